@@ -258,6 +258,14 @@ def qualisys_with_columns(folder, values, rate):
 
 
 @layout
+def qualisys_analog(folder, values, rate):
+    names = [f"EMG{number}" for number in range(1, 7)]
+    header = f"FILE_VERSION\t2.0.0\nNO_OF_SAMPLES\t{len(values)}\nTOT_NO_OF_CHANNELS\t6\nFREQUENCY\t{rate}\n"
+    header += "CHANNEL_NAMES\t" + "\t".join(names) + "\nCHANNEL_FREQUENCIES" + f"\t{rate}" * 6 + "\n"
+    return Written(text(folder / "a.tsv", header, values, delimiter="\t"), names)
+
+
+@layout
 def motive(folder, values, rate):
     header = (
         f"Format Version,1.25,Export Frame Rate,{rate}.0,Total Exported Frames,{len(values)},Length Units,Meters\n\n"
@@ -424,8 +432,9 @@ def apdm_hdf5(folder, values, rate):
 
 
 def write_edf(path, signals, rates, names, annotations=()):
-    with pyedflib.EdfWriter(str(path), len(names)) as file:
-        ranges = {"physical_min": -1000, "physical_max": 1000, "digital_min": -32768, "digital_max": 32767}
+    kind, top = (pyedflib.FILETYPE_BDFPLUS, 2**23) if path.suffix == ".bdf" else (pyedflib.FILETYPE_EDFPLUS, 2**15)
+    with pyedflib.EdfWriter(str(path), len(names), kind) as file:
+        ranges = {"physical_min": -1000, "physical_max": 1000, "digital_min": -top, "digital_max": top - 1}
         file.setSignalHeaders(
             [
                 {"label": name, "dimension": "g", "sample_frequency": rate} | ranges
@@ -442,3 +451,8 @@ def write_edf(path, signals, rates, names, annotations=()):
 @layout
 def edf(folder, values, rate):
     return Written(write_edf(folder / "a.edf", values.T, [rate] * 6, IMU), IMU, "g", tolerance=0.04)
+
+
+@layout
+def bdf(folder, values, rate):
+    return Written(write_edf(folder / "a.bdf", values.T, [rate] * 6, IMU), IMU, "g", tolerance=2e-4)

@@ -45,7 +45,7 @@ def check(written, values, rate):
     size=st.sampled_from([0.5, 20, 200]),
 )
 def test_a_random_recording_comes_back(layout, seed, rate, frames, size):
-    frames = rate * (1 + frames // 200) if layout == "edf" else frames  # whole records
+    frames = rate * (1 + frames // 200) if layout in ("edf", "bdf") else frames  # whole records
     values = np.random.default_rng(seed).uniform(-size, size, (frames, 6)).round(5)
     with tempfile.TemporaryDirectory() as folder:
         written = WRITERS[layout](Path(folder), values, rate)
@@ -215,6 +215,49 @@ def test_one_person_or_one_id_of_several(tmp_path):
         with pytest.raises(ValueError, match=r"one for each subjectID \(3, 4\)"):
             gl.read(path)
         np.testing.assert_array_equal(gl.read(path, select="subjectID=4").channels["acc"], VALUES[owners == 1, 0])
+
+
+@pytest.mark.parametrize("layout", sorted(WRITERS.keys() - ISOLATED))
+@pytest.mark.parametrize("choice", ["nobody", "subject=3"])
+def test_no_reader_ignores_a_choice(tmp_path, layout, choice):
+    with pytest.raises(ValueError, match=r"nobody|subject"):
+        gl.read(WRITERS[layout](tmp_path, VALUES, 50).path, sampling_rate_hz=50, select=choice)
+
+
+def test_a_packet_counter_does_not_make_a_table_xsens(tmp_path):
+    other = gl.read(text(tmp_path / "a.csv", "PacketCounter,Acc_X\n", np.arange(50), VALUES[:, 0]), sampling_rate_hz=50)
+    assert (other.format, other.units, other.roles["PacketCounter"]) == ("table", {"Acc_X": ""}, "counter")
+    path = text(tmp_path / "a.csv", "PacketCounter,SampleTimeFine,Gyr_X\n", np.arange(50), [""] * 50, VALUES[:, 0])
+    assert gl.read(path, sampling_rate_hz=50).units == {"Gyr_X": "rad/s"}
+
+
+def test_qualisys_plates_and_rigid_bodies(tmp_path):
+    header, nine = "NO_OF_SAMPLES\t50\nFREQUENCY\t50\nFORCE_PLATE_TYPE\tKistler\n", np.tile(VALUES, 2)[:, :9]
+    plate = gl.read(text(tmp_path / "a.tsv", header, nine, delimiter="\t"))
+    columns = {column.name: column for column in plate.columns()}
+    assert (columns["Force_Z"].unit, columns["Force_Z"].values.tolist()) == ("N", nine[:, 2].tolist())
+    parts = "\tY\tZ\tRoll\tPitch\tYaw\tResidual" + "".join(f"\tRot[{i}]" for i in range(9))
+    header = f"NO_OF_FRAMES\t50\nFREQUENCY\t50\nBODY_NAMES\tfoot\tshank\nfoot X{parts}\t\tshank X{parts}\n"
+    body = np.tile(VALUES, 3)[:, :16]
+    bodies = gl.read(text(tmp_path / "a.tsv", header, body, [""] * 50, 2 * body, delimiter="\t"))
+    np.testing.assert_array_equal(bodies.markers["shank"], 2 * body[:, :3])
+    assert (bodies.units["shank.yaw"], bodies.channels["shank.yaw"].tolist()) == ("deg", (2 * body[:, 5]).tolist())
+
+
+@pytest.mark.parametrize("remark", ["fine", "#DIV/0!"])  # an error cell anywhere calls for the slower library
+def test_both_libraries_read_the_same_sheet_and_cells(tmp_path, remark):
+    book = openpyxl.Workbook()
+    book.active.append(["About", remark])
+    page = book.create_sheet("walk")
+    for row in [["time", "a", "trial"], *([i / 50, i + 0.5, "3a" if i % 3 else 3] for i in range(150))]:
+        page.append(row)
+    book.save(tmp_path / "a.xlsx")
+    assert set(gl.read(tmp_path / "a.xlsx").texts["trial"]) == {"3", "3a"}
+
+
+def test_a_containers_step_may_be_tiny(tmp_path):
+    np.savez(tmp_path / "a.npz", data=VALUES, dt=5e-05)
+    assert gl.read(tmp_path / "a.npz").sampling_rate_hz == pytest.approx(20_000)
 
 
 def test_a_long_table_is_not_flattened(tmp_path):

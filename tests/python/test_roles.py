@@ -258,6 +258,15 @@ def test_an_unclear_elan_file_is_refused(tmp_path, content, message):
         load(tmp_path, "a.csv", freezes=["a.eaf"])
 
 
+def test_an_elan_file_replaces_own_events_only_if_it_is_about_freezes(tmp_path):
+    write_edf(tmp_path / "a.edf", NOISE.T, [50] * 6, list("abcdef"), [(6, 1, "FoG")])
+    for content, frozen in ((EAF.replace("FOG type", "kind"), (TIMES >= 6) & (TIMES < 7)), (EAF, FROZEN)):
+        (tmp_path / "a.eaf").write_text(content)
+        cohort = load(tmp_path, "a.edf", freezes_from="events")
+        assert cohort.trials[0].frozen.tolist() == frozen.tolist()
+        assert any("replaced their own marks" in note for note in cohort.notes) == (content == EAF)
+
+
 def test_freezes_from_a_files_own_events(tmp_path):
     def c3d(name, labels, times):
         events = (

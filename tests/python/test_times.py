@@ -74,6 +74,7 @@ def test_a_rate_in_the_header_is_used_and_may_not_be_contradicted(tmp_path, titl
     ("header", "rate"),
     [
         ("Sampling rate: 1,000 Hz\nn,a\n", 1000),
+        ("Sampling rate: 1.000 kHz\nn,a\n", 1000),
         ("# subject=3 fs=40 units=g\nn,a\n", 40),
         ("Video frame rate: 30 fps\nSampled at 1.2 kHz\nn,a\n", 1200),
         ("time,a\nms,furlongs\n", 500),
@@ -140,3 +141,8 @@ def test_lost_packets_are_seen_and_short_losses_are_bridged(tmp_path, clock):
     kept = np.delete(np.arange(400), range(200, 240))
     np.testing.assert_allclose(trial.times_s, kept / 50)
     np.testing.assert_allclose(trial.signal[:, 0], np.sin(kept / 20), atol=0.003)
+
+
+def test_a_rate_that_may_be_five_or_five_thousand_is_asked_for(tmp_path):
+    with pytest.raises(ValueError, match="state its rate"):
+        gl.read(text(tmp_path / "a.csv", "Sampling rate: 5.000 Hz\na,b\n", SIGNAL[:50], SIGNAL[50:100]))

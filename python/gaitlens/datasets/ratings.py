@@ -22,7 +22,6 @@ from gaitlens.recordings.recording import Interval, Recording
 
 _VALIDITY = ("valid", "isvalid", "validity")
 _WITHOUT_DURATIONS = ("C3D", "Vicon Nexus CSV", "Qualisys TSV")
-_WITH_EVENTS = (*_WITHOUT_DURATIONS, "EDF", "BDF")
 
 #: When each value of a column holds. An empty cell is "".
 Runs = dict[str, list[Span]]
@@ -53,13 +52,14 @@ def _runs_of(recording: Recording, name: str) -> Runs | None:
     times = np.arange(len(codes)) / rate_hz if rate_hz else recording.frame_times_s
     half = 0.5 / (rate_hz or recording.sampling_rate_hz)
     firsts = np.flatnonzero(np.diff(codes, prepend=-1))
-    edges = [-np.inf, *(times[firsts[1:]] - half).tolist(), times[-1] + 2 * half]
+    edges = [-half, *(times[firsts[1:]] - half).tolist(), times[-1] + 2 * half]
     values = [plain_value(str(cell)) for cell in cells]
-    if recording.format == "Daphnet":  # 0 is outside the experiment, 1 is no freeze and 2 is a freeze
+    if (recording.format, column) == ("Daphnet", "annotation"):
+        # 0 is outside the experiment, 1 is no freeze and 2 is a freeze.
         values = [{"1": "no freeze", "2": "2"}.get(value, "unrated") for value in values]
     found: Runs = {}
     for code, start, end in zip(codes[firsts], edges, edges[1:], strict=False):
-        found.setdefault(values[code], []).append((max(start, -half), end))
+        found.setdefault(values[code], []).append((start, end))
     return found
 
 
@@ -73,6 +73,7 @@ class Rater:
         self._evidence: list[_Evidence] = []
         self._offered: dict[str, None] = {}  # what could have been named
         self._validity_met: set[str] = set()
+        self._overruled: list[str] = []
 
     @property
     def columns(self) -> list[str]:
@@ -83,14 +84,22 @@ class Rater:
         self._offered |= dict.fromkeys(name for name, role in recording.roles.items() if role == "label")
         columns = {source: runs for source in self._sources if (runs := _runs_of(recording, source.partition("=")[0]))}
         file = entry.freezes if isinstance(entry.freezes, Path) else None
-        if file is None and len(columns) < len(self._sources):
-            file = annotations_beside(entry.path)
         points = [Interval(event.name, event.time_s, event.time_s, event.side) for event in recording.events]
         marks = read_annotations(file) if file else [*recording.intervals, *points]
+        if file is None and len(columns) < len(self._sources) and (beside := annotations_beside(entry.path)):
+            # A rater's file corrects the recording's own marks, but only if it is about freezes.
+            rated, has_own = read_annotations(beside), self._has_freezes(marks)
+            if self._has_freezes(rated) or not has_own:
+                file, marks = beside, rated
+                self._overruled += [entry.name] * (has_own and beside.suffix == ".eaf")
         invalid = self._invalid(recording, notes)
         self._evidence.append(
             _Evidence(entry, recording.format, recording.frame_times_s[-1], columns, marks, file, invalid)
         )
+
+    def _has_freezes(self, marks: Sequence[Interval]) -> bool:
+        kinds = {(mark.tier, mark.name) for mark in marks}
+        return any(freeze_words.freezes_among(kinds, source) for source in self._sources)
 
     def _invalid(self, recording: Recording, notes: list[str]) -> list[Span]:
         names = self._valid_from
@@ -134,6 +143,8 @@ class Rater:
         if taken:
             with_some = sum(bool(own.freezes_s) for own in self._evidence)
             notes.append(finding("Taken as freezes", taken, f"{with_some} of {len(ratings)} recordings have some."))
+        if self._overruled:
+            notes.append(finding("The ELAN file beside these replaced their own marks of freezes", self._overruled))
         if unrated := [own.entry.name for own, rating in zip(self._evidence, ratings, strict=True) if rating is None]:
             notes.append(finding("No rating of freezes, so left out", unrated))
         return ratings
@@ -176,7 +187,7 @@ def _from_column(evidence: Sequence[_Evidence], source: str) -> list[str]:
 def _from_marks(evidence: Sequence[_Evidence], source: str, freezes: set[freeze_words.Kind], notes: list[str]) -> None:
     """No such mark means no freeze, if the recording has a file of marks, or a format that others' freezes are in."""
     taken = {own: [mark for mark in own.marks if (mark.tier, mark.name) in freezes] for own in evidence}
-    formats = {own.format for own, marks in taken.items() if marks and not own.file} & set(_WITH_EVENTS)
+    formats = {own.format for own, marks in taken.items() if marks and not own.file}
     tiers = {tier for tier, _ in freezes}
     doubtful = []
     for own, marks in taken.items():

@@ -48,22 +48,22 @@ class RecordingTable(TableOfFiles):
             )
         self.has_freezes = bool(freezes_from) or self.entries[0].freezes is not None
         self._rater = Rater(_as_list(freezes_from), None if valid_from is None else _as_list(valid_from), self.entries)
-        self._with_several_people: list[str] = []
-        self._columns_met: dict[str, None] = {}
         self._with_another_rate: list[str] = []
 
     def recordings(self) -> Iterator[tuple[Entry, Recording]]:
         """Reads each in turn. After the last, `ratings` has what each says of its freezes."""
+        with_several_people: list[str] = []
+        columns_met: dict[str, None] = {}
         for entry in tracked(self.entries, "reading"):
             recording = self._read(entry)
             self._rater.look_at(entry, recording, self.notes)
-            self._with_several_people += [f"{entry.name} ({name})" for name in _changing_subjects(recording)]
-            self._columns_met |= dict.fromkeys(recording.roles)
+            with_several_people += [f"{entry.name} ({name})" for name in _changing_subjects(recording)]
+            columns_met |= dict.fromkeys(recording.roles)
             yield entry, recording
-        require_columns(self._reading.roles or {}, list(self._columns_met), f"each recording of {self.path.name}")
-        if self._with_several_people:
+        require_columns(self._reading.roles or {}, list(columns_met), f"each recording of {self.path.name}")
+        if with_several_people:
             advice = "List each person's rows apart, with a column select_recording, or they may cross folds."
-            self.notes.append(finding("These hold the rows of several people", self._with_several_people, advice))
+            self.notes.append(finding("These hold the rows of several people", with_several_people, advice))
         if self._with_another_rate:
             cause = f"These state a rate of their own, which was used in place of {self._reading.sampling_rate_hz:g} Hz"
             self.notes.append(finding(cause, self._with_another_rate))

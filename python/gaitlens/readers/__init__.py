@@ -26,8 +26,6 @@ from gaitlens.recordings.recording import Recording
 
 __all__ = ["read"]
 
-_CHOOSE_FOR_THEMSELVES = ("NPZ", "MATLAB", "MATLAB 7.3", "HDF5", "APDM HDF5", "OpenPose JSON")
-
 
 def read(
     source: PathLike | pd.DataFrame | Array,
@@ -102,7 +100,7 @@ def read_with(source: PathLike | pd.DataFrame | Array, options: ReadOptions) -> 
 def _finish(recording: Recording, options: ReadOptions) -> None:
     """What every format needs."""
     require_agreement(recording.sampling_rate_hz, options.sampling_rate_hz)
-    if options.select and "=" not in options.select and recording.format not in _CHOOSE_FOR_THEMSELVES:
+    if options.select and not recording.selection:
         select_person(recording, options.select)
     drop_absurd_values(recording)
     assign_roles(recording, options)

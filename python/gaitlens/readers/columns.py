@@ -21,8 +21,9 @@ _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 def recording_from(sheet: Sheet, options: ReadOptions) -> Recording:
     if not sheet.fields:
         raise ValueError("its header names no column; export it again")
-    if options.select and "=" in options.select:
-        select_rows(sheet, options.select)
+    selection = options.select if options.select and options.selects_rows else ""
+    if selection:
+        select_rows(sheet, selection)
     name_columns(sheet, options)
     if sheet.has_names:  # a spreadsheet's margins
         sheet.fields = [
@@ -53,6 +54,7 @@ def recording_from(sheet: Sheet, options: ReadOptions) -> Recording:
         start_s=timing.start_s,
         format=sheet.format,
         notes=sheet.notes,
+        selection=selection,
     )
     for field in sheet.fields:
         if field.is_text and field.role not in CLOCK_ROLES:

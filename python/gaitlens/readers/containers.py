@@ -33,7 +33,7 @@ _FEW = 10  # an array that is no longer is a setting, such as a calibration matr
 
 def read_container(tree: Tree, options: ReadOptions, format: str, *, frames_first: bool = False) -> Recording:
     """Without `frames_first`, an array's longest axis is time, and arrays that may be separate trials need a choice."""
-    choice = options.select if options.select and "=" not in options.select else None
+    choice = None if options.selects_rows else options.select
     lengths = {array.size for path, array in tree.items() if _is_time(path) and array.size > _FEW}
     frames = {
         path: array.shape[0] if frames_first else _frames(array.shape, lengths)
@@ -75,7 +75,7 @@ def read_container(tree: Tree, options: ReadOptions, format: str, *, frames_firs
     if len(rates) > 1:
         raise _ambiguous(tree, signals, f"its arrays have the rates {sorted(map(str, rates))} Hz")
     sheet = Sheet(format, fields, np.arange(count), notes, rates.pop() if rates else None)
-    return recording_from(sheet, replace(options, names=None))
+    return replace(recording_from(sheet, replace(options, names=None)), selection=options.select or "")
 
 
 def _is_series(array: Any) -> bool:

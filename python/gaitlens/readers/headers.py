@@ -53,12 +53,21 @@ def declared_rate(rows: Sequence[Row], table: TextTable) -> float | None:
 
 
 def rate_in(text: str) -> float | None:
-    """From "62,5 fps", "1 kHz" or "1,000 Hz". Nobody records gait at 1.000 Hz, so that too is a thousand."""
-    found = re.match(r"(?i)\s*(\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)\s*(k)?", text)
-    if found is None:
+    """From "62,5 fps", "1 kHz" or "1,000 Hz". Nobody records gait at 1.000 Hz, but 5.000 Hz may be either."""
+    number = stated_number([text.strip()])
+    if number is None:
         return None
-    in_thousands = found[2] or re.fullmatch(r"[1-9][.,]\d00", found[1])
-    return float(found[1].replace(",", ".")) * (1000 if in_thousands else 1)
+    if re.match(r"(?i)[\d\s.,]+k", text):
+        return 1000 * number
+    if re.match(r"(?i)\s*[1-9][.,]\d00(?![\de])", text):
+        return 1000 * number if number < _LEAST_RATE_HZ else None
+    return number
+
+
+def stated_number(cells: Sequence[str]) -> float | None:
+    """The number above 0 with which the first of these header cells starts, as in "148.1 Hz"."""
+    found = re.match(r"\d+([.,]\d+)?([eE][+-]?\d\d?)?", cells[0]) if cells else None
+    return float(found[0].replace(",", ".")) or None if found else None
 
 
 def numeric_columns(body: Sequence[Sequence[str]], width: int) -> set[int]:

@@ -33,6 +33,11 @@ class ReadOptions:
             if str(role).lower() not in ROLES:
                 raise ValueError(f"the role of {name!r} is {role!r}; give one of {', '.join(ROLES)}")
 
+    @property
+    def selects_rows(self) -> bool:
+        """As "subject=3" does. Any other choice names a part of the file, or a person."""
+        return "=" in (self.select or "")
+
     def role_of(self, name: str) -> Role | None:
         """The role that the caller gave this column."""
         given = next((role for column, role in (self.roles or {}).items() if find_name(column, [name])), None)

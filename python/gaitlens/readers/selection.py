@@ -31,10 +31,12 @@ def select_rows(sheet: Sheet, choice: str) -> None:
         if field is None:
             columns = listed([field.name for field in sheet.fields], 25)
             raise ValueError(f"it has no column {name!r} to select rows by; its columns are {columns}")
-        cells = _as_names(field)
-        matches = cells == wanted if field.is_text else field.values == pd.to_numeric(wanted, errors="coerce")
+        matches = (
+            _as_names(field) == wanted if field.is_text else field.values == pd.to_numeric(wanted, errors="coerce")
+        )
         if not (kept & matches).any():
-            raise ValueError(f"no row has {name} = {wanted}; select one of {listed(list(pd.unique(cells[kept])), 20)}")
+            offered = listed(list(pd.unique(_as_names(field)[kept])), 20)
+            raise ValueError(f"no row has {name} = {wanted}; select one of {offered}")
         kept &= matches
     for field in sheet.fields:
         field.values = field.values[kept]
@@ -77,4 +79,5 @@ def select_person(recording: Recording, person: str) -> None:
 
     for part in ("markers", "angles", "channels", "units", "channel_rates_hz", "roles"):
         setattr(recording, part, own(getattr(recording, part)))
+    recording.selection = person
     recording.notes[:] = [note for note in recording.notes if "several subjects" not in note]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Container, Sequence
 from itertools import islice
 
@@ -62,12 +61,6 @@ def plain_sheet(source: Source, format: str) -> Sheet:
         return rows_below(source, start + 1, rows[start][1][:width], format)
     names = headers.find_headers(rows, start, width, source.table)
     return rows_below(source, start, names or width, format)
-
-
-def stated_number(cells: Sequence[str]) -> float | None:
-    """The number above 0 with which the first of these header cells starts, as in "148.1 Hz"."""
-    found = re.match(r"\d+([.,]\d+)?([eE][+-]?\d\d?)?", cells[0]) if cells else None
-    return float(found[0].replace(",", ".")) or None if found else None
 
 
 def _telling_cells(table: TextTable, rows: Sequence[Row]) -> list[str]:

@@ -73,7 +73,7 @@ def timing_from(
     if len(times) < 2:
         return Timing(known_rate(own_hz, stated_hz, "it has a single row"))
     steps = np.diff(times)
-    if not (steps > 0).any() and (own_hz or stated_hz) and not steps.any():
+    if (own_hz or stated_hz) and not steps.any():
         notes.append("its time column never changes, and was not used")
         return Timing(known_rate(own_hz, stated_hz))
     usual, in_bursts = _usual_step(steps)

@@ -9,6 +9,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from gaitlens.readers.options import ReadOptions
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)  # the last, if encrypted
 _HEADER_ROWS = 20
+_LONG_SHEET = 100  # rows
 _MOST_CELLS = 100_000_000  # calamine holds every cell up to the farthest, in 32 bytes each
 
 
@@ -34,10 +36,10 @@ def sheet_as_text(path: Path, options: ReadOptions, notes: list[str], as_shown: 
     text, width, decimal = io.StringIO(), max(map(len, rows), default=0), options.decimal or "."
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     for number, row in enumerate(rows):
-        if (
-            number > _HEADER_ROWS and not as_shown and len(row) == width and set(map(type, row)) == {float}
-        ):  # nearly all are
-            text.write("\t".join(map(repr, row)).replace(".", decimal) + "\n")
+        is_numbers = number > _HEADER_ROWS and not as_shown and len(row) == width and set(map(type, row)) == {float}
+        if is_numbers:  # nearly all are
+            line = "\t".join(map(repr, row)) + "\n"
+            text.write(line.replace(".0\t", "\t").replace(".0\n", "\n").replace(".", decimal))
         else:
             writer.writerow([_text_of(value, decimal) for value in row] + [""] * (width - len(row)))
     return text.getvalue()
@@ -69,7 +71,7 @@ def _chosen(heights: Mapping[str, int], options: ReadOptions, notes: list[str]) 
     filled = [name for name, height in heights.items() if height]
     if options.sheet is not None and options.sheet not in filled:
         raise ValueError(f"it has no sheet {options.sheet!r} with data; its sheets are {filled}")
-    long = (name for name in filled if heights[name] > 20 or max(heights.values()) < 100)
+    long = (name for name in filled if heights[name] > _HEADER_ROWS or max(heights.values()) < _LONG_SHEET)
     chosen = options.sheet or next(long, None)
     if options.sheet is None and len(filled) > 1:
         notes.append(f"the sheet {chosen!r} was read; the others are {[name for name in filled if name != chosen]}")
@@ -106,13 +108,15 @@ def _by_openpyxl(path: Path, options: ReadOptions, notes: list[str]) -> list[lis
         is_padded = cell.number_format and set(cell.number_format) == {"0"}
         return _text_of(cell.value, options.decimal or ".", len(cell.number_format) if is_padded else 1)
 
+    def height(page: Any) -> int:
+        """As far as the choice of a sheet needs it."""
+        filled = (row for row in page.values if any(value is not None for value in row))
+        return len(list(islice(filled, _LONG_SHEET)))
+
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         for page in book.worksheets:
             page.reset_dimensions()  # some writers state them wrongly
-        filled = {
-            page.title: any(value is not None for row in page.values for value in row) for page in book.worksheets
-        }
-        name = _chosen(filled, options, notes)
+        name = _chosen({page.title: height(page) for page in book.worksheets}, options, notes)
         return [] if name is None else [[shown(cell) for cell in row] for row in book[name].iter_rows()]

@@ -67,9 +67,12 @@ class Recording:
     roles: dict[str, Role] = field(default_factory=dict)  #: by column of the file; only a "signal" reaches a model
     texts: dict[str, Array] = field(default_factory=dict)  #: the columns that hold text, with a cell for each frame
     intervals: list[Interval] = field(default_factory=list)  #: the events that last
+    selection: str = ""  #: what was chosen, from a file that holds several recordings
+    confidences: dict[str, str] = field(default_factory=dict)  #: by marker, the channel that says how sure it is
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"roles": {}, "texts": {}, "intervals": []} | state)  # pickles of release 0.1.0 lack these
+        # Pickles of release 0.1.0 lack these.
+        vars(self).update({"roles": {}, "texts": {}, "intervals": [], "confidences": {}} | state)
 
     @property
     def signal_names(self) -> list[str]:

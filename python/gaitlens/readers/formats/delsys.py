@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 
 from gaitlens._helpers.words import name_key
-from gaitlens.readers.headers import padded, spread
+from gaitlens.readers.headers import padded, spread, stated_number
 from gaitlens.readers.sheet import Sheet
 from gaitlens.readers.source import Source
-from gaitlens.readers.tables import rows_below, stated_number
+from gaitlens.readers.tables import rows_below
 from gaitlens.readers.text import filled_width
 
 _LABEL = re.compile(r"Label: (.*?) Sampling frequency: (\S+) .*? Unit: (.*?) Domain Unit")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from gaitlens.readers.headers import padded
+from gaitlens.readers.headers import padded, stated_number
 from gaitlens.readers.options import check_row_count, without_subject
 from gaitlens.readers.sheet import Sheet
 from gaitlens.readers.source import Source
-from gaitlens.readers.tables import rows_below, stated_number
+from gaitlens.readers.tables import rows_below
 
 _UNITS = {"meters": "m", "centimeters": "cm", "millimeters": "mm"}
 

@@ -8,6 +8,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from gaitlens.readers.headers import padded
 from gaitlens.readers.numbers import find_decimal, looks_numeric, parse_number, read_block
 from gaitlens.readers.options import distinct_names, make_event, without_subject
 from gaitlens.readers.source import Source
@@ -83,9 +84,7 @@ def _add_signals(recording: Recording, table: TextTable, section: _Section, deci
     if rate is None or not rate > 0:
         raise ValueError(f"line {head[0][0]} gives the rate {head[0][1][0]!r}; write the section's rate in Hz")
     components = head[2][1][: filled_width(head[2][1])]
-    owners, units = (
-        (cells + [""] * len(components))[: len(components)] for cells in (head[1][1], head[3][1] if has_units else [])
-    )
+    owners, units = (padded(cells, len(components)) for cells in (head[1][1], head[3][1] if has_units else []))
     row_ends = {i for i, owner in enumerate(owners) if owner}
     block = read_block(
         table, head[3 + has_units][0], components, decimal, last_line=section.last_line, row_ends=row_ends

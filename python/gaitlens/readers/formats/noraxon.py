@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from gaitlens.readers.headers import stated_number
 from gaitlens.readers.options import check_row_count
 from gaitlens.readers.sheet import Sheet
 from gaitlens.readers.source import Source
-from gaitlens.readers.tables import stated_number, under_header
+from gaitlens.readers.tables import under_header
 
 
 def recognises(source: Source) -> bool:

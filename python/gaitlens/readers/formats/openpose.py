@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +57,7 @@ def read(source: Source) -> Recording:
     headers = [f"{joint}.{axis}" for joint in _joints(count, options, notes) for axis in axes]
     fields = fields_of(poses.reshape(frames, -1), headers)
     sheet = Sheet("OpenPose JSON", fields, np.arange(frames), notes, markers_only=True)
-    return recording_from(sheet, ReadOptions(rate_hz, roles=options.roles))
+    return replace(recording_from(sheet, ReadOptions(rate_hz, roles=options.roles)), selection=options.select or "")
 
 
 def _frame_files(folder: Path) -> dict[int, Path]:
@@ -140,7 +141,8 @@ def _chosen(tracks: list[Track], choice: str | None, notes: list[str]) -> Track:
             f"{name} (in {len(track)} frames, first at x = {_seen(next(iter(track.values())))[:, 0].mean():.0f})"
             for name, track in people.items()
         ]
-        raise ValueError(f"its OpenPose frames show {listed(where, 12)}; choose one with {HOW_TO_SELECT}")
+        absent = f"it has no {choice!r}: " if choice else ""
+        raise ValueError(f"{absent}its OpenPose frames show {listed(where, 12)}; choose one with {HOW_TO_SELECT}")
     if len(tracks) > 1:
         notes.append(f"it shows other people too; {choice or leading[0]} was followed by position from frame to frame")
     return people[choice or leading[0]]

@@ -6,10 +6,10 @@ import re
 
 from gaitlens._helpers.words import name_key
 from gaitlens.readers.columns import recording_from
-from gaitlens.readers.headers import is_number
+from gaitlens.readers.headers import is_number, stated_number
 from gaitlens.readers.options import add_marks, check_row_count, without_subject
 from gaitlens.readers.source import Source
-from gaitlens.readers.tables import rows_below, stated_number
+from gaitlens.readers.tables import rows_below
 from gaitlens.readers.text import filled_width
 from gaitlens.recordings.recording import Interval, Recording
 

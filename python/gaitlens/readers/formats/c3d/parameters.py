@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.readers.headers import padded
 
 BLOCK = 512
 _INTEL, _DEC, _MIPS = 84, 85, 86
@@ -55,9 +56,10 @@ class Parameters:
     def numbers(self, name: str) -> Array:
         return self.array(name).ravel()
 
-    def number(self, name: str, default: float = 0.0) -> float:
+    def number(self, name: str) -> float:
+        """0 if it is absent."""
         values = self.numbers(name)
-        return float(values[0]) if len(values) and np.isfinite(values[0]) else default
+        return float(values[0]) if len(values) and np.isfinite(values[0]) else 0.0
 
     def counts(self, name: str) -> list[int]:
         """Counts are unsigned, and some writers store them as floats."""
@@ -84,7 +86,7 @@ class Parameters:
         """With `count`, cut or padded to that many."""
         parts = (self._values.get(part) for part in self._parts(name))
         words = [word for part in parts if isinstance(part, list) for word in part]
-        return words if count is None else (words + [""] * count)[:count]
+        return words if count is None else padded(words, count)
 
     def _walk(self) -> None:
         content, position = self.content, self.section + 4
