@@ -25,7 +25,8 @@ py::dict skeleton_network(const Shape& shape, const Array<double>& adjacency, co
         shape, Tensor<double>(view(adjacency)), list,
         {py::cast<std::string>(sizes["architecture"]), integer("width"), integer("blocks"),
          py::cast<Shape>(sizes["hidden"]), integer("trimmed_frames"), py::cast<std::string>(sizes["trimming_form"]),
-         integer("components"), py::cast<double>(sizes["dropout"])}));
+         integer("components"), py::cast<double>(sizes["dropout"]),
+         sizes.contains("gated_attention") && py::cast<bool>(sizes["gated_attention"])}));
 }
 
 void bind_all(py::module_& module) {

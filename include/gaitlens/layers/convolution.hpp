@@ -26,6 +26,8 @@ public:
         info.prepared = checked_count(weight);
         info.parameters.push_back(ParameterSpec::glorot("weight", weight, window_.taps() * window_.channels,
                                                         window_.taps() * window_.filters));
+        if (attributes.flag("zero_start", false))
+            info.parameters.back() = ParameterSpec::constant("weight", weight, info.parameters.back().kind, 0);
         if (attributes.flag("bias", true))
             info.parameters.push_back(
                 ParameterSpec::constant("bias", {window_.filters}, ParameterSpec::Kind::offset, 0));

@@ -58,6 +58,7 @@ struct SkeletonOptions {
     std::string trimming_form = "free"; ///< or "paper"; see layers/segment.hpp
     Index components = 3;
     double dropout = 0;
+    bool gated_attention = false; ///< whether a learnt factor, which starts at 0, weighs each block's attention
 };
 
 namespace detail {
@@ -80,6 +81,18 @@ inline std::string add_trimmer(nn::Builder& builder, const std::string& input, c
                                             builder.join(nn::Concatenate(), {place, width}));
     return builder.join(nn::Sampler(options.trimmed_frames > 0 ? options.trimmed_frames : shape[0]).named("trimmed"),
                         {input, segment});
+}
+
+/// The gate is that of Shi et al. (2020). Without it, untrained attention blurs every joint into the mean of all.
+inline std::string add_attention(nn::Builder& builder, const std::string& input, Index joints,
+                                 const std::string& number, const SkeletonOptions& options) {
+    std::string node =
+        builder.add(nn::GraphAttention(std::max<Index>(1, options.width / 4)).named("attention" + number), input);
+    if (!options.gated_attention) return node;
+    return builder.chain({nn::Reshape({joints * 3 * joints, 1}),
+                          nn::Dense(1, {{"bias", false}, {"zero_start", true}}).named("gate" + number),
+                          nn::Reshape({joints, 3, joints}).named("gated" + number)},
+                         node);
 }
 
 } // namespace detail
@@ -105,9 +118,7 @@ inline Description skeleton_network(const Shape& shape, const Tensor<double>& ad
         const std::string number = std::to_string(block);
         if (rung >= 1) {
             std::vector<std::string> inputs{node};
-            if (rung >= 2)
-                inputs.push_back(builder.add(
-                    nn::GraphAttention(std::max<Index>(1, options.width / 4)).named("attention" + number), node));
+            if (rung >= 2) inputs.push_back(detail::add_attention(builder, node, shape[1], number, options));
             node = builder.add(
                 nn::ReLU(),
                 builder.join(nn::GraphConv(options.width, adjacency, {{"adaptive", rung >= 2}}).named("graph" + number),

@@ -2,6 +2,7 @@
 
 #include <gaitlens/core/attributes.hpp>
 #include <gaitlens/core/thread_pool.hpp>
+#include <gaitlens/signal/body_frame.hpp>
 #include <gaitlens/signal/filter.hpp>
 #include <gaitlens/signal/scaling.hpp>
 #include <gaitlens/signal/windows.hpp>
@@ -121,17 +122,7 @@ public:
     }
 
 private:
-    struct Example {
-        double* values;
-        Index frames, features;
-
-        [[nodiscard]] Index size() const { return frames * features; }
-        [[nodiscard]] signal::Series series() const { return {values, {frames, features}}; }
-        void require(Index needed, bool exact) const {
-            if (exact ? features % needed != 0 : features < needed)
-                detail::fail("the conditioning is for ", needed, " channels, but a frame has ", features);
-        }
-    };
+    using Example = detail::Example;
     using Action = std::function<void(const Example&)>;
 
     static Prefilter read_filter(AttributeReader& attributes) {
@@ -169,74 +160,43 @@ private:
         if (op == "rescale_each")
             return [](const Example& x) { signal::fit_range(x.series()).apply(x.values, x.size()); };
         if (op == "fill_missing")
-            return [](const Example& x) {
-                std::replace_if(
-                    x.values, x.values + x.size(), [](double value) { return std::isnan(value); }, 0.0);
-            };
+            return [](const Example& x) { x.map([](double value) { return std::isnan(value) ? 0 : value; }); };
         if (op == "filter")
             return [filter = read_filter(attributes)](const Example& x) {
                 std::copy_n(run_filter(filter, x.series()).data(), x.size(), x.values);
             };
         if (op == "divide_by_mean")
-            return
-                [channels = read_channels(attributes, "channels")](const Example& x) { divide_by_mean(x, channels); };
+            return [channels = read_channels(attributes, "channels")](const Example& x) {
+                detail::divide_by_mean(x, channels);
+            };
         if (op == "centre") {
             const Index coordinates = attributes.integer("coordinates", 1);
             return [coordinates, joints = read_channels(attributes, "joints")](const Example& x) {
-                centre(x, joints, coordinates);
+                detail::centre_on_joints(x, joints, coordinates);
             };
         }
-        if (op == "unit_size") return unit_size;
+        if (op == "unit_size") return detail::unit_size;
         if (op == "root")
             return [](const Example& x) {
-                std::transform(x.values, x.values + x.size(), x.values,
-                               [](double value) { return std::copysign(std::sqrt(std::abs(value)), value); });
+                x.map([](double value) { return std::copysign(std::sqrt(std::abs(value)), value); });
             };
-        if (op == "difference") return difference;
+        if (op == "difference") return detail::frame_differences;
+        if (op == "bridge_gaps") return detail::bridge_gaps;
+        if (op == "median")
+            return [reach = attributes.integer("reach", 1)](const Example& x) { detail::running_median(x, reach); };
+        if (op == "body_frame") return detail::BodyFrame(attributes);
+        if (op == "clip")
+            return [limit = attributes.number("limit", 0, 1e30)](const Example& x) {
+                x.map([limit](double value) { return std::clamp(value, -limit, limit); });
+            };
+        if (op == "contact")
+            return [threshold = attributes.number("threshold", 0, 1),
+                    softness = attributes.number("softness", 1e-3, 1e3)](const Example& x) {
+                detail::soft_contact(x, threshold, softness);
+            };
         detail::fail("there is no such step; the steps are: windows, filter, scale, rescale_each, divide_by_mean, "
-                     "centre, unit_size, root, difference, fill_missing");
-    }
-
-    /// The mean of the summed channels is body weight, if they hold all the force under both feet.
-    static void divide_by_mean(const Example& x, const Shape& channels) {
-        x.require(channels.back() + 1, false);
-        double sum = 0;
-        for (Index t = 0; t < x.frames; ++t)
-            for (const Index channel : channels) sum += x.values[t * x.features + channel];
-        if (!(sum > 0))
-            detail::fail("its mean total force is ", sum / static_cast<double>(x.frames),
-                         ", so it cannot be scaled to body weight; leave it out, or turn that scaling off");
-        const double factor = static_cast<double>(x.frames) / sum;
-        for (Index i = 0; i < x.size(); ++i) x.values[i] *= factor;
-    }
-
-    /// Moves each frame's origin to the mean of the given joints.
-    static void centre(const Example& x, const Shape& joints, Index coordinates) {
-        x.require((joints.back() + 1) * coordinates, false);
-        for (double* frame = x.values; frame != x.values + x.size(); frame += x.features)
-            for (Index k = 0; k < coordinates; ++k) {
-                double origin = 0;
-                for (const Index joint : joints)
-                    origin += frame[joint * coordinates + k] / static_cast<double>(joints.size());
-                for (Index i = k; i < x.features; i += coordinates) frame[i] -= origin;
-            }
-    }
-
-    /// Each value becomes its change since the frame before; the first frame becomes 0.
-    static void difference(const Example& x) {
-        for (Index i = x.size() - 1; i >= 0; --i) x.values[i] -= x.values[i < x.features ? i : i - x.features];
-    }
-
-    /// Divides by the root mean square, which takes out body size and the distance to a camera.
-    static void unit_size(const Example& x) {
-        double squares = 0, count = 0;
-        for (Index i = 0; i < x.size(); ++i) {
-            if (std::isnan(x.values[i])) continue;
-            squares += x.values[i] * x.values[i];
-            ++count;
-        }
-        const double factor = squares > 0 ? std::sqrt(count / squares) : 1;
-        for (Index i = 0; i < x.size(); ++i) x.values[i] *= factor;
+                     "centre, unit_size, root, difference, bridge_gaps, median, body_frame, clip, contact, "
+                     "fill_missing");
     }
 
     std::vector<ConditioningStep> steps_;

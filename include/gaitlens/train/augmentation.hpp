@@ -1,8 +1,10 @@
 #pragma once
 
+#include <gaitlens/core/attributes.hpp>
 #include <gaitlens/core/random.hpp>
 
 #include <algorithm>
+#include <array>
 
 namespace gaitlens {
 
@@ -16,6 +18,8 @@ struct Augmentation {
     double feature_dropout = 0;         ///< the chance that a feature is zero throughout
     double noise = 0;                   ///< deviation of noise on every value
     double stretch = 0;                 ///< time runs up to this share faster or slower, as far as the frames allow
+    /// Sensors that are each turned to any orientation. Each lists the features of its vectors, three at a time.
+    std::vector<std::vector<Index>> rotated{};
 };
 
 namespace detail {
@@ -38,11 +42,15 @@ public:
         for (const Index source : s.mirror)
             if (source < 0 || source >= features)
                 fail("mirror names feature ", source, ", but they are numbered 0 to ", features - 1);
+        for (const auto& sensor : s.rotated)
+            if (sensor.size() % 3 != 0 ||
+                std::any_of(sensor.begin(), sensor.end(), [&](Index i) { return i < 0 || i >= features; }))
+                fail("a rotated sensor needs features from 0 to ", features - 1, " in threes, but has ", join(sensor));
     }
 
     [[nodiscard]] bool only_copies() const {
         const auto& s = settings_;
-        return source_frames_ == frames_ && s.mirror.empty() &&
+        return source_frames_ == frames_ && s.mirror.empty() && s.rotated.empty() &&
                s.gain + s.overall_gain + s.feature_dropout + s.noise + s.stretch == 0;
     }
 
@@ -66,6 +74,7 @@ public:
                 for (Index i = 0; i < features_; ++i)
                     to[i] = gains_[i] * (a[sources_[i]] + part * (b[sources_[i]] - a[sources_[i]]));
         }
+        for (const auto& sensor : settings_.rotated) rotate(sensor, random, out);
         if (settings_.noise == 0) return;
         for (Index i = 0; i < frames_ * features_; ++i)
             out[i] += static_cast<T>(settings_.noise * roughly_normal(random));
@@ -78,6 +87,22 @@ private:
         const std::uint64_t sum =
             (bits & 0xffffU) + ((bits >> 16U) & 0xffffU) + ((bits >> 32U) & 0xffffU) + (bits >> 48U);
         return (static_cast<double>(sum) / 65535 - 2) * std::numbers::sqrt3;
+    }
+
+    /// Four normal values make a quaternion that is uniform over rotations.
+    void rotate(const std::vector<Index>& sensor, Random& random, T* out) const {
+        const double w = random.normal(), x = random.normal(), y = random.normal(), z = random.normal();
+        const double s = 2 / (w * w + x * x + y * y + z * z);
+        const std::array<std::array<double, 3>, 3> rows{
+            {{1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w)},
+             {s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w)},
+             {s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y)}}};
+        for (T* frame = out; frame != out + frames_ * features_; frame += features_)
+            for (std::size_t i = 0; i < sensor.size(); i += 3) {
+                const double a = frame[sensor[i]], b = frame[sensor[i + 1]], c = frame[sensor[i + 2]];
+                for (std::size_t k = 0; k < 3; ++k)
+                    frame[sensor[i + k]] = static_cast<T>(rows[k][0] * a + rows[k][1] * b + rows[k][2] * c);
+            }
     }
 
     void draw_features(Random& random) {
