@@ -36,6 +36,8 @@ def separable(shape, count=90):
     y = np.array([0, 2.5])[np.arange(count) % 2]
     x = RNG.normal(size=(count, *shape))
     x[y > 0, :, 1] += 1.5
+    if len(shape) == 3:  # the classes must be of one size, or scaling to unit size would show them in every joint
+        x[:, :, 1] -= 0.75
     return x, y, np.arange(count) // 6
 
 

@@ -168,7 +168,7 @@ def test_the_cognitive_load_protocols_hold_out_what_they_say(ran):
 def test_the_skeleton_study_with_its_ladder(ran, tmp_path):
     study, cohort = ran("skeleton"), datasets.simulate_tug(10)
     rungs = ["TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM", "AT+AGCN+GMM, single task"]
-    assert list(study.metrics["models"]) == ["SVM-L", "RF-L", "SVM-LR", "RF-LR", *rungs]
+    assert list(study.metrics["models"]) == ["SVM-L", "RF-L", "SVM-LR", "RF-LR", *rungs, "robust"]
     assert 0 <= study.metrics["tasks"]["updrs"]["by_subject"]["coverage_90"]["value"] <= 1
     assert "share inside the 90% interval" in study.report
     mixed = study.predictions.query("protocol == 'random_windows' and task == 'freezing'")
@@ -199,7 +199,5 @@ def test_the_skeleton_study_with_its_ladder(ran, tmp_path):
 
 def test_the_skeleton_study_takes_one_label_that_was_not_planted(no_pictures):
     options = {"window_s": 1, "step_s": 4, "width": 4, "draws": 32, "folds": 2, "paper_folds": 0}
-    result = studies.skeleton_study(datasets.simulate_tug(5), "helen_hayes", tasks=["Medication"], **options)
-    assert (
-        list(result.metrics["tasks"]) == ["medication"] and "planted_joints_in_top" not in result.metrics["relevance"]
-    )
+    result = studies.skeleton_study(datasets.simulate_tug(5), "helen_hayes", tasks=["Freezing"], **options)
+    assert list(result.metrics["tasks"]) == ["freezing"] and "planted_joints_in_top" not in result.metrics["relevance"]

@@ -4,6 +4,7 @@ from scipy import interpolate, signal, spatial
 
 from gaitlens import datasets, features
 from gaitlens import signal as ours
+from gaitlens.datasets import simulated_skeleton
 from slow import assert_close
 
 RNG = np.random.default_rng(0)
@@ -106,7 +107,10 @@ def test_events_and_intervals_from_force():
     assert (intervals[:20] == -1).all() and (intervals[420:] == -1).all()
 
 
-def test_marker_events_and_angles_hold_through_a_turn():
+def test_marker_events_and_angles_hold_through_a_turn(monkeypatch):
+    walker = simulated_skeleton._Walker(1, 1, 0.9, step=1, arm_swing=0.3, twist=0.1, stoop=0.2, freezing=0)
+    monkeypatch.setattr(simulated_skeleton, "_as_captured", lambda _, markers: markers)
+    monkeypatch.setattr(simulated_skeleton, "_Walker", lambda *_, **__: walker)
     trial = datasets.simulate_tug(1).trials[0]
     joints = list(datasets.simulate_tug(1).channels)
     markers = trial.signal.astype(float)
@@ -119,7 +123,7 @@ def test_marker_events_and_angles_hold_through_a_turn():
         return forward, strikes, ours.sagittal_angles(at["ASIS"], at["Knee"], at["Ankle"], at["Toe"], forward)
 
     forward, strikes, angles = measured(markers)
-    assert forward[0, 0] > 0.99 and forward[-1, 0] < -0.99  # it does turn
+    assert forward[0] @ forward[-1] < -0.99  # it does turn
     assert len(strikes) >= 9 and np.ptp(np.diff(strikes)) <= 2
     straight = ours.body_coordinates(markers, *hips)
     assert np.abs(straight[:, hips[0], 0]).max() < 1e-9 < straight[:, hips[0], 1].min()

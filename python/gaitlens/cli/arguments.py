@@ -123,8 +123,8 @@ def _add_studies(studies: Any) -> None:
     )
     force.add_argument(
         "--conditioning",
-        choices=("auto", "body-weight", "standard"),
-        help="scale forces by body weight, or standardise each channel (default: as the signals look)",
+        choices=("auto", "body-weight", "contact", "imu", "standard"),
+        help="for forces, uncalibrated foot sensors, IMUs at any orientation, or anything else (default: as they look)",
     )
     force.add_argument("--epochs", type=COUNT, metavar="N")
     force.add_argument(
@@ -161,19 +161,24 @@ def _add_studies(studies: Any) -> None:
     freezing.add_argument("--cue-on", type=float, metavar="RISK", help="(default: 0.6)")
     freezing.add_argument("--cue-off", type=float, metavar="RISK", help="(default: 0.4)")
 
-    skeleton = _study(studies, "skeleton", "score several tasks from whole-body motion", f"REMAP's {table}")
+    skeleton = _study(
+        studies, "skeleton", "score several tasks from whole-body motion", f"REMAP's or koa-pd-nm's {table}"
+    )
     skeleton.add_argument(
         "--skeleton", metavar="NAME", help="a built-in skeleton, or a table of edges (default: the one that fits)"
     )
     skeleton.add_argument(
-        "--architecture", choices=("TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM"), help="(default: AT+AGCN+GMM)"
+        "--architecture", choices=("robust", "TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM"), help="(default: robust)"
     )
     skeleton.add_argument(
-        "--step", dest="step_s", type=POSITIVE, metavar="S", help="seconds between windows (default: 1)"
+        "--form", choices=("improved", "paper"), help="'paper' gives its own conditioning and ungated attention"
+    )
+    skeleton.add_argument(
+        "--step", dest="step_s", type=POSITIVE, metavar="S", help="seconds between windows (default: a quarter of one)"
     )
     skeleton.add_argument("--width", type=COUNT, metavar="N", help="feature maps (default: 16; the paper has 64)")
     skeleton.add_argument(
-        "--motion", action=argparse.BooleanOptionalAction, help="use changes between frames in place of positions"
+        "--motion", action=argparse.BooleanOptionalAction, help="give the paper's networks changes between frames"
     )
     skeleton.add_argument(
         "--mirror-axis", type=int, choices=(0, 1, 2), help="the sideways coordinate, to mirror training windows"

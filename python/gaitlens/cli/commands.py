@@ -13,7 +13,7 @@ import joblib
 from gaitlens import _core, datasets, studies
 from gaitlens._helpers.device import device
 from gaitlens._helpers.words import name_key
-from gaitlens.datasets.archive import OtherDataError, is_archive
+from gaitlens.datasets.archive import OtherDataError, is_archive, opened
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.skeleton_table import load_skeletons, skeleton_named
 from gaitlens.datasets.table_reading import RecordingTable
@@ -139,14 +139,19 @@ def _skeleton(data: str | None, options: Options, reading: Options) -> StudyResu
         return studies.skeleton_study(
             datasets.simulate_tug(seed=options["seed"]), "helen_hayes", tasks=labels, **options
         )
-    # Most turns are shorter than 2 s, and the pose estimator's jitter hides what moves faster than about 5 Hz.
-    for_turns: Options = {"window_s": 1.6, "motion": False, "mirror_axis": 0, "draws": 7000, "ladder": True}
-    return studies.skeleton_study(
-        _public(datasets.load_remap, data).averaged(3),
-        "human36m",
-        tasks=labels or ["group", "medication"],
-        **for_turns | options,
-    )
+    cohort, body = _public(_public_skeletons, data)
+    return studies.skeleton_study(cohort, body, tasks=labels, **options)
+
+
+def _public_skeletons(data: str) -> tuple[Cohort, str]:
+    with opened(data) as folder:
+        try:
+            return datasets.load_remap(folder), "human36m"
+        except OtherDataError as not_remap:
+            try:
+                return datasets.load_koa(folder), "mediapipe33"
+            except OtherDataError as not_koa:
+                raise OtherDataError(f"{not_remap}; and {not_koa}") from None
 
 
 def _reproduce(name: str, data: str | None, options: Options) -> StudyResult:

@@ -5,6 +5,7 @@ from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.cycle_files import load_angles, load_cycles, load_freeze_trial
 from gaitlens.datasets.daphnet import load_daphnet
 from gaitlens.datasets.gaitpdb import download_gaitpdb, load_gaitpdb
+from gaitlens.datasets.koa import load_koa
 from gaitlens.datasets.remap import load_remap
 from gaitlens.datasets.simulated_cycles import simulate_cycles, simulate_walks
 from gaitlens.datasets.simulated_force import simulate_floor_mat, simulate_force
@@ -22,6 +23,7 @@ __all__ = [
     "load_daphnet",
     "load_freeze_trial",
     "load_gaitpdb",
+    "load_koa",
     "load_remap",
     "load_table",
     "simulate_cycles",

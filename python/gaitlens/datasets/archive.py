@@ -51,7 +51,8 @@ def opened(data: PathLike) -> Iterator[Path]:
         try:
             yield Path(folder)
         except ValueError as error:
-            raise ValueError(str(error).replace(folder, str(path))) from None
+            kind = OtherDataError if isinstance(error, OtherDataError) else ValueError
+            raise kind(str(error).replace(folder, str(path))) from None
 
 
 def unpack(archive: Path, folder: Path) -> None:

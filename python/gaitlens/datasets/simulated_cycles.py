@@ -13,7 +13,8 @@ _RATE_HZ, _STRIDES = 100.0, 9
 _EPISODES = (18, 13, 7, 3, 5, 9, 1)  # of the seven who froze in view; seven more did not
 _STOOPED = 4
 _TASKS = ("straight", "180 left", "180 right", "360 left", "360 right")
-_KNEE_SWING, _ANKLE_SWING = (0.62, 0.86), (0.56, 0.74)
+_ANKLE_SWING = (0.56, 0.74)
+_JITTER_DEG = 1.0
 
 
 def _bump(phase: Array, centre: float, width: float) -> Array:
@@ -36,21 +37,28 @@ def _angles(phase: Array, sizes: Array) -> Array:
 def _walk(
     rng: np.random.Generator, name: str, subject: str, person: dict[str, Array], labels: dict[str, str], freezes: bool
 ) -> Walk:
-    strikes = np.round(np.cumsum(person["stride_s"] * rng.normal(1, 0.03, _STRIDES + 2)) * _RATE_HZ).astype(int)
+    strikes = np.round(
+        np.cumsum(person["stride_s"] * rng.normal(rng.normal(1, 0.05), 0.04, _STRIDES + 2)) * _RATE_HZ
+    ).astype(int)
     strikes -= strikes[0]
     frames = np.arange(strikes[-1])
     stride = np.searchsorted(strikes, frames, side="right") - 1
-    sizes = person["sizes"] * rng.normal(1, 0.06, (len(strikes), 5))
-    if freezes:  # the last complete stride shrinks in swing, and the freeze starts within the next
-        sizes[_STRIDES - 1, [2, 4]] *= 1 - person["reduction"] * rng.uniform(0.6, 1.2, 2)
+    sizes = person["sizes"] * rng.normal(1, 0.1, (len(strikes), 5))
+    if freezes:  # the last complete stride pushes off less, and the freeze starts within the next
+        sizes[_STRIDES - 1, 4] *= 1 - person["reduction"] * rng.uniform(0.6, 1.2)
         sizes[_STRIDES] *= 0.15
-    angles = _angles((frames - strikes[stride]) / np.diff(strikes)[stride], sizes[stride]) + person["offsets"]
+    phase = (frames - strikes[stride]) / np.diff(strikes)[stride]
+    phase += rng.normal(0, 0.015, len(strikes))[stride] * np.sin(np.pi * phase)  # stance is longer or shorter
+    angles = _angles(phase, sizes[stride]) + person["offsets"] + rng.normal(0, _JITTER_DEG, (len(frames), 3))
+    if rng.random() < 1 / 3:  # a marker is lost for a moment, early in the walk
+        lost = rng.integers(strikes[2])
+        angles[lost : lost + rng.integers(5, 30), rng.integers(3)] = np.nan
     onset = int(strikes[_STRIDES] + rng.integers(5, 40))
     return Walk(
         name,
         subject,
         _RATE_HZ,
-        {"left": angles + rng.normal(0, 0.6, angles.shape)},
+        {"left": angles},
         {"left": strikes[:-1]},
         [(onset, len(frames))] * freezes,
         labels,
@@ -60,7 +68,8 @@ def _walk(
 def simulate_walks(seed: int = 0) -> list[Walk]:
     """Simulated walks of 14 freezers with 56 episodes, 14 non-freezers and 14 controls.
 
-    The stride before a freeze has less knee flexion and ankle motion in swing. The fifth freezer is stooped, with far
+    The stride before a freeze has less push-off at the ankle, the joint that moves least. Speed, timing and the size of
+    every movement vary by person and stride, and angles jitter and drop out. The fifth freezer is stooped, with far
     more hip and knee flexion throughout.
     """
     rng = np.random.default_rng(seed)
@@ -68,10 +77,10 @@ def simulate_walks(seed: int = 0) -> list[Walk]:
     for cohort, vigour in (("freezers", 0.92), ("non-freezers", 0.97), ("controls", 1.05)):
         for number in range(14):
             person = {
-                "stride_s": np.array(rng.uniform(1.0, 1.25)),
-                "sizes": vigour * rng.normal(1, 0.07, 5),
+                "stride_s": np.array(rng.uniform(0.9, 1.35)),
+                "sizes": vigour * rng.normal(1, 0.1, 5),
                 "offsets": rng.normal(0, (3, 2, 1.5)),
-                "reduction": np.array(rng.uniform(0.3, 0.45)),
+                "reduction": np.array(rng.uniform(0.35, 0.55)),
             }
             episodes = _EPISODES[number] if cohort == "freezers" and number < len(_EPISODES) else 0
             if episodes and number == _STOOPED:
@@ -88,9 +97,7 @@ def simulate_walks(seed: int = 0) -> list[Walk]:
 
 
 def simulate_cycles(seed: int = 0) -> CycleSet:
-    """The cycles that `select_cycles` takes from `simulate_walks`, with a mask of the planted joints and phases."""
+    """The cycles that `select_cycles` takes from `simulate_walks`, with a mask of the planted joint and phase."""
     phase = np.linspace(0, 1, POINTS)
-    planted = np.column_stack(
-        [phase < 0, *((phase >= start) & (phase <= end) for start, end in (_KNEE_SWING, _ANKLE_SWING))]
-    )
+    planted = np.column_stack([phase < 0, phase < 0, (phase >= _ANKLE_SWING[0]) & (phase <= _ANKLE_SWING[1])])
     return replace(select_cycles(simulate_walks(seed), "simulated cycle cohort", seed), simulated=True, planted=planted)

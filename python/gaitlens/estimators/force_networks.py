@@ -50,15 +50,25 @@ class _ForceNetwork(NetworkEstimator):
     mirror_pairs: Sequence[tuple[int, int]] | None
     body_weight: bool | None
     progress: bool | None
+    # Pickles of release 0.1.0 lack these.
+    contact: bool | None = None
+    rotated: Sequence[Sequence[int]] = ()
+    sampling_rate_hz: float | None = None
 
     def _given(self) -> dict[str, Any]:
         settings = {"epochs": self.epochs, "batch_size": self.batch_size, "learning_rate": self.learning_rate}
         return {name: value for name, value in settings.items() if value is not None}
 
-    def _scales_by_weight(self, raw: Array) -> bool:
+    def _conditioning(self, raw: Array) -> str:
         if self.architecture != "robust":
-            return False
-        return insoles.looks_like_force(raw) if self.body_weight is None else self.body_weight
+            return "standard"
+        if self.body_weight and self.contact:
+            raise ValueError("body_weight and contact are both True; the channels can be scaled in only one way")
+        if self.body_weight or self.contact:
+            return "contact" if self.contact else "body-weight"
+        if len(self.rotated) or self.body_weight is False:
+            return "standard"
+        return insoles.conditioning_for(raw, may_be_contact=self.contact is None)
 
     def _training_data(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None) -> tuple[Array, Array, Array]:
         """Windows, labels and people, without windows that cannot be scaled by body weight."""
@@ -68,7 +78,7 @@ class _ForceNetwork(NetworkEstimator):
         require_finite(raw)
         labels = one_for_each(y, len(raw))
         people = group_codes(groups, len(raw))
-        if not self._scales_by_weight(raw) or (loaded := insoles.loads(raw) > 0).all():
+        if self._conditioning(raw) != "body-weight" or (loaded := insoles.loads(raw) > 0).all():
             return raw, labels, people
         if not loaded.any():
             raise ValueError("no window carries a load, so none can be scaled by body weight; give body_weight=False")
@@ -79,11 +89,22 @@ class _ForceNetwork(NetworkEstimator):
         return raw[loaded], labels[loaded], group_codes(people[loaded], int(loaded.sum()))
 
     def _recipe(self, raw: Array) -> robust.Recipe:
+        if self.sampling_rate_hz is not None and not 0 < self.sampling_rate_hz < np.inf:
+            raise ValueError(f"sampling_rate_hz is {self.sampling_rate_hz}; give a rate above 0, or None")
+        channels = [channel for sensor in self.rotated for channel in sensor]
+        if any(len(sensor) % 3 for sensor in self.rotated) or len(set(channels) & set(range(raw.shape[2]))) != len(
+            channels
+        ):
+            raise ValueError(
+                f"rotated is {self.rotated}; give each sensor's channels in threes, from 0 to {raw.shape[2] - 1}"
+            )
         pairs = insoles.known_pairs(raw) if self.mirror_pairs is None else self.mirror_pairs
         return robust.Recipe(
             whole_number(self.members, "members", 1),
             insoles.twins_of(pairs, raw.shape[2]),
-            self._scales_by_weight(raw),
+            self._conditioning(raw),
+            self.rotated,
+            self.sampling_rate_hz,
             self._seed(),
             self.progress,
             **self._given(),
@@ -139,6 +160,14 @@ class ForceClassifier(NetworkClassifier, _ForceNetwork):
         assumes no pairs.
     body_weight
         For the robust model: whether channels are forces, to be scaled by body weight. The default looks at the data.
+    contact
+        For the robust model: whether channels are uncalibrated foot sensors, with an offset and gain of their own for
+        each person. Each then becomes soft foot contact. Give windows of about 12 s. The default looks at the data.
+    rotated
+        For the robust model: inertial sensors that may be worn at any orientation, each as its channel numbers in
+        threes. [[0, 1, 2, 3, 4, 5]] is one accelerometer with its gyroscope.
+    sampling_rate_hz
+        Sizes the robust model's filters in seconds. By default it takes the rate to be 100 Hz.
     ordered
         For the robust model: whether the classes are stages, which lend to their neighbours in training. Give True
         for numbers, or the classes from low to high. By default, numbers are stages if one is not whole, such as 2.5.
@@ -160,6 +189,9 @@ class ForceClassifier(NetworkClassifier, _ForceNetwork):
         members: int = 6,
         mirror_pairs: Sequence[tuple[int, int]] | None = None,
         body_weight: bool | None = None,
+        contact: bool | None = None,
+        rotated: Sequence[Sequence[int]] = (),
+        sampling_rate_hz: float | None = None,
         ordered: bool | Sequence[Any] | None = None,
         random_state: Any = None,
         progress: bool | None = None,
@@ -174,6 +206,9 @@ class ForceClassifier(NetworkClassifier, _ForceNetwork):
         self.members = members
         self.mirror_pairs = mirror_pairs
         self.body_weight = body_weight
+        self.contact = contact
+        self.rotated = rotated
+        self.sampling_rate_hz = sampling_rate_hz
         self.ordered = ordered
         self.random_state = random_state
         self.progress = progress
@@ -245,6 +280,9 @@ class ForceRegressor(NetworkRegressor, _ForceNetwork):
         members: int = 6,
         mirror_pairs: Sequence[tuple[int, int]] | None = None,
         body_weight: bool | None = None,
+        contact: bool | None = None,
+        rotated: Sequence[Sequence[int]] = (),
+        sampling_rate_hz: float | None = None,
         random_state: Any = None,
         progress: bool | None = None,
         device: str | None = None,
@@ -257,6 +295,9 @@ class ForceRegressor(NetworkRegressor, _ForceNetwork):
         self.members = members
         self.mirror_pairs = mirror_pairs
         self.body_weight = body_weight
+        self.contact = contact
+        self.rotated = rotated
+        self.sampling_rate_hz = sampling_rate_hz
         self.random_state = random_state
         self.progress = progress
         self.device = device

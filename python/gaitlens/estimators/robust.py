@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from gaitlens import nn
+from gaitlens import nn, signal
 from gaitlens._helpers.arrays import Array, softmax, whole_number
 from gaitlens._helpers.progress import Progress
 from gaitlens.estimators.base import conditioned, scaling_step
@@ -19,6 +19,8 @@ from gaitlens.estimators.folds import assign_folds
 from gaitlens.model import Model, step
 
 _FILTERS = (16, 16, 32, 32)
+_RATE_HZ = 100.0  # at which the first layer works; each later one has half the rate of the one before
+_HIGH_PASS_HZ = 0.3
 _CROP = 0.9  # of a window, leaving room to shift it
 _NEIGHBOUR_SHARE = 0.15  # each way, so that no stage gains more than it lends
 
@@ -27,7 +29,9 @@ _NEIGHBOUR_SHARE = 0.15  # each way, so that no stage gains more than it lends
 class Recipe:
     members: int
     twins: Array  #: for each channel, its twin on the other side, or itself
-    body_weight: bool
+    conditioning: str  #: "body-weight", "contact" or "standard"
+    rotated: Sequence[Sequence[int]]  #: for each inertial sensor, its channels in threes
+    rate_hz: float | None
     seed: int
     progress: bool | None
     epochs: int | None = None
@@ -35,32 +39,56 @@ class Recipe:
     learning_rate: float = 1e-2
 
 
-def _conditioning(raw: Array, is_force: bool, twins: Array) -> list[dict[str, Any]]:
+def _conditioning(raw: Array, recipe: Recipe) -> list[dict[str, Any]]:
+    if recipe.conditioning == "contact":
+        return [step("contact", threshold=0.15, softness=0.1)]  # low, since the shape of the load differs by sensor
+    is_force = recipe.conditioning == "body-weight"
     steps = (
         [step("divide_by_mean", channels=list(range(raw.shape[2]))), step("root"), step("difference")]
         if is_force
         else []
     )
-    fitted = scaling_step(conditioned(steps, raw[:: 1 + raw.size // 8_000_000]))["attributes"]
+    if len(recipe.rotated):  # gravity would drown out the movement, at a new angle in every window
+        sections = signal.butterworth(2, _HIGH_PASS_HZ, sampling_rate_hz=recipe.rate_hz or _RATE_HZ, band="highpass")
+        steps = [step("filter", sections=sections.ravel())]
+    sample = conditioned(steps, raw[:: 1 + raw.size // 8_000_000])
+    fitted = scaling_step(sample)["attributes"]
     centre, scale = np.array(fitted["centre"]), np.array(fitted["scale"])
     if is_force:  # one scale for all, so that a lightly loaded sensor stays quiet
         centre, scale = 0 * centre, np.full(len(scale), np.median(scale))
-    # Twins share their scaling, so that mirroring commutes with it.
+    # A vector's axes share one scale, and twins theirs, so that rotation and mirroring commute with the scaling.
+    for axes in np.array([channel for sensor in recipe.rotated for channel in sensor], dtype=int).reshape(-1, 3):
+        centre[axes], scale[axes] = 0, np.sqrt(sample[:, :, axes].var(axis=1).mean()) or 1
+    twins = recipe.twins
     return [*steps, step("scale", centre=(centre + centre[twins]) / 2, scale=(scale + scale[twins]) / 2)]
 
 
-def _member(frames: int, channels: int, outputs: int, seed: int) -> nn.Network:
+def _member(frames: int, channels: int, outputs: int, recipe: Recipe, seed: int) -> nn.Network:
+    """Each layer spans about the same time at any rate, as far as the window has frames for it."""
+    first_hz = _RATE_HZ / 2 if recipe.conditioning == "contact" else _RATE_HZ  # the last layer then spans a stride
     layers: list[nn.Layer] = []
-    for number, filters in enumerate(_FILTERS, start=1):
+    rate_hz, left = recipe.rate_hz or _RATE_HZ, frames
+    for number, count in enumerate(_FILTERS, start=1):
+        if (pooled := min(round(rate_hz * 2 ** (number - 1) / first_hz), left // 2)) > 1:
+            layers.append(nn.AvgPool1D(pooled))
+            rate_hz, left = rate_hz / pooled, left // pooled
         layers += [
-            nn.Conv1D(filters, 5, padding="same", bias=False, name=f"conv{number}"),
+            nn.Conv1D(count, 5, padding="same", bias=False, name=f"conv{number}"),
             nn.BatchNorm(name=f"norm{number}"),
             nn.ReLU(),
         ]
-        layers += [nn.AvgPool1D(2)] if frames >= 2 ** (number + 1) and number < len(_FILTERS) else []
     return nn.sequential(
         (frames, channels), [*layers, nn.GlobalAvgPool(), nn.Dropout(0.3), nn.Dense(outputs, name="out")], seed=seed
     )
+
+
+def _augmentation(recipe: Recipe) -> nn.Augmentation:
+    twins = recipe.twins.tolist()
+    if recipe.conditioning == "contact":
+        return nn.Augmentation(twins)
+    if len(recipe.rotated):
+        return nn.Augmentation(twins, overall_gain=0.15, rotated=[list(sensor) for sensor in recipe.rotated])
+    return nn.Augmentation(twins, gain=0.2, overall_gain=0.15, feature_dropout=0.1 if len(twins) > 4 else 0)
 
 
 def _targets_and_shares(people_in_class: Array, stages: Sequence[int], controls: int | None) -> tuple[Array, Array]:
@@ -100,7 +128,7 @@ def _ensemble(
     raw: Array, targets: Array, loss: str, weights: Array, left_out: Array, recipe: Recipe
 ) -> tuple[Model, Array]:
     """The model, and each window's output from the member that left it out. `targets` is (windows, outputs)."""
-    steps = _conditioning(raw, recipe.body_weight, recipe.twins)
+    steps = _conditioning(raw, recipe)
     x = conditioned(steps, raw)
     frames, channels = raw.shape[1:]
     cropped = int(frames * _CROP) if frames >= 32 else frames
@@ -108,15 +136,12 @@ def _ensemble(
         draws = int(np.clip(6 * len(x), 3000, 10_000))
     else:
         draws = whole_number(recipe.epochs, "epochs", 1) * len(x)
-    augmentation = nn.Augmentation(
-        recipe.twins.tolist(), gain=0.2, overall_gain=0.15, feature_dropout=0.1 if channels > 4 else 0
-    )
 
     members, unseen_outputs = [], np.zeros(targets.shape)
     with Progress("training", recipe.members, recipe.progress) as bar:
         for number in range(recipe.members):
             seed, unseen = recipe.seed + number, left_out == number
-            network = _member(cropped, channels, targets.shape[1], seed)
+            network = _member(cropped, channels, targets.shape[1], recipe, seed)
             nn.train(
                 network,
                 x,
@@ -132,9 +157,9 @@ def _ensemble(
                 warmup=0.1,
                 seed=seed,
                 progress=False,
-                augmentation=augmentation,
+                augmentation=_augmentation(recipe),
             )
-            members.append(_member(frames, channels, targets.shape[1], seed))
+            members.append(_member(frames, channels, targets.shape[1], recipe, seed))
             members[-1].set_parameters(network.parameters())
             if unseen.any():
                 unseen_outputs[unseen] = members[-1].forward(x[unseen])

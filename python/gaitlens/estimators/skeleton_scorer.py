@@ -1,4 +1,4 @@
-"""The multi-task graph networks of Kwon et al. (2023)."""
+"""Multi-task graph networks for skeletons: an ensemble built for unseen people, and those of Kwon et al. (2023)."""
 
 from __future__ import annotations
 
@@ -9,55 +9,56 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.stats import norm
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from gaitlens import _core, nn
-from gaitlens._helpers.arrays import Array, real_array, softmax
+from gaitlens import nn
+from gaitlens._helpers.arrays import Array, real_array, softmax, whole_number
 from gaitlens._helpers.words import class_name
-from gaitlens.estimators.base import (
-    NetworkEstimator,
-    balanced_weights,
-    conditioned,
-    group_codes,
-    on_its_device,
-    same_class,
-    scaling_step,
+from gaitlens.estimators import (
+    body_axes,
+    prediction_intervals,
+    skeleton_clips,
+    skeleton_ensemble,
+    skeleton_rungs,
+    skeleton_start,
 )
+from gaitlens.estimators.base import NetworkEstimator, conditioned, group_codes, on_its_device, same_class
 from gaitlens.estimators.folds import assign_folds
-from gaitlens.estimators.skeleton_start import even_out, guide_trimmer, trimmer_layers
-from gaitlens.estimators.subnetwork import subnetwork
-from gaitlens.estimators.tasks import Task, define_tasks, label_frame
-from gaitlens.model import Model, step
+from gaitlens.estimators.subnetwork import outputs_by_name, subnetwork
+from gaitlens.estimators.tasks import Labelled, Task, define_tasks, label_frame, to_real_units
+from gaitlens.model import Model
 from gaitlens.recordings.skeletons import Skeleton, skeleton
 
+ROBUST = "robust"
 LADDER = ("TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM")
-_GUIDED_RATE = 0.1  # at the full rate, the sampler's noisy gradient undoes the guidance
-_SMALLEST_DEVIATION = 0.01  # in z-scores, as in the mixture loss
-
-
-def lengthened(clip: Array, frames: int) -> Array:
-    """A short clip runs backwards and forwards until it is long enough. Zeros would give its length away."""
-    return np.pad(clip, [(0, max(0, frames - len(clip))), (0, 0), (0, 0)], mode="reflect")
+MEMBERS = 4
+_MOST_DRAWS, _MEMBER_RATE = 8000, 4.0
 
 
 class SkeletonScorer(NetworkEstimator):
     """Scores windows of a moving skeleton on any set of class and numeric tasks.
 
-    `X` is (windows, frames, joints, 2 or 3), or a list of clips, of which short ones are lengthened. NaN marks a
-    missing marker. `y` is one array, or a dictionary or frame with one for each task, in which None or NaN is masked.
+    `X` is (windows, frames, joints, 2 or 3), or a list of clips of any length. Short clips are lengthened, and a long
+    one gets the mean output of its windows. NaN marks a missing marker. `y` is one array, or a dictionary or frame
+    with one for each task, in which None or NaN is masked. Pass `groups`, the person of each example, to `fit`.
 
     Parameters
     ----------
     skeleton
-        A name from `gaitlens.skeletons.SKELETONS`, or your own `Skeleton`.
+        A name from `gaitlens.skeletons.SKELETONS`, a `Skeleton.subset` of one, or your own `Skeleton`.
     architecture
-        "TCN", "GCN", "AGCN", "AT+AGCN" or "AT+AGCN+GMM": the ladder of the paper's table 3.
+        "robust" is an ensemble of four small networks, built for people it has not seen. "TCN", "GCN", "AGCN",
+        "AT+AGCN" and "AT+AGCN+GMM" are the ladder of the paper's table 3.
+    sampling_rate_hz
+        Sizes the filter against spikes, and lets the network average fast recordings down to about 25 Hz.
+    form
+        "paper" gives the paper's conditioning and ungated attention. See docs/skeleton-study.md for "improved".
     tasks
         "class" or "numeric", by name. By default a label with more than ten different numbers is numeric.
     width, blocks, hidden, dropout, components
         The feature maps, the blocks, each head's hidden layers, dropout before the heads, and the mixture's size.
+        The robust model's members share out the maps, and have neither hidden layers nor a mixture.
     trimming_form, trimmed_frames
         "free" or "paper" (see docs/skeleton-study.md), and the length that the segment is resampled to.
     guided_trimming
@@ -66,25 +67,30 @@ class SkeletonScorer(NetworkEstimator):
     numeric_weight
         The weight of each numeric task's loss. At 1, the mixture's sharp likelihood drowns out the class tasks.
     motion
-        Whether the network sees each frame's change since the last, in place of positions.
+        Whether the paper's networks see each frame's change in place of positions. The robust model sees both.
     mirror_axis
         The coordinate that points sideways. If given, half the training windows are mirrored.
     epochs, examples_per_epoch, batch_size, learning_rate
-        For Adam, with a cosine decay. Given `groups`, people are drawn equally often.
+        For Adam, with a cosine decay. Given `groups`, people are drawn equally often. A robust member takes four times
+        the rate, and at most 8,000 windows unless `examples_per_epoch` is given.
     patience
-        If above 0, a fifth of the training people is held out, unless `fit` gets `validation` data, and training
-        stops after this many epochs without a better loss on them.
+        For the paper's networks: if above 0, a fifth of the training people is held out, unless `fit` gets
+        `validation` data, and training stops after this many epochs without a better loss on them.
     random_state, progress, device
         The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
     """
 
     _axes = ("frames", "joints", "coordinates")
+    sampling_rate_hz: float | None = None  # for pickles that lack these
+    form = "improved"
 
     def __init__(
         self,
         skeleton: str | Skeleton = "human36m",
         architecture: str = "AT+AGCN+GMM",
         *,
+        sampling_rate_hz: float | None = None,
+        form: str = "improved",
         tasks: Mapping[str, str] | None = None,
         width: int = 64,
         blocks: int = 4,
@@ -108,6 +114,8 @@ class SkeletonScorer(NetworkEstimator):
     ) -> None:
         self.skeleton = skeleton
         self.architecture = architecture
+        self.sampling_rate_hz = sampling_rate_hz
+        self.form = form
         self.tasks = tasks
         self.width = width
         self.blocks = blocks
@@ -134,144 +142,128 @@ class SkeletonScorer(NetworkEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _examples(self, X: Any, frames: int | None = None) -> Array:
-        if isinstance(X, list | tuple) and X and all(np.ndim(clip) == 3 and len(clip) for clip in X):
-            frames = frames or max(map(len, X))
-            X = [lengthened(real_array(clip, "X"), frames) for clip in X]
-            if (longest := max(map(len, X))) > frames:
-                raise ValueError(f"a clip has {longest} frames, but the model takes {frames}; cut it into windows")
-        x = super()._examples(X)
-        if (bad := np.argwhere(np.isinf(x))).size:
-            raise ValueError(
-                f"X is infinite at example {bad[0, 0]}, frame {bad[0, 1]}, joint {bad[0, 2]}; "
-                "make it NaN if it is missing"
-            )
-        body = skeleton(self.skeleton)
-        if x.shape[2] != len(body.joints):
-            raise ValueError(
-                f"X has {x.shape[2]} joints, but the skeleton has {len(body.joints)}; choose the skeleton that fits"
-            )
-        if (empty := np.flatnonzero(np.all(np.isnan(x[:, :, body.hip_positions]).any(axis=(2, 3)), axis=1))).size:
-            raise ValueError(f"example {empty[0]} never shows its hips, so it cannot be centred; leave it out")
-        return x
+    def _windows(self, X: Any, frames: int | None) -> tuple[Array, Array]:
+        """Checked windows of that many frames, or of a length that suits `X`, and the example that each is from."""
+        is_list = isinstance(X, list | tuple) and X and all(np.ndim(clip) == 3 and len(clip) for clip in X)
+        clips = [real_array(clip, "X") for clip in X] if is_list else self._examples(X)
+        lengths = [len(clip) for clip in clips]
+        if len(shapes := sorted({clip.shape[1:] for clip in clips})) > 1:
+            raise ValueError(f"the clips' frames are shaped {shapes[0]} and {shapes[1]}; give all the same joints")
+        if frames is None and is_list and self.architecture == ROBUST:
+            frames = min(max(lengths), skeleton_clips.window_for(lengths, self._rate_hz()))
+        if not is_list and frames in (None, lengths[0]):
+            windows, owners = np.asarray(clips), np.arange(len(clips))
+        else:
+            windows, owners = skeleton_clips.covering_windows(list(clips), frames or max(lengths))
+        return skeleton_clips.usable_windows(windows, owners, skeleton(self.skeleton))
 
-    def _fitted_examples(self, X: Any) -> Array:
+    def _fitted_windows(self, X: Any) -> tuple[Array, Array]:
         check_is_fitted(self)
-        return self._examples(X, self.model_.network.shapes()["input"][0])
+        return self._windows(X, self.model_.network.shapes()["input"][0])
 
     def _network_input(self, X: Any) -> Array:
-        return super()._network_input(self._fitted_examples(X))
+        windows, owners = self._fitted_windows(X)
+        if len(windows) > owners[-1] + 1:
+            raise ValueError(
+                f"example {np.bincount(owners).argmax()} is longer than the model's {windows.shape[1]} frames; "
+                "cut it into windows to look inside the model"
+            )
+        return super()._network_input(windows)
 
-    def _mirror(self, body: Skeleton, coordinates: int) -> tuple[Array, Array]:
-        if self.mirror_axis not in range(coordinates):
-            raise ValueError(f"mirror_axis is {self.mirror_axis!r}; give a coordinate from 0 to {coordinates - 1}")
-        sources = (np.array(body.mirror())[:, None] * coordinates + np.arange(coordinates)).ravel()
-        return sources, np.where(sources % coordinates == self.mirror_axis, -1.0, 1.0)
+    def _rate_hz(self) -> float:
+        if self.sampling_rate_hz is not None and not 0 < self.sampling_rate_hz < np.inf:
+            raise ValueError(f"sampling_rate_hz is {self.sampling_rate_hz}; give a rate above 0, or None")
+        return self.sampling_rate_hz or body_axes.USUAL_RATE_HZ
 
-    def _conditioning(self, raw: Array, body: Skeleton) -> list[dict[str, Any]]:
-        steps = [step("centre", joints=body.hip_positions, coordinates=raw.shape[3]), step("unit_size")]
-        if self.motion:
-            steps.append(step("difference"))
-        sample = raw[:: 1 + raw.size // 8_000_000]
-        sample = conditioned([*steps, step("fill_missing")], sample).reshape(len(sample), raw.shape[1], -1)
-        if self.mirror_axis is not None:  # so that mirroring commutes with the scaling
-            sources, signs = self._mirror(body, raw.shape[3])
-            sample = np.concatenate([sample, sample[:, :, sources] * signs])
-        return [*steps, scaling_step(np.where(sample == 0, np.nan, sample)), step("fill_missing")]
+    def _conditioning(self, raw: Array, body: Skeleton) -> tuple[body_axes.Steps, body_axes.Mirror]:
+        if self.form not in ("improved", "paper"):
+            raise ValueError(f"form is {self.form!r}; give 'improved' or 'paper'")
+        if self.mirror_axis not in (None, *range(raw.shape[3])):
+            raise ValueError(f"mirror_axis is {self.mirror_axis!r}; give a coordinate from 0 to {raw.shape[3] - 1}")
+        motion = self.motion and self.architecture != ROBUST
+        if self.form == "paper":
+            return body_axes.paper_conditioning(raw, body, self.mirror_axis, motion)
+        return body_axes.body_conditioning(
+            raw, body, self.sampling_rate_hz and self._rate_hz(), self.mirror_axis is not None, motion
+        )
 
     @on_its_device
     def fit(
         self, X: Any, y: Any, groups: ArrayLike | None = None, validation: tuple[Any, Any] | None = None
     ) -> SkeletonScorer:
-        raw, body, seed = self._examples(X), skeleton(self.skeleton), self._seed()
-        frame, people = label_frame(y, len(raw)), group_codes(groups, len(raw))
+        if self.architecture not in (ROBUST, *LADDER):
+            raise ValueError(
+                f"the architecture is {self.architecture!r}; choose one of: {', '.join((ROBUST, *LADDER))}"
+            )
+        (raw, owners), body, seed = self._windows(X, None), skeleton(self.skeleton), self._seed()
+        frame, people = label_frame(y, owners[-1] + 1).iloc[owners], group_codes(groups, owners[-1] + 1)[owners]
         tasks = define_tasks(frame, self.tasks)
-        if self.patience and validation is None:
-            held_out = assign_folds(people, frame[tasks[0].name].astype(str), 5, seed) == 0
-            validation = (raw[held_out], frame[held_out])
-            raw, frame, people = raw[~held_out], frame[~held_out], people[~held_out]
-        steps = self._conditioning(raw, body)
-        network = self._new_network(raw.shape[1:], body, tasks, seed)
-        outputs = {
-            task.name: f"{task.name}_mixture" if f"{task.name}_mixture" in network.outputs else task.name
-            for task in tasks
-        }
-
-        def prepared(x: Array, labels: pd.DataFrame) -> tuple[Array, dict[str, Array]]:
-            return conditioned(steps, x), {outputs[task.name]: task.encode(labels[task.name]) for task in tasks}
-
-        training = prepared(raw, frame)
-        unseen = None
-        if validation is not None:
-            checked = self._examples(validation[0], raw.shape[1])
-            unseen = prepared(checked, label_frame(validation[1], len(checked)))
-        mirror = ((), ()) if self.mirror_axis is None else self._mirror(body, raw.shape[3])
-        slowed = self._start(network, *training, tasks, seed)
-        self.history_ = nn.train(
-            network,
-            *training,
-            rate_factors=dict.fromkeys(slowed, _GUIDED_RATE),
-            validation=unseen,
-            loss={
-                outputs[task.name]: _loss(task, outputs[task.name], training[1], self.numeric_weight) for task in tasks
-            },
-            sampling_weights=None if groups is None else 1 / np.bincount(people)[people],
-            epochs=self.epochs,
-            examples_per_epoch=self.examples_per_epoch,
-            batch_size=self.batch_size,
-            learning_rate=self.learning_rate,
-            schedule="cosine",
-            warmup=0.05,
-            clip_norm=5.0,
-            patience=self.patience,
-            augmentation=nn.Augmentation(list(mirror[0]), list(mirror[1])),
-            seed=seed,
-            progress=self.progress,
-        )
-        classes = {task.name: [class_name(label) for label in task.labels] for task in tasks if task.labels}
-        details = {
+        if self.architecture == ROBUST:
+            model = self._fit_ensemble(raw, frame, people, tasks, seed)
+        else:
+            if self.patience and validation is None:
+                held_out = assign_folds(people, frame[tasks[0].name].astype(str), 5, seed) == 0
+                validation = (raw[held_out], frame[held_out])
+                raw, frame, people = raw[~held_out], frame[~held_out], people[~held_out]
+            weights = None if groups is None else 1 / np.bincount(people)[people]
+            model = self._fit_rung(raw, frame, weights, validation, tasks, seed)
+        to_real_units(model.network, tasks)
+        model.channels = body.joints
+        model.sampling_rate_hz = self.sampling_rate_hz
+        model.classes = {task.name: [class_name(label) for label in task.labels] for task in tasks if task.labels}
+        model.details |= {
             "tasks": [asdict(task) for task in tasks],
-            "errors": _errors(network, tasks, outputs, unseen or training),
             "single": not isinstance(y, Mapping | pd.DataFrame),
         }
-        _to_real_units(network, tasks, outputs)
-        self._keep(Model(network, steps, body.joints, classes=classes, details=details), raw)
+        self._keep(model, raw)
         return self
 
-    def _start(
-        self, network: nn.Network, x: Array, labels: Mapping[str, Array], tasks: Sequence[Task], seed: int
-    ) -> list[str]:
-        """Sets the starting weights, and returns the layers that have been trained already."""
-        even_out(network, x)
-        codes = next((labels[task.name] for task in tasks if task.labels), None)
-        if not self.guided_trimming or codes is None or not (layers := trimmer_layers(network)):
-            return []
-        known = ~np.isnan(codes)
-        draws = min(12_000, 2 * self.epochs * (self.examples_per_epoch or len(x)))
-        guide_trimmer(network, x if known.all() else x[known], codes[known].astype(int), draws, seed)
-        return layers
+    def _fit_ensemble(self, raw: Array, frame: pd.DataFrame, people: Array, tasks: Sequence[Task], seed: int) -> Model:
+        if raw.shape[1] < 3:
+            raise ValueError(f"X has {raw.shape[1]} frame(s), and the robust model needs three; choose 'GCN' for poses")
+        body, epochs = skeleton(self.skeleton), whole_number(self.epochs, "epochs", 1)
+        steps, mirror = self._conditioning(raw, body)
+        recipe = skeleton_ensemble.Recipe(
+            body.adjacency(),
+            mirror,
+            skeleton_clips.averaged_frames(raw.shape[1], self._rate_hz()),
+            MEMBERS,
+            -(-whole_number(self.width, "width", 1) // MEMBERS),
+            whole_number(self.blocks, "blocks", 1),
+            self.dropout,
+            epochs * self.examples_per_epoch or min(epochs * len(raw), _MOST_DRAWS),
+            self.batch_size,
+            _MEMBER_RATE * self.learning_rate,
+            seed,
+            self.progress,
+        )
+        data = _labelled(steps, raw, frame, tasks)
+        network, self.history_, widths = skeleton_ensemble.fit_ensemble(*data, tasks, people, recipe)
+        errors = prediction_intervals.root_errors(network, tasks, data)
+        return Model(network, steps, details={"errors": errors, "widths": widths})
 
-    def _new_network(self, shape: Sequence[int], body: Skeleton, tasks: Sequence[Task], seed: int) -> nn.Network:
-        sizes = {
-            key: getattr(self, key)
-            for key in ("architecture", "width", "blocks", "hidden", "trimming_form", "components", "dropout")
-        }
-        heads = {task.name: len(task.labels or ()) for task in tasks}
-        network = nn.Network(
-            _core.skeleton_network(
-                shape, body.adjacency(), heads, sizes | {"trimmed_frames": self.trimmed_frames or 0}
-            ),
-            seed=seed,
+    def _fit_rung(
+        self,
+        raw: Array,
+        frame: pd.DataFrame,
+        weights: Array | None,
+        validation: tuple[Any, Any] | None,
+        tasks: Sequence[Task],
+        seed: int,
+    ) -> Model:
+        body = skeleton(self.skeleton)
+        steps, mirror = self._conditioning(raw, body)
+        averaged = 1 if self.form == "paper" else skeleton_clips.averaged_frames(raw.shape[1], self._rate_hz())
+        network = skeleton_rungs.new_network(raw.shape[1:], averaged, body, tasks, self.get_params(), seed)
+        training, unseen = _labelled(steps, raw, frame, tasks), None
+        if validation is not None:
+            windows, owners = self._windows(validation[0], raw.shape[1])
+            unseen = _labelled(steps, windows, label_frame(validation[1], owners[-1] + 1).iloc[owners], tasks)
+        options = {"sampling_weights": weights, "augmentation": nn.Augmentation(*mirror)}
+        self.history_ = skeleton_rungs.train_rung(network, training, unseen, tasks, self.get_params(), seed, **options)
+        return Model(
+            network, steps, details={"errors": prediction_intervals.root_errors(network, tasks, unseen or training)}
         )
-        # The trimmer starts near the middle of its range, where its sigmoids are steep.
-        network.set_parameters(
-            {
-                key: value / 10
-                for key, value in network.parameters().items()
-                if key in ("trimmer_place.weight", "trimmer_width.weight")
-            }
-        )
-        return network
 
     @property
     def tasks_(self) -> dict[str, Task]:
@@ -296,8 +288,16 @@ class SkeletonScorer(NetworkEstimator):
 
     def outputs(self, X: Any) -> dict[str, Array]:
         """Every output of the network: logits for class tasks, and values in the label's unit for numeric ones."""
-        result = self._forward(self._fitted_examples(X))
-        return result if isinstance(result, dict) else {self._default_output(): result}
+        windows, owners = self._fitted_windows(X)
+        found = self._forward(windows)
+        found = found if isinstance(found, dict) else {self._default_output(): found}
+        firsts, counts = np.unique(owners, return_index=True, return_counts=True)[1:]
+        return {
+            name: np.add.reduceat(values, firsts) / counts[:, None].astype(values.dtype)
+            if name in self.tasks_
+            else prediction_intervals.pooled_mixtures(values, firsts, counts)
+            for name, values in found.items()
+        }
 
     def predict(self, X: Any) -> Any:
         """Labels in the form that `fit` got them: one array, or a frame with a column for each task."""
@@ -318,21 +318,20 @@ class SkeletonScorer(NetworkEstimator):
         return self.predict_proba(X, task) @ np.array(self._task(task, numeric=False).labels, dtype=float)
 
     def predict_interval(self, X: Any, task: str | None = None, level: float = 0.9) -> Array:
-        """(examples, 2): the central interval of the mixture, or else of a Gaussian with the model's own error."""
+        """(examples, 2): a central interval for the label.
+
+        The robust model's is conformal: it is calibrated on training people that each member left out, given eight or
+        more. Otherwise it is the mixture's, or a Gaussian's with the model's own error: too narrow for new people.
+        """
         if not 0 < level < 1:
             raise ValueError(f"level is {level}; give a share between 0 and 1")
         chosen = self._task(task, numeric=True)
-        outputs, tails = self.outputs(X), np.array([1 - level, 1 + level]) / 2
-        if f"{chosen.name}_mixture" not in outputs:
-            return outputs[chosen.name] + self.model_.details["errors"][chosen.name] * norm.ppf(tails)
-        logits, means, logs = np.split(outputs[f"{chosen.name}_mixture"].astype(float)[:, None], 3, axis=2)
-        shares, deviations = softmax(logits), np.exp(logs) + _SMALLEST_DEVIATION * chosen.scale
-        low, high = (means - 9 * deviations).min(axis=2), (means + 9 * deviations).max(axis=2)
-        for _ in range(50):
-            middle = (low + high) / 2
-            below = (shares * norm.cdf(middle[..., None], means, deviations)).sum(axis=2) < tails
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return (low + high) / 2
+        outputs, details = self.outputs(X), self.model_.details
+        if widths := details.get("widths", {}).get(chosen.name):
+            return prediction_intervals.conformal_interval(outputs[chosen.name], widths, level)
+        if f"{chosen.name}_mixture" in outputs:
+            return prediction_intervals.mixture_interval(outputs[f"{chosen.name}_mixture"], chosen.scale, level)
+        return prediction_intervals.gaussian_interval(outputs[chosen.name], details["errors"][chosen.name], level)
 
     def score(self, X: Any, y: Any) -> float:
         """The mean over tasks of accuracy, or of R squared for numeric ones."""
@@ -354,27 +353,39 @@ class SkeletonScorer(NetworkEstimator):
         return float(np.mean(scores))
 
     def _layer_outputs(self, X: Any, layers: Sequence[str]) -> dict[str, Array]:
-        # With the input among the outputs there are always several, so they return by name.
-        return subnetwork(self.model_.network, ["input", *layers]).forward(self._network_input(X))
+        return outputs_by_name(subnetwork(self.model_.network, layers), self._network_input(X))
 
     def segments(self, X: Any) -> Array:
-        """(examples, 2): the first and last frame, fractional, of the core segment that the trimmer keeps."""
+        """(examples, 2): the first and last frame, fractional, of the core segment that the trimmer keeps.
+
+        The robust model has no trimmer. Its segment is the stretch with the most relevance for the first task.
+        """
         check_is_fitted(self)
-        if not self.architecture.startswith("AT"):
+        if self.architecture == ROBUST:
+            shares = skeleton_start.relevant_segments(
+                self.model_.network, self._network_input(X), None, self._default_output()
+            )
+        elif self.architecture.startswith("AT"):
+            shares = self._layer_outputs(X, ["segment"])["segment"]
+        else:
             raise ValueError(f"the architecture {self.architecture!r} has no trimmer; use 'AT+AGCN' or 'AT+AGCN+GMM'")
-        return self._layer_outputs(X, ["segment"])["segment"] * (self.model_.network.shapes()["input"][0] - 1)
+        return shares * (self.model_.network.shapes()["input"][0] - 1)
 
     def attention(self, X: Any) -> Array:
         """(joints, joints): the mean of A + B + C over examples, partitions and blocks, equation 14 of the paper.
 
-        Rows are target joints. The paper ranks joints by the diagonal, and limbs by the other entries.
+        Rows are target joints. The paper ranks joints by the diagonal, and limbs by the other entries. The robust
+        model learns one graph for all examples, so it has no C.
         """
         check_is_fitted(self)
-        if "AGCN" not in self.architecture:
+        network = self.model_.network
+        learnt = [value for key, value in network.parameters().items() if key.endswith(".graph")]
+        if not learnt:
             raise ValueError(f"the architecture {self.architecture!r} has no attention; use 'AGCN' or above")
-        blocks, parameters = range(1, self.blocks + 1), self.model_.network.parameters()
-        found = self._layer_outputs(X, [f"attention{block}" for block in blocks])
-        learnt = [found[f"attention{block}"].mean(axis=0) + parameters[f"graph{block}.graph"] for block in blocks]
+        nodes = network.description()["nodes"]
+        if layers := [name for node in nodes if node["op"] == "graph_conv" for name in node["inputs"][1:]]:
+            own = self._layer_outputs(X, layers).values()
+            learnt = [graph + values.mean(axis=0) for graph, values in zip(learnt, own, strict=True)]
         return (skeleton(self.skeleton).adjacency() + np.mean(learnt, axis=0)).mean(axis=1)
 
     def _to_model(self) -> Model:
@@ -391,36 +402,5 @@ class SkeletonScorer(NetworkEstimator):
         return scorer
 
 
-def _loss(task: Task, output: str, targets: Mapping[str, Array], numeric_weight: float) -> nn.Loss:
-    if task.labels is None:
-        return nn.Loss("squared_error" if output == task.name else "gaussian_mixture", weight=numeric_weight)
-    codes = targets[output][~np.isnan(targets[output])].astype(int)
-    return nn.Loss(class_weights=np.sqrt(balanced_weights(codes, len(task.labels))).tolist())
-
-
-def _errors(
-    network: nn.Network, tasks: Sequence[Task], outputs: Mapping[str, str], data: tuple[Array, dict[str, Array]]
-) -> dict[str, float]:
-    """The root mean square error of each numeric task that has no mixture."""
-    plain = [task for task in tasks if task.labels is None and outputs[task.name] == task.name]
-    if not plain:
-        return {}
-    found = network.forward(data[0])
-    found = found if isinstance(found, dict) else {plain[0].name: found}
-    return {
-        task.name: task.scale * float(np.sqrt(np.nanmean((found[task.name][:, 0] - data[1][task.name]) ** 2)))
-        for task in plain
-    }
-
-
-def _to_real_units(network: nn.Network, tasks: Sequence[Task], outputs: Mapping[str, str]) -> None:
-    """Undoes the z-scoring inside each numeric head, so that the network and its relevance are in real units."""
-    values = network.parameters()
-    for task in (task for task in tasks if task.labels is None):
-        weight, bias = values[f"{outputs[task.name]}.weight"], values[f"{outputs[task.name]}.bias"]
-        third = len(bias) // 3
-        means = slice(third, 2 * third) if third else slice(None)
-        weight[:, means] *= task.scale
-        bias[means] = bias[means] * task.scale + task.centre
-        bias[len(bias) - third :] += np.log(task.scale)
-    network.set_parameters(values)
+def _labelled(steps: body_axes.Steps, raw: Array, frame: pd.DataFrame, tasks: Sequence[Task]) -> Labelled:
+    return conditioned(steps, raw), {task.name: task.encode(frame[task.name]) for task in tasks}

@@ -1,4 +1,4 @@
-"""Starting weights for the skeleton networks, found from their training data."""
+"""Starting weights for the paper's skeleton networks, found from their training data."""
 
 from __future__ import annotations
 
@@ -53,18 +53,19 @@ def guide_trimmer(network: nn.Network, x: Array, codes: Array, draws: int, seed:
     nn.train(scout, x, codes, **options)
     network.set_parameters({key: value for key, value in scout.parameters().items() if key.startswith("trimmer")})
 
-    by_frame = np.concatenate(
-        [
-            relevance.explain(
-                scout, x[at : at + 256], target=codes[at : at + 256], epsilon=1e-3, ledger=False, progress=False
-            ).relevance.sum(axis=(2, 3))
-            for at in range(0, len(x), 256)
-        ]
-    )
+    trimmer = subnetwork(network, ["segment"])
+    nn.train(trimmer, x, relevant_segments(scout, x, codes, "classes"), loss="squared_error", **options)
+    network.set_parameters(trimmer.parameters())
+
+
+def relevant_segments(network: nn.Network, x: Array, codes: Array | None, output: str) -> Array:
+    """(windows, 2): the ends, as shares, of the stretch that speaks most for these classes or the predicted ones."""
+    options: dict[str, Any] = {"output": output, "epsilon": 1e-3, "ledger": False, "progress": False}
+    parts = [slice(at, at + 256) for at in range(0, len(x), 256)]
+    maps = (relevance.explain(network, x[at], target=None if codes is None else codes[at], **options) for at in parts)
+    by_frame = np.concatenate([found.relevance.sum(axis=(2, 3)) for found in maps])
     frames = x.shape[1]
     length = max(1, round(_SEGMENT_SHARE * frames))
     running = np.pad(by_frame.cumsum(axis=1), [(0, 0), (1, 0)]) / (np.abs(by_frame).sum(axis=1, keepdims=True) + 1e-30)
     starts = softmax(_SHARPNESS * (running[:, length:] - running[:, :-length])) @ np.arange(frames - length + 1)
-    trimmer = subnetwork(network, ["segment"])
-    nn.train(trimmer, x, np.column_stack([starts, starts + length]) / frames, loss="squared_error", **options)
-    network.set_parameters(trimmer.parameters())
+    return np.column_stack([starts, starts + length]) / frames

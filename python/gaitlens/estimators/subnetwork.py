@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gaitlens import nn
+from gaitlens._helpers.arrays import Array
 
 
 def subnetwork(network: nn.Network, outputs: Sequence[str], added: Sequence[dict[str, Any]] = ()) -> nn.Network:
@@ -20,3 +21,8 @@ def subnetwork(network: nn.Network, outputs: Sequence[str], added: Sequence[dict
     part = nn.Network(description | {"nodes": kept, "outputs": list(outputs)}, device=network.device)
     part.set_parameters({key: value for key, value in network.parameters().items() if key.rpartition(".")[0] in needed})
     return part
+
+
+def outputs_by_name(network: nn.Network, x: Array) -> dict[str, Array]:
+    found = network.forward(x)
+    return found if isinstance(found, dict) else {network.outputs[0]: found}

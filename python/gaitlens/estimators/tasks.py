@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gaitlens import nn
 from gaitlens._helpers.arrays import Array
 from gaitlens.estimators.label_kinds import MOST_CODES
 
 SINGLE = "out"  # the task's name when y is one array
+Labelled = tuple[Array, dict[str, Array]]  #: conditioned examples, and their encoded labels by task
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,10 @@ class Task:
         if self.labels is None:
             return (values.to_numpy(dtype=float, na_value=np.nan) - self.centre) / self.scale
         return values.map({label: i for i, label in enumerate(self.labels)}).to_numpy(dtype=float, na_value=np.nan)
+
+    def trained_output(self, network: nn.Network) -> str:
+        """The network's output that its loss is taken on."""
+        return f"{self.name}_mixture" if f"{self.name}_mixture" in network.outputs else self.name
 
 
 def _as_list(labels: Any) -> list[Any]:
@@ -78,3 +84,16 @@ def define_tasks(frame: pd.DataFrame, kinds: Mapping[str, str] | None) -> list[T
             )
         tasks.append(Task(name, None, float(numbers.mean()), float(numbers.std(ddof=0))))
     return tasks
+
+
+def to_real_units(network: nn.Network, tasks: Sequence[Task]) -> None:
+    """Undoes the z-scoring inside each numeric head, so that the network and its relevance are in real units."""
+    values = network.parameters()
+    for task in (task for task in tasks if task.labels is None):
+        weight, bias = (values[f"{task.trained_output(network)}.{part}"] for part in ("weight", "bias"))
+        third = len(bias) // 3
+        means = slice(third, 2 * third) if third else slice(None)
+        weight[:, means] *= task.scale
+        bias[means] = bias[means] * task.scale + task.centre
+        bias[len(bias) - third :] += np.log(task.scale)
+    network.set_parameters(values)

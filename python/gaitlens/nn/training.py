@@ -42,6 +42,8 @@ class Augmentation:
     feature_dropout: float = 0.0  #: the chance that a feature is zero throughout
     noise: float = 0.0  #: deviation of noise on every value
     stretch: float = 0.0  #: time runs up to this share faster or slower, as far as the frames allow
+    #: Sensors that are each turned to any orientation. Each lists the features of its vectors, three at a time.
+    rotated: Sequence[Sequence[int]] = ()
 
 
 @dataclass(frozen=True)

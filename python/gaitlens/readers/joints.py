@@ -57,7 +57,8 @@ def gather_joints(recording: Recording, names: Sequence[str], markers_only: bool
             points[unseen] = np.nan
             recording.channels |= dict(zip(axes, points.T.copy(), strict=True))
         recording.markers[joint], recording.units[joint] = points, recording.units[axes[0]]
-        recording.confidences |= {joint: name for name in scores[:1]}
+        if scores:
+            recording.confidences[joint] = scores[0]
         for name in axes if markers_only else ():
             del recording.channels[name], recording.units[name], recording.roles[name]
     if hidden:

@@ -12,9 +12,11 @@ import numpy as np
 from gaitlens import signal
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.words import listed, name_key
+from gaitlens.recordings.joint_names import HIPS, PELVIS, joint_key, match_joints
 from gaitlens.recordings.recording import Column, Recording
 
 LONGEST_FILLED_GAP_S = 0.1
+_DOUBTFUL = 0.25  # of a joint's median confidence in its recording
 _G = 9.80665
 _UNITS = {  # each kind of quantity, with the size of its units
     "length": {"m": 1, "meters": 1, "metres": 1, "cm": 1e-2, "mm": 1e-3, "in": 0.0254},
@@ -158,13 +160,29 @@ def _resampled(values: Array, from_hz: float, to_hz: float, times_s: Array | Non
     return result, None
 
 
+def markers_for(recording: Recording, joints: Sequence[str]) -> dict[str, list[str]]:
+    """For each joint that is there, the markers whose mean it is: its own, or for a pelvis the two hips."""
+    found = {joint: [marker] for joint, marker in match_joints(joints, recording.markers).items()}
+    hips = list(match_joints(HIPS, recording.markers).values())
+    derived = [joint for joint in joints if joint_key(joint) == PELVIS and joint not in found and len(hips) == 2]
+    return found | dict.fromkeys(derived, hips)
+
+
+def _trusted(recording: Recording, marker: str) -> Array:
+    """Doubt is judged against the joint's own confidence: a limb on the far side is always doubted, yet usable."""
+    points = recording.markers[marker]
+    confidence = recording.channels.get(recording.confidences.get(marker, ""))
+    if confidence is None or not (confidence > 0).any():
+        return points
+    return np.where((confidence < _DOUBTFUL * np.median(confidence[confidence > 0]))[:, None], np.nan, points)
+
+
 def align_joints(
     recording: Recording, joints: Sequence[str], unit: str, rate_hz: float, notes: list[str]
 ) -> tuple[Array, Array | None]:
     """Markers as (frames, joints, coordinates). Up to half of the joints may be absent; they are NaN throughout."""
-    by_key = {name_key(name): name for name in reversed(recording.markers)}
-    found = {i: by_key[name_key(joint)] for i, joint in enumerate(joints) if name_key(joint) in by_key}
-    absent = [joint for i, joint in enumerate(joints) if i not in found]
+    found = markers_for(recording, joints)
+    absent = [joint for joint in joints if joint not in found]
     if len(absent) > len(found):
         raise ValueError(
             f"{recording.name} lacks the markers {listed(absent, 10)}; it has {listed(list(recording.markers), 25)}. "
@@ -172,11 +190,16 @@ def align_joints(
         )
     if absent:
         notes.append(f"{recording.name}: the markers {listed(absent, 10)} are absent, and count as missing.")
-    coordinates = min(recording.markers[name].shape[1] for name in found.values())
-    columns = [f"{name}.{axis}" for name in found.values() for axis in "xyz"[:coordinates]]
+    markers = {name: _trusted(recording, name) for names in found.values() for name in names}
+    coordinates = min(points.shape[1] for points in markers.values())
+    columns = [f"{name}.{axis}" for name in markers for axis in "xyz"[:coordinates]]
     values, times = align(
-        replace(recording, channels={}, angles={}), Layout(columns, [unit] * len(columns), rate_hz), notes
+        replace(recording, markers=markers, channels={}, angles={}),
+        Layout(columns, [unit] * len(columns), rate_hz),
+        notes,
     )
+    aligned = dict(zip(markers, np.split(values, len(markers), axis=1), strict=True))
     points = np.full((len(values), len(joints), coordinates), np.nan, dtype=np.float32)
-    points[:, list(found)] = values.reshape(len(values), -1, coordinates)
+    for joint, names in found.items():
+        points[:, list(joints).index(joint)] = np.mean([aligned[name] for name in names], axis=0)
     return points, times

@@ -7,8 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+from scipy.sparse import csgraph
+
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array
+from gaitlens.recordings.joint_names import match_joints
 
 __all__ = ["SKELETONS", "Skeleton", "skeleton"]
 
@@ -41,6 +45,30 @@ class Skeleton:
     def adjacency(self) -> Array:
         """The three normalised partitions, as (target joint, partition, source joint)."""
         return _core.partitioned_adjacency(len(self.joints), self.edge_positions, self.hip_positions[0])
+
+    def subset(self, names: Sequence[str]) -> Skeleton:
+        """The skeleton of these joints alone, in this order. Other systems' names, such as LKnee, are understood.
+
+        What an absent joint connected stays connected. Without the hips, the joints nearest to them are the centre.
+        """
+        found = match_joints(self.joints, names)
+        if unknown := [name for name in names if name not in found.values()]:
+            raise ValueError(f"the skeleton has no joint {unknown[0]!r}; its joints are {', '.join(self.joints)}")
+        links = np.zeros((len(self.joints), len(self.joints)), dtype=bool)
+        for a, b in self.edge_positions:
+            links[a, b] = links[b, a] = True
+        kept = np.array([joint in found for joint in self.joints])
+        steps = csgraph.shortest_path(links, unweighted=True, indices=self.hip_positions).min(axis=0)
+        edges = [edge for edge in self.edge_positions if kept[list(edge)].all()]
+        _, holes = csgraph.connected_components(links & ~kept & ~kept[:, None])
+        for hole in np.unique(holes[~kept]):
+            rim = sorted(np.flatnonzero(links[holes == hole].any(axis=0) & kept).tolist(), key=lambda i: steps[i])
+            edges += [(rim[0], other) for other in rim[1:] if not {(rim[0], other), (other, rim[0])} & set(edges)]
+        renamed = [found.get(joint, "") for joint in self.joints]
+        hips = np.flatnonzero(kept & (steps == steps[kept].min(initial=np.inf)))
+        return Skeleton(
+            tuple(names), tuple((renamed[a], renamed[b]) for a, b in edges), tuple(renamed[i] for i in hips)
+        )
 
     def mirror(self) -> list[int]:
         """For each joint, the position of its twin on the other side, or its own."""
@@ -176,6 +204,20 @@ SKELETONS = {
         "Wrist*-Thumb* SpineBase-Hip*-Knee*-Ankle*-Foot*",
         "SpineBase",
         ("Left", "Right"),
+    ),
+    "azure_kinect": _built(
+        "pelvis spine_navel spine_chest neck "
+        + " ".join(
+            f"{name}_{side}"
+            for names in ("clavicle shoulder elbow wrist hand handtip thumb", "hip knee ankle foot")
+            for side in ("left", "right")
+            for name in names.split()
+        )
+        + " head nose eye_left ear_left eye_right ear_right",
+        "pelvis-spine_navel-spine_chest-neck-head-nose head-eye_* head-ear_* wrist_*-thumb_* "
+        "spine_chest-clavicle_*-shoulder_*-elbow_*-wrist_*-hand_*-handtip_* pelvis-hip_*-knee_*-ankle_*-foot_*",
+        "pelvis",
+        ("left", "right"),
     ),
 }
 

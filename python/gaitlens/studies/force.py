@@ -37,7 +37,7 @@ def force_study(
     label_kind: StatedKinds = None,
     architecture: str = "robust",
     conditioning: str = "auto",
-    window_s: float = 5.0,
+    window_s: float | None = None,
     folds: int = 5,
     epochs: int | None = None,
     mirror: Mirror = None,
@@ -48,9 +48,10 @@ def force_study(
 ) -> StudyResult:
     """Learns `label` from windows, with people kept apart, and explains the held-out predictions.
 
-    `conditioning` is "body-weight" for forces, "standard", or "auto" to tell from the signals. `mirror` is pairs of
-    channel names, "auto" to pair them by name, or "none". With `paper_protocol`, the windows are also split at random
-    as in the paper. That run uses the paper's single CNN in place of the robust model.
+    `conditioning` is "body-weight" for forces, "contact" for uncalibrated foot sensors, "imu" for inertial sensors at
+    any orientation, "standard", or "auto" to tell from the signals. The window is 5 s, or 12 s for contact. `mirror` is
+    pairs of channel names, "auto" to pair them by name, or "none". With `paper_protocol`, the windows are also split at
+    random as in the paper. That run uses the paper's single CNN in place of the robust model.
     """
     windows = force_windows(
         cohort,
@@ -61,7 +62,7 @@ def force_study(
         conditioning=conditioning,
         mirror=mirror,
     )
-    examples, task = windows.examples, windows.examples.tasks[0]
+    examples, task, window_s = windows.examples, windows.examples.tasks[0], windows.window_s
     by_subject = splits.for_tasks(examples, folds, seed)
     paper_architecture = "single" if architecture == "robust" else architecture
     assumed = [*steps.kinds_assumed(examples), steps.folds_assumed(examples, by_subject)]

@@ -10,16 +10,24 @@ import numpy as np
 
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.findings import finding
-from gaitlens._helpers.words import name_key
+from gaitlens._helpers.words import listed, name_key
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.estimators import insoles
+from gaitlens.estimators import imus, insoles
 from gaitlens.estimators.force_networks import ARCHITECTURES, ForceClassifier, ForceRegressor
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
 from gaitlens.evaluation.runs import Learner, Outputs
 from gaitlens.recordings.skeletons import mirror_of
 from gaitlens.studies import steps
 
-CONDITIONINGS = ("auto", "body-weight", "standard")
+# For each: what is done, and how channels look that get it.
+_CONDITIONINGS = {
+    "body-weight": ("Windows are divided by body weight", "look like forces"),
+    "contact": ("Each channel is scaled to its own range, as foot contact", "look like uncalibrated foot sensors"),
+    "imu": ("Each inertial sensor is turned to any orientation in training", "are named like inertial sensors"),
+    "standard": ("Channels are standardised", "do not look like forces"),
+}
+CONDITIONINGS = ("auto", *_CONDITIONINGS)
+_WINDOW_S, _CONTACT_WINDOW_S = 5.0, 12.0  # contact shows only timing, whose variation takes several strides to see
 Mirror = Sequence[tuple[str, str]] | str | None
 
 
@@ -30,10 +38,11 @@ class Conditioning:
     name: str
     stated: bool
     mirror_pairs: list[tuple[int, int]]
+    rotated: list[list[int]]
+    rate_hz: float
 
     def described(self) -> str:
-        what = "Windows are divided by body weight" if self.name == "body-weight" else "Channels are standardised"
-        looks = "look like forces" if self.name == "body-weight" else "do not look like forces"
+        what, looks = _CONDITIONINGS[self.name]
         why = "as stated" if self.stated else f"the channels {looks}; --conditioning overrides this"
         mirrored = f"{len(self.mirror_pairs)} left-right pair(s) are" if self.mirror_pairs else "no channels are"
         return f"{what} ({why}), and {mirrored} mirrored in training."
@@ -50,7 +59,10 @@ class ForceLearner(Learner):
         settings: dict[str, Any] = {"epochs": self.epochs, "random_state": seed, "progress": False}
         if self.conditioning is not None:
             settings["body_weight"] = self.conditioning.name == "body-weight"
+            settings["contact"] = self.conditioning.name == "contact"
             settings["mirror_pairs"] = self.conditioning.mirror_pairs
+            settings["rotated"] = self.conditioning.rotated
+            settings["sampling_rate_hz"] = self.conditioning.rate_hz
         if task.kind == "numeric":
             return ForceRegressor(self.architecture, **settings).fit(training.x, training.labels(task), training.groups)
         classifier = ForceClassifier(self.architecture, ordered=task.kind == "ordered" and task.classes, **settings)
@@ -82,26 +94,41 @@ def _conditioning(architecture: str, name: str, mirror: Mirror, cohort: Cohort, 
         raise ValueError(f"conditioning is {name!r}; choose one of {list(CONDITIONINGS)}")
     pairs = _mirror_pairs(mirror, cohort.channels, x)
     if architecture != "robust":
-        if name == "body-weight":
+        if name not in ("auto", "standard"):
             raise ValueError(
-                f"the {architecture!r} model takes standardised input; use 'robust' to scale by body weight"
+                f"the {architecture!r} model takes standardised input; use 'robust' for {name} conditioning"
             )
         return None
-    guess = "body-weight" if insoles.looks_like_force(x) else "standard"
-    return Conditioning(guess if name == "auto" else name, name != "auto", pairs)
+    sensors = imus.inertial_sensors(cohort.channels, cohort.units, all_inertial=name == "imu")
+    if name == "imu" and not sensors:
+        raise ValueError(
+            f"no three channels of {cohort.name} are named as the axes of one sensor ({listed(cohort.channels, 9)}); "
+            "name them like shank_acc_x, shank_acc_y and shank_acc_z"
+        )
+    chosen = name
+    if name == "auto":
+        chosen = "imu" if 2 * sum(map(len, sensors)) >= len(cohort.channels) else insoles.conditioning_for(x)
+    return Conditioning(chosen, name != "auto", pairs, sensors if chosen == "imu" else [], cohort.sampling_rate_hz)
+
+
+def _contact_window_s(cohort: Cohort) -> float:
+    """As long as nine recordings in ten allow."""
+    lengths = [len(trial.signal) for trial in cohort.trials]
+    return float(np.clip(np.quantile(lengths, 0.1) // cohort.sampling_rate_hz, _WINDOW_S, _CONTACT_WINDOW_S))
 
 
 @dataclass(frozen=True, eq=False)
 class ForceWindows:
     examples: Examples
     conditioning: Conditioning | None
+    window_s: float
     findings: list[str]  #: for the audit: what gave no example
 
 
 def force_windows(
     cohort: Cohort,
     label: str,
-    window_s: float,
+    window_s: float | None,
     *,
     label_kind: StatedKinds = None,
     architecture: str = "single",
@@ -109,11 +136,15 @@ def force_windows(
     mirror: Mirror = None,
 ) -> ForceWindows:
     """The labelled windows. Under body-weight conditioning, those that carry next to no load are left out."""
+    is_stated, window_s = window_s is not None, _WINDOW_S if window_s is None else window_s
     x, index = cohort.windows(steps.frames_in(window_s, cohort, "window"))
     if x.ndim != 3:
         raise ValueError(f"{cohort.name} holds skeletons, and this study takes channels; use the skeleton study")
-    findings = steps.without_a_window(cohort, index, window_s)
     chosen = _conditioning(architecture, conditioning, mirror, cohort, x)
+    if chosen is not None and chosen.name == "contact" and not is_stated:
+        window_s = _contact_window_s(cohort)
+        x, index = cohort.windows(steps.frames_in(window_s, cohort, "window"))
+    findings = steps.without_a_window(cohort, index, window_s)
     if chosen is not None and chosen.name == "body-weight":
         loaded = insoles.carry_a_load(x, index["trial"].to_numpy())
         if loaded.mean() < 0.6:
@@ -126,4 +157,4 @@ def force_windows(
             findings.append(finding("Windows without load, so left out", places))
             x, index = x[loaded], index[loaded]
     examples = labelled_examples(cohort.name, x, index, [label], label_kind, cohort.label_kinds)
-    return ForceWindows(examples, chosen, findings)
+    return ForceWindows(examples, chosen, window_s, findings)

@@ -13,7 +13,8 @@ from sklearn.base import clone
 from gaitlens._helpers.arrays import Array, softmax
 from gaitlens._helpers.files import PathLike
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.estimators.skeleton_scorer import LADDER, SkeletonScorer
+from gaitlens.estimators.skeleton_clips import averaged_frames, window_for
+from gaitlens.estimators.skeleton_scorer import LADDER, MEMBERS, ROBUST, SkeletonScorer
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import baseline_runs, confounders_of
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
@@ -58,23 +59,32 @@ class _SkeletonLearner(Learner):
         return outputs
 
 
-def _rungs(network: Run, template: SkeletonScorer) -> list[Run]:
-    """The rest of the paper's table 3. Without a numeric task there is no mixture, so the top two rungs are one."""
+def _rungs(network: Run, template: SkeletonScorer, ladder: bool) -> list[Run]:
+    """The paper's own network, which `template` is, and with `ladder` the rest of its table 3.
+
+    Without a numeric task there is no mixture, so the top two rungs are one.
+    """
     examples, own = network.examples, template.architecture
     has_mixture = any(task.kind == "numeric" for task in examples.tasks)
     alike = {own} if has_mixture or not own.startswith("AT") else {"AT+AGCN", "AT+AGCN+GMM"}
-    other = replace(network, role="comparison", observer=None)
+    other = replace(network, model=own, role="comparison", learner=_SkeletonLearner(template), observer=None)
     runs = [
         replace(other, model=rung, learner=_SkeletonLearner(clone(template).set_params(architecture=rung)))
         for rung in LADDER
-        if rung not in alike
+        if ladder and rung not in alike
     ]
-    if len(examples.tasks) > 1:
+    if ladder and len(examples.tasks) > 1:
         runs.append(replace(other, model=f"{own}, single task", examples=replace(examples, tasks=examples.tasks[:1])))
-    return runs
+    return runs if network.learner == _SkeletonLearner(template) else [*runs, other]
 
 
-def _paper_folds(examples: Examples, count: int, seed: int) -> tuple[list[splits.Fold], list[str]]:
+def _body_of(cohort: Cohort, skeleton: str | Skeleton) -> Skeleton:
+    """A cohort with fewer joints than the skeleton must name them."""
+    body = find_skeleton(skeleton)
+    return body.subset(cohort.channels) if len(cohort.channels) < len(body.joints) else body
+
+
+def _paper_folds(examples: Examples, count: int, architecture: str, seed: int) -> tuple[list[splits.Fold], list[str]]:
     """Those in which every task can be learnt, and what to say of them."""
     length = examples.x.shape[1]
     if count == 0 or splits.blocks_of_neighbours(examples.index, length).nunique() < 2:
@@ -85,7 +95,8 @@ def _paper_folds(examples: Examples, count: int, seed: int) -> tuple[list[splits
         if not examples.unlearnable(fold.train)
     ]
     blocks = splits.blocks_of_neighbours(examples.index, length).groupby(examples.index["trial"]).nunique()
-    sentence = f"Random windows: {len(folds)} of the paper's 10 folds ran, and each window was tested at most once."
+    sentence = f"Random windows: {len(folds)} of the paper's 10 folds ran, with its {architecture} network, "
+    sentence += "and each window was tested at most once."
     if whole := int((blocks == 1).sum()):
         sentence += f" {whole} of {len(blocks)} recordings are too short to split, and stay whole."
     return folds, [sentence]
@@ -97,12 +108,13 @@ def skeleton_study(
     *,
     tasks: Sequence[str] | None = None,
     label_kind: StatedKinds = None,
-    architecture: str = "AT+AGCN+GMM",
-    window_s: float = 4.0,
-    step_s: float = 1.0,
+    architecture: str = ROBUST,
+    form: str = "improved",
+    window_s: float | None = None,
+    step_s: float | None = None,
     width: int = 16,
     draws: int = 8000,
-    motion: bool = True,
+    motion: bool = False,
     mirror_axis: int | None = None,
     folds: int = 5,
     paper_folds: int = 10,
@@ -113,22 +125,30 @@ def skeleton_study(
 ) -> StudyResult:
     """Scores windows on every task at once, with people kept apart, and explains the held-out predictions.
 
-    `width` is the number of feature maps (64 in the paper), and `draws` the windows that each model trains on.
-    `paper_folds` of the paper's 10 folds are run beside. `ladder` adds the rest of its table 3, and single-task
-    training.
+    The cohort may have any subset of the skeleton's joints. The window is 4 s, or less if the clips are short, and the
+    step is a quarter of it, up to 1 s. `width` is each network's number of feature maps (64 in the paper), and `draws`
+    the windows that it trains on. The paper's network is run beside the robust model, on the same people and on
+    `paper_folds` of its 10 folds of random windows. `ladder` adds the rest of its table 3, and single-task training.
+    See `SkeletonScorer` for the other options.
     """
-    body = find_skeleton(skeleton)
+    body, rate_hz = _body_of(cohort, skeleton), cohort.sampling_rate_hz
+    if window_s is None:
+        window_s = window_for([len(trial.signal) for trial in cohort.trials], rate_hz) / rate_hz
+    step_s = max(min(window_s / 4, 1.0), 1 / rate_hz) if step_s is None else step_s
     length, stride = steps.frames_in(window_s, cohort, "window"), steps.frames_in(step_s, cohort, "step")
     names = list(tasks or dict.fromkeys(name for trial in cohort.trials for name in trial.labels))
     x, index = skeleton_windows(cohort, body, length, stride)
     examples = labelled_examples(cohort.name, x, index, names, label_kind, cohort.label_kinds)
-    template = SkeletonScorer(
-        skeleton,
-        architecture,
+    network_frames = length // (1 if form == "paper" else averaged_frames(length, rate_hz))
+    papers = SkeletonScorer(
+        skeleton if body == find_skeleton(skeleton) else body,
+        LADDER[-1] if architecture == ROBUST else architecture,
+        sampling_rate_hz=rate_hz,
+        form=form,
         width=width,
         hidden=(4 * width, 2 * width),
         dropout=0.1,
-        trimmed_frames=max(min(length, 16), round(0.4 * length)),
+        trimmed_frames=max(min(network_frames, 16), round(0.4 * network_frames)),
         motion=motion,
         mirror_axis=mirror_axis,
         epochs=1,
@@ -136,17 +156,22 @@ def skeleton_study(
         learning_rate=1.5e-3,
         progress=False,
     )
+    template = papers
+    if architecture == ROBUST:
+        template = clone(papers).set_params(architecture=ROBUST, width=MEMBERS * width, blocks=3, learning_rate=1e-3)
     by_subject = splits.for_tasks(examples, folds, seed)
-    mixed, about_mixed = _paper_folds(examples, paper_folds, seed)
+    mixed, about_mixed = _paper_folds(examples, paper_folds, papers.architecture, seed)
     record = steps.begin(
         "skeleton",
         "Skeleton study",
-        f"Can {window_s:g} s of whole-body motion tell {', '.join(task.name for task in examples.tasks)}? "
-        f"{steps.size_of(cohort, examples)} The model is one {architecture} network.",
+        f"Can {window_s:.3g} s of whole-body motion tell {', '.join(task.name for task in examples.tasks)}? "
+        f"{steps.size_of(cohort, examples)} The model is "
+        + (f"an ensemble of {MEMBERS} small networks." if architecture == ROBUST else f"one {architecture} network."),
         cohort,
         settings={
             "tasks": [task.name for task in examples.tasks],
             "architecture": architecture,
+            "form": form,
             "window_s": window_s,
             "step_s": step_s,
             "width": width,
@@ -165,14 +190,15 @@ def skeleton_study(
     network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=maps)
     runs = [network, final_run(examples, learner, seed + folds)]
     if mixed:
-        runs.append(Run(NETWORK, "network", examples, learner, mixed, seed, RANDOM_WINDOWS))
+        runs.append(Run(NETWORK, "network", examples, _SkeletonLearner(papers), mixed, seed, RANDOM_WINDOWS))
     runs += baseline_runs(network, confounders_of(cohort, examples), pose_features(cohort, body, examples))
     if ladder:
-        runs += [*paper_baselines(network, body, cohort.sampling_rate_hz), *_rungs(network, template)]
+        runs += paper_baselines(network, body, rate_hz)
+    runs += _rungs(network, papers, ladder)
 
     evaluation = evaluate(runs, jobs=jobs, checkpoints=checkpoints)
     summary = summarise(evaluation, record, cohort.people, skeleton_findings(evaluation, maps))
-    summary = with_scores(summary, architecture, ladder)
+    summary = with_scores(summary, architecture, papers.architecture, ladder)
     report = render(summary)
     skeleton_report.draw(report, summary, maps)
 

@@ -63,13 +63,14 @@ def _paper_scores(scores: ClassScores | NumericScores) -> PaperScores:
     return PaperScores(scores, wilson_interval(float(np.nan_to_num(f1)), windows["n"]))
 
 
-def with_scores(summary: Summary[SkeletonFindings], architecture: str, ladder: bool) -> Summary[SkeletonFindings]:
-    """Lays out the shared scores as the paper does. A rung that was not run apart is the study's own network."""
-    rungs = LADDER if ladder else (architecture,)
+def with_scores(summary: Summary[SkeletonFindings], own: str, papers: str, ladder: bool) -> Summary[SkeletonFindings]:
+    """Lays out the shared scores as the paper does. A rung that was not run apart is the same network as `papers`."""
+    rungs = LADDER if ladder else (papers,)
     models: dict[str, dict[str, PaperScores]] = {}
-    for model in (*_SHALLOW, *rungs, f"{architecture}, single task"):
+    for model in dict.fromkeys((*_SHALLOW, *rungs, f"{papers}, single task", own)):
         for name, task in summary.tasks.items():
-            scores = task.baselines.get(model, task.by_subject if model in rungs else None)
+            known = task.baselines | {own: task.by_subject}
+            scores = known.get(model, known[papers] if model in rungs else None)
             if scores is not None:
                 models.setdefault(title_of(model), {})[name] = _paper_scores(scores)
     intervals: dict[str, dict[str, dict[str, Estimate]]] = {}

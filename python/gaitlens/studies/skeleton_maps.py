@@ -113,13 +113,13 @@ class SkeletonMaps:
 
         def look_at(source: SkeletonScorer) -> FoldMaps:
             maps = {task: map_checks.maps_of(source, some.x, predicted[task], output=task) for task in self.tasks}
-            attention = source.attention(some.x) if "AGCN" in source.architecture else None
+            attention = source.attention(some.x) if source.architecture not in ("TCN", "GCN") else None
             rankings = {"LRP": maps[first]}
             if attention is not None:
                 rankings[ATTENTION] = np.broadcast_to(np.diag(attention)[:, None], some.x.shape)
             perturbed = judge.perturb(rankings)
             sizes = {task: self._sizes(own, some.subjects) for task, own in maps.items()}
-            if not source.architecture.startswith("AT"):
+            if source.architecture in ("TCN", "GCN", "AGCN"):
                 return FoldMaps(sizes, attention, perturbed, {}, None)
             segments = source.segments(many.x)
             return FoldMaps(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gaitlens._helpers.words import number
+from gaitlens.estimators.skeleton_scorer import ROBUST
 from gaitlens.evaluation.map_checks import Both
 from gaitlens.evaluation.runs import BY_SUBJECT
 from gaitlens.evaluation.summary import Summary
@@ -95,6 +96,8 @@ def _add_attention(section: Section, summary: Summary[SkeletonFindings], maps: S
         skeleton_plots.on_skeleton(maps.pose, maps.body, *pooled.on_skeleton[ATTENTION], ax=ax)
         ax.set_title(f"Attention, {network}", fontsize="medium")
     caption = "The top joints and limbs by attention (equation 14 of the paper), which is the same for every task."
+    if summary.record.settings["architecture"] == ROBUST:
+        caption += " This model's attention is the graph that it learnt, which is the same for every window too."
     map_pages.add_map(section, summary, maps.tasks, figure, caption)
 
 
@@ -118,6 +121,8 @@ def _add_segments(section: Section, summary: Summary[SkeletonFindings], maps: Sk
             ax.set_title(literal(title), loc="left", fontsize="small")
             ax.label_outer()
     caption = f"The core segment (shaded) of the most confident windows for {maps.tasks[0]}, on the trace of {joint}."
+    if summary.record.settings["architecture"] == ROBUST:
+        caption += " It is the stretch with the most relevance."
     map_pages.add_map(section, summary, maps.tasks[:1], figure, caption)
 
 
@@ -143,7 +148,7 @@ def _add_checks(section: Section, found: SkeletonRelevance, maps: SkeletonMaps) 
             sentences[-1] += " So this ranking is no evidence that the network found them."
     if trained.trimming and untrained.trimming:
         sentences.append(
-            f"The trimmed segment covers {number(trained.trimming.episode_covered)} of each marked episode, "
+            f"The core segment covers {number(trained.trimming.episode_covered)} of each marked episode, "
             f"and a centred crop of the same length {number(trained.trimming.centred_crop_covers)}. "
             f"The difference is {number(trained.trimming.gain)}, "
             f"and {number(untrained.trimming.gain)} for an untrained network."

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.estimators.skeleton_scorer import lengthened
+from gaitlens.estimators.skeleton_clips import lengthened
 from gaitlens.recordings.skeletons import Skeleton
 
 

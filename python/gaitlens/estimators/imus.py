@@ -1,0 +1,56 @@
+"""Which channels are the axes of one inertial sensor, by their names and units."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from gaitlens.recordings.alignment import unit_factor
+
+_AXES = ({"x", "y", "z"}, {"ml", "ap", "si"}, {"ml", "ap", "v"}, {"forward", "vertical", "lateral"})
+_INERTIAL = re.compile(
+    r"(free|lin(ear)?|user)?(acc|gyr|mag|angular|veloc|rotationrate|gravity)\w*|free|linear|user|[agm]"
+)
+_UNITS = ("m/s2", "deg/s")
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name).lower()
+    return re.findall(
+        r"[^\W_]+", re.sub(r"\b(a|g|m|acc|accel|gyr|gyro|mag)([xyz])\b", r"\1 \2", spaced.replace("_", " "))
+    )
+
+
+def _vectors(names: Sequence[str]) -> list[tuple[tuple[str, ...], list[int]]]:
+    """Each three channels whose names differ only in an axis, with the words that they share."""
+    vectors, taken = [], set[int]()
+    for axes in _AXES:
+        found: dict[tuple[str, ...], dict[str, int]] = {}
+        for channel, words in enumerate(map(_words, names)):
+            if channel not in taken and (places := [i for i, word in enumerate(words) if word in axes]):
+                found.setdefault((*words[: places[-1]], *words[places[-1] + 1 :]), {})[words[places[-1]]] = channel
+        for shared, channels in found.items():
+            if len(channels) == 3:
+                vectors.append((shared, [channels[axis] for axis in sorted(axes)]))
+                taken |= set(channels.values())
+    return vectors
+
+
+def inertial_sensors(names: Sequence[str], units: Sequence[str], all_inertial: bool = False) -> list[list[int]]:
+    """For each sensor its channels, three at a time. Its accelerometer and gyroscope share the rest of their names.
+
+    With `all_inertial`, a vector counts whatever its name and unit say.
+    """
+    sensors: dict[tuple[str, ...], list[int]] = {}
+    for shared, channels in _vectors(names):
+        place = tuple(word for word in shared if not _INERTIAL.fullmatch(word))
+        unit = units[channels[0]] if units else ""
+        by_unit = bool(unit) and any(unit_factor(unit, own) is not None for own in _UNITS)
+        if (
+            all_inertial
+            or by_unit
+            or any(word.startswith(("acc", "gyr")) for word in shared)
+            or shared in (("a",), ("g",))
+        ):
+            sensors.setdefault(place, []).extend(channels)
+    return list(sensors.values())
