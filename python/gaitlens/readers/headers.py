@@ -70,11 +70,16 @@ def stated_number(cells: Sequence[str]) -> float | None:
     return float(found[0].replace(",", ".")) or None if found else None
 
 
+def _is_numeric(column: Sequence[str]) -> bool:
+    """Whether it has a number, and no more words than numbers."""
+    first_half = column[: (len(column) + 1) // 2]
+    if first_half and all(map(looks_numeric, first_half)):  # the usual case, which a wide table makes worth a short cut
+        return True
+    return sum(map(looks_numeric, column)) >= max(1, sum(map(_is_word, column)))
+
+
 def numeric_columns(body: Sequence[Sequence[str]], width: int) -> set[int]:
-    columns = [[cells[i] for cells in body if i < len(cells)] for i in range(width)]
-    return {
-        i for i, column in enumerate(columns) if sum(map(looks_numeric, column)) >= max(1, sum(map(_is_word, column)))
-    }
+    return {i for i in range(width) if _is_numeric([cells[i] for cells in body if i < len(cells)])}
 
 
 def find_data(rows: Sequence[Row]) -> tuple[int, int]:

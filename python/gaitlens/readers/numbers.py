@@ -77,6 +77,9 @@ def find_decimal(table: TextTable, cells: Iterable[str]) -> str:
     """The decimal mark that these cells show. "1,234" alone shows nothing: it may be a thousand."""
     if table.decimal:
         return table.decimal
+    cells = list(cells)
+    if not any("," in cell for cell in cells):
+        return "."
     numeric = [cell.replace("\u2212", "-") for cell in cells if looks_numeric(cell)]
     points = sum("." in cell and not _GROUPED[","].fullmatch(cell) for cell in numeric)
     commas = sum("," in cell and not _GROUPED["."].fullmatch(cell) for cell in numeric)

@@ -65,8 +65,8 @@ def plain_sheet(source: Source, format: str) -> Sheet:
 
 def _telling_cells(table: TextTable, rows: Sequence[Row]) -> list[str]:
     """Cells that show the decimal mark. A sensor at rest may write nothing but whole numbers in the first rows."""
-    cells = [cell for _, row in rows for cell in row if looks_numeric(cell)]
-    if table.delimiter == "," or any("." in cell or "," in cell for cell in cells):
+    cells = [cell for _, row in rows for cell in row]
+    if table.delimiter == "," or any(("." in cell or "," in cell) and looks_numeric(cell) for cell in cells):
         return cells
     with table.open() as file:
         later = islice((line for line in islice(file, rows[-1][0], None) if "," in line), 300)
