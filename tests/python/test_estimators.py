@@ -18,7 +18,6 @@ import gaitlens as gl
 from gaitlens import datasets, nn
 from slow import assert_close
 
-RNG = np.random.default_rng(0)
 CHAIN = Skeleton(("hip", "l_knee", "r_knee"), (("hip", "l_knee"), ("hip", "r_knee")))
 SMALL = {"width": 8, "blocks": 2, "hidden": (16,), "learning_rate": 1e-2}
 CASES = {
@@ -34,10 +33,8 @@ CASES = {
 
 def separable(shape, count=90):
     y = np.array([0, 2.5])[np.arange(count) % 2]
-    x = RNG.normal(size=(count, *shape))
+    x = np.random.default_rng(0).normal(size=(count, *shape))
     x[y > 0, :, 1] += 1.5
-    if len(shape) == 3:  # the classes must be of one size, or scaling to unit size would show them in every joint
-        x[:, :, 1] -= 0.75
     return x, y, np.arange(count) // 6
 
 
@@ -53,12 +50,10 @@ def test_each_estimator_learns_and_survives_cloning_pickling_and_saving(name, tm
     for again in (gl.load(tmp_path / "model"), pickle.loads(pickle.dumps(fitted))):
         assert type(again) is type(fitted) and again.get_params() == fitted.get_params()
         np.testing.assert_array_equal(again.predict_proba(x), fitted.predict_proba(x))
-    by_channel = (
-        np.abs(gl.explain(fitted, x[y > 0], target=2.5, versus=0.0).relevance)
-        .reshape(45, shape[0], shape[1], -1)
-        .sum(axis=(0, 1, 3))
-    )
-    assert by_channel.argmax() == 1
+    # Noise gets relevance too, but as much in one class as in the other.
+    by_channel = gl.explain(fitted, x, target=2.5, versus=0.0).relevance.reshape(90, *shape[:2], -1).sum(axis=(1, 3))
+    contrast = by_channel[y > 0].mean(axis=0) - by_channel[y == 0].mean(axis=0)
+    assert contrast[1] > 2 * np.abs(np.delete(contrast, 1)).max()
     assert name == "lstm" or gl.explain(fitted, 3 * x[:4], "deep_taylor_bounded").relevance.any()
 
 
@@ -192,7 +187,7 @@ def test_scaling_each_cycle_erases_range_of_motion():
 @pytest.mark.parametrize("architecture", ["TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM"])
 def test_several_tasks_with_missing_labels_markers_and_frames(architecture):
     x, y, _ = separable((16, 3, 2), 200)
-    total = 40 + 8 * y + RNG.normal(size=200)
+    total = 40 + 8 * y + np.random.default_rng(1).normal(size=200)
     x[::7, 3:6, 2] = np.nan
     labels = {
         "state": [None if i % 5 == 0 else "OFF" if value else "ON" for i, value in enumerate(y)],

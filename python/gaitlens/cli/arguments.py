@@ -186,9 +186,7 @@ def _add_studies(studies: Any) -> None:
     skeleton.add_argument(
         "--paper-folds", type=int, choices=range(11), metavar="N", help="how many of the paper's 10 folds to run"
     )
-    skeleton.add_argument(
-        "--ladder", action=argparse.BooleanOptionalAction, help="compare every model of the paper (default for REMAP)"
-    )
+    skeleton.add_argument("--ladder", action=argparse.BooleanOptionalAction, help="compare every model of the paper")
 
     for study in (force, cycles, skeleton):
         study.add_argument(
@@ -224,7 +222,7 @@ def _add_studies(studies: Any) -> None:
         study.add_argument(
             "--channels", type=_names, metavar="A,B", help="the channels to use (default: the signals that all have)"
         )
-    for study, seconds in ((force, 5), (freezing, 3), (skeleton, 4)):
+    for study, seconds in ((force, "5, or 12 for contact"), (freezing, "3"), (skeleton, "4, or less for short clips")):
         study.add_argument(
             "--window", dest="window_s", type=POSITIVE, metavar="S", help=f"the window in seconds (default: {seconds})"
         )

@@ -14,6 +14,7 @@ from gaitlens.estimators.label_kinds import Kind
 from gaitlens.evaluation.baselines import title_of
 from gaitlens.evaluation.bias import BiasTest, bias_analysis
 from gaitlens.evaluation.examples import Task, has_one_label_each
+from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.runs import CHANCE, NETWORK, RANDOM_WINDOWS, Evaluation
 from gaitlens.evaluation.scores import (
     ClassScores,
@@ -120,7 +121,9 @@ def _people_table(task: Task, rows: pd.DataFrame) -> pd.DataFrame:
     return means[["label", "predicted"]].rename(columns={"label": "true"}).join([table, means[chances]]).reset_index()
 
 
-def _class_remarks(task: Task, unseen: ClassScores, paper: ClassScores | None, example: str) -> list[str]:
+def _class_remarks(
+    task: Task, unseen: ClassScores, paper: ClassScores | None, example: str, same_model: bool
+) -> list[str]:
     people = unseen["per_person"]
     unit = "per person" if people["pooling"] == "mean of examples" else f"per {example}, with people counting equally"
     remarks = [
@@ -131,24 +134,25 @@ def _class_remarks(task: Task, unseen: ClassScores, paper: ClassScores | None, e
         remarks.append(f"For {task.name}, {task.reference} against the rest has an AUC of {number(people['auc'])}.")
     if paper is not None:
         mixed, apart = paper["per_example"]["macro_f1"], unseen["per_example"]["macro_f1"]
-        remarks.append(
-            _protocols_compared(task, "macro F1", mixed["value"], apart["value"], mixed["low"] > apart["high"])
-        )
+        remarks.append(_protocols_compared(task, "macro F1", mixed, apart, mixed["low"] > apart["high"], same_model))
     return remarks
 
 
-def _numeric_remarks(task: Task, unseen: NumericScores, paper: NumericScores | None) -> list[str]:
+def _numeric_remarks(task: Task, unseen: NumericScores, paper: NumericScores | None, same_model: bool) -> list[str]:
     remarks = [f"The mean absolute error for {task.name} was {number(unseen['per_person']['mae'])}."]
     if paper is not None:
         mixed, apart = paper["rmse"], unseen["rmse"]
-        remarks.append(_protocols_compared(task, "RMSE", mixed["value"], apart["value"], mixed["high"] < apart["low"]))
+        remarks.append(_protocols_compared(task, "RMSE", mixed, apart, mixed["high"] < apart["low"], same_model))
     return remarks
 
 
-def _protocols_compared(task: Task, measure: str, mixed: float, apart: float, clearly_better: bool) -> str:
+def _protocols_compared(
+    task: Task, measure: str, mixed: Estimate, apart: Estimate, clearly_better: bool, same_model: bool
+) -> str:
+    papers, own = ("", "") if same_model else (" with the paper's network", " with this model")
     sentence = (
         f"On random windows, the paper's protocol, {measure} per window for {task.name} was "
-        f"{number(mixed)}, against {number(apart)} for unseen people"
+        f"{number(mixed['value'])}{papers}, against {number(apart['value'])} for unseen people{own}"
     )
     return sentence + ("; that test rewards recognising people seen in training." if clearly_better else ".")
 
@@ -175,19 +179,21 @@ def _summarise_task(
     paper_rows = None
     if any(np.any(found.predictions["task"] == task.name) for found in evaluation.select(NETWORK, RANDOM_WINDOWS)):
         paper_rows = evaluation.rows(task.name, NETWORK, RANDOM_WINDOWS)
+    learner = evaluation.select(NETWORK, task=task.name)[0].run.learner
+    same_model = all(found.run.learner == learner for found in evaluation.select(NETWORK, RANDOM_WINDOWS))
     people = _people_table(task, rows)
 
     if task.kind == "numeric":
         errors = numeric_scores(rows)
         paper_errors = None if paper_rows is None else numeric_scores(paper_rows)
         other_errors = {name: numeric_scores(table) for name, table in shown.items()}
-        remarks = _best_baseline(task, judgement) + _numeric_remarks(task, errors, paper_errors)
+        remarks = _best_baseline(task, judgement) + _numeric_remarks(task, errors, paper_errors, same_model)
         points = pooled(rows, ())[["label", "predicted"]]
         return TaskSummary(judgement, task.kind, None, errors, paper_errors, other_errors, remarks, people, points)
     scores = class_scores(task, rows)
     paper = None if paper_rows is None else class_scores(task, paper_rows)
     others = {name: class_scores(task, table) for name, table in shown.items()}
-    remarks = _best_baseline(task, judgement) + _class_remarks(task, scores, paper, record.example)
+    remarks = _best_baseline(task, judgement) + _class_remarks(task, scores, paper, record.example, same_model)
     return TaskSummary(judgement, task.kind, task.reference, scores, paper, others, remarks, people, None)
 
 
