@@ -210,7 +210,7 @@ def test_a_score_is_learnt_as_a_number_with_unloaded_windows_left_out(tmp_path, 
     for number, trial in enumerate(cohort.trials):
         trial.labels["total"] = str(5 + 15 * (number % 4) + number // 4)
     cohort.trials[0].signal[200:400] = 0
-    result = studies.force_study(cohort, label="total", window_s=2, folds=2, epochs=15, paper_protocol=False)
+    result = studies.force_study(cohort, label="total", window_s=2, folds=2, paper_protocol=False)
     task, rows = result.metrics["tasks"]["total"], result.predictions
     assert (task["kind"], task["measure"]) == ("numeric", "rmse") and task["verdict"] != "chance"
     assert not rows.filter(like="p_").columns.size and len(rows) == 159

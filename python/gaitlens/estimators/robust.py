@@ -22,6 +22,8 @@ _FILTERS = (16, 16, 32, 32)
 _RATE_HZ = 100.0  # at which the first layer works; each later one has half the rate of the one before
 _HIGH_PASS_HZ = 0.3
 _CROP = 0.9  # of a window, leaving room to shift it
+_FORCE_CROP_S = 1.5  # twice what the last layer sees; for the same work, many short crops beat few long ones
+_FEWEST_FRAMES = 32  # of a crop; a shorter window is not cropped
 _NEIGHBOUR_SHARE = 0.15  # each way, so that no stage gains more than it lends
 
 
@@ -38,14 +40,17 @@ class Recipe:
     batch_size: int = 64
     learning_rate: float = 1e-2
 
+    @property
+    def is_force(self) -> bool:
+        return self.conditioning == "body-weight"
+
 
 def _conditioning(raw: Array, recipe: Recipe) -> list[dict[str, Any]]:
     if recipe.conditioning == "contact":
         return [step("contact", threshold=0.15, softness=0.1)]  # low, since the shape of the load differs by sensor
-    is_force = recipe.conditioning == "body-weight"
     steps = (
         [step("divide_by_mean", channels=list(range(raw.shape[2]))), step("root"), step("difference")]
-        if is_force
+        if recipe.is_force
         else []
     )
     if len(recipe.rotated):  # gravity would drown out the movement, at a new angle in every window
@@ -54,7 +59,7 @@ def _conditioning(raw: Array, recipe: Recipe) -> list[dict[str, Any]]:
     sample = conditioned(steps, raw[:: 1 + raw.size // 8_000_000])
     fitted = scaling_step(sample)["attributes"]
     centre, scale = np.array(fitted["centre"]), np.array(fitted["scale"])
-    if is_force:  # one scale for all, so that a lightly loaded sensor stays quiet
+    if recipe.is_force:  # one scale for all, so that a lightly loaded sensor stays quiet
         centre, scale = 0 * centre, np.full(len(scale), np.median(scale))
     # A vector's axes share one scale, and twins theirs, so that rotation and mirroring commute with the scaling.
     for axes in np.array([channel for sensor in recipe.rotated for channel in sensor], dtype=int).reshape(-1, 3):
@@ -70,16 +75,25 @@ def _member(frames: int, channels: int, outputs: int, recipe: Recipe, seed: int)
     rate_hz, left = recipe.rate_hz or _RATE_HZ, frames
     for number, count in enumerate(_FILTERS, start=1):
         if (pooled := min(round(rate_hz * 2 ** (number - 1) / first_hz), left // 2)) > 1:
-            layers.append(nn.AvgPool1D(pooled))
+            layers.append(nn.MaxPool1D(pooled) if recipe.is_force and number > 1 else nn.AvgPool1D(pooled))
             rate_hz, left = rate_hz / pooled, left // pooled
         layers += [
             nn.Conv1D(count, 5, padding="same", bias=False, name=f"conv{number}"),
             nn.BatchNorm(name=f"norm{number}"),
             nn.ReLU(),
         ]
-    return nn.sequential(
-        (frames, channels), [*layers, nn.GlobalAvgPool(), nn.Dropout(0.3), nn.Dense(outputs, name="out")], seed=seed
-    )
+    layers += [nn.GlobalAvgPool(), nn.Dropout(0.1 if recipe.is_force else 0.3), nn.Dense(outputs, name="out")]
+    return nn.sequential((frames, channels), layers, seed=seed)
+
+
+def _cropped(frames: int, recipe: Recipe) -> int:
+    """The frames of a window that one training example shows."""
+    if frames < _FEWEST_FRAMES:
+        return frames
+    most = int(frames * _CROP)
+    if not recipe.is_force:
+        return most
+    return min(most, max(_FEWEST_FRAMES, round(_FORCE_CROP_S * (recipe.rate_hz or _RATE_HZ))))
 
 
 def _augmentation(recipe: Recipe) -> nn.Augmentation:
@@ -88,7 +102,8 @@ def _augmentation(recipe: Recipe) -> nn.Augmentation:
         return nn.Augmentation(twins)
     if len(recipe.rotated):
         return nn.Augmentation(twins, overall_gain=0.15, rotated=[list(sensor) for sensor in recipe.rotated])
-    return nn.Augmentation(twins, gain=0.2, overall_gain=0.15, feature_dropout=0.1 if len(twins) > 4 else 0)
+    gain = 0.4 if recipe.is_force else 0.2
+    return nn.Augmentation(twins, gain=gain, overall_gain=0.15, feature_dropout=0.1 if len(twins) > 4 else 0)
 
 
 def _targets_and_shares(people_in_class: Array, stages: Sequence[int], controls: int | None) -> tuple[Array, Array]:
@@ -131,11 +146,12 @@ def _ensemble(
     steps = _conditioning(raw, recipe)
     x = conditioned(steps, raw)
     frames, channels = raw.shape[1:]
-    cropped = int(frames * _CROP) if frames >= 32 else frames
+    cropped = _cropped(frames, recipe)
     if recipe.epochs is None:
         draws = int(np.clip(6 * len(x), 3000, 10_000))
     else:
         draws = whole_number(recipe.epochs, "epochs", 1) * len(x)
+    draws *= frames // cropped
 
     members, unseen_outputs = [], np.zeros(targets.shape)
     with Progress("training", recipe.members, recipe.progress) as bar:
@@ -152,7 +168,7 @@ def _ensemble(
                 examples_per_epoch=draws,
                 batch_size=recipe.batch_size,
                 learning_rate=recipe.learning_rate,
-                weight_decay=0.05,
+                weight_decay=0.2 if recipe.is_force else 0.05,
                 schedule="cosine",
                 warmup=0.1,
                 seed=seed,
