@@ -82,6 +82,12 @@ def with_ages(cohort):
     return cohort
 
 
+def with_median_age(cohort, years):
+    """The keys under "bias" name the cohort's median age."""
+    cohort.people["age"] += years - cohort.people["age"].median()
+    return cohort
+
+
 def few_cycles():
     cycles = gl.datasets.simulate_cycles()
     kept = cycles.table["subject"].str.endswith(("-freezer03", "-freezer04", "-freezer06", "control01")).to_numpy()
@@ -111,7 +117,7 @@ RESULTS = {
     "cycles": lambda: gl.studies.cycles_study(few_cycles(), trials=1, jobs=1),
     "freezing": lambda: gl.studies.freezing_study(gl.datasets.simulate_freezing(3, 100), draws=300),
     "skeleton": lambda: gl.studies.skeleton_study(
-        gl.datasets.simulate_tug(10),
+        with_median_age(gl.datasets.simulate_tug(10), 70),
         "helen_hayes",
         window_s=2,
         step_s=2,

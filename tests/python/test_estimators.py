@@ -184,6 +184,14 @@ def test_scaling_each_cycle_erases_range_of_motion():
         assert_close([model.condition(x).min(), model.condition(x).max()], [-1, 1], 1e-6)
 
 
+def test_shape_scaling_shrinks_posture_and_keeps_range_of_motion():
+    x, y, _ = separable((101, 3))
+    shrunk = x - 0.7 * x.mean(axis=1, keepdims=True)
+    low, high = shrunk.min(axis=(0, 1)), shrunk.max(axis=(0, 1))
+    model = gl.CycleClassifier(scaling="shape", epochs=1).fit(x, y).model_
+    assert_close(model.condition(x), 2 * (shrunk - low) / (high - low) - 1, 1e-5)
+
+
 @pytest.mark.parametrize("architecture", ["TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM"])
 def test_several_tasks_with_missing_labels_markers_and_frames(architecture):
     x, y, _ = separable((16, 3, 2), 200)

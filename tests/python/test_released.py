@@ -18,7 +18,11 @@ PROMISED = json.loads((FOLDER / "interface.json").read_text())
 
 
 # Defaults that now choose a better model, or a window that suits the data. Their released values are still taken.
-IMPROVED = {"skeleton_study": {"architecture", "window_s", "step_s", "motion"}, "force_study": {"window_s"}}
+IMPROVED = {
+    "skeleton_study": {"architecture", "window_s", "step_s", "motion"},
+    "force_study": {"window_s"},
+    "cycles_study": {"scaling"},
+}
 
 
 def test_names_keep_their_parameters_positions_and_defaults():

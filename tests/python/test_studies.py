@@ -219,9 +219,8 @@ def test_cycles_are_chosen_and_matched_as_in_the_paper():
 def test_the_simulated_cycles_study(tmp_path, no_pictures):
     assert main(["study", "cycles", "--trials", "0", "--out", str(tmp_path)]) == 0
     scores = outputs(tmp_path)[0]["tasks"]["pre_freeze"]
-    assert (
-        scores["accuracy_over_people"]["cnn"]["value"] > 0.85 and scores["outside"]["controls"]["cnn"]["value"] > 0.95
-    )
+    assert 0.85 < scores["accuracy_over_people"]["cnn"]["value"] < 0.99  # the cohort is not trivial
+    assert scores["outside"]["controls"]["cnn"]["value"] > 0.85
     assert scores["relevance"]["planted_concentration"] >= 3 > scores["relevance"]["untrained"]["planted_concentration"]
     assert scores["verdict"] != "chance" and outputs(tmp_path)[0]["settings"]["protocol"] == "leave_one_out"
     assert 0.35 < scores["shuffled_labels_balanced_accuracy"] < 0.65

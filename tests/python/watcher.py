@@ -8,10 +8,18 @@ from sklearn.preprocessing import StandardScaler
 
 import gaitlens as gl
 from gaitlens import _core, nn
-from gaitlens.estimators import robust
+from gaitlens.estimators import body_axes, robust, skeleton_ensemble
 from gaitlens.evaluation import runner
 
 ESTIMATORS = (gl.ForceClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.SkeletonScorer)
+INNER_STEPS = (
+    (nn, "train"),
+    (_core, "fit_scaling"),
+    (robust, "_calibration"),
+    (body_axes, "body_conditioning"),
+    (skeleton_ensemble, "conformal_widths"),
+    (StandardScaler, "fit"),
+)
 
 
 def keys(examples):
@@ -30,7 +38,7 @@ class Watcher:
         self._wrap(patch, runner, "_work", self._job)
         for kind in (*ESTIMATORS, Pipeline):
             self._wrap(patch, kind, "fit", self._fit)
-        for owner, name in ((nn, "train"), (_core, "fit_scaling"), (robust, "_calibration"), (StandardScaler, "fit")):
+        for owner, name in INNER_STEPS:
             self._wrap(patch, owner, name, self._inner_step)
 
     @staticmethod

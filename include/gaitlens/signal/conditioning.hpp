@@ -159,6 +159,8 @@ private:
         }
         if (op == "rescale_each")
             return [](const Example& x) { signal::fit_range(x.series()).apply(x.values, x.size()); };
+        if (op == "shrink_mean")
+            return [share = attributes.number("share", 0, 1)](const Example& x) { detail::shrink_mean(x, share); };
         if (op == "fill_missing")
             return [](const Example& x) { x.map([](double value) { return std::isnan(value) ? 0 : value; }); };
         if (op == "filter")
@@ -196,7 +198,7 @@ private:
             };
         detail::fail("there is no such step; the steps are: windows, filter, scale, rescale_each, divide_by_mean, "
                      "centre, unit_size, root, difference, bridge_gaps, median, body_frame, clip, contact, "
-                     "fill_missing");
+                     "shrink_mean, fill_missing");
     }
 
     std::vector<ConditioningStep> steps_;

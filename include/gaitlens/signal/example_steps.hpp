@@ -5,6 +5,7 @@
 #include <gaitlens/signal/windows.hpp>
 
 #include <algorithm>
+#include <numeric>
 
 namespace gaitlens::detail {
 
@@ -34,6 +35,16 @@ inline double ranked_value(std::vector<double>& values, double share) {
     const auto place = values.begin() + std::lround(share * static_cast<double>(values.size() - 1));
     std::nth_element(values.begin(), place, values.end());
     return *place;
+}
+
+/// Subtracts `share` of each feature's mean over time.
+inline void shrink_mean(const Example& x, double share) {
+    std::vector<double> known;
+    for (Index feature = 0; feature < x.features; ++feature) {
+        x.collect(feature, 0, x.frames, known);
+        const double mean = std::accumulate(known.begin(), known.end(), 0.0) / static_cast<double>(known.size());
+        for (Index t = 0; t < x.frames; ++t) x.at(t, feature) -= share * mean;
+    }
 }
 
 /// The mean of the summed channels is body weight, if they hold all the force under both feet.

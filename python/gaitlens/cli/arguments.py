@@ -143,8 +143,9 @@ def _add_studies(studies: Any) -> None:
     )
     cycles.add_argument(
         "--scaling",
-        choices=("joint", "cycle"),
-        help="rescale by each joint's training range (default), or each cycle alone",
+        choices=("shape", "joint", "cycle"),
+        help="shape (default) removes most of each curve's mean, then rescales as joint does: by each joint's training "
+        "range. cycle rescales each cycle alone",
     )
     cycles.add_argument(
         "--leave-one-out",

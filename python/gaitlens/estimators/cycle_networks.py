@@ -22,6 +22,16 @@ from gaitlens.estimators.base import (
 )
 from gaitlens.model import Model, step
 
+SCALINGS = ("shape", "joint", "cycle")
+_POSTURE_REMOVED = 0.7  # more than this hides a crouch of 15 degrees; less lets marker placement mislead
+
+
+def _conditioning(raw: Array, scaling: str) -> list[dict[str, Any]]:
+    if scaling == "cycle":
+        return [step("rescale_each")]
+    steps = [step("shrink_mean", share=_POSTURE_REMOVED)] if scaling == "shape" else []
+    return [*steps, scaling_step(conditioned(steps, raw) if steps else raw, to_range=True)]
+
 
 class _CycleNetwork(NetworkEstimator):
     def __init__(
@@ -52,10 +62,10 @@ class _CycleNetwork(NetworkEstimator):
         self.device = device
 
     def _trained(self, raw: Array, targets: Array, outputs: int, loss: nn.Loss) -> Model:
-        if self.scaling not in ("joint", "cycle"):
-            raise ValueError(f"scaling is {self.scaling!r}; give 'joint' or 'cycle'")
+        if self.scaling not in SCALINGS:
+            raise ValueError(f"scaling is {self.scaling!r}; give 'shape', 'joint' or 'cycle'")
         require_finite(raw)
-        steps = [scaling_step(raw, to_range=True) if self.scaling == "joint" else step("rescale_each")]
+        steps = _conditioning(raw, self.scaling)
         seed = self._seed()
         description = _core.cycle_network(raw.shape[1:], outputs, list(self.filters), self.kernel_size, self.dropout)
         network = nn.Network(description, seed=seed)
@@ -87,8 +97,9 @@ class CycleClassifier(NetworkClassifier, _CycleNetwork):
     epochs, batch_size, learning_rate
         For Adam. The rate decays along a sigmoid, and classes are weighted to count equally.
     scaling
-        "joint" maps each joint's range over the training cycles to [-1, 1]. "cycle" rescales every cycle alone,
-        which erases differences in range of motion.
+        "joint" maps each joint's range over the training cycles to [-1, 1]. "shape" first removes most of each
+        curve's mean, which suits unseen people better. "cycle" rescales every cycle alone, which erases differences
+        in range of motion.
     random_state, progress, device
         The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
     """

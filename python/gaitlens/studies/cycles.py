@@ -97,7 +97,7 @@ def cycles_study(
     *,
     label_kind: StatedKinds = None,
     trials: int = 2,
-    scaling: str = "joint",
+    scaling: str = "shape",
     folds: int | None = None,
     leave_one_out: bool | None = None,
     jobs: int = -1,
