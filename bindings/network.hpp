@@ -3,7 +3,7 @@
 #include "description.hpp"
 #include "devices.hpp"
 
-#include <gaitlens/network/network.hpp>
+#include <gaitlens/network/any_length.hpp>
 #include <gaitlens/relevance/fold_batch_norm.hpp>
 
 namespace gaitlens::bindings {
@@ -54,6 +54,11 @@ template <class T> void bind_network(py::class_<Network<T>>& network) {
              [](Network<T> copy, const std::string& name) {
                  copy.set_backend(device_named<T>(name));
                  return copy;
+             })
+        .def("with_frames", &with_frames<T>)
+        .def("forward_frames",
+             [](const Network<T>& self, const Array<T>& recording, const std::string& output, Index piece_frames) {
+                 return to_numpy(released([&] { return forward_frames(self, view(recording), output, piece_frames); }));
              })
         .def("folded", &fold_batch_norm<T>)
         .def("forward", [](const Network<T>& self, const std::vector<Array<T>>& arrays) {

@@ -57,9 +57,11 @@ template <class T> void bind_relevance(py::class_<Network<T>>& network) {
             return Explainer<T>(source, to_explain_options(method, settings, own_rules, output, layers, ledger));
         }))
         .def("run", [](Explainer<T>& self, const std::vector<Array<T>>& arrays, const py::object& target,
-                       const py::object& versus, const py::object& on_progress) {
+                       const py::object& versus, const std::vector<std::pair<Index, Index>>& frames,
+                       const py::object& on_progress) {
             const Inputs<T> inputs = views(arrays);
-            const Targets targets{to_vector<Index>(target), to_vector<Index>(versus)};
+            Targets targets{to_vector<Index>(target), to_vector<Index>(versus)};
+            for (const auto& [start, end] : frames) targets.frames.push_back({start, end});
             Explanation<T> result;
             released([&] { self.run(inputs, targets, result); }, on_progress);
             return py::dict("relevance"_a = to_list(std::move(result.relevance)),

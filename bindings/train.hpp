@@ -15,7 +15,8 @@ inline TrainOptions to_train_options(const py::dict& given) {
         options.objectives.push_back(
             {py::cast<std::string>(objective["output"]),
              choose<Objective::Loss>("loss", objective["loss"], {"cross_entropy", "squared_error", "gaussian_mixture"}),
-             to_vector<double>(objective["class_weights"]), number(objective, "weight")});
+             to_vector<double>(objective["class_weights"]), number(objective, "weight"),
+             number(objective, "smoothing")});
     options.epochs = integer("epochs");
     options.batch_size = integer("batch_size");
     options.examples_per_epoch = integer("examples_per_epoch");

@@ -10,6 +10,7 @@
 #include <gaitlens/models/force.hpp>
 #include <gaitlens/models/monitor.hpp>
 #include <gaitlens/models/skeleton.hpp>
+#include <gaitlens/network/any_length.hpp>
 #include <gaitlens/network/nn.hpp>
 #include <gaitlens/relevance/explain.hpp>
 #include <gaitlens/relevance/perturbation.hpp>

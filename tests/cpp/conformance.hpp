@@ -2,6 +2,7 @@
 
 #include "support.hpp"
 
+#include <gaitlens/network/any_length.hpp>
 #include <gaitlens/relevance/explain.hpp>
 #include <gaitlens/train/train.hpp>
 
@@ -161,8 +162,31 @@ template <class T> Results primitive_results(Backend<T>& backend) {
     return std::move(bench.results);
 }
 
+/// A loss for every frame, with masks, crops and smoothing; relevance from a stretch; and a recording in pieces.
+template <class T> Results frame_results(const BackendFactory<T>& make_backend) {
+    nn::Builder b;
+    const std::string out =
+        b.chain({nn::AvgPool1D(2), nn::Conv1D(5, 3, {{"padding", "same"}, {"dilation", 2}}), nn::ReLU(), nn::Dense(3)},
+                b.input({12, 2}));
+    Network<T> network = with_offsets<T>(b.describe({out}));
+    network.set_backend(make_backend);
+    const Tensor<T> x = noise<T>({3, 17, 2}, 1);
+    Tensor<T> labels({3, 17});
+    for (Index i = 0; i < labels.size(); ++i) labels[i] = i % 7 == 0 ? T(NAN) : static_cast<T>(i / 4 % 3);
+    TrainOptions options;
+    options.objectives[0].smoothing = 0.5;
+    std::vector<T> gradient;
+    const double loss = Trainer<T>(network, {{x}, {labels}}, options).gradient(std::vector<Index>{0, 1, 2}, gradient);
+    const auto widened = [](const std::vector<T>& values) { return std::vector<double>(values.begin(), values.end()); };
+    const Explanation<T> found = explain(with_frames(network, 17), {x}, {}, {{1}, {0}, {{2, 6}}});
+    return {{"frame loss", {loss}},
+            {"frame gradient", widened(gradient)},
+            {"relevance of a stretch", widened(found.relevance[0].values)},
+            {"pieces", widened(forward_frames(network, noise<T>({75, 2}, 2), "", 8).values)}};
+}
+
 template <class T> Results model_results(const BackendFactory<T>& make_backend) {
-    Results results;
+    Results results = frame_results(make_backend);
     const auto record = [&](const std::string& name, const std::vector<T>& values) {
         results.emplace_back(name, std::vector<double>(values.begin(), values.end()));
     };

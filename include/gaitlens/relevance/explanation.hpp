@@ -2,6 +2,7 @@
 
 #include <gaitlens/core/tensor.hpp>
 #include <gaitlens/relevance/rules.hpp>
+#include <gaitlens/signal/series.hpp>
 
 namespace gaitlens {
 
@@ -18,6 +19,9 @@ struct ExplainOptions {
 struct Targets {
     std::vector<Index> target{}; ///< none: each example's largest output
     std::vector<Index> versus{}; ///< if given, the score explained is target - versus
+    /// For an output shaped (frames, classes). If given, `target` and `versus` are classes, and the score is their mean
+    /// over these frames of the output.
+    std::vector<signal::Span> frames{};
 };
 
 /// Where the relevance went at one layer, for each example. For the LRP rules,
@@ -42,28 +46,62 @@ template <class T> struct Explanation {
 
 namespace detail {
 
-inline void check_targets(const Targets& targets, Index examples, Index units) {
-    for (const auto* list : {&targets.target, &targets.versus}) {
-        if (list->size() > 1 && std::ssize(*list) != examples)
-            fail("there are ", list->size(), " targets for ", examples, " examples; give one, or one for each");
+inline void check_targets(const Targets& targets, Index examples, const Shape& output) {
+    const bool by_frame = !targets.frames.empty();
+    if (by_frame && output.size() < 2)
+        fail("a stretch of frames needs an output shaped (frames, classes), but it is ", shape_text(output));
+    for (const Index count : {std::ssize(targets.target), std::ssize(targets.versus), std::ssize(targets.frames)})
+        if (count > 1 && count != examples)
+            fail("there are ", count, " targets for ", examples, " examples; give one, or one for each");
+    const Index units = element_count(output) / (by_frame ? output[0] : 1);
+    for (const auto* list : {&targets.target, &targets.versus})
         for (const Index unit : *list)
             if (unit < 0 || unit >= units)
                 fail("the target is ", unit, ", but the output's units are numbered 0 to ", units - 1);
-    }
+    for (const signal::Span& span : targets.frames)
+        if (span.start < 0 || span.end <= span.start || span.end > output[0])
+            fail("the stretch runs from frame ", span.start, " to before ", span.end, ", but the output has ",
+                 output[0], " frames; give a start from 0 and a later end, in frames of the output");
 }
 
-inline Index unit_for(const std::vector<Index>& list, Index example) {
-    return list.empty() ? -1 : list[list.size() == 1 ? 0 : example];
+template <class Entry> Entry entry_for(const std::vector<Entry>& list, Index example, Entry otherwise) {
+    return list.empty() ? otherwise : list[list.size() == 1 ? 0 : example];
 }
+
+/// What one example's score is made of. Without a stretch, the flattened output counts as one frame.
+struct Aim {
+    Index target, versus; // -1 for none
+    signal::Span frames;
+    Index units; // in a frame
+
+    /// `outputs` is shaped (examples, ...).
+    Aim(const Targets& targets, Index example, const Shape& outputs)
+        : target(entry_for<Index>(targets.target, example, -1)), versus(entry_for<Index>(targets.versus, example, -1)),
+          frames(entry_for<signal::Span>(targets.frames, example, {0, 1})),
+          units(element_count(std::span(outputs).subspan(targets.frames.empty() ? 1 : 2))) {}
+
+    template <class T> [[nodiscard]] T mean(const T* output, Index unit) const {
+        double sum = 0;
+        for (Index frame = frames.start; frame < frames.end; ++frame) sum += output[frame * units + unit];
+        return static_cast<T>(sum / static_cast<double>(frames.end - frames.start));
+    }
+    template <class T> [[nodiscard]] T score(const T* output) const {
+        return mean(output, target) - (versus < 0 ? T(0) : mean(output, versus));
+    }
+};
 
 /// Fills in an example's target and score from its output.
-template <class T> void choose_target(const Targets& targets, Index example, Explanation<T>& result) {
+template <class T> Aim choose_target(const Targets& targets, Index example, Explanation<T>& result) {
     const T* output = result.output.row(example);
-    const Index versus = unit_for(targets.versus, example);
-    Index target = unit_for(targets.target, example);
-    if (target < 0) target = std::max_element(output, output + result.output.row_size()) - output;
-    result.target[example] = target;
-    result.score[example] = output[target] - (versus < 0 ? T(0) : output[versus]);
+    Aim aim(targets, example, result.output.shape);
+    if (aim.target < 0) {
+        aim.target = 0;
+        for (Index unit = 1; unit < aim.units; ++unit)
+            if (aim.mean(output, unit) > aim.mean(output, aim.target)) aim.target = unit;
+    }
+    result.target[example] = aim.target;
+    result.score[example] = aim.score(output);
+    return aim;
 }
 
 template <class Array> bool row_is_zero(const std::vector<Array>& arrays, Index example) {

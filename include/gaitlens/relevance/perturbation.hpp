@@ -135,7 +135,7 @@ PerturbationCurves<T> perturbation_analysis(const Network<T>& network, const std
     const Index examples = detail::count_examples(graph, Inputs<T>{x}), node = graph.find_output(options.output),
                 units = graph[node].size();
     const Index output = std::find(graph.outputs().begin(), graph.outputs().end(), node) - graph.outputs().begin();
-    detail::check_targets({targets}, examples, units);
+    detail::check_targets({targets}, examples, {units});
     detail::require_finite(x, "the input");
     const detail::Perturber<T> perturber(x, relevance, options);
     PerturbationCurves<T> curves{Tensor<T>({examples, options.steps + 1}), Tensor<Index>({examples, options.steps + 1}),
@@ -157,7 +157,7 @@ PerturbationCurves<T> perturbation_analysis(const Network<T>& network, const std
             for (Index i = 0; i < count; ++i) {
                 const T* row = outputs[output].row(i);
                 const Index example = first + i, largest = std::max_element(row, row + units) - row;
-                if (step == 0) curves.target[example] = targets.empty() ? largest : detail::unit_for(targets, example);
+                if (step == 0) curves.target[example] = detail::entry_for<Index>(targets, example, largest);
                 curves.score.row(example)[step] = row[curves.target[example]];
                 curves.predicted.row(example)[step] = largest;
             }

@@ -65,16 +65,17 @@ public:
         result = {};
         result.output = outputs_[output_];
         const Index examples = inputs[0].shape[0];
-        check_targets(targets, examples, result.output.row_size());
+        check_targets(targets, examples, Shape(result.output.shape.begin() + 1, result.output.shape.end()));
         result.target.resize(examples);
         result.score.resize(examples);
         for (const View<const T>& input : inputs) result.relevance.emplace_back(input.shape);
         for (Index example = 0; example < examples; ++example) {
             progress.report(example, examples);
-            choose_target(targets, example, result);
-            Targets fixed{{result.target[example]}};
-            if (!targets.versus.empty()) fixed.versus = {unit_for(targets.versus, example)};
-            if (method_ == "occlusion") occlude(inputs, example, fixed, result);
+            const Aim aim = choose_target(targets, example, result);
+            Targets fixed{{aim.target}};
+            if (!targets.versus.empty()) fixed.versus = {aim.versus};
+            if (!targets.frames.empty()) fixed.frames = {aim.frames};
+            if (method_ == "occlusion") occlude(inputs, example, aim, result);
             else average_gradients(inputs, example, fixed, result);
             if (row_is_zero(result.relevance, example))
                 result.empty_maps[example] =
@@ -138,7 +139,7 @@ private:
     }
 
     /// Each cell gets the fall in the score when its region is replaced by the baseline.
-    void occlude(const Inputs<T>& inputs, Index example, const Targets& fixed, Explanation<T>& result) {
+    void occlude(const Inputs<T>& inputs, Index example, const Aim& aim, Explanation<T>& result) {
         for (std::size_t input = 0; input < inputs.size(); ++input) {
             const Regions regions(inputs[input].shape, region_[0], region_[1]);
             for (Index first = 0; first < regions.count(); first += block) {
@@ -149,9 +150,7 @@ private:
                                           [&, x = copies_[input].row(k)](Index cell) { x[cell] = baseline(cell); });
                 network_.forward(views_of(copies_), outputs_);
                 for (Index k = 0; k < count; ++k) {
-                    const T* output = outputs_[output_].row(k);
-                    const T fall = result.score[example] -
-                                   (output[fixed.target[0]] - (fixed.versus.empty() ? T(0) : output[fixed.versus[0]]));
+                    const T fall = result.score[example] - aim.score(outputs_[output_].row(k));
                     regions.for_each_cell(
                         first + k, [&, map = result.relevance[input].row(example)](Index cell) { map[cell] = fall; });
                 }

@@ -45,7 +45,7 @@ public:
 
     void run(const Inputs<T>& inputs, const Targets& targets, Explanation<T>& result) {
         const Index examples = count_examples(graph(), inputs);
-        check_targets(targets, examples, graph()[output_].size());
+        check_targets(targets, examples, graph()[output_].info().output);
         shape_result(examples, result);
         plan_->for_each_chunk(
             examples, workspace_size_, [&](Index workers, Index capacity) { reserve(workers, capacity); },
@@ -116,15 +116,18 @@ private:
         std::fill_n(space.host.data(), chunk.examples * units, T(0));
         for (Index i = 0; i < chunk.examples; ++i) {
             const Index example = chunk.first + i;
-            choose_target(targets, example, result);
+            const Aim aim = choose_target(targets, example, result);
             const auto amount = [&](Index unit) {
                 const T score = result.output.row(example)[unit];
                 if (composite_.start == Composite::Start::one) return T(1);
                 return composite_.start == Composite::Start::score ? score : std::max(score, T(0));
             };
-            space.host[i * units + result.target[example]] = amount(result.target[example]);
-            if (const Index versus = unit_for(targets.versus, example); versus >= 0)
-                space.host[i * units + versus] -= amount(versus);
+            const T share = T(1) / static_cast<T>(aim.frames.end - aim.frames.start);
+            for (Index frame = aim.frames.start; frame < aim.frames.end; ++frame) {
+                const Index target = frame * aim.units + aim.target, versus = frame * aim.units + aim.versus;
+                space.host[i * units + target] = share * amount(target);
+                if (aim.versus >= 0) space.host[i * units + versus] -= share * amount(versus);
+            }
         }
         chunk.backend().upload(space.host.data(), plan_->gradient(chunk, output_), chunk.examples * units);
     }

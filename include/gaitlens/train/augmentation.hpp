@@ -24,6 +24,11 @@ struct Augmentation {
 
 namespace detail {
 
+/// Frame t of the network's input lies at `start` + `speed` t in its example.
+struct Timing {
+    double start = 0, speed = 1;
+};
+
 template <class T> class Augmenter {
 public:
     /// Examples have `source_frames` x `features` values; the network takes `frames` of them.
@@ -54,13 +59,13 @@ public:
                s.gain + s.overall_gain + s.feature_dropout + s.noise + s.stretch == 0;
     }
 
+    [[nodiscard]] bool moves_time() const { return source_frames_ != frames_ || settings_.stretch > 0; }
+
+    /// What `apply` does to time with the same `random`.
+    Timing timing(Random random) { return draw(random); }
+
     void apply(const T* example, Random random, T* out) {
-        draw_features(random);
-        const auto last = static_cast<double>(source_frames_ - 1), steps = static_cast<double>(frames_ - 1);
-        const double speed =
-            std::min(1 + random.uniform(-settings_.stretch, settings_.stretch), steps > 0 ? last / steps : 1);
-        const auto start =
-            static_cast<double>(random.below(static_cast<Index>(std::max(0.0, last - speed * steps)) + 1));
+        const auto [start, speed] = draw(random);
         for (Index t = 0; t < frames_; ++t) {
             const double time = start + speed * static_cast<double>(t);
             const Index before = std::min(static_cast<Index>(time), source_frames_ - 1);
@@ -103,6 +108,14 @@ private:
                 for (std::size_t k = 0; k < 3; ++k)
                     frame[sensor[i + k]] = static_cast<T>(rows[k][0] * a + rows[k][1] * b + rows[k][2] * c);
             }
+    }
+
+    Timing draw(Random& random) {
+        draw_features(random);
+        const auto last = static_cast<double>(source_frames_ - 1), steps = static_cast<double>(frames_ - 1);
+        const double speed =
+            std::min(1 + random.uniform(-settings_.stretch, settings_.stretch), steps > 0 ? last / steps : 1);
+        return {static_cast<double>(random.below(static_cast<Index>(std::max(0.0, last - speed * steps)) + 1)), speed};
     }
 
     void draw_features(Random& random) {

@@ -25,6 +25,8 @@ public:
         const Shape& shape = graph()[graph().inputs()[0]].info().output;
         const Augmenter<T> augmenter(training_ ? options.augmentation : Augmentation{}, data_.inputs[0].shape[1],
                                      shape[0], element_count(shape) / shape[0]);
+        for (const Task& task : tasks_)
+            if (augmenter.moves_time()) task.labels.require_they_can_move();
         workers_ = plan_->worker_count(lanes_);
         augmenters_.assign(workers_, augmenter);
         staging_.resize(workers_);
@@ -91,7 +93,7 @@ private:
     struct Task {
         Index node;
         LossFunction<T> function;
-        View<const T> labels;
+        Labels<T> labels;
         std::vector<T> host{};
         Buffer<T> targets{nullptr, nullptr}, scratch{nullptr, nullptr}, losses{nullptr, nullptr};
         double loss_sum = 0, weight_sum = 0;
@@ -111,12 +113,12 @@ private:
             objective.output = graph.name(node);
             if (std::count(outputs.begin(), outputs.end(), node))
                 fail("the output '", objective.output, "' has two objectives");
-            if (objective.loss != Objective::Loss::squared_error && graph[node].info().output.size() != 1)
-                fail("the output '", objective.output, "' is shaped ", shape_text(graph[node].info().output),
-                     ", but its loss needs one axis; flatten or pool it");
-            tasks_.push_back({node, {objective, graph[node].size()}, data_.labels[outputs.size()]});
-            const bool one_class = tasks_.back().function.check(tasks_.back().labels, examples_);
-            if (one_class && training_ && examples_ > 1 && objectives.size() == 1)
+            const LossFunction<T> function(objective, graph[node].info().output);
+            const Index frames = graph[graph.inputs()[0]].info().output[0];
+            tasks_.push_back({node,
+                              function,
+                              {data_.labels[outputs.size()], function, examples_, data_.inputs[0].shape[1], frames}});
+            if (tasks_.back().labels.name_one_class() && training_ && examples_ > 1 && objectives.size() == 1)
                 fail("the training labels hold a single class; training needs two or more");
             outputs.push_back(node);
         }
@@ -148,26 +150,42 @@ private:
                 lane_gradients_.push_back(plan_->pointers_into(gradients() + lane * lane_step_, node));
 
         for (Task& task : tasks_) {
-            task.host.resize(capacity_ * task.function.target_size());
+            const Index rows = capacity_ * task.function.rows();
+            task.host.resize(rows * task.function.target_size());
             task.targets = backend.allocate(std::ssize(task.host));
-            task.scratch = backend.allocate(capacity_ * (task.function.scratch_size() + graph()[task.node].size()));
-            task.losses = backend.allocate(capacity_);
+            task.scratch =
+                backend.allocate(rows * task.function.scratch_size() + capacity_ * graph()[task.node].size());
+            task.losses = backend.allocate(rows);
         }
     }
 
+    [[nodiscard]] Random augmentation_stream(Index place) const { return random_.stream(graph().size() + place); }
+
+    /// Which frames `load` takes from the example at that place in the batch.
+    Timing timing_of(Index place) {
+        if (training_) return augmenters_[0].timing(augmentation_stream(place));
+        const Index middle = (data_.inputs[0].shape[1] - graph()[graph().inputs()[0]].info().output[0]) / 2;
+        return {static_cast<double>(middle)};
+    }
+
     void upload_targets(Task& task) {
-        const Index size = task.function.target_size(), count = std::ssize(batch_);
+        const Index size = task.function.target_size(), rows = task.function.rows(), count = std::ssize(batch_) * rows;
         task.weight_sum = 0;
-        for (Index i = 0; i < count; ++i)
-            task.weight_sum += task.function.encode(task.labels, batch_[i], task.host.data() + i * size);
+        for (Index i = 0; i < std::ssize(batch_); ++i) {
+            const Timing timing = task.labels.by_input() ? timing_of(i) : Timing{};
+            for (Index row = 0; row < rows; ++row)
+                task.weight_sum += task.function.encode(task.labels.at(batch_[i], row, timing), task.labels.numbered(),
+                                                        task.host.data() + (i * rows + row) * size);
+        }
         for (Index i = 0; i < count && task.weight_sum > 0; ++i)
-            task.function.scale(task.host.data() + i * size, task.function.weight() / task.weight_sum);
+            task.function.scale(task.host.data() + i * size, task.function.objective().weight / task.weight_sum);
         plan_->backend().upload(task.host.data(), task.targets.get(), count * size);
     }
 
     double download_loss(Task& task) {
-        plan_->backend().download(task.losses.get(), task.host.data(), std::ssize(batch_));
-        const double loss = std::accumulate(task.host.begin(), task.host.begin() + std::ssize(batch_), 0.0);
+        const Index rows = std::ssize(batch_) * task.function.rows();
+        plan_->backend().download(task.losses.get(), task.host.data(), rows);
+        const double loss = std::accumulate(task.host.begin(), task.host.begin() + rows, 0.0);
         task.loss_sum = loss * task.weight_sum;
         return loss;
     }
@@ -209,8 +227,7 @@ private:
         T* const to = direct ? plan_->value(chunk, node) : staging_[worker].data();
         for (Index i = 0; i < chunk.examples; ++i) {
             const T* example = input.row(batch_[chunk.first + i]);
-            if (augmented)
-                augmenters_[worker].apply(example, random_.stream(graph().size() + chunk.first + i), to + i * size);
+            if (augmented) augmenters_[worker].apply(example, augmentation_stream(chunk.first + i), to + i * size);
             else std::copy_n(example + middle, size, to + i * size);
         }
         if (!direct) chunk.backend().upload(to, plan_->value(chunk, node), chunk.examples * size);
@@ -219,12 +236,12 @@ private:
     void find_loss(const Chunk& chunk, Index node) {
         Task& task =
             *std::find_if(tasks_.begin(), tasks_.end(), [&](const Task& candidate) { return candidate.node == node; });
-        const Index scratch_size = task.function.scratch_size();
+        const Index rows = task.function.rows(), scratch_size = rows * task.function.scratch_size();
         T* const scratch = task.scratch.get() + chunk.first * (scratch_size + graph()[node].size());
         T* const gradient = training_ ? plan_->gradient(chunk, node) : scratch + chunk.examples * scratch_size;
         task.function.evaluate(chunk.backend(), chunk.examples, plan_->value(chunk, node),
-                               task.targets.get() + chunk.first * task.function.target_size(), scratch,
-                               task.losses.get() + chunk.first, gradient);
+                               task.targets.get() + chunk.first * rows * task.function.target_size(), scratch,
+                               task.losses.get() + chunk.first * rows, gradient);
     }
 
     void join_lanes(Index phase) {

@@ -10,6 +10,9 @@
 namespace gaitlens {
 
 /// One thing to learn: an output, and how its error is measured. A label of NaN is missing, and takes no part.
+///
+/// An output shaped (frames, ...) has a loss for every frame, and its labels have a frame axis after the examples'.
+/// That axis is as long as the output's, or as the first input's; labels of the second kind follow crops and stretches.
 struct Objective {
     enum class Loss {
         cross_entropy,   ///< labels: class numbers (examples), or probabilities (examples, classes)
@@ -21,70 +24,60 @@ struct Objective {
     Loss loss = Loss::cross_entropy;
     std::vector<double> class_weights{};
     double weight = 1; ///< in the sum over objectives
+    /// The weight of the squared change in log-probability between labelled neighbouring frames. As in MS-TCN (Abu
+    /// Farha and Gall 2019), a change beyond 4 costs no more.
+    double smoothing = 0;
 };
 
 namespace detail {
 
-/// Evaluates an Objective on the device. Labels travel there as target rows that carry each example's share of the
-/// batch, so that the loss is a plain sum over examples.
+/// Evaluates an Objective on the device. Labels travel there as target rows that carry their share of the batch, so
+/// that the loss is a plain sum over rows. An example has one row, or one for each frame of the output.
 template <class T> class LossFunction {
 public:
-    LossFunction(Objective objective, Index width) : objective_(std::move(objective)), width_(width) {
+    LossFunction(Objective objective, const Shape& output)
+        : objective_(std::move(objective)), has_frames_(output.size() > 1), rows_(has_frames_ ? output[0] : 1),
+          width_(element_count(output) / rows_) {
+        if (!is(Loss::squared_error) && output.size() > 2)
+            fail("the output '", objective_.output, "' is shaped ", shape_text(output),
+                 ", but its loss needs (units) or (frames, units); flatten or pool it");
+        if (!(objective_.smoothing >= 0 && std::isfinite(objective_.smoothing)))
+            fail("the smoothing of '", objective_.output, "' is ", objective_.smoothing, "; give 0 or more");
+        if (objective_.smoothing > 0 && (!is(Loss::cross_entropy) || rows_ < 2))
+            fail("smoothing needs cross-entropy on an output shaped (frames, classes), but '", objective_.output,
+                 "' is shaped ", shape_text(output), "; set it to 0");
         if (!(objective_.weight >= 0 && std::isfinite(objective_.weight)))
             fail("the weight of '", objective_.output, "' is ", objective_.weight, "; give 0 or more");
-        if (is(Loss::cross_entropy) && width < 2)
+        if (is(Loss::cross_entropy) && width_ < 2)
             fail("cross-entropy needs two or more classes, but the output '", objective_.output, "' has one unit");
-        if (is(Loss::gaussian_mixture) && width % 3 != 0)
-            fail("a mixture needs 3 units for each component, but the output '", objective_.output, "' has ", width);
+        if (is(Loss::gaussian_mixture) && width_ % 3 != 0)
+            fail("a mixture needs 3 units for each component, but the output '", objective_.output, "' has ", width_);
         const auto& weights = objective_.class_weights;
-        if (!weights.empty() && (!is(Loss::cross_entropy) || std::ssize(weights) != width))
-            fail("class weights need cross-entropy and one value for each of the ", width, " classes, but there are ",
+        if (!weights.empty() && (!is(Loss::cross_entropy) || std::ssize(weights) != width_))
+            fail("class weights need cross-entropy and one value for each of the ", width_, " classes, but there are ",
                  weights.size());
         for (const double weight : weights)
             if (!(weight >= 0 && std::isfinite(weight))) fail("a class weight is ", weight, "; give 0 or more");
     }
 
+    [[nodiscard]] const Objective& objective() const { return objective_; }
+    [[nodiscard]] bool has_frames() const { return has_frames_; }
+    [[nodiscard]] Index rows() const { return rows_; } ///< of an example; the sizes below are of a row
+    [[nodiscard]] Index label_size() const { return is(Loss::gaussian_mixture) ? 1 : width_; }
     [[nodiscard]] Index target_size() const { return is(Loss::cross_entropy) ? width_ : label_size() + 1; }
-    [[nodiscard]] Index scratch_size() const { return 3 * width_ + 1; }
-    [[nodiscard]] double weight() const { return objective_.weight; }
+    [[nodiscard]] Index scratch_size() const { return 3 * width_ + 2; }
 
-    /// Returns whether the labels name a single class.
-    bool check(const View<const T>& labels, Index examples) const {
-        const bool numbered = is(Loss::cross_entropy) && labels.shape.size() == 1;
-        if (labels.shape.empty() || labels.shape[0] != examples || (!numbered && labels.row_size() != label_size()))
-            fail("the labels for '", objective_.output, "' must be shaped (", examples,
-                 label_size() == 1 ? ",)" : text(", ", label_size(), ")"),
-                 is(Loss::cross_entropy) ? text(" or (", examples, ",)") : "", ", but are ", shape_text(labels.shape));
-        T low = INFINITY, high = -INFINITY;
-        for (Index i = 0; i < labels.size(); ++i) {
-            const T label = labels[i];
-            if (std::isnan(label)) continue;
-            const bool valid = numbered ? label >= 0 && label < static_cast<T>(width_) && label == std::floor(label)
-                                        : std::isfinite(label) && (label >= 0 || !is(Loss::cross_entropy));
-            if (!valid)
-                fail("the label of example ", i / labels.row_size(), " for '", objective_.output, "' is ", label,
-                     numbered ? text("; classes are numbered 0 to ", width_ - 1)
-                              : "; give a finite value, or NaN if it is missing");
-            low = std::min(low, label);
-            high = std::max(high, label);
-        }
-        if (low > high) fail("every label for '", objective_.output, "' is missing");
-        return numbered && low == high;
-    }
-
-    /// Writes one target row and returns the example's weight.
-    double encode(const View<const T>& labels, Index example, T* target) const {
-        const T* label = labels.row(example);
+    /// Writes the target row of one label, a class number if `numbered`, and returns its weight.
+    double encode(const T* label, bool numbered, T* target) const {
         std::fill_n(target, target_size(), T(0));
-        if (first_non_finite(label, labels.row_size()) >= 0) return 0;
+        if (first_non_finite(label, numbered ? 1 : label_size()) >= 0) return 0;
         if (!is(Loss::cross_entropy)) {
             *std::copy_n(label, label_size(), target) = 1;
             return 1;
         }
-        if (labels.shape.size() == 1 && (*label < 0 || *label >= static_cast<T>(width_)))
-            fail("the label of example ", example, " has changed to ", *label, "; classes are numbered 0 to ",
-                 width_ - 1);
-        if (labels.shape.size() == 1) target[static_cast<Index>(*label)] = 1;
+        if (numbered && (*label < 0 || *label >= static_cast<T>(width_)))
+            fail("a label has changed to ", *label, "; classes are numbered 0 to ", width_ - 1);
+        if (numbered) target[static_cast<Index>(*label)] = 1;
         else std::copy_n(label, width_, target);
         for (std::size_t c = 0; c < objective_.class_weights.size(); ++c)
             target[c] *= static_cast<T>(objective_.class_weights[c]);
@@ -96,19 +89,19 @@ public:
             target[i] *= static_cast<T>(factor);
     }
 
-    /// Writes each example's loss and the gradient at the output. `scratch` has `scratch_size` values per example.
+    /// Writes each row's loss and the gradient at the output. `scratch` has `scratch_size` values per row.
     void evaluate(Backend<T>& backend, Index examples, const T* output, const T* target, T* scratch, T* losses,
                   T* gradient) const {
-        if (is(Loss::cross_entropy)) cross_entropy(backend, examples, output, target, scratch, losses, gradient);
-        else if (is(Loss::squared_error)) squared_error(backend, examples, output, target, scratch, losses, gradient);
-        else gaussian_mixture(backend, examples, output, target, scratch, losses, gradient);
+        const Index n = examples * rows_;
+        if (is(Loss::cross_entropy)) cross_entropy(backend, n, output, target, scratch, losses, gradient);
+        else if (is(Loss::squared_error)) squared_error(backend, n, output, target, scratch, losses, gradient);
+        else gaussian_mixture(backend, n, output, target, scratch, losses, gradient);
     }
 
 private:
     using Loss = Objective::Loss;
 
     [[nodiscard]] bool is(Loss loss) const { return objective_.loss == loss; }
-    [[nodiscard]] Index label_size() const { return is(Loss::gaussian_mixture) ? 1 : width_; }
 
     void cross_entropy(Backend<T>& backend, Index n, const T* logits, const T* target, T* scratch, T* losses,
                        T* gradient) const {
@@ -117,10 +110,49 @@ private:
         backend.sum_rows(n, width_, scratch, target, {losses});
         backend.apply(n, {Op::affine, {losses}, -1}, {losses});
         backend.sum_rows(n, width_, target, nullptr, {shares});
+        if (objective_.smoothing > 0) {
+            target = smoothed(backend, n, target, scratch, losses);
+            backend.sum_rows(n, width_, target, nullptr, {shares});
+        }
         backend.apply(n * width_, {Op::exp, {scratch}}, {scratch});
         backend.map(Extent::matrix(n, width_), {Op::multiply, {{{scratch, width_}, Operand<T>::per_row(shares)}}},
                     {gradient, width_}, false);
         backend.apply(n * width_, {Op::affine, {target}, -1}, {gradient, true});
+    }
+
+    /// Adds the smoothing term to `losses`. A target is minus the gradient by the log-probabilities, so this returns
+    /// targets less the term's gradient. `scratch` starts with the log-probabilities, then each row's share.
+    const T* smoothed(Backend<T>& backend, Index n, const T* target, T* scratch, T* losses) const {
+        const Index pairs = n - 1, cells = pairs * width_;
+        const T* const shares = scratch + n * width_;
+        T* const links = scratch + n * width_ + n; // the weight of the step into each row
+        T* const change = links + n;
+        T* const work = change + n * width_;
+        const T factor = static_cast<T>(objective_.smoothing) / static_cast<T>(width_);
+
+        backend.apply(pairs, {Op::where_positive, {shares + 1, shares}}, {links + 1});
+        backend.map(Extent::matrix(n / rows_, 1), {Op::constant, {}, 0}, {links, rows_}, false);
+        const auto link = Operand<T>::per_row(links + 1);
+        const auto map = [&](const Map<T>& formula, T* out) {
+            backend.map(Extent::matrix(pairs, width_), formula, {out, width_}, false);
+        };
+
+        backend.apply(cells, {Op::add, {scratch + width_, scratch}, 1, -1}, {change});
+        backend.apply(cells, {Op::multiply, {change, change}}, {work});
+        backend.apply(cells, {Op::shrink, {work}, largest_change}, {work});
+        backend.apply(cells, {Op::multiply, {work, change}}, {work});
+        backend.apply(cells, {Op::multiply, {work, work}}, {work});
+        map({Op::multiply, {{{work, width_}, link}}, factor}, work);
+        backend.sum_rows(pairs, width_, work, nullptr, {losses + 1, true});
+
+        backend.apply(cells, {Op::multiply, {change, change}}, {work});
+        backend.apply(cells, {Op::affine, {work}, -1, largest_change * largest_change}, {work});
+        backend.apply(cells, {Op::where_positive, {change, work}}, {change});
+        map({Op::multiply, {{{change, width_}, link}}, 2 * factor}, change);
+        backend.copy(n * width_, target, {work});
+        backend.apply(cells, {Op::affine, {change}, -1}, {work + width_, true});
+        backend.copy(cells, change, {work, true});
+        return work;
     }
 
     /// The mean over outputs of the squared difference.
@@ -183,9 +215,11 @@ private:
     }
 
     static constexpr double smallest_deviation = 0.01;
+    static constexpr T largest_change = 4;
 
     Objective objective_;
-    Index width_;
+    bool has_frames_;
+    Index rows_, width_;
 };
 
 } // namespace detail

@@ -1,7 +1,6 @@
 #pragma once
 
-#include <gaitlens/train/augmentation.hpp>
-#include <gaitlens/train/loss.hpp>
+#include <gaitlens/train/labels.hpp>
 
 #include <map>
 

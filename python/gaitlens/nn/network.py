@@ -64,6 +64,21 @@ class Network:
         outputs = self._engine.forward(input_arrays(x, self.inputs))
         return outputs[0] if len(outputs) == 1 else dict(zip(self.outputs, outputs, strict=True))
 
+    def forward_frames(self, recording: ArrayLike, output: str | None = None, piece_frames: int = 4096) -> Array:
+        """One output (frames, ...) of a fully convolutional network, for a recording (frames, ...) of any length.
+
+        It goes through in overlapping pieces of about `piece_frames`, with the result of a single piece.
+        """
+        values = real_array(recording, "the recording")
+        return self._engine.forward_frames(values, output or "", whole_number(piece_frames, "piece_frames", 1))
+
+    def with_frames(self, frames: int) -> Network:
+        """A copy of a fully convolutional network that takes examples of that many frames."""
+        return self._copy_of(self._engine.with_frames(whole_number(frames, "frames", 1)))
+
+    def _copy_of(self, engine: _core._Network) -> Network:
+        return Network(engine.description(), dtype=self.dtype, parameters=engine.parameters(), device=self.device)
+
     def parameters(self) -> dict[str, Array]:
         """Copies of the parameters, by "layer.parameter"."""
         return self._engine.parameters()
@@ -82,8 +97,7 @@ class Network:
 
     def fold_batch_norm(self) -> Network:
         """A copy with the same logits, in which batch norms are merged into neighbouring weighted layers."""
-        folded = self._engine.folded()
-        return Network(folded.description(), dtype=self.dtype, parameters=folded.parameters(), device=self.device)
+        return self._copy_of(self._engine.folded())
 
     def save(self, path: PathLike) -> None:
         """Writes a model file, atomically."""

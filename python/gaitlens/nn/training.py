@@ -21,11 +21,15 @@ class Loss:
 
     "cross_entropy" takes class numbers or probabilities; "squared_error" takes values; "gaussian_mixture" takes one
     value for an output of m mixing logits, m means and m log deviations.
+
+    An output shaped (frames, ...) has a loss for every frame. Its labels have as many frames as the input, and then
+    follow crops and stretches, or as many as the output.
     """
 
     kind: str = "cross_entropy"
     class_weights: Sequence[float] = ()
     weight: float = 1.0
+    smoothing: float = 0.0  #: weight of the squared change in log-probability between frames; MS-TCN uses 0.15
 
 
 @dataclass(frozen=True)
@@ -77,9 +81,7 @@ class TrainOptions:
         for output in outputs:
             given = self.loss.get(output, Loss()) if isinstance(self.loss, Mapping) else self.loss
             loss = Loss(given) if isinstance(given, str) else given
-            options["objectives"].append(
-                {"output": output, "loss": loss.kind, "class_weights": loss.class_weights, "weight": loss.weight}
-            )
+            options["objectives"].append({"output": output, "loss": loss.kind, **vars(loss)})
         return options
 
 

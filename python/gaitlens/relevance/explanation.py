@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array, InputData, attributes_of
 from gaitlens._helpers.progress import Progress
@@ -38,7 +39,7 @@ class Explanation:
 
     relevance: Any  #: shaped like the input; for several inputs, a list or dictionary like the one given
     method: str
-    target: Array  #: the position explained, in the flattened output
+    target: Array  #: the position explained, in the flattened output; with `frames`, the class
     score: Array  #: its value, less that of `versus` if given
     output: Array  #: the whole output
     layers: dict[str, Array]  #: the relevance at the output of each layer asked for
@@ -96,12 +97,22 @@ def _with_default_bounds(explained: Explained, settings: dict[str, Any], uses_bo
     return {**settings, "low": min(seen[0], float(values.min())), "high": max(seen[1], float(values.max()))}
 
 
+def _stretches(frames: ArrayLike | None) -> list[list[int]]:
+    if frames is None:
+        return []
+    pairs = np.atleast_2d(frames)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu" or not pairs.size:
+        raise ValueError(f"frames is {frames!r}; give two whole numbers (start, end), or such a pair for each example")
+    return pairs.tolist()
+
+
 def explain_prepared(
     explained: Explained,
     method: str,
     target: Any = None,
     *,
     versus: Any = None,
+    frames: ArrayLike | None = None,
     rules: Mapping[str, Rule | str] | None = None,
     layers: Sequence[str] = (),
     ledger: bool = True,
@@ -125,7 +136,8 @@ def explain_prepared(
     idle = network._idle_explainers
     explainer = idle.pop(key, None) or network._engine.Explainer(network._engine, *arguments)
     with Progress("explaining", show=progress) as bar:
-        result = explainer.run(explained.inputs, explained.units(target), explained.units(versus), bar.share_done)
+        aim = explained.units(target), explained.units(versus), _stretches(frames)
+        result = explainer.run(explained.inputs, *aim, bar.share_done)
     idle[key] = explainer
     for stale in list(idle)[:-_KEPT_EXPLAINERS]:
         idle.pop(stale, None)
@@ -151,6 +163,7 @@ def explain(
     target: Any = None,
     *,
     versus: Any = None,
+    frames: ArrayLike | None = None,
     output: str | None = None,
     rules: Mapping[str, Rule | str] | None = None,
     layers: Sequence[str] = (),
@@ -173,6 +186,9 @@ def explain(
         names a class. The default is each example's largest output.
     versus
         A second target, to explain the difference of the two.
+    frames
+        For an output shaped (frames, classes): a stretch (start, end) of its frames, for all examples or for each.
+        The target is then a class, and the score is its mean over the stretch.
     output
         Which output, if the network has several.
     rules
@@ -190,6 +206,7 @@ def explain(
         method,
         target,
         versus=versus,
+        frames=frames,
         rules=rules,
         layers=layers,
         ledger=ledger,
