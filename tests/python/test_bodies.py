@@ -17,6 +17,7 @@ from gaitlens.estimators import body_axes
 from gaitlens.estimators.base import conditioned, untrained
 from gaitlens.estimators.prediction_intervals import conformal_interval, conformal_widths
 from gaitlens.model import step
+from gaitlens.studies.apply import far_from_training
 from gaitlens.studies.skeleton_windows import skeleton_windows
 from slow import assert_close
 
@@ -74,6 +75,34 @@ def test_a_side_view_looks_the_same_in_both_directions_at_any_distance(windows, 
     steps, _ = body_axes.body_conditioning(np.concatenate([view, back]), BODY, None, False, False)
     assert steps[0]["attributes"]["flat"]
     assert_close(conditioned(steps, back)[..., :2], conditioned(steps, view)[..., :2], 1e-6)
+
+
+@pytest.mark.parametrize("centred", [False, True])
+@pytest.mark.parametrize("jitter", [0, 0.05])
+def test_a_measured_body_on_a_straight_line_is_not_taken_for_a_picture(windows, centred, jitter):
+    x = windows[0][::8].astype(float)
+    steps, _ = body_axes.body_conditioning(x, BODY, None, False, False)
+    left, up, ahead = np.moveaxis(conditioned([*steps[:2], FILL], x), 3, 0)
+    walks = np.stack([ahead + 0.15 * np.arange(40)[:, None], up, -left], axis=3)
+    walks += np.random.default_rng(0).normal(0, jitter, walks.shape)
+    walks -= centred * walks[:, :, BODY.hip_positions].mean(axis=2, keepdims=True)
+    steps, _ = body_axes.body_conditioning(walks, BODY, None, False, False)
+    assert "measured in 3D" in body_axes.described(steps)
+    assert_close(conditioned(steps, walks[..., ::-1] * [1, 1, -1]), conditioned(steps, walks), 1e-6)
+
+
+def test_explain_judges_a_skeleton_by_its_shape_and_refuses_other_coordinates(tmp_path, windows):
+    x = windows[0][~np.isnan(windows[0]).any(axis=(1, 2, 3))][:40]
+    scorer = gl.SkeletonScorer(BODY, "robust", sampling_rate_hz=20, width=4, blocks=1, epochs=1, random_state=0)
+    scorer.fit(x, np.arange(40) % 2).save(tmp_path / "model")
+    assert far_from_training(scorer.model_, x[:5] / 1000) == []
+    wrong, wrist = x[:5].copy(), BODY.joints.index("L.Wrist")
+    wrong[:, :, wrist, 2] += 900
+    assert far_from_training(scorer.model_, wrong) == ["L.Wrist"]
+    names = [f"{joint}_{axis}" for joint in BODY.joints for axis in "xy"]
+    pd.DataFrame(x[0, :, :, :2].reshape(40, -1), columns=names).to_csv(tmp_path / "flat.csv", index=False)
+    with pytest.raises(ValueError, match=r"flat.* have 2 coordinates, but the model was trained on 3"):
+        gl.studies.explain_recordings(tmp_path / "model", [tmp_path / "flat.csv"], sampling_rate_hz=20)
 
 
 def test_a_joint_that_is_lost_stays_with_the_body(windows):
@@ -175,6 +204,11 @@ def test_conformal_intervals_cover_new_people_however_many_windows_each_has():
     assert 0.89 < np.mean(covered) < 0.95
 
 
+def test_an_interval_keeps_widening_beyond_the_level_that_few_people_vouch_for():
+    widths = conformal_widths(np.arange(1.0, 9), np.arange(8))
+    assert widths[88] == 8 < widths[90] < widths[95] < widths[99] < widths[100] < np.inf
+
+
 @pytest.mark.parametrize("architecture", ["robust", "AT+AGCN+GMM"])
 def test_clips_of_any_length(architecture):
     trials = datasets.simulate_tug(4).trials
@@ -189,8 +223,18 @@ def test_clips_of_any_length(architecture):
     low, high = scorer.predict_interval([long[:5], long]).T
     assert low[1] < halves.mean() < high[1]
     assert_close(low[:1], scorer.predict_interval([long[:5]])[:, 0], 1e-4)
-    with pytest.raises(ValueError, match=f"example 1 is longer than the model's {frames} frames"):
-        gl.explain(scorer, [long[:5], long])
+
+    found, each = gl.explain(scorer, [long[:5], long]), gl.explain(scorer, np.array([long[:frames], long[-frames:]]))
+    expected = np.zeros(long.shape)
+    expected[:frames] += each.relevance[0] / 2
+    expected[-frames:] += each.relevance[1] / 2
+    assert_close(found.relevance[1], expected, 1e-5)
+    assert_close(found.score, scorer.predict([long[:5], long])["total"], 1e-5)
+    assert found.relevance[0, :5].any() and not found.relevance[0, 5:].any()
+    assert found.relevance[0].sum() == pytest.approx(found.ledger_of(0)["relevance_out"].iloc[-1], abs=1e-4)
+    segments = scorer.segments([long[:5], long])
+    assert np.all((segments[:, 0] >= 0) & (segments[:, 0] < segments[:, 1]) & (segments[:, 1] <= [4, len(long) - 1]))
+    assert scorer.attention([long]).shape == (len(BODY.joints),) * 2
 
 
 def test_gated_attention_starts_silent_and_the_papers_form_does_not():

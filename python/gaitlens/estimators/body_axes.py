@@ -20,6 +20,7 @@ UNMIRRORED: Mirror = ([], [])
 _LEG = re.compile(r"kne|ank|hee|toe|foot", re.IGNORECASE)
 _MEDIAN_REACH_S, _TURNING_REACH_S = 0.04, 0.75
 _LOOSEST_BONES = 0.25  # beyond this change in their length, the values are not a body's positions
+_ROUGHEST_DEPTH = 2.5  # times the jitter in the picture
 _NARROWEST = 0.1  # in bones: a body narrower than this has no usable left and right
 _FLOOR = 0.1  # of the median deviation, so that a joint that barely moves is not magnified into noise
 _LIMIT = 6.0  # deviations
@@ -43,11 +44,17 @@ def _looseness(poses: Array, bones: Array) -> float:
 
 
 def _depth_is_guessed(poses: Array, body: Skeleton, bones: Array) -> bool:
-    """From one camera, depth is given about the hips, and bones are steadier in the picture alone than with it."""
-    spread = np.nanstd(np.nanmean(poses[:, :, body.hip_positions], axis=2), axis=(0, 1))
-    return bool(
-        spread[2] <= 0.1 * spread[:2].max() and _looseness(poses[..., :2], bones) <= 1.5 * _looseness(poses, bones)
-    )
+    """From one camera, depth is given about the hips. It then jitters, or makes the bones no steadier.
+
+    Hips of one depth are no sign alone: a measured body may be centred, or walk a straight line.
+    """
+    hips = np.nanmean(poses[:, :, body.hip_positions], axis=2, keepdims=True)
+    spread = np.nanstd(hips, axis=(0, 1, 2))
+    if spread[2] > 0.1 * spread[:2].max() + 1e-4 * np.nanmedian(_bone_lengths(poses, bones)):
+        return False
+    jitter = np.nanmean(np.abs(np.diff(poses - hips, 2, axis=1)), axis=(0, 1, 2))
+    is_rough = jitter[2] > _ROUGHEST_DEPTH * jitter[:2].max()
+    return bool(is_rough or _looseness(poses[..., :2], bones) <= _looseness(poses, bones))
 
 
 def _first_component(gram: Array) -> Array:
@@ -152,6 +159,17 @@ def body_conditioning(
         centre, spread = np.nan_to_num(np.nanmean(values, axis=0)), np.nan_to_num(np.nanstd(values, axis=0))
     scale = np.maximum(spread, _FLOOR * np.median(spread[spread > 0]) if spread.any() else 1)
     return [*steps, step("scale", centre=centre, scale=scale), step("clip", limit=_LIMIT), step("fill_missing")], mirror
+
+
+def described(steps: Steps) -> str:
+    """What `body_conditioning` took the values for."""
+    frame = next((entry["attributes"] for entry in steps if entry["op"] == "body_frame"), None)
+    if frame is None:
+        return "The bones do not keep their length, so the values are only centred and scaled."
+    if not frame["flat"]:
+        return "The joints are taken as measured in 3D, and each body is turned to face one way."
+    guessed = " with guessed depth" * (frame["coordinates"] == 3)
+    return f"The joints are taken as a picture{guessed}, and each body is flipped to face one way."
 
 
 def _with_gaps(steps: Steps, raw: Array) -> Array:

@@ -9,15 +9,18 @@ from gaitlens.recordings.alignment import unit_factor
 
 _AXES = ({"x", "y", "z"}, {"ml", "ap", "si"}, {"ml", "ap", "v"}, {"forward", "vertical", "lateral"})
 _INERTIAL = re.compile(
-    r"(free|lin(ear)?|user)?(acc|gyr|mag|angular|veloc|rotationrate|gravity)\w*|free|linear|user|[agm]"
+    r"(free|lin(ear)?|user)?(acc|gyr|mag|angular|veloc|rotationrate|gravity)\w*|free|linear|user|rot|omega|[agmw]"
 )
-_UNITS = ("m/s2", "deg/s")
+_BETWEEN_WORDS = re.compile(
+    r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])"
+)
+_UNITS, _OTHER_UNITS = ("m/s2", "deg/s"), ("m", "m/s", "deg", "N")
 
 
 def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name).lower()
+    spaced = _BETWEEN_WORDS.sub(" ", name).lower()
     return re.findall(
-        r"[^\W_]+", re.sub(r"\b(a|g|m|acc|accel|gyr|gyro|mag)([xyz])\b", r"\1 \2", spaced.replace("_", " "))
+        r"[^\W_]+", re.sub(r"\b(a|g|m|w|acc|accel|gyr|gyro|mag)([xyz])\b", r"\1 \2", spaced.replace("_", " "))
     )
 
 
@@ -42,15 +45,16 @@ def inertial_sensors(names: Sequence[str], units: Sequence[str], all_inertial: b
     With `all_inertial`, a vector counts whatever its name and unit say.
     """
     sensors: dict[tuple[str, ...], list[int]] = {}
+    certain = set()
     for shared, channels in _vectors(names):
         place = tuple(word for word in shared if not _INERTIAL.fullmatch(word))
         unit = units[channels[0]] if units else ""
         by_unit = bool(unit) and any(unit_factor(unit, own) is not None for own in _UNITS)
-        if (
-            all_inertial
-            or by_unit
-            or any(word.startswith(("acc", "gyr")) for word in shared)
-            or shared in (("a",), ("g",))
-        ):
-            sensors.setdefault(place, []).extend(channels)
-    return list(sensors.values())
+        is_other = bool(unit) and any(unit_factor(unit, own) is not None for own in _OTHER_UNITS)
+        by_letter = shared[-1:] in (("a",), ("g",)) and not is_other
+        if all_inertial or by_unit or by_letter or any(word.startswith(("acc", "gyr")) for word in shared):
+            certain.add(place)
+        elif place == shared or is_other:
+            continue
+        sensors.setdefault(place, []).extend(channels)  # a vector such as wx, wy, wz counts beside a certain one
+    return [channels for place, channels in sensors.items() if place in certain]

@@ -19,13 +19,16 @@ _LEVELS = np.linspace(0, 1, 101)
 def conformal_widths(errors: Array, people: Array) -> list[float]:
     """For each percent of coverage, the half-width that holds it of these unseen people's errors. NaN is no error.
 
-    People count equally, and one more stands for the person to come (Dunn, Wasserman and Ramdas 2023).
+    People count equally, and one more stands for the person to come (Dunn, Wasserman and Ramdas 2023). So n
+    people vouch for a coverage of n / (n + 1) at most. Beyond that, the largest error is widened as a Gaussian's tail.
     """
     known = ~np.isnan(errors)
     sizes, people = np.abs(errors[known]), people[known]
     order = np.argsort(sizes)
     covered = np.cumsum(1 / np.bincount(people)[people[order]]) / (len(np.unique(people)) + 1)
-    return sizes[order][np.minimum(np.searchsorted(covered, _LEVELS), len(sizes) - 1)].tolist()
+    widths = sizes[order][np.minimum(np.searchsorted(covered, _LEVELS), len(sizes) - 1)]
+    beyond = norm.ppf((1 + np.minimum(_LEVELS, 0.9999)) / 2) / norm.ppf((1 + covered[-1]) / 2)
+    return (widths * np.maximum(beyond, 1)).tolist()
 
 
 def conformal_interval(estimates: Array, widths: Sequence[float], level: float) -> Array:

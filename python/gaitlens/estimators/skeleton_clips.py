@@ -8,6 +8,7 @@ import numpy as np
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.recordings.skeletons import Skeleton
+from gaitlens.relevance._clips import ClipWindows
 
 _SHORTEST_WINDOW_S, _LONGEST_WINDOW_S = 1.0, 4.0
 _NETWORK_RATE_HZ = 25.0
@@ -29,20 +30,22 @@ def averaged_frames(frames: int, rate_hz: float) -> int:
     return max(1, min(round(rate_hz / _NETWORK_RATE_HZ), frames // 8))
 
 
-def covering_windows(clips: Sequence[Array], frames: int) -> tuple[Array, Array]:
-    """Windows that overlap by half or more and cover each clip from end to end, and the clip of each."""
-    windows, owners = [], []
+def covering_windows(clips: Sequence[Array], frames: int) -> ClipWindows:
+    """Windows that overlap by half or more and cover each clip from end to end."""
+    sources, owners = [], []
     for number, clip in enumerate(clips):
-        whole = lengthened(clip, frames)
+        whole = lengthened(np.arange(len(clip))[:, None, None], frames).ravel()
         spare = len(whole) - frames
         starts = np.linspace(0, spare, 1 + -(-2 * spare // frames)).round().astype(int)
-        windows += [whole[start : start + frames] for start in starts]
+        sources += [whole[start : start + frames] for start in starts]
         owners += [number] * len(starts)
-    return np.array(windows, dtype=np.float32), np.array(owners)
+    windows = [clips[owner][own] for owner, own in zip(owners, sources, strict=True)]
+    return ClipWindows(np.array(windows, dtype=np.float32), np.array(owners), np.array(sources))
 
 
-def usable_windows(windows: Array, owners: Array, body: Skeleton) -> tuple[Array, Array]:
+def usable_windows(cut: ClipWindows, body: Skeleton) -> ClipWindows:
     """Without the windows that never show the hips. Every clip must keep one."""
+    windows, owners, _ = cut
     if windows.shape[2] != len(body.joints):
         raise ValueError(
             f"X has {windows.shape[2]} joints, but the skeleton has {len(body.joints)}; choose the skeleton that fits, "
@@ -56,4 +59,4 @@ def usable_windows(windows: Array, owners: Array, body: Skeleton) -> tuple[Array
     shown = ~np.all(np.isnan(windows[:, :, body.hip_positions]).any(axis=(2, 3)), axis=1)
     if (empty := np.setdiff1d(owners, owners[shown])).size:
         raise ValueError(f"example {empty[0]} never shows its hips, so it cannot be centred; leave it out")
-    return (windows, owners) if shown.all() else (windows[shown], owners[shown])
+    return cut if shown.all() else ClipWindows(*(part[shown] for part in cut))

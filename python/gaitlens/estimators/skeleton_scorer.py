@@ -29,6 +29,7 @@ from gaitlens.estimators.subnetwork import outputs_by_name, subnetwork
 from gaitlens.estimators.tasks import Labelled, Task, define_tasks, label_frame, to_real_units
 from gaitlens.model import Model
 from gaitlens.recordings.skeletons import Skeleton, skeleton
+from gaitlens.relevance._clips import ClipWindows
 
 ROBUST = "robust"
 LADDER = ("TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM")
@@ -142,8 +143,8 @@ class SkeletonScorer(NetworkEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _windows(self, X: Any, frames: int | None) -> tuple[Array, Array]:
-        """Checked windows of that many frames, or of a length that suits `X`, and the example that each is from."""
+    def _windows(self, X: Any, frames: int | None) -> ClipWindows:
+        """Checked windows of that many frames, or of a length that suits `X`."""
         is_list = isinstance(X, list | tuple) and X and all(np.ndim(clip) == 3 and len(clip) for clip in X)
         clips = [real_array(clip, "X") for clip in X] if is_list else self._examples(X)
         lengths = [len(clip) for clip in clips]
@@ -152,21 +153,21 @@ class SkeletonScorer(NetworkEstimator):
         if frames is None and is_list and self.architecture == ROBUST:
             frames = min(max(lengths), skeleton_clips.window_for(lengths, self._rate_hz()))
         if not is_list and frames in (None, lengths[0]):
-            windows, owners = np.asarray(clips), np.arange(len(clips))
+            cut = ClipWindows.as_they_are(np.asarray(clips))
         else:
-            windows, owners = skeleton_clips.covering_windows(list(clips), frames or max(lengths))
-        return skeleton_clips.usable_windows(windows, owners, skeleton(self.skeleton))
+            cut = skeleton_clips.covering_windows(list(clips), frames or max(lengths))
+        return skeleton_clips.usable_windows(cut, skeleton(self.skeleton))
 
-    def _fitted_windows(self, X: Any) -> tuple[Array, Array]:
+    def _fitted_windows(self, X: Any) -> ClipWindows:
         check_is_fitted(self)
         return self._windows(X, self.model_.network.shapes()["input"][0])
 
     def _network_input(self, X: Any) -> Array:
-        windows, owners = self._fitted_windows(X)
+        windows, owners, _ = self._fitted_windows(X)
         if len(windows) > owners[-1] + 1:
             raise ValueError(
                 f"example {np.bincount(owners).argmax()} is longer than the model's {windows.shape[1]} frames; "
-                "cut it into windows to look inside the model"
+                "cut it into windows for this check"
             )
         return super()._network_input(windows)
 
@@ -195,7 +196,7 @@ class SkeletonScorer(NetworkEstimator):
             raise ValueError(
                 f"the architecture is {self.architecture!r}; choose one of: {', '.join((ROBUST, *LADDER))}"
             )
-        (raw, owners), body, seed = self._windows(X, None), skeleton(self.skeleton), self._seed()
+        (raw, owners, _), body, seed = self._windows(X, None), skeleton(self.skeleton), self._seed()
         frame, people = label_frame(y, owners[-1] + 1).iloc[owners], group_codes(groups, owners[-1] + 1)[owners]
         tasks = define_tasks(frame, self.tasks)
         if self.architecture == ROBUST:
@@ -257,7 +258,7 @@ class SkeletonScorer(NetworkEstimator):
         network = skeleton_rungs.new_network(raw.shape[1:], averaged, body, tasks, self.get_params(), seed)
         training, unseen = _labelled(steps, raw, frame, tasks), None
         if validation is not None:
-            windows, owners = self._windows(validation[0], raw.shape[1])
+            windows, owners, _ = self._windows(validation[0], raw.shape[1])
             unseen = _labelled(steps, windows, label_frame(validation[1], owners[-1] + 1).iloc[owners], tasks)
         options = {"sampling_weights": weights, "augmentation": nn.Augmentation(*mirror)}
         self.history_ = skeleton_rungs.train_rung(network, training, unseen, tasks, self.get_params(), seed, **options)
@@ -288,12 +289,12 @@ class SkeletonScorer(NetworkEstimator):
 
     def outputs(self, X: Any) -> dict[str, Array]:
         """Every output of the network: logits for class tasks, and values in the label's unit for numeric ones."""
-        windows, owners = self._fitted_windows(X)
-        found = self._forward(windows)
+        cut = self._fitted_windows(X)
+        found = self._forward(cut.windows)
         found = found if isinstance(found, dict) else {self._default_output(): found}
-        firsts, counts = np.unique(owners, return_index=True, return_counts=True)[1:]
+        firsts, counts = np.unique(cut.owners, return_index=True, return_counts=True)[1:]
         return {
-            name: np.add.reduceat(values, firsts) / counts[:, None].astype(values.dtype)
+            name: cut.mean_by_clip(values)
             if name in self.tasks_
             else prediction_intervals.pooled_mixtures(values, firsts, counts)
             for name, values in found.items()
@@ -358,18 +359,21 @@ class SkeletonScorer(NetworkEstimator):
     def segments(self, X: Any) -> Array:
         """(examples, 2): the first and last frame, fractional, of the core segment that the trimmer keeps.
 
-        The robust model has no trimmer. Its segment is the stretch with the most relevance for the first task.
+        The robust model has no trimmer. Its segment is the stretch with the most relevance for the first task. A clip
+        of several windows gets the segment of the one whose output for that task is nearest to the clip's.
         """
-        check_is_fitted(self)
+        cut, task = self._fitted_windows(X), self._default_output()
+        if len(cut.owners) > cut.owners[-1] + 1:
+            values = self.outputs(cut.windows)[task]
+            apart = pd.Series(np.abs(values - cut.mean_by_clip(values)[cut.owners]).sum(axis=1))
+            cut = ClipWindows(*(part[apart.groupby(cut.owners).idxmin()] for part in cut))
         if self.architecture == ROBUST:
-            shares = skeleton_start.relevant_segments(
-                self.model_.network, self._network_input(X), None, self._default_output()
-            )
+            shares = skeleton_start.relevant_segments(self.model_.network, self._network_input(cut.windows), None, task)
         elif self.architecture.startswith("AT"):
-            shares = self._layer_outputs(X, ["segment"])["segment"]
+            shares = self._layer_outputs(cut.windows, ["segment"])["segment"]
         else:
             raise ValueError(f"the architecture {self.architecture!r} has no trimmer; use 'AT+AGCN' or 'AT+AGCN+GMM'")
-        return shares * (self.model_.network.shapes()["input"][0] - 1)
+        return cut.spans_on_the_clips(shares * (cut.windows.shape[1] - 1))
 
     def attention(self, X: Any) -> Array:
         """(joints, joints): the mean of A + B + C over examples, partitions and blocks, equation 14 of the paper.
@@ -384,7 +388,7 @@ class SkeletonScorer(NetworkEstimator):
             raise ValueError(f"the architecture {self.architecture!r} has no attention; use 'AGCN' or above")
         nodes = network.description()["nodes"]
         if layers := [name for node in nodes if node["op"] == "graph_conv" for name in node["inputs"][1:]]:
-            own = self._layer_outputs(X, layers).values()
+            own = self._layer_outputs(self._fitted_windows(X).windows, layers).values()
             learnt = [graph + values.mean(axis=0) for graph, values in zip(learnt, own, strict=True)]
         return (skeleton(self.skeleton).adjacency() + np.mean(learnt, axis=0)).mean(axis=1)
 

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array, InputData, attributes_of
 from gaitlens._helpers.progress import Progress
+from gaitlens.relevance._clips import ClipWindows
 from gaitlens.relevance._explained import Explained, as_explained
 
 if TYPE_CHECKING:
@@ -156,6 +157,37 @@ def explain_prepared(
     )
 
 
+def _explain_clips(
+    explained: Explained, cut: ClipWindows, length: int, method: str, target: Any, versus: Any, **options: Any
+) -> Explanation:
+    """A clip's output is the mean of its windows', so its relevance is too."""
+
+    def by_window(units: Array) -> Array | None:
+        if len(units) not in (0, 1, cut.owners[-1] + 1):
+            raise ValueError(
+                f"there are {len(units)} targets for {cut.owners[-1] + 1} clips; give one, or one for each"
+            )
+        return units[cut.owners % len(units)] if len(units) else None
+
+    if target is None:
+        outputs = explained.network.forward(explained.inputs[0])
+        target = cut.mean_by_clip(outputs[explained.output] if isinstance(outputs, dict) else outputs).argmax(axis=1)
+    targets, others = (by_window(explained.units(given)) for given in (target, versus))
+    found = explain_prepared(explained, method, targets, versus=others, **options)
+    maps, (names, totals) = cut.on_the_clips(found.relevance, length), found._ledger
+    reasons = {int(cut.owners[window]): why for window, why in found.empty_maps.items()}
+    return replace(
+        found,
+        relevance=maps,
+        target=found.target[np.unique(cut.owners, return_index=True)[1]],
+        score=cut.mean_by_clip(found.score),
+        output=cut.mean_by_clip(found.output),
+        layers={name: cut.mean_by_clip(values) for name, values in found.layers.items()},
+        empty_maps={clip: why for clip, why in reasons.items() if not maps[clip].any()},
+        _ledger=(names, cut.mean_by_clip(totals.T).T),
+    )
+
+
 def explain(
     model: Any,
     x: InputData,
@@ -178,7 +210,8 @@ def explain(
     model
         A network, a `Model` or a fitted estimator. The last two take raw examples and condition them first.
     x
-        Examples along the first axis; for several inputs, a list or dictionary of arrays.
+        Examples along the first axis; for several inputs, a list or dictionary of arrays. A `SkeletonScorer` takes
+        clips of any length; their maps are filled up with zeros to the longest clip, or to the model's window.
     method
         One of `gaitlens.relevance.METHODS`. Its own settings, such as `epsilon`, follow as keywords.
     target
@@ -200,19 +233,14 @@ def explain(
     progress
         Whether to show a bar. By default one appears in a terminal or notebook if the work is long.
     """
-    explained = as_explained(model, x, output)
-    result = explain_prepared(
-        explained,
-        method,
-        target,
-        versus=versus,
-        frames=frames,
-        rules=rules,
-        layers=layers,
-        ledger=ledger,
-        progress=progress,
-        **settings,
-    )
+    options = {"frames": frames, "rules": rules, "layers": layers, "ledger": ledger, "progress": progress, **settings}
+    cut = model._fitted_windows(x) if hasattr(model, "_fitted_windows") else None
+    explained = as_explained(model, x if cut is None else cut.windows, output)
+    if cut is None or cut.are_the_clips():
+        result = explain_prepared(explained, method, target, versus=versus, **options)
+    else:
+        length = max(cut.windows.shape[1], *map(len, cast("Sequence[Array]", x)))
+        result = _explain_clips(explained, cut, length, method, target, versus, **options)
     if isinstance(x, Mapping):
         maps = result.relevance if isinstance(result.relevance, list) else [result.relevance]
         result.relevance = dict(zip(explained.network.inputs, maps, strict=True))

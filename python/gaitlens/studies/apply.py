@@ -36,6 +36,7 @@ from gaitlens.report.document import Report
 from gaitlens.studies.result import StudyResult
 from gaitlens.studies.skeleton_windows import skeleton_windows
 
+_FAR_DEVIATIONS = 4.0
 _FAR = 1.0  # beyond the training range by this many times its width
 
 
@@ -63,6 +64,11 @@ def _cut(estimator: Any, model: Model, recording: Recording) -> _Examples:
     windows = next((step["attributes"] for step in model.conditioning if step["op"] == "windows"), {"length": shape[0]})
     if kind == "SkeletonScorer":
         points, times = align_joints(recording, model.channels, model.details.get("units", [""])[0], rate_hz, notes)
+        if points.shape[2] != shape[2]:
+            raise ValueError(
+                f"the joints of {recording.name} have {points.shape[2]} coordinates, but the model was trained on "
+                f"{shape[2]}; give recordings of the same kind, or train a model on these"
+            )
         cohort = Cohort(recording.name, [Trial(recording.name, "", points, times_s=times)], model.channels, rate_hz)
         x, index = skeleton_windows(cohort, skeleton(estimator.skeleton), shape[0], windows.get("stride", shape[0]))
         return _Examples(x, index["start_s"].to_numpy(), notes)
@@ -105,6 +111,9 @@ def _loaded_only(examples: _Examples, name: str) -> _Examples:
 
 def far_from_training(model: Model, raw: Array) -> list[str]:
     """The channels whose usual level or spread lies well outside that of the training examples."""
+    if any(step["op"] == "body_frame" for step in model.conditioning):  # then place, heading and unit mean nothing
+        deviations = np.median(np.abs(model.condition(raw)), axis=(0, 1)).max(axis=1)
+        return [name for name, own in zip(model.channels, deviations, strict=True) if own > _FAR_DEVIATIONS]
     if "training_statistics" not in model.details:
         return []
     (low_level, low_spread), (high_level, high_spread) = np.array(model.details["training_statistics"], dtype=float)

@@ -40,12 +40,14 @@ class Conditioning:
     mirror_pairs: list[tuple[int, int]]
     rotated: list[list[int]]
     rate_hz: float
+    unturned: Sequence[str] = ()  #: the channels beside the rotated ones
 
     def described(self) -> str:
         what, looks = _CONDITIONINGS[self.name]
         why = "as stated" if self.stated else f"the channels {looks}; --conditioning overrides this"
         mirrored = f"{len(self.mirror_pairs)} left-right pair(s) are" if self.mirror_pairs else "no channels are"
-        return f"{what} ({why}), and {mirrored} mirrored in training."
+        unturned = f" Not turned: {listed(self.unturned, 9)}." if self.unturned else ""
+        return f"{what} ({why}), and {mirrored} mirrored in training.{unturned}"
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,10 @@ def _conditioning(architecture: str, name: str, mirror: Mirror, cohort: Cohort, 
     chosen = name
     if name == "auto":
         chosen = "imu" if 2 * sum(map(len, sensors)) >= len(cohort.channels) else insoles.conditioning_for(x)
-    return Conditioning(chosen, name != "auto", pairs, sensors if chosen == "imu" else [], cohort.sampling_rate_hz)
+    if chosen != "imu":
+        return Conditioning(chosen, name != "auto", pairs, [], cohort.sampling_rate_hz)
+    unturned = [own for i, own in enumerate(cohort.channels) if not any(i in sensor for sensor in sensors)]
+    return Conditioning(chosen, name != "auto", pairs, sensors, cohort.sampling_rate_hz, unturned)
 
 
 def _contact_window_s(cohort: Cohort) -> float:

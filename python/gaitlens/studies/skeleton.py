@@ -13,6 +13,7 @@ from sklearn.base import clone
 from gaitlens._helpers.arrays import Array, softmax
 from gaitlens._helpers.files import PathLike
 from gaitlens.datasets.cohort import Cohort
+from gaitlens.estimators.body_axes import body_conditioning, described
 from gaitlens.estimators.skeleton_clips import averaged_frames, window_for
 from gaitlens.estimators.skeleton_scorer import LADDER, MEMBERS, ROBUST, SkeletonScorer
 from gaitlens.evaluation import splits
@@ -161,6 +162,7 @@ def skeleton_study(
         template = clone(papers).set_params(architecture=ROBUST, width=MEMBERS * width, blocks=3, learning_rate=1e-3)
     by_subject = splits.for_tasks(examples, folds, seed)
     mixed, about_mixed = _paper_folds(examples, paper_folds, papers.architecture, seed)
+    about_axes = [] if form == "paper" else [described(body_conditioning(x, body, rate_hz, False, False)[0])]
     record = steps.begin(
         "skeleton",
         "Skeleton study",
@@ -183,7 +185,7 @@ def skeleton_study(
             "seed": seed,
         },
         findings=steps.audit_of(cohort, examples, folds) + steps.without_a_window(cohort, index, window_s),
-        assumed=[*steps.kinds_assumed(examples), steps.folds_assumed(examples, by_subject), *about_mixed],
+        assumed=[*steps.kinds_assumed(examples), steps.folds_assumed(examples, by_subject), *about_axes, *about_mixed],
     )
 
     learner, maps = _SkeletonLearner(template), SkeletonMaps.of(cohort, body, examples, seed)
