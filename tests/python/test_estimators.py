@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import safetensors.numpy
 from gaitlens.skeletons import Skeleton
+from scipy.special import softmax
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GroupKFold, cross_val_score
@@ -16,6 +17,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 import gaitlens as gl
 from gaitlens import datasets, nn
+from gaitlens.estimators import robust
 from slow import assert_close
 
 CHAIN = Skeleton(("hip", "l_knee", "r_knee"), (("hip", "l_knee"), ("hip", "r_knee")))
@@ -165,6 +167,13 @@ def test_the_robust_model_ignores_body_weight_and_scores_people(force_windows):
     assert [entry["op"] for entry in gl.ForceClassifier(members=1, epochs=1).fit(x - 300, y).model_.conditioning] == [
         "scale"
     ]
+
+
+def test_calibration_finds_the_share_of_controls_and_leaves_stages_balanced():
+    codes = np.repeat([0, 1, 2], [600, 180, 20])  # the logits know nothing, so only offsets can match these shares
+    logits, people = np.zeros((800, 3)), np.arange(800)
+    assert_close(softmax(robust._calibration(logits, codes, people, ())["offsets"]), [0.75, 0.225, 0.025], 0.01)
+    assert_close(softmax(robust._calibration(logits, codes, people, (1, 2))["offsets"]), [0.75, 0.125, 0.125], 0.01)
 
 
 def test_five_classes_of_floor_mat_input():

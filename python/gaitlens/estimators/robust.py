@@ -126,17 +126,21 @@ def _targets_and_shares(people_in_class: Array, stages: Sequence[int], controls:
     return targets, shares
 
 
-def _calibration(logits: Array, codes: Array, people: Array) -> dict[str, Any]:
-    """A gain and class offsets for a person's mean logits, by maximum likelihood with a weak pull to no change."""
+def _calibration(logits: Array, codes: Array, people: Array, stages: Sequence[int]) -> dict[str, Any]:
+    """A gain and class offsets for a person's mean logits, by maximum likelihood with a weak pull to no change.
+
+    Stages get no offset, and so stay nearly balanced: at its natural share, a rare one is hardly ever the likeliest.
+    """
+    has_offset = ~np.isin(np.arange(logits.shape[1]), stages)
     means = pd.DataFrame(logits).groupby([people, codes]).mean()
     values, truth = means.to_numpy(), means.index.get_level_values(1).to_numpy()
 
     def loss(theta: Array) -> float:
-        chances = softmax(values * np.exp(theta[0]) + theta[1:])[np.arange(len(truth)), truth]
+        chances = softmax(values * np.exp(theta[0]) + has_offset * theta[1:])[np.arange(len(truth)), truth]
         return float(-np.log(chances + 1e-12).sum() + theta @ theta / 2)
 
     theta = minimize(loss, np.zeros(1 + logits.shape[1]), method="L-BFGS-B").x
-    return {"gain": float(np.exp(theta[0])), "offsets": theta[1:].tolist()}
+    return {"gain": float(np.exp(theta[0])), "offsets": (has_offset * theta[1:]).tolist()}
 
 
 def _ensemble(
@@ -197,7 +201,7 @@ def fit_classes(
     left_out = assign_folds(people, codes, recipe.members, recipe.seed) if calibrated else np.full(len(raw), -1)
     model, unseen_logits = _ensemble(raw, targets[codes], "cross_entropy", weights, left_out, recipe)
     if calibrated:
-        model.details["calibration"] = _calibration(unseen_logits, codes, people)
+        model.details["calibration"] = _calibration(unseen_logits, codes, people, stages)
     return model
 
 
