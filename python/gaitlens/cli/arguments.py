@@ -161,6 +161,12 @@ def _add_studies(studies: Any) -> None:
     )
     freezing.add_argument("--cue-on", type=float, metavar="RISK", help="(default: 0.6)")
     freezing.add_argument("--cue-off", type=float, metavar="RISK", help="(default: 0.4)")
+    freezing.add_argument(
+        "--false-cueing",
+        type=POSITIVE,
+        metavar="PERCENT",
+        help="the share of unfrozen time that may be cued; it sets both thresholds, on the training people",
+    )
 
     skeleton = _study(
         studies, "skeleton", "score several tasks from whole-body motion", f"REMAP's or koa-pd-nm's {table}"

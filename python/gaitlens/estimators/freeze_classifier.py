@@ -11,6 +11,7 @@ from gaitlens import _core, nn, signal
 from gaitlens._helpers.arrays import Array, real_array, whole_number
 from gaitlens._helpers.progress import Progress
 from gaitlens.estimators.base import NetworkClassifier, conditioned, on_its_device, require_finite
+from gaitlens.estimators.cue_thresholds import check_budget, thresholds_within
 from gaitlens.estimators.ensemble import merged
 from gaitlens.model import Model, step
 
@@ -33,9 +34,14 @@ class FreezeClassifier(NetworkClassifier):
         A window is "about to freeze" if a freeze starts within this time of its end.
     members, draws
         The size of the ensemble, and the windows that each member trains on.
+    false_cueing
+        A budget: the percent of unfrozen time that may be cued. `fit` then sets the monitor's thresholds to meet it on
+        the training windows, which should be in the order of time. New people may exceed it.
     random_state, progress, device
         The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
     """
+
+    false_cueing: float | None = None  # for pickles that lack it
 
     def __init__(
         self,
@@ -46,6 +52,7 @@ class FreezeClassifier(NetworkClassifier):
         horizon_s: float = 2.0,
         members: int = 4,
         draws: int = 12_000,
+        false_cueing: float | None = None,
         random_state: Any = None,
         progress: bool | None = None,
         device: str | None = None,
@@ -56,6 +63,7 @@ class FreezeClassifier(NetworkClassifier):
         self.horizon_s = horizon_s
         self.members = members
         self.draws = draws
+        self.false_cueing = false_cueing
         self.random_state = random_state
         self.progress = progress
         self.device = device
@@ -92,6 +100,7 @@ class FreezeClassifier(NetworkClassifier):
 
     @on_its_device
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> FreezeClassifier:
+        check_budget(self.false_cueing)
         raw = self._examples(X)
         classes, codes = self._encode(y, len(raw))
         if classes.tolist() != [0, 1, 2] or raw.shape[1] != self._frames("window_s"):
@@ -142,6 +151,9 @@ class FreezeClassifier(NetworkClassifier):
             classes,
         )
         self.model_.classes = {"out": STATES}
+        if self.false_cueing is not None:
+            risks = 1 - self.predict_proba(raw)[:, 0]
+            self.model_.details["cue_thresholds"] = list(thresholds_within(risks, codes == 2, self.false_cueing))
         return self
 
     def _member(self, shape: tuple[int, ...], seed: int) -> nn.Network:

@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import runs
-from gaitlens.plots._style import COLOURS, GREY, axes_or_new
+from gaitlens.plots._style import COLOURS, GREY, axes_or_new, style
+
+
+def cueing_curves(curves: pd.DataFrame, measure: str, *, ax: Axes | None = None) -> Axes:
+    """A column of the freezing study's table "cueing", against the share of unfrozen time that is cued."""
+    ax = axes_or_new(ax)
+    for number, (name, rows) in enumerate(curves.groupby("cue")):
+        ax.plot(rows["percent_unfrozen_time_cued"], rows[measure], label=str(name), **style(number))
+    ax.set(xlabel="unfrozen time cued (%)", ylabel=measure.replace("_", " "), xlim=(0, None))
+    return ax
 
 
 def risk_over_time(

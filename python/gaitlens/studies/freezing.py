@@ -13,6 +13,7 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.files import PathLike
 from gaitlens.datasets.audit import audit
 from gaitlens.datasets.cohort import Cohort
+from gaitlens.estimators.cue_thresholds import CUE_OFF, CUE_ON, check_budget
 from gaitlens.estimators.freeze_classifier import FreezeClassifier
 from gaitlens.evaluation import features, splits
 from gaitlens.evaluation.baselines import Linear, baseline_runs, beside, confounders_of
@@ -67,6 +68,7 @@ def freezing_study(
     hop_s: float = 0.5,
     cue_on: float = 0.6,
     cue_off: float = 0.4,
+    false_cueing: float | None = None,
     draws: int = 12_000,
     folds: int = 12,
     jobs: int = 1,
@@ -77,9 +79,17 @@ def freezing_study(
 
     The task "frozen" is a freeze at the window's end. "onset" is a freeze that starts within 2 s, among windows
     without any freezing. With no more people than `folds`, each is left out in turn.
+
+    `false_cueing` is the percent of unfrozen time that may be cued. Each fold then finds its own thresholds on its
+    training people, in place of `cue_on` and `cue_off`, and the saved model keeps those found on everyone.
     """
+    check_budget(false_cueing)
+    if false_cueing is not None and (cue_on, cue_off) != (CUE_ON, CUE_OFF):
+        raise ValueError("a budget for false cueing sets the cue's thresholds; give the budget or the thresholds")
     rate_hz = cohort.sampling_rate_hz
-    template = FreezeClassifier(sampling_rate_hz=rate_hz, window_s=window_s, hop_s=hop_s, draws=draws, progress=False)
+    template = FreezeClassifier(
+        sampling_rate_hz=rate_hz, window_s=window_s, hop_s=hop_s, draws=draws, false_cueing=false_cueing, progress=False
+    )
     streams = streams_of(cohort)
     examples = freezing_windows(cohort, streams, template)
     # Those with an onset are dealt out first, so that every fold can train on one.
@@ -96,8 +106,9 @@ def freezing_study(
         settings={
             "window_s": window_s,
             "hop_s": hop_s,
-            "cue_on": cue_on,
-            "cue_off": cue_off,
+            "cue_on": cue_on if false_cueing is None else None,
+            "cue_off": cue_off if false_cueing is None else None,
+            "false_cueing": false_cueing,
             "draws": draws,
             "folds": folds,
             "seed": seed,
@@ -107,7 +118,10 @@ def freezing_study(
     )
 
     learner = _FreezeLearner(template)
-    observer = FreezingObserver(streams, rate_hz, steps.frames_in(hop_s, cohort, "hop"), cue_on, cue_off, seed)
+    thresholds = {"cue_on": cue_on, "cue_off": cue_off} if false_cueing is None else {}
+    observer = FreezingObserver(
+        streams, cohort.channels, rate_hz, steps.frames_in(hop_s, cohort, "hop"), thresholds, seed
+    )
     network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=observer)
     freeze_index = _freeze_index(cohort, examples.x)
     runs = [
@@ -118,9 +132,15 @@ def freezing_study(
     ]
 
     evaluation = evaluate(runs, jobs=jobs, checkpoints=checkpoints)
-    summary = summarise(evaluation, record, cohort.people, freezing_findings(evaluation, freeze_index, cohort.channels))
+    summary = summarise(evaluation, record, cohort.people, freezing_findings(evaluation, freeze_index, observer))
     report = render(summary)
     freezing_report.draw(report, summary, cohort.channels, window_s)
 
     steps.describe_input(evaluation.final(), cohort)
-    return steps.finish(evaluation, summary, report, evaluation.final(), {"people": summary.findings.people})
+    return steps.finish(
+        evaluation,
+        summary,
+        report,
+        evaluation.final(),
+        {"people": summary.findings.people, "cueing": summary.findings.curves},
+    )

@@ -12,6 +12,7 @@ import pandas as pd
 from gaitlens._helpers.arrays import Array
 from gaitlens.estimators.monitor import Decision, Monitor
 from gaitlens.evaluation import map_checks, metrics
+from gaitlens.evaluation.cueing import Cueing, Watched
 from gaitlens.evaluation.episodes import episode_counts, episode_summary
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
@@ -35,35 +36,44 @@ class FoldMaps:
 class FreezingFold:
     counts: dict[str, list[dict[str, Any]]]  #: by person, for each stream
     traces: dict[str, pd.DataFrame]  #: by person: the decisions on the stream with the most freezing
+    watched: list[Watched]
     maps: Both[FoldMaps]
 
 
 @dataclass(frozen=True, eq=False)
 class FreezingObserver:
     streams: Sequence[Stream]
+    channels: Sequence[str]
     rate_hz: float
     hop: int
-    cue_on: float
-    cue_off: float
+    thresholds: Mapping[str, float]  #: none, for the model's own
     seed: int
 
     def __call__(self, estimator: Any, held_out: Examples, seed: int) -> FreezingFold:
-        monitor = Monitor(estimator, cue_on=self.cue_on, cue_off=self.cue_off)
+        monitor = Monitor(estimator, **self.thresholds)
         trials = set(held_out.index["trial"])
         counts: dict[str, list[dict[str, Any]]] = {}
         traces: dict[str, list[pd.DataFrame]] = {}
+        watched = []
         for stream in (stream for stream in self.streams if stream.trial in trials):
             monitor.reset()
             decisions = pd.DataFrame(monitor.push(stream.signal), columns=Decision._fields).astype({"frame": int})
             found = episode_counts(stream.frozen, stream.times_s, decisions, self.rate_hz, self.hop)
             counts.setdefault(stream.subject, []).append(found)
             frames = decisions["frame"].to_numpy()
+            spread = self._spread(stream, held_out.x.shape[1])[frames]
+            watched.append(Watched(stream.frozen, stream.times_s, decisions.assign(spread=spread)))
             trace = decisions.assign(
                 time_s=stream.times_s[frames], truth=stream.frozen[frames], recording=stream.recording
             )
             traces.setdefault(stream.subject, []).append(trace)
         richest = {name: max(own, key=lambda rows: (rows["truth"].sum(), len(rows))) for name, own in traces.items()}
-        return FreezingFold(counts, richest, self._maps(estimator, held_out, seed))
+        return FreezingFold(counts, richest, watched, self._maps(estimator, held_out, seed))
+
+    def _spread(self, stream: Stream, length: int) -> Array:
+        """For each frame, the largest deviation of a channel over the window that ends there; an ankle's, if any."""
+        ankles = [i for i, name in enumerate(self.channels) if "ankle" in name.lower()]
+        return pd.DataFrame(stream.signal[:, ankles or slice(None)]).rolling(length).std().max(axis=1).to_numpy()
 
     def _judge(self, estimator: Any, frozen: Examples) -> Judge:
         frames, channels = frozen.x.shape[1:]
@@ -119,7 +129,10 @@ class WithinPeople:
 class FreezingFindings:
     tasks: dict[str, dict[str, WithinPeople]]  #: by task and protocol
     episodes: dict[str, float]
+    cueing: dict[str, dict[str, float]]  #: the monitor beside simpler cues
+    cue_thresholds: dict[str, float]  #: for the saved model
     relevance: FreezingRelevance
+    curves: pd.DataFrame = field(metadata=DRAWN)
     people: pd.DataFrame = field(metadata=DRAWN)
     traces: dict[str, pd.DataFrame] = field(metadata=DRAWN)
 
@@ -148,17 +161,22 @@ def _relevance(folds: Sequence[Both[FoldMaps]], channels: Sequence[str]) -> Free
     return FreezingRelevance(both, map_checks.gains_over_untrained(both.trained.curves, both.untrained.curves))
 
 
-def freezing_findings(evaluation: Evaluation, freeze_index: Array, channels: Sequence[str]) -> FreezingFindings:
+def freezing_findings(evaluation: Evaluation, freeze_index: Array, observer: FreezingObserver) -> FreezingFindings:
     """`freeze_index` has a value for each example."""
     folds: list[FreezingFold] = evaluation.observations()
     counts = dict(sorted(entry for fold in folds for entry in fold.counts.items()))
     tasks = {task.name: _within_people(evaluation.rows(task.name), freeze_index) for task in evaluation.tasks}
     people = pd.DataFrame({subject: episode_summary(parts) for subject, parts in counts.items()}).T
     people = people.assign(**{f"auc_{name}": pd.Series(found.auc_by_person) for name, found in tasks.items()})
+    cueing = Cueing([own for fold in folds for own in fold.watched], observer.rate_hz, observer.hop, observer.seed)
+    final = Monitor(evaluation.final(), **observer.thresholds)
     return FreezingFindings(
         {name: {BY_SUBJECT: found} for name, found in tasks.items()},
         episode_summary([part for parts in counts.values() for part in parts]),
-        _relevance([fold.maps for fold in folds], channels),
+        cueing.compared(),
+        {"cue_on": final.cue_on, "cue_off": final.cue_off},
+        _relevance([fold.maps for fold in folds], observer.channels),
+        cueing.curves(),
         people.rename_axis("subject").reset_index(),
         {subject: fold.traces[subject] for subject in counts for fold in folds if subject in fold.traces},
     )

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gaitlens._helpers.words import number
+from gaitlens.evaluation.cueing import RANDOM, SPREAD
 from gaitlens.evaluation.episodes import WARNING_HORIZON_S
 from gaitlens.evaluation.map_checks import Both
 from gaitlens.evaluation.runs import BY_SUBJECT
 from gaitlens.evaluation.summary import Summary
 from gaitlens.plots import results
 from gaitlens.plots._style import grid, literal
-from gaitlens.plots.freezing_plots import risk_over_time
+from gaitlens.plots.freezing_plots import cueing_curves, risk_over_time
 from gaitlens.report import map_pages
 from gaitlens.report.document import Report, Section
 from gaitlens.report.study_pages import DROVE, PEOPLE, TRUST, WORKS
@@ -23,12 +24,18 @@ _MOST_TRACES = 12
 def draw(report: Report, summary: Summary[FreezingFindings], channels: Sequence[str], window_s: float) -> None:
     found, episodes = summary.findings, summary.findings.episodes
     areas = {name: number(protocols[BY_SUBJECT].mean_auc) for name, protocols in found.tasks.items()}
+    random, spread = found.cueing[RANDOM], found.cueing[SPREAD]
     report.remarks = [
+        f"The cue was on for {episodes['percent_unfrozen_time_cued']:.0f}% of the time without freezing, "
+        f"with {episodes['false_alarms_per_hour']:.0f} false alarms an hour. It met {episodes['episodes_detected']} "
+        f"of {episodes['episodes']} episodes and came before {episodes['episodes_warned_of']}.",
+        f"A random cue of the same duty met {random['episodes_detected']:.0f} and came before "
+        f"{random['episodes_warned_of']:.0f}. One on the signal's spread alone met {spread['episodes_detected']} and "
+        f"came before {spread['episodes_warned_of']}.",
         f"Within a person, mean AUC was {areas['frozen']} for a present freeze and {areas['onset']} for its onset.",
-        f"The cue came before {episodes['episodes_warned_of']} of {episodes['episodes']} episodes, "
-        f"with {episodes['false_alarms_per_hour']:.0f} false alarms an hour.",
         *report.remarks,
     ]
+    _add_cueing(report.section(WORKS), found)
     _add_monitor(report.section(WORKS), found)
     map_pages.open_maps(report, summary)
     _add_maps(report.section(DROVE), summary, channels, window_s)
@@ -47,6 +54,26 @@ def draw(report: Report, summary: Summary[FreezingFindings], channels: Sequence[
 def _spoken(key: str) -> str:
     words = f"{key.removesuffix('_s')} (s)" if key.endswith("_s") else key
     return words.replace("_", " ").replace("percent", "%").replace("auc", "AUC")
+
+
+def _add_cueing(section: Section, found: FreezingFindings) -> None:
+    section.heading("The cue, beside simpler ones")
+    section.table(
+        [
+            {"cue": name} | {_spoken(key): number(value, 1) for key, value in own.items() if key != "percent_time_cued"}
+            for name, own in found.cueing.items()
+        ],
+        f"Of {found.episodes['episodes']} episodes. The random cue is the monitor's own, moved to other times and "
+        "people. The spread is the deviation of the liveliest channel, an ankle's if there is one; its threshold "
+        "matches the monitor's false cueing.",
+    )
+    figure, axes = grid(1, 2, (9.4, 3.3))
+    for ax, measure in zip(axes[0], ("episodes_detected", "episodes_warned_of"), strict=True):
+        cueing_curves(found.curves, measure, ax=ax)
+        ax.plot(found.episodes["percent_unfrozen_time_cued"], found.episodes[measure], "ko", label="as run")
+        ax.set_ylim(0, 1.05 * found.episodes["episodes"])
+    axes[0, 1].legend(frameon=False, fontsize="small")
+    section.figure(figure, "What each cue gains as its threshold falls, on unseen people. cueing.csv has the values.")
 
 
 def _add_monitor(section: Section, found: FreezingFindings) -> None:
