@@ -115,7 +115,7 @@ Tensor<T> forward_frames(const Network<T>& network, const std::type_identity_t<V
     Tensor<T> result(shape), batch;
     std::vector<Tensor<T>> outputs;
     const auto which = std::find(graph.outputs().begin(), graph.outputs().end(), node) - graph.outputs().begin();
-    const Index pieces = detail::ceil_div(frames - length, step) + 1, at_once = 2 * get_num_threads();
+    const Index pieces = detail::ceil_div(frames - length, step) + 1, at_once = Index{2} * get_num_threads();
     const auto start_of = [&](Index number) { return std::min(number * step, frames - length); };
     Index done = 0;
     for (Index first = 0; first < pieces; first += at_once) {

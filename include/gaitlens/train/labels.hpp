@@ -26,13 +26,13 @@ public:
     /// Whether there is one for each frame of the input.
     [[nodiscard]] bool by_input() const { return by_input_; }
 
-    /// A frame of the output gets the label at the middle of the input frames that it stands for.
+    /// The caller owns the values and may have changed them, so a class number is checked again.
     [[nodiscard]] const T* at(Index example, Index row, const Timing& timing) const {
-        if (!by_input_) return values_.row(example) + row * size_;
-        const double middle =
-            (static_cast<double>(row) + 0.5) * static_cast<double>(frames_) / static_cast<double>(rows_);
-        const auto frame = static_cast<Index>(timing.start + timing.speed * (middle - 0.5) + 0.5);
-        return values_.row(example) + std::min(frame * size_, values_.row_size() - size_);
+        const T* label = values_.row(example) + (by_input_ ? input_frame(row, timing) : row) * size_;
+        if (numbered_ && (*label < 0 || *label >= static_cast<T>(classes_)))
+            fail("the label of example ", example, " has changed to ", *label, "; classes are numbered 0 to ",
+                 classes_ - 1);
+        return label;
     }
 
     /// Classes for the output's frames would no longer match an input that is cropped or stretched.
@@ -43,6 +43,14 @@ public:
     }
 
 private:
+    /// The middle of the input frames that a frame of the output stands for.
+    [[nodiscard]] Index input_frame(Index row, const Timing& timing) const {
+        const double middle =
+            (static_cast<double>(row) + 0.5) * static_cast<double>(frames_) / static_cast<double>(rows_);
+        const auto frame = static_cast<Index>(std::floor(timing.start + timing.speed * (middle - 0.5) + 0.5));
+        return std::min(frame, values_.row_size() / size_ - 1);
+    }
+
     [[noreturn]] void refuse_shape(Index examples, Index source_frames, Index label_size) const {
         Shape bare{examples};
         if (has_frames_) bare.push_back(source_frames);

@@ -67,7 +67,7 @@ public:
     [[nodiscard]] Index target_size() const { return is(Loss::cross_entropy) ? width_ : label_size() + 1; }
     [[nodiscard]] Index scratch_size() const { return 3 * width_ + 2; }
 
-    /// Writes the target row of one label, a class number if `numbered`, and returns its weight.
+    /// Writes the target row of one label, a checked class number if `numbered`, and returns its weight.
     double encode(const T* label, bool numbered, T* target) const {
         std::fill_n(target, target_size(), T(0));
         if (first_non_finite(label, numbered ? 1 : label_size()) >= 0) return 0;
@@ -75,8 +75,6 @@ public:
             *std::copy_n(label, label_size(), target) = 1;
             return 1;
         }
-        if (numbered && (*label < 0 || *label >= static_cast<T>(width_)))
-            fail("a label has changed to ", *label, "; classes are numbered 0 to ", width_ - 1);
         if (numbered) target[static_cast<Index>(*label)] = 1;
         else std::copy_n(label, width_, target);
         for (std::size_t c = 0; c < objective_.class_weights.size(); ++c)
