@@ -69,6 +69,10 @@ def test_calibration_is_watched_too_and_only_claimed_where_it_ran(ran, monkeypat
     assert "has calibrated probabilities" in result.report.html() and result.tables["people"]["calibrated"].all()
 
 
+def test_a_score_on_random_windows_names_the_network_that_earned_it(ran):
+    assert "with the paper's network, against" in repr(ran("force").result)
+
+
 def test_the_watcher_sees_a_leak(monkeypatch):
     take = examples.Examples.take
     monkeypatch.setattr(
