@@ -7,13 +7,12 @@
 #include <numeric>
 
 namespace gaitlens {
+namespace detail {
 
 /// Frame j of a layer depends on the input's frames j `stride` - `before` to j `stride` + `after`.
 struct Reach {
     Index stride = 1, before = 0, after = 0;
 };
-
-namespace detail {
 
 /// How a layer moves along time. A layer that mixes all its frames, or has none, is refused.
 template <class T> Slide slide_in_time(const Graph<T>& graph, Index node) {
@@ -58,11 +57,6 @@ template <class T> std::vector<Reach> reaches(const Graph<T>& graph) {
 
 } // namespace detail
 
-/// How far an output looks. An empty name means the only output.
-template <class T> Reach reach_of(const Network<T>& network, const std::string& output = "") {
-    return detail::reaches(network.graph())[network.graph().find_output(output)];
-}
-
 /// The same network for an input of that many frames, on the same device.
 template <class T> Network<T> with_frames(const Network<T>& network, Index frames) {
     const Graph<T>& graph = network.graph();
@@ -88,7 +82,7 @@ template <class T>
 Tensor<T> forward_frames(const Network<T>& network, const std::type_identity_t<View<const T>>& recording,
                          const std::string& output = "", Index piece_frames = 4096) {
     const Graph<T>& graph = network.graph();
-    const std::vector<Reach> reaches = detail::reaches(graph);
+    const std::vector<detail::Reach> reaches = detail::reaches(graph);
     const Index node = graph.find_output(output);
     const Shape& example = graph[graph.inputs()[0]].info().output;
     if (recording.size() == 0 || recording.shape.size() != example.size() ||
@@ -100,7 +94,7 @@ Tensor<T> forward_frames(const Network<T>& network, const std::type_identity_t<V
 
     // Padding follows from the length's remainder by the strides, so pieces share the recording's remainder.
     Index period = 1, farthest = 0;
-    for (const Reach& reach : reaches) {
+    for (const detail::Reach& reach : reaches) {
         period = std::lcm(period, reach.stride);
         farthest = std::max(farthest, reach.before + reach.after + 1);
     }

@@ -161,11 +161,15 @@ private:
 
     [[nodiscard]] Random augmentation_stream(Index place) const { return random_.stream(graph().size() + place); }
 
+    /// The first frame of the crop from the middle of an example, which is taken without augmentation.
+    [[nodiscard]] Index middle_start(Index number) const {
+        return (data_.inputs[number].shape[1] - graph()[graph().inputs()[number]].info().output[0]) / 2;
+    }
+
     /// Which frames `load` takes from the example at that place in the batch.
     Timing timing_of(Index place) {
         if (training_) return augmenters_[0].timing(augmentation_stream(place));
-        const Index middle = (data_.inputs[0].shape[1] - graph()[graph().inputs()[0]].info().output[0]) / 2;
-        return {static_cast<double>(middle)};
+        return {static_cast<double>(middle_start(0))};
     }
 
     void upload_targets(Task& task) {
@@ -220,8 +224,7 @@ private:
         const Index number = plan_->input_number(node), size = graph()[node].size();
         const View<const T>& input = data_.inputs[number];
         const bool augmented = training_ && number == 0 && !augmenters_[worker].only_copies();
-        const Index middle =
-            (input.shape[1] - graph()[node].info().output[0]) / 2 * (input.row_size() / input.shape[1]);
+        const Index middle = middle_start(number) * (input.row_size() / input.shape[1]);
         const bool direct = chunk.backend().on_host();
         if (!direct) staging_[worker].resize(chunk.capacity * size);
         T* const to = direct ? plan_->value(chunk, node) : staging_[worker].data();

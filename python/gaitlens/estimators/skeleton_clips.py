@@ -16,7 +16,7 @@ _NETWORK_RATE_HZ = 25.0
 
 def lengthened(clip: Array, frames: int) -> Array:
     """A short clip runs backwards and forwards until it is long enough. Zeros would give its length away."""
-    return np.pad(clip, [(0, max(0, frames - len(clip))), (0, 0), (0, 0)], mode="reflect")
+    return np.pad(clip, [(0, max(0, frames - len(clip)))] + [(0, 0)] * (clip.ndim - 1), mode="reflect")
 
 
 def window_for(lengths: Sequence[int], rate_hz: float) -> int:
@@ -34,7 +34,7 @@ def covering_windows(clips: Sequence[Array], frames: int) -> ClipWindows:
     """Windows that overlap by half or more and cover each clip from end to end."""
     sources, owners = [], []
     for number, clip in enumerate(clips):
-        whole = lengthened(np.arange(len(clip))[:, None, None], frames).ravel()
+        whole = lengthened(np.arange(len(clip)), frames)
         spare = len(whole) - frames
         starts = np.linspace(0, spare, 1 + -(-2 * spare // frames)).round().astype(int)
         sources += [whole[start : start + frames] for start in starts]

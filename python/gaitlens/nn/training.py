@@ -153,7 +153,7 @@ class Trainer:
     def __init__(self, network: Network, x: InputData, y: Labels, **options: Any) -> None:
         outputs = _labelled_outputs(network, y)
         self._options = TrainOptions(**options)
-        self._dtype, self._device = network.dtype, network.device
+        self._start = network
         self._engine = network._engine.Trainer(
             network._engine, _dataset(network, x, y, outputs), self._options._for_engine(outputs)
         )
@@ -169,5 +169,4 @@ class Trainer:
 
     def network(self) -> Network:
         """The network as trained so far."""
-        engine = self._engine.network()
-        return Network(engine.description(), dtype=self._dtype, parameters=engine.parameters(), device=self._device)
+        return self._start._copy_of(self._engine.network())

@@ -36,7 +36,7 @@ from gaitlens.report.document import Report
 from gaitlens.studies.result import StudyResult
 from gaitlens.studies.skeleton_windows import skeleton_windows
 
-_FAR_DEVIATIONS = 4.0
+_FAR_DEVIATIONS = 4.0  # of a joint from its training mean, in the body's own frame
 _FAR = 1.0  # beyond the training range by this many times its width
 
 
