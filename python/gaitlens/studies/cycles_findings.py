@@ -90,6 +90,8 @@ def _shuffled_accuracy(evaluation: Evaluation, task: Task) -> float:
     if not evaluation.select(SHUFFLED, task=task.name):
         return np.nan
     rows = evaluation.rows(task.name, SHUFFLED)
+    if (was_shuffled := rows.groupby("subject")["label"].transform("nunique") > 1).any():
+        rows = rows[was_shuffled]  # a shuffle within people leaves those of one class with their true labels
     return float((rows["predicted"] == rows["label"]).groupby(rows["label"]).mean().mean())
 
 
