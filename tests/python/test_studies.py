@@ -216,6 +216,13 @@ def test_cycles_are_chosen_and_matched_as_in_the_paper():
     assert select_cycles(walks).table.query("walk == @first")["matched"].tolist() == [False]
 
 
+def test_the_end_of_a_simulated_cycle_does_not_give_the_freeze_away():
+    cycles = datasets.simulate_cycles()
+    paired = (cycles.table["outside"] == "").to_numpy()
+    hip_drop = cycles.curves[paired, -6, 0] - cycles.curves[paired, -1, 0]
+    assert 0.35 < roc_auc_score(cycles.table["pre_freeze"][paired] == "pre_freeze", hip_drop) < 0.65
+
+
 def test_the_simulated_cycles_study(tmp_path, no_pictures):
     assert main(["study", "cycles", "--trials", "0", "--out", str(tmp_path)]) == 0
     scores = outputs(tmp_path)[0]["tasks"]["pre_freeze"]

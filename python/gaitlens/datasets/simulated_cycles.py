@@ -15,6 +15,7 @@ _STOOPED = 4
 _TASKS = ("straight", "180 left", "180 right", "360 left", "360 right")
 _ANKLE_SWING = (0.56, 0.74)
 _JITTER_DEG = 1.0
+_FADING_FRAMES = (10, 40)  # after the last complete stride
 
 
 def _bump(phase: Array, centre: float, width: float) -> Array:
@@ -46,10 +47,15 @@ def _walk(
     sizes = person["sizes"] * rng.normal(1, 0.1, (len(strikes), 5))
     if freezes:  # the last complete stride pushes off less, and the freeze starts within the next
         sizes[_STRIDES - 1, 4] *= 1 - person["reduction"] * rng.uniform(0.6, 1.2)
-        sizes[_STRIDES] *= 0.15
     phase = (frames - strikes[stride]) / np.diff(strikes)[stride]
     phase += rng.normal(0, 0.015, len(strikes))[stride] * np.sin(np.pi * phase)  # stance is longer or shorter
-    angles = _angles(phase, sizes[stride]) + person["offsets"] + rng.normal(0, _JITTER_DEG, (len(frames), 3))
+    # Movement fades gradually: filtering would carry a sudden drop back into the last cycle, and give it away.
+    fading = np.interp(frames - strikes[_STRIDES], _FADING_FRAMES, (1, 0.15 if freezes else 1))
+    angles = (
+        _angles(phase, sizes[stride] * fading[:, None])
+        + person["offsets"]
+        + rng.normal(0, _JITTER_DEG, (len(frames), 3))
+    )
     if rng.random() < 1 / 3:  # a marker is lost for a moment, early in the walk
         lost = rng.integers(strikes[2])
         angles[lost : lost + rng.integers(5, 30), rng.integers(3)] = np.nan
