@@ -6,6 +6,15 @@
 
 namespace gaitlens::bindings {
 
+inline py::array from_spans(const std::vector<signal::Span>& spans) {
+    Tensor<Index> table({std::ssize(spans), 2});
+    for (Index i = 0; i < std::ssize(spans); ++i) {
+        table[2 * i] = spans[i].start;
+        table[2 * i + 1] = spans[i].end;
+    }
+    return to_numpy(std::move(table));
+}
+
 /// From the list that the model file stores.
 inline Conditioning to_conditioning(const py::list& plain) {
     std::vector<ConditioningStep> steps;

@@ -3,6 +3,7 @@
 #include "monitor.hpp"
 #include "network.hpp"
 #include "relevance.hpp"
+#include "segmenter.hpp"
 #include "train.hpp"
 
 namespace gaitlens::bindings {
@@ -13,7 +14,10 @@ template <class T> void bind_engine(py::module_& module, const char* name) {
     bind_network(network);
     bind_training(network);
     bind_relevance(network);
-    if constexpr (std::is_same_v<T, float>) bind_monitor(network);
+    if constexpr (std::is_same_v<T, float>) {
+        bind_monitor(network);
+        bind_segmenter(network);
+    }
 }
 
 } // namespace gaitlens::bindings

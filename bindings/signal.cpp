@@ -17,15 +17,6 @@ py::tuple from_events(const signal::FootEvents& events) {
     return py::make_tuple(to_numpy(events.strikes), to_numpy(events.offs));
 }
 
-py::array from_spans(const std::vector<signal::Span>& spans) {
-    Tensor<Index> table({std::ssize(spans), 2});
-    for (Index i = 0; i < std::ssize(spans); ++i) {
-        table[2 * i] = spans[i].start;
-        table[2 * i + 1] = spans[i].end;
-    }
-    return to_numpy(std::move(table));
-}
-
 void bind_filters(py::module_& module) {
     module.def("butterworth", [](Index order, const std::vector<double>& cutoffs, double rate, const py::str& band) {
         return signal::butterworth(order, cutoffs, rate,
@@ -95,6 +86,21 @@ void bind_gait(py::module_& module) {
     });
 }
 
+void bind_episodes(py::module_& module, py::class_<Conditioning>& conditioning) {
+    module.def("find_episodes", [](const Array<float>& probabilities, double threshold, Index gap, Index shortest) {
+        const std::span<const float> values(probabilities.data(), probabilities.size());
+        return from_spans(signal::find_episodes(values, {threshold, gap, shortest}));
+    });
+    module.def("running_rms",
+               [](const Array<float>& x, Index reach) { return to_numpy(signal::running_rms(view(x), reach)); });
+    conditioning.def("stretches", [](const Conditioning& self, const Array<float>& recording) {
+        py::list found;
+        for (Stretch<float>& stretch : released([&] { return self.stretches<float>(view(recording)); }))
+            found.append(py::make_tuple(stretch.span.start, stretch.span.end, to_numpy(std::move(stretch.values))));
+        return found;
+    });
+}
+
 /// Overloads for float and double; an array that is neither goes to the first one bound.
 template <class T> void bind_for_scalar(py::module_& module, py::class_<Conditioning>& conditioning) {
     module.def("window_starts",
@@ -121,6 +127,7 @@ void bind_signal(py::module_& module) {
     conditioning.def(py::init(&to_conditioning)).def("prefiltered", [](const Conditioning& self, Doubles x) {
         return computed([&] { return self.prefiltered(view(x)); });
     });
+    bind_episodes(module, conditioning);
     bind_for_scalar<double>(module, conditioning);
     bind_for_scalar<float>(module, conditioning);
 }

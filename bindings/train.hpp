@@ -33,6 +33,7 @@ inline TrainOptions to_train_options(const py::dict& given) {
     options.augmentation = {to_vector<Index>(a["mirror"]), to_vector<double>(a["mirror_signs"]), number(a, "gain"),
                             number(a, "overall_gain"),     number(a, "feature_dropout"),         number(a, "noise"),
                             number(a, "stretch")};
+    options.augmentation.sensor_dropout = number(a, "sensor_dropout");
     for (const py::handle sensor : a["rotated"]) options.augmentation.rotated.push_back(to_vector<Index>(sensor));
     return options;
 }

@@ -1,10 +1,12 @@
 // Runs a model saved from Python on a raw recording.
 //   apply_model explain MODEL RECORDING   prints, for each window, its logits and then its relevance
 //   apply_model monitor MODEL RECORDING   streams it through a freezing model: frame, risk and cue
+//   apply_model segment MODEL RECORDING   prints the first frame of each freeze, and the frame after its last
 #include "read_table.hpp"
 
 #include <gaitlens/io/model_file.hpp>
 #include <gaitlens/models/monitor.hpp>
+#include <gaitlens/models/segmenter.hpp>
 
 #include <iostream>
 
@@ -26,12 +28,20 @@ void monitor_stream(const Model<float>& model, const Tensor<double>& recording) 
             std::cout << decision->frame << ' ' << decision->risk << ' ' << decision->cue << '\n';
 }
 
+void list_episodes(const Model<float>& model, const Tensor<double>& recording) {
+    for (const signal::Span& episode : Segmenter<float>(model).segment(recording.view()).episodes)
+        std::cout << episode.start << ' ' << episode.end << '\n';
+}
+
 int main(int argc, char** argv) try {
     const std::vector<std::string> arguments(argv + 1, argv + argc);
-    if (arguments.size() != 3) throw Error("usage: apply_model explain|monitor MODEL RECORDING");
+    const std::map<std::string, decltype(&explain_windows)> commands{
+        {"explain", explain_windows}, {"monitor", monitor_stream}, {"segment", list_episodes}};
+    if (arguments.size() != 3 || !commands.contains(arguments[0]))
+        throw Error("usage: apply_model explain|monitor|segment MODEL RECORDING");
     const Model<float> model = load(arguments[1]);
     std::cout.precision(9);
-    (arguments[0] == "monitor" ? monitor_stream : explain_windows)(model, read_table(arguments[2], model));
+    commands.at(arguments[0])(model, read_table(arguments[2], model));
 } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';
     return 1;

@@ -9,6 +9,7 @@
 #include <gaitlens/models/cycles.hpp>
 #include <gaitlens/models/force.hpp>
 #include <gaitlens/models/monitor.hpp>
+#include <gaitlens/models/segmenter.hpp>
 #include <gaitlens/models/skeleton.hpp>
 #include <gaitlens/network/any_length.hpp>
 #include <gaitlens/network/nn.hpp>

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gaitlens.estimators.cycle_networks import CycleClassifier, CycleRegressor
     from gaitlens.estimators.force_networks import ForceClassifier, ForceRegressor
     from gaitlens.estimators.freeze_classifier import FreezeClassifier
+    from gaitlens.estimators.freeze_segmenter import FreezeSegmenter
     from gaitlens.estimators.loading import load
     from gaitlens.estimators.monitor import Monitor
     from gaitlens.estimators.skeleton_scorer import SkeletonScorer
@@ -41,6 +42,7 @@ _HOMES = {
     "ForceClassifier": "estimators.force_networks",
     "ForceRegressor": "estimators.force_networks",
     "FreezeClassifier": "estimators.freeze_classifier",
+    "FreezeSegmenter": "estimators.freeze_segmenter",
     "Model": "model",
     "Monitor": "estimators.monitor",
     "Recording": "recordings.recording",
@@ -60,6 +62,7 @@ __all__ = [
     "ForceClassifier",
     "ForceRegressor",
     "FreezeClassifier",
+    "FreezeSegmenter",
     "Model",
     "Monitor",
     "Recording",

@@ -5,6 +5,7 @@
 #include <gaitlens/signal/body_frame.hpp>
 #include <gaitlens/signal/filter.hpp>
 #include <gaitlens/signal/scaling.hpp>
+#include <gaitlens/signal/stretches.hpp>
 #include <gaitlens/signal/windows.hpp>
 
 #include <functional>
@@ -26,7 +27,8 @@ template <class T> struct Windows {
 
 /// What happens to a raw signal before the network sees it, with its fitted values. A "filter" before the "windows"
 /// step runs over the whole recording; steps after it, or all steps if there is none, run on each example alone.
-/// No step changes a shape, so relevance lines up with the raw signal cell for cell.
+/// With an "episodes" step in place of "windows", each unbroken stretch of a recording is averaged down and is then
+/// one example. No other step changes a shape, so relevance lines up with the raw signal cell for cell.
 class Conditioning {
 public:
     struct Prefilter {
@@ -45,6 +47,10 @@ public:
                 if (step == windows) {
                     length_ = attributes.integer("length", 1);
                     stride_ = attributes.integer("stride", 1, length_);
+                } else if (step->op == "episodes") {
+                    if (step != steps_.begin() || windows != steps_.end())
+                        detail::fail("it must be the first step, and cannot go with windows");
+                    segmenting_.emplace(attributes);
                 } else if (windows != steps_.end() && step < windows) {
                     if (step->op != "filter" || prefilter_)
                         detail::fail("only one step, a filter, can come before the windows");
@@ -61,6 +67,7 @@ public:
 
     [[nodiscard]] const std::vector<ConditioningStep>& steps() const { return steps_; }
     [[nodiscard]] const std::optional<Prefilter>& prefilter() const { return prefilter_; }
+    [[nodiscard]] const std::optional<Segmenting>& segmenting() const { return segmenting_; }
     [[nodiscard]] Index window_length() const { return length_; } ///< 0 without a windows step
     [[nodiscard]] Index window_stride() const { return stride_; }
 
@@ -71,13 +78,13 @@ public:
 
     /// The per-example steps on (examples, frames, ...).
     template <class T> [[nodiscard]] Tensor<T> apply(const View<const T>& examples) const {
+        if (segmenting_) detail::fail("this model takes a whole recording, not ready-cut examples");
         if (examples.shape.size() < 2 || examples.size() == 0)
             detail::fail("examples must be shaped (examples, frames, ...) and not be empty, but are ",
                          detail::shape_text(examples.shape));
         Tensor<T> result(examples.shape);
         const Index size = examples.row_size(), workers = examples.size() > 100000 ? get_num_threads() : 1;
-        const bool tolerates_gaps = std::any_of(steps_.begin(), steps_.end(),
-                                                [](const ConditioningStep& step) { return step.op == "fill_missing"; });
+        const bool tolerates_gaps = fills_missing();
         std::vector<std::vector<double>> copies(workers);
         detail::parallel_for(examples.shape[0], workers, [&](Index example, Index worker) {
             if (!tolerates_gaps) detail::require_finite(examples, "the input", example * size, size);
@@ -108,6 +115,7 @@ public:
 
     /// Every step, on a raw recording (frames, ...). No window crosses a frame with a missing value.
     template <class T> [[nodiscard]] Windows<T> windows(const signal::Series& recording) const {
+        if (segmenting_) detail::fail("this model finds episodes, and cuts no windows; give it to a Segmenter");
         if (length_ == 0) detail::fail("this model takes ready-cut examples, not a whole recording");
         const Tensor<double> filtered = prefiltered(recording);
         Windows<T> result{{}, signal::window_starts(signal::unbroken_spans(filtered.view()), length_, stride_)};
@@ -121,9 +129,31 @@ public:
         return result;
     }
 
+    /// Every step of a model that finds episodes, on a raw recording (frames, ...). A stretch ends at a frame with a
+    /// missing value, or where those are filled in, at a frame without any value. Very short stretches are left out.
+    template <class T, class Raw> [[nodiscard]] std::vector<Stretch<T>> stretches(const View<const Raw>& raw) const {
+        if (!segmenting_) detail::fail("this model does not find episodes; the episodes study saves one that does");
+        const Index averaged = segmenting_->averaged;
+        std::vector<Stretch<T>> result;
+        for (const signal::Span& span :
+             detail::seen_spans(raw, fills_missing(), Segmenting::fewest_frames * averaged)) {
+            Tensor<double> means = detail::averaged_frames(raw.rows(span.start, span.end - span.start), averaged);
+            apply_to_example(means.data(), means.shape[0], means.row_size());
+            result.push_back({span, Tensor<T>(means.shape)});
+            std::transform(means.values.begin(), means.values.end(), result.back().values.data(),
+                           [](double value) { return static_cast<T>(value); });
+        }
+        return result;
+    }
+
 private:
     using Example = detail::Example;
     using Action = std::function<void(const Example&)>;
+
+    [[nodiscard]] bool fills_missing() const {
+        return std::any_of(steps_.begin(), steps_.end(),
+                           [](const ConditioningStep& step) { return step.op == "fill_missing"; });
+    }
 
     static Prefilter read_filter(AttributeReader& attributes) {
         const auto& numbers = attributes.numbers("sections");
@@ -196,13 +226,20 @@ private:
                     softness = attributes.number("softness", 1e-3, 1e3)](const Example& x) {
                 detail::soft_contact(x, threshold, softness);
             };
+        if (op == "compress") {
+            const Shape vectors = attributes.integers("vectors", 0);
+            if (vectors.empty() || *std::max_element(vectors.begin(), vectors.end()) >= std::ssize(vectors))
+                detail::fail("vectors needs a number for each channel, from 0 to below their count");
+            return [vectors](const Example& x) { detail::compress_lengths(x, vectors); };
+        }
         detail::fail("there is no such step; the steps are: windows, filter, scale, rescale_each, divide_by_mean, "
                      "centre, unit_size, root, difference, bridge_gaps, median, body_frame, clip, contact, "
-                     "shrink_mean, fill_missing");
+                     "shrink_mean, fill_missing, compress, episodes");
     }
 
     std::vector<ConditioningStep> steps_;
     std::optional<Prefilter> prefilter_;
+    std::optional<Segmenting> segmenting_;
     std::vector<Action> actions_;
     Index length_ = 0, stride_ = 0;
 };

@@ -124,4 +124,17 @@ inline void soft_contact(const Example& x, double threshold, double softness) {
     }
 }
 
+/// Each vector keeps its direction, and its length l becomes arcsinh(l). `vectors` numbers each feature's vector.
+inline void compress_lengths(const Example& x, const Shape& vectors) {
+    if (x.features != std::ssize(vectors))
+        fail("the conditioning is for ", vectors.size(), " channels, but a frame has ", x.features);
+    std::vector<double> factors(*std::max_element(vectors.begin(), vectors.end()) + 1);
+    for (Index t = 0; t < x.frames; ++t) {
+        std::fill(factors.begin(), factors.end(), 0.0);
+        for (Index i = 0; i < x.features; ++i) factors[vectors[i]] += x.at(t, i) * x.at(t, i);
+        for (double& squares : factors) squares = squares > 0 ? std::asinh(std::sqrt(squares)) / std::sqrt(squares) : 1;
+        for (Index i = 0; i < x.features; ++i) x.at(t, i) *= factors[vectors[i]];
+    }
+}
+
 } // namespace gaitlens::detail

@@ -20,6 +20,7 @@ struct Augmentation {
     double stretch = 0;                 ///< time runs up to this share faster or slower, as far as the frames allow
     /// Sensors that are each turned to any orientation. Each lists the features of its vectors, three at a time.
     std::vector<std::vector<Index>> rotated{};
+    double sensor_dropout = 0; ///< the chance that one of those sensors is zero throughout
 };
 
 namespace detail {
@@ -36,10 +37,11 @@ public:
         : settings_(std::move(settings)), source_frames_(source_frames), frames_(frames), features_(features),
           gains_(features), sources_(features) {
         const auto& s = settings_;
-        for (const double amount : {s.gain, s.overall_gain, s.feature_dropout, s.noise, s.stretch})
+        for (const double amount : {s.gain, s.overall_gain, s.feature_dropout, s.noise, s.stretch, s.sensor_dropout})
             if (!(amount >= 0 && std::isfinite(amount)))
                 fail("augmentation amounts must be 0 or more, but one is ", amount);
-        if (s.feature_dropout >= 1 || s.stretch >= 1) fail("feature_dropout and stretch must be below 1");
+        if (s.feature_dropout >= 1 || s.stretch >= 1 || s.sensor_dropout >= 1)
+            fail("feature_dropout, sensor_dropout and stretch must be below 1");
         if ((!s.mirror.empty() && std::ssize(s.mirror) != features) ||
             (!s.mirror_signs.empty() && s.mirror_signs.size() != s.mirror.size()))
             fail("mirroring needs one entry for each of the ", features, " values of a frame, but has ",
@@ -128,6 +130,9 @@ private:
             const double gain = std::exp(overall + (s.gain > 0 ? s.gain * random.normal() : 0));
             gains_[i] = random.uniform() < s.feature_dropout ? T(0) : static_cast<T>(sign * gain);
         }
+        for (const auto& sensor : s.rotated)
+            if (s.sensor_dropout > 0 && random.uniform() < s.sensor_dropout)
+                for (const Index i : sensor) gains_[i] = 0;
     }
 
     Augmentation settings_;

@@ -112,6 +112,21 @@ def _study(
     return command
 
 
+def _add_ratings(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--freezes-from",
+        type=_names,
+        metavar="COLUMN[,COLUMN]",
+        help="the recordings' own columns, events or ELAN tiers that mark freezes; NAME=VALUE picks a value",
+    )
+    command.add_argument(
+        "--valid-from",
+        type=lambda text: [] if text == "none" else _names(text),
+        metavar="COLUMN[,COLUMN]",
+        help="the columns that say which frames are valid, or none (default: one called valid)",
+    )
+
+
 def _add_studies(studies: Any) -> None:
     table = "folder or archive, or your table of recordings"
     force = _study(studies, "force", "classify windows of force, or of any multichannel sensor", f"gaitpdb's {table}")
@@ -154,7 +169,11 @@ def _add_studies(studies: Any) -> None:
     )
 
     freezing = _study(
-        studies, "freezing", "train and test a monitor that warns of freezes", f"Daphnet's {table}", folds="12"
+        studies,
+        "freezing",
+        "train and test a monitor that warns of freezes",
+        f"Daphnet's or the turning set's {table}",
+        folds="12",
     )
     freezing.add_argument(
         "--hop", dest="hop_s", type=POSITIVE, metavar="S", help="seconds between decisions (default: 0.5)"
@@ -167,6 +186,23 @@ def _add_studies(studies: Any) -> None:
         metavar="PERCENT",
         help="the share of unfrozen time that may be cued; it sets both thresholds, on the training people",
     )
+
+    episodes = _study(
+        studies,
+        "episodes",
+        "find the freezes in whole recordings, and the percent of time frozen",
+        f"Daphnet's or the turning set's {table}",
+        folds="5, or one for each of up to 7 people",
+    )
+    episodes.add_argument(
+        "--conditioning",
+        choices=("auto", "imu", "standard"),
+        help="which channels are IMUs at any orientation: by name and unit (default), any named as axes, or none",
+    )
+    episodes.add_argument(
+        "--skeleton", metavar="NAME", help="for markers: a built-in skeleton, a table of edges, or auto for what fits"
+    )
+    episodes.add_argument("--members", type=COUNT, metavar="N", help="networks in the ensemble (default: 4)")
 
     skeleton = _study(
         studies, "skeleton", "score several tasks from whole-body motion", f"REMAP's or koa-pd-nm's {table}"
@@ -206,26 +242,15 @@ def _add_studies(studies: Any) -> None:
             metavar="[COLUMN=]KIND",
             help="class, ordered, numeric, or the classes from low to high with commas (default: a printed guess)",
         )
-    for study in (force, cycles, freezing, skeleton):
+    for study in (force, cycles, freezing, episodes, skeleton):
         study.add_argument(
             "--covariates",
             type=_names,
             metavar="A,B",
             help="columns of your table to test as confounders, besides age, sex, weight, height, BMI and speed",
         )
-        study.add_argument(
-            "--freezes-from",
-            type=_names,
-            metavar="COLUMN[,COLUMN]",
-            help="the recordings' own columns, events or ELAN tiers that mark freezes; NAME=VALUE picks a value",
-        )
-        study.add_argument(
-            "--valid-from",
-            type=lambda text: [] if text == "none" else _names(text),
-            metavar="COLUMN[,COLUMN]",
-            help="the columns that say which frames are valid, or none (default: one called valid)",
-        )
-    for study in (force, freezing):
+        _add_ratings(study)
+    for study in (force, freezing, episodes):
         study.add_argument(
             "--channels", type=_names, metavar="A,B", help="the channels to use (default: the signals that all have)"
         )
@@ -233,8 +258,9 @@ def _add_studies(studies: Any) -> None:
         study.add_argument(
             "--window", dest="window_s", type=POSITIVE, metavar="S", help=f"the window in seconds (default: {seconds})"
         )
+    for study in (force, freezing, episodes, skeleton):
         study.add_argument("--resample", type=POSITIVE, metavar="HZ", help="the rate to bring your recordings to")
-    for study in (freezing, skeleton):
+    for study in (freezing, episodes, skeleton):
         study.add_argument("--draws", type=COUNT, metavar="N", help="the windows that each network trains on")
 
 

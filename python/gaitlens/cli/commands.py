@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from gaitlens.datasets.archive import OtherDataError, is_archive, opened
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.skeleton_table import load_skeletons, skeleton_named
 from gaitlens.datasets.table_reading import RecordingTable
+from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.studies import StudyResult, reproductions
 from gaitlens.studies.result import check_output_folder
 
@@ -94,9 +96,42 @@ def _force(data: str | None, options: Options, reading: Options) -> StudyResult:
 
 
 def _freezing(data: str | None, options: Options, reading: Options) -> StudyResult:
-    return studies.freezing_study(
-        _cohort(data, options, reading, datasets.load_daphnet, datasets.simulate_freezing, None), **options
-    )
+    load = partial(_public_freezes, standing=False)
+    return studies.freezing_study(_cohort(data, options, reading, load, datasets.simulate_freezing, None), **options)
+
+
+def _first_that_fits(data: str, loaders: Sequence[Callable[[Path], Cohort]]) -> Cohort:
+    refusals = []
+    with opened(data) as folder:
+        for load in loaders:
+            try:
+                return load(folder)
+            except OtherDataError as refusal:
+                refusals.append(str(refusal))
+    raise OtherDataError("; and ".join(refusals))
+
+
+def _public_freezes(data: str, standing: bool = True) -> Cohort:
+    return _first_that_fits(data, [datasets.load_daphnet, partial(datasets.load_turning, standing=standing)])
+
+
+def _table_of_skeletons(data: str, options: Options, reading: Options) -> tuple[RecordingTable, Cohort, Skeleton]:
+    name = options.pop("skeleton", None)
+    name = None if name == "auto" else name
+    built_in = None if name is None or Path(name).is_file() else name
+    table = RecordingTable(data, options.pop("covariates", ()), **reading, skeleton=built_in)
+    return table, *load_skeletons(table, skeleton_named(name) if name else None, options.pop("resample", None))
+
+
+def _episodes(data: str | None, options: Options, reading: Options) -> StudyResult:
+    if _is_table(data, options, reading, "skeleton", "resample"):
+        if "skeleton" in options and "channels" in options:
+            raise ValueError("--skeleton takes the markers, and --channels names others; give one of them")
+        is_open = "skeleton" not in options and "channels" not in options
+        if "skeleton" in options or (is_open and RecordingTable(str(data), **reading).holds_markers()):
+            return studies.episodes_study(*_table_of_skeletons(str(data), options, reading)[1:], **options)
+    cohort = _cohort(data, options, reading, _public_freezes, datasets.simulate_freezing, None)
+    return studies.episodes_study(cohort, **options)
 
 
 @contextlib.contextmanager
@@ -129,29 +164,17 @@ def _cycles(data: str | None, options: Options, reading: Options) -> StudyResult
 def _skeleton(data: str | None, options: Options, reading: Options) -> StudyResult:
     labels = [name.strip() for name in options.pop("label", "").split(",") if name.strip()]
     if _is_table(data, options, reading, "skeleton", "resample"):
-        name = options.pop("skeleton", None)
-        built_in = None if name is None or Path(name).is_file() else name
-        table = RecordingTable(str(data), options.pop("covariates", ()), **reading, skeleton=built_in)
-        cohort, body = load_skeletons(table, skeleton_named(name) if name else None, options.pop("resample", None))
+        table, cohort, body = _table_of_skeletons(str(data), options, reading)
         tasks = [table.label_key(label) for label in labels] or table.label_candidates() or [table.label_key(None)]
         return studies.skeleton_study(cohort, body, tasks=tasks, **options)
     if data is None:
         return studies.skeleton_study(
             datasets.simulate_tug(seed=options["seed"]), "helen_hayes", tasks=labels, **options
         )
-    cohort, body = _public(_public_skeletons, data)
-    return studies.skeleton_study(cohort, body, tasks=labels, **options)
-
-
-def _public_skeletons(data: str) -> tuple[Cohort, str]:
-    with opened(data) as folder:
-        try:
-            return datasets.load_remap(folder), "human36m"
-        except OtherDataError as not_remap:
-            try:
-                return datasets.load_koa(folder), "mediapipe33"
-            except OtherDataError as not_koa:
-                raise OtherDataError(f"{not_remap}; and {not_koa}") from None
+    cohort = _public(partial(_first_that_fits, loaders=[datasets.load_remap, datasets.load_koa]), data)
+    return studies.skeleton_study(
+        cohort, "human36m" if cohort.name == "remap" else "mediapipe33", tasks=labels, **options
+    )
 
 
 def _reproduce(name: str, data: str | None, options: Options) -> StudyResult:
@@ -160,4 +183,4 @@ def _reproduce(name: str, data: str | None, options: Options) -> StudyResult:
     return getattr(reproductions, name.replace("-", "_"))(cohort, **options)
 
 
-_STUDIES = {"force": _force, "cycles": _cycles, "freezing": _freezing, "skeleton": _skeleton}
+_STUDIES = {"force": _force, "cycles": _cycles, "freezing": _freezing, "episodes": _episodes, "skeleton": _skeleton}

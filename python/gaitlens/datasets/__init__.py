@@ -12,6 +12,7 @@ from gaitlens.datasets.simulated_force import simulate_floor_mat, simulate_force
 from gaitlens.datasets.simulated_freezing import simulate_freezing
 from gaitlens.datasets.simulated_skeleton import simulate_tug
 from gaitlens.datasets.table_reading import load_table
+from gaitlens.datasets.turning import load_turning
 
 __all__ = [
     "Cohort",
@@ -26,6 +27,7 @@ __all__ = [
     "load_koa",
     "load_remap",
     "load_table",
+    "load_turning",
     "simulate_cycles",
     "simulate_floor_mat",
     "simulate_force",

@@ -14,6 +14,9 @@ import pandas as pd
 from gaitlens import signal
 from gaitlens._helpers.arrays import Array, whole_number
 
+#: The labels of a recording of quiet standing. It needs no rating: it has no freeze.
+STANDING = {"activity": "standing"}
+
 
 @dataclass(eq=False)
 class Trial:

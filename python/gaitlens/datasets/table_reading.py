@@ -68,6 +68,11 @@ class RecordingTable(TableOfFiles):
             cause = f"These state a rate of their own, which was used in place of {self._reading.sampling_rate_hz:g} Hz"
             self.notes.append(finding(cause, self._with_another_rate))
 
+    def holds_markers(self) -> bool:
+        """Whether the first recording has markers or joints, and is a C3D file or has no other signal."""
+        first = self._read(self.entries[0])
+        return bool(first.markers) and (first.format == "C3D" or not first.signal_names)
+
     def _read(self, entry: Entry) -> Recording:
         """A rate in the row must agree with the file; one given for all files serves only those without their own."""
         given = self._reading

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from gaitlens._helpers.words import listed
 from gaitlens.recordings.alignment import unit_factor
 
 _AXES = ({"x", "y", "z"}, {"ml", "ap", "si"}, {"ml", "ap", "v"}, {"forward", "vertical", "lateral"})
@@ -58,3 +59,10 @@ def inertial_sensors(names: Sequence[str], units: Sequence[str], all_inertial: b
             continue
         sensors.setdefault(place, []).extend(channels)  # a vector such as wx, wy, wz counts beside a certain one
     return [channels for place, channels in sensors.items() if place in certain]
+
+
+def no_sensor_error(owner: str, names: Sequence[str]) -> ValueError:
+    return ValueError(
+        f"no three channels of {owner} are named as the axes of one sensor ({listed(names, 9)}); "
+        "name them like shank_acc_x, shank_acc_y and shank_acc_z"
+    )

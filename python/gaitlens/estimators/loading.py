@@ -16,6 +16,7 @@ _ESTIMATORS = {
     "CycleClassifier": "cycle_networks",
     "CycleRegressor": "cycle_networks",
     "FreezeClassifier": "freeze_classifier",
+    "FreezeSegmenter": "freeze_segmenter",
     "SkeletonScorer": "skeleton_scorer",
 }
 

@@ -402,7 +402,7 @@ class SkeletonScorer(NetworkEstimator):
     def _from_model(cls, model: Model) -> Any:
         scorer = super()._from_model(model)
         if isinstance(own := scorer.skeleton, dict):
-            scorer.skeleton = Skeleton(tuple(own["joints"]), tuple(map(tuple, own["edges"])), tuple(own["hips"]))
+            scorer.skeleton = Skeleton.from_plain(own)
         return scorer
 
 

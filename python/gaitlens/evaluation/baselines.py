@@ -200,7 +200,7 @@ def baseline_runs(network: Run, confounders: dict[str, Array], features: Array |
     return [beside(network, name, learner, table) for name, (learner, table) in tables.items()]
 
 
-def beside(network: Run, name: str, learner: Shallow, table: Array) -> Run:
+def beside(network: Run, name: str, learner: Learner, table: Array) -> Run:
     """A baseline that learns the same tasks from `table`, on the same folds."""
     examples = replace(network.examples, x=table)
     return Run(name, "baseline", examples, learner, network.folds, network.seed, network.protocol)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import fft
@@ -30,6 +32,23 @@ def freezing_index(windows: Array, rate_hz: float) -> Array:
         power[:, (frequencies >= low) & (frequencies < high)].sum(axis=1) for low, high in ((3, 8), (0.5, 3))
     )
     return freeze / (locomotor + _TINY)
+
+
+def one_freeze_index(windows: Array, channels: Sequence[str], rate_hz: float) -> Array:
+    """Of one channel: the ankle's vertical if there is one, else each window's liveliest."""
+    if "ankle_vertical" in channels:
+        chosen = np.full(len(windows), list(channels).index("ankle_vertical"))
+    else:
+        chosen = windows.var(axis=1).argmax(axis=1)
+    return freezing_index(np.take_along_axis(windows, chosen[:, None, None], axis=2), rate_hz)[:, 0]
+
+
+def band_powers(windows: Array, rate_hz: float) -> Array:
+    """For (windows, frames, channels, coordinates), as (windows, features). Of each channel: the logarithms of its
+    power in four bands, and of its freeze index."""
+    frequencies, power = _spectrum(windows, rate_hz)
+    bands = [power[:, (frequencies >= low) & (frequencies < high)].sum(axis=(1, 3)) + _TINY for low, high in _BANDS_HZ]
+    return np.log(np.hstack([*bands, bands[2] / (bands[0] + bands[1])])).astype(np.float32)
 
 
 def _wavelet_mean(windows: Array) -> Array:

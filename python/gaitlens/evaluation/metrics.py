@@ -50,3 +50,16 @@ def balanced_accuracy(counts: Array) -> float:
     """The mean, over the classes that are present, of the share that is recognised."""
     present = counts.sum(axis=1) > 0
     return float(np.mean(np.diag(counts)[present] / counts.sum(axis=1)[present]))
+
+
+def average_precision(labels: Array, ranks: Array, weights: Array) -> float:
+    """The mean, over the cases labelled 1, of the precision among those that rank as high. NaN without any."""
+    positives, cases = (np.bincount(ranks, own)[::-1] for own in (weights * labels, weights))
+    precisions = positives.cumsum() / np.maximum(cases.cumsum(), 1e-300)
+    return float(precisions @ positives / positives.sum()) if positives.any() else np.nan
+
+
+def matthews(counts: Array) -> float:
+    """The correlation of two-class labels and predictions; 0 if either is constant."""
+    margins = np.prod([*counts.sum(axis=0), *counts.sum(axis=1)], dtype=float)
+    return float((counts[0, 0] * counts[1, 1] - counts[0, 1] * counts[1, 0]) / np.sqrt(margins)) if margins else 0.0

@@ -20,6 +20,7 @@ BY_SUBJECT, RANDOM_WINDOWS, EVERYONE = "by_subject", "random_windows", "everyone
 #: The verdict sets the network against each "baseline". A "comparison" is shown beside them, and a "control" is not.
 Role = Literal["network", "baseline", "comparison", "control"]
 #: By task: (examples, classes) probabilities, or (examples, 1) estimates, or (examples, 3) with a 90% interval.
+#: A model that decides otherwise than by the highest probability adds a column with its class's position.
 Outputs = dict[str, Array]
 #: Looks at a fold's model, given it, its held-out examples and its seed. It runs where the model was trained.
 Observer = Callable[[Any, Examples, int], Any]
@@ -116,6 +117,7 @@ def prediction_rows(task: Task, protocol: str, fold: int, index: pd.DataFrame, o
         columns = ["predicted", "low", "high"][: output.shape[1]]
     else:
         columns = [f"p_{name}" for name in task.classes]
-        rows["predicted"] = np.array(task.classes, dtype=object)[output.argmax(axis=1)]
+        decided = output[:, -1].astype(int) if output.shape[1] > len(columns) else output.argmax(axis=1)
+        rows["predicted"], output = np.array(task.classes, dtype=object)[decided], output[:, : len(columns)]
     rows = pd.concat([rows, pd.DataFrame(output.astype(float), rows.index, columns)], axis=1)
     return rows[rows["label"].notna()]

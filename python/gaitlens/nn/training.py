@@ -48,6 +48,7 @@ class Augmentation:
     stretch: float = 0.0  #: time runs up to this share faster or slower, as far as the frames allow
     #: Sensors that are each turned to any orientation. Each lists the features of its vectors, three at a time.
     rotated: Sequence[Sequence[int]] = ()
+    sensor_dropout: float = 0.0  #: the chance that one of those sensors is zero throughout
 
 
 @dataclass(frozen=True)

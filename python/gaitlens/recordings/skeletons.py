@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -30,6 +31,11 @@ class Skeleton:
             raise ValueError(f"a skeleton's joints need names of their own, but are {list(self.joints)}")
         if unknown := {*self.hips, *(joint for edge in self.edges for joint in edge)} - set(self.joints):
             raise ValueError(f"the skeleton's edges or hips name {sorted(unknown)}, which are not among its joints")
+
+    @classmethod
+    def from_plain(cls, own: Mapping[str, Any]) -> Skeleton:
+        """From the lists that a model file holds."""
+        return cls(tuple(own["joints"]), tuple(map(tuple, own["edges"])), tuple(own["hips"]))
 
     def positions(self, names: Sequence[str]) -> list[int]:
         return [list(self.joints).index(name) for name in names]

@@ -98,7 +98,7 @@ def _with_default_bounds(explained: Explained, settings: dict[str, Any], uses_bo
     return {**settings, "low": min(seen[0], float(values.min())), "high": max(seen[1], float(values.max()))}
 
 
-def _stretches(frames: ArrayLike | None) -> list[list[int]]:
+def stretches_of(frames: ArrayLike | None) -> list[list[int]]:
     if frames is None:
         return []
     pairs = np.atleast_2d(frames)
@@ -137,7 +137,7 @@ def explain_prepared(
     idle = network._idle_explainers
     explainer = idle.pop(key, None) or network._engine.Explainer(network._engine, *arguments)
     with Progress("explaining", show=progress) as bar:
-        aim = explained.units(target), explained.units(versus), _stretches(frames)
+        aim = explained.units(target), explained.units(versus), stretches_of(frames)
         result = explainer.run(explained.inputs, *aim, bar.share_done)
     idle[key] = explainer
     for stale in list(idle)[:-_KEPT_EXPLAINERS]:
@@ -212,6 +212,8 @@ def explain(
     x
         Examples along the first axis; for several inputs, a list or dictionary of arrays. A `SkeletonScorer` takes
         clips of any length; their maps are filled up with zeros to the longest clip, or to the model's window.
+        A `FreezeSegmenter` takes one recording. By default it explains freezing against none in each episode that
+        it finds, and the relevance is the sum of their maps.
     method
         One of `gaitlens.relevance.METHODS`. Its own settings, such as `epsilon`, follow as keywords.
     target
@@ -221,7 +223,8 @@ def explain(
         A second target, to explain the difference of the two.
     frames
         For an output shaped (frames, classes): a stretch (start, end) of its frames, for all examples or for each.
-        The target is then a class, and the score is its mean over the stretch.
+        The target is then a class, and the score is its mean over the stretch. For a `FreezeSegmenter` these are the
+        recording's own frames, and may be several stretches.
     output
         Which output, if the network has several.
     rules
@@ -234,6 +237,8 @@ def explain(
         Whether to show a bar. By default one appears in a terminal or notebook if the work is long.
     """
     options = {"frames": frames, "rules": rules, "layers": layers, "ledger": ledger, "progress": progress, **settings}
+    if hasattr(model, "_explain_recording"):
+        return cast(Explanation, model._explain_recording(x, method, target, versus, **options))
     cut = model._fitted_windows(x) if hasattr(model, "_fitted_windows") else None
     explained = as_explained(model, x if cut is None else cut.windows, output)
     if cut is None or cut.are_the_clips():

@@ -11,9 +11,18 @@ All give each task a verdict against chance and baselines (see docs/evaluation.m
 
 from gaitlens.studies.apply import explain_recordings
 from gaitlens.studies.cycles import cycles_study
+from gaitlens.studies.episodes import episodes_study
 from gaitlens.studies.force import force_study
 from gaitlens.studies.freezing import freezing_study
 from gaitlens.studies.result import StudyResult
 from gaitlens.studies.skeleton import skeleton_study
 
-__all__ = ["StudyResult", "cycles_study", "explain_recordings", "force_study", "freezing_study", "skeleton_study"]
+__all__ = [
+    "StudyResult",
+    "cycles_study",
+    "episodes_study",
+    "explain_recordings",
+    "force_study",
+    "freezing_study",
+    "skeleton_study",
+]

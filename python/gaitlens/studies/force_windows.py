@@ -103,10 +103,7 @@ def _conditioning(architecture: str, name: str, mirror: Mirror, cohort: Cohort, 
         return None
     sensors = imus.inertial_sensors(cohort.channels, cohort.units, all_inertial=name == "imu")
     if name == "imu" and not sensors:
-        raise ValueError(
-            f"no three channels of {cohort.name} are named as the axes of one sensor ({listed(cohort.channels, 9)}); "
-            "name them like shank_acc_x, shank_acc_y and shank_acc_z"
-        )
+        raise imus.no_sensor_error(cohort.name, cohort.channels)
     chosen = name
     if name == "auto":
         chosen = "imu" if 2 * sum(map(len, sensors)) >= len(cohort.channels) else insoles.conditioning_for(x)

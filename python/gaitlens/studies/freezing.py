@@ -45,17 +45,6 @@ class _FreezeLearner(Learner):
         }
 
 
-def _freeze_index(cohort: Cohort, x: Array) -> Array:
-    """It needs one channel: the ankle's vertical if there is one, else each window's liveliest."""
-    if "ankle_vertical" in cohort.channels:
-        channels = np.full(len(x), list(cohort.channels).index("ankle_vertical"))
-    else:
-        channels = x.var(axis=1).argmax(axis=1)
-    return features.freezing_index(np.take_along_axis(x, channels[:, None, None], axis=2), cohort.sampling_rate_hz)[
-        :, 0
-    ]
-
-
 def _features(x: Array, rate_hz: float) -> Array:
     """Of the window and of its last third. The gait parameters of a whole recording would see the future."""
     return np.hstack([features.window_statistics(part, rate_hz) for part in (x, x[:, 2 * x.shape[1] // 3 :])])
@@ -123,7 +112,7 @@ def freezing_study(
         streams, cohort.channels, rate_hz, steps.frames_in(hop_s, cohort, "hop"), thresholds, seed
     )
     network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=observer)
-    freeze_index = _freeze_index(cohort, examples.x)
+    freeze_index = features.one_freeze_index(examples.x, cohort.channels, rate_hz)
     runs = [
         network,
         final_run(examples, learner, seed),

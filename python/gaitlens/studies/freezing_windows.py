@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from gaitlens._helpers.arrays import Array, runs
-from gaitlens.datasets.cohort import Cohort
+from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.estimators.freeze_classifier import FreezeClassifier
 from gaitlens.evaluation.examples import Examples, Task
 
@@ -29,15 +29,19 @@ class Stream:
     times_s: Array
 
 
+def rating_of(trial: Trial) -> Array:
+    if trial.frozen is None:
+        raise ValueError(
+            f"{trial.name} has no freeze intervals; name its column, event or tier of freezes with --freezes-from, "
+            "or add a 'freezes' column to the table, empty where there are none"
+        )
+    return np.asarray(trial.frozen, dtype=bool)
+
+
 def streams_of(cohort: Cohort) -> list[Stream]:
     streams = []
     for position, trial in enumerate(cohort.trials):
-        if trial.frozen is None:
-            raise ValueError(
-                f"{trial.name} has no freeze intervals; name its column, event or tier of freezes with --freezes-from, "
-                "or add a 'freezes' column to the table, empty where there are none"
-            )
-        times, frozen = cohort.time_of(trial, np.arange(len(trial.signal))), np.asarray(trial.frozen, dtype=bool)
+        times, frozen = cohort.time_of(trial, np.arange(len(trial.signal))), rating_of(trial)
         for start, end in runs(np.asarray(~np.isnan(trial.signal).any(axis=1))):
             skips = start + 1 + np.flatnonzero(np.diff(times[start:end]) > 1.5 / cohort.sampling_rate_hz)
             streams += [

@@ -1,0 +1,122 @@
+"""What a segmenter does to whole recordings, and how it varies them in training. See docs/episodes-study.md."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gaitlens import _core, nn, signal
+from gaitlens._helpers.arrays import Array
+from gaitlens.estimators import body_axes
+from gaitlens.model import step
+from gaitlens.recordings.skeletons import Skeleton
+
+Steps = Sequence[Mapping[str, Any]]
+
+_RATE_HZ = 32  # trembling reaches about 8 Hz
+_HIGH_PASS_HZ = 0.3
+# Shares of the usual movement, above which a vector's length is compressed. Markers jitter more than sensors do.
+_SENSOR_KNEE, _JOINT_KNEE = 0.06, 0.5
+_POSE_WINDOW_S = 2.0
+_STRETCH = 0.1
+
+
+def averaged_frames(rate_hz: float) -> int:
+    return max(1, round(rate_hz / _RATE_HZ))
+
+
+def stretches(steps: Steps, recording: Array) -> list[tuple[int, int, Array]]:
+    """The start, end and conditioned values of each unbroken stretch."""
+    return _core.Conditioning(list(steps)).stretches(recording)
+
+
+def _values(steps: Steps, recordings: Sequence[Array]) -> Array:
+    parts = [values for recording in recordings for _, _, values in stretches(steps, recording)]
+    if not parts:
+        raise ValueError("no recording has a second without a gap; leave out the channels that have gaps")
+    return np.concatenate(parts)
+
+
+def vector_numbers(channels: int, sensors: Sequence[Sequence[int]]) -> Array:
+    """For each channel, the number of its vector. A channel outside the sensors is a vector by itself."""
+    listed = [channel for sensor in sensors for channel in sensor]
+    if any(len(sensor) % 3 for sensor in sensors) or len(set(listed) & set(range(channels))) != len(listed):
+        raise ValueError(f"rotated is {sensors}; give each sensor's channels in threes, from 0 to {channels - 1}")
+    firsts = np.arange(channels)
+    firsts[listed] = np.repeat(listed[::3], 3)
+    return np.unique(firsts, return_inverse=True)[1]
+
+
+def vector_lengths(values: Array, vectors: Array) -> Array:
+    """From (frames, channels) to (frames, vectors)."""
+    return np.sqrt(values.astype(float) ** 2 @ np.eye(vectors.max() + 1)[vectors])
+
+
+def _usual_lengths(values: Array, vectors: Array) -> Array:
+    """The root mean square of each vector, without the rare spikes that would set it alone."""
+    lengths = vector_lengths(values[:: 1 + len(values) // 1_000_000], vectors)
+    usual = np.sqrt(np.mean(np.minimum(lengths, np.quantile(lengths, 0.999, axis=0)) ** 2, axis=0))
+    return np.where(usual > 0, usual, 1)
+
+
+def _high_pass(rate_hz: float) -> Steps:
+    sections = signal.butterworth(2, _HIGH_PASS_HZ, sampling_rate_hz=rate_hz, band="highpass")
+    return [step("filter", sections=sections.ravel())]
+
+
+def sensor_conditioning(
+    recordings: Sequence[Array], rate_hz: float, sensors: Sequence[Sequence[int]]
+) -> tuple[Steps, nn.Augmentation]:
+    """Every step commutes with turning a sensor."""
+    channels, averaged = recordings[0].shape[1], averaged_frames(rate_hz)
+    vectors = vector_numbers(channels, sensors)
+    steps = [step("episodes", averaged=averaged), *_high_pass(rate_hz / averaged)]
+    scale = _SENSOR_KNEE * _usual_lengths(_values(steps, recordings), vectors)[vectors]
+    steps += [step("scale", centre=0 * scale, scale=scale), step("compress", vectors=vectors)]
+    is_turned = np.bincount(vectors)[vectors] == 3
+    augmentation = nn.Augmentation(
+        range(channels),
+        np.where(is_turned, -1.0, 1.0).tolist(),
+        gain=0 if is_turned.all() else 0.1,
+        overall_gain=0.05,
+        stretch=_STRETCH,
+        rotated=[list(sensor) for sensor in sensors],
+        sensor_dropout=0.2 if len(sensors) > 1 else 0,
+    )
+    return steps, augmentation
+
+
+def skeleton_conditioning(recordings: Sequence[Array], rate_hz: float, body: Skeleton) -> tuple[Steps, nn.Augmentation]:
+    averaged, (joints, coordinates) = averaged_frames(rate_hz), recordings[0].shape[1:]
+    length = round(_POSE_WINDOW_S * rate_hz / averaged)
+    thinned = (recording[::averaged] for recording in recordings)
+    poses = np.concatenate([own[: len(own) // length * length].reshape(-1, length, *own.shape[1:]) for own in thinned])
+    poses = poses[np.isfinite(poses).any(axis=(2, 3)).all(axis=1)]
+    if not len(poses):
+        raise ValueError(f"no recording shows a body for {_POSE_WINDOW_S:g} s without a gap; give longer ones")
+    own_axes, mirror = body_axes.body_conditioning(poses, body, rate_hz / averaged, mirrored=True, motion=False)
+    for entry in own_axes:
+        if entry["op"] == "body_frame":  # over a whole recording, the person turns
+            entry["attributes"].setdefault("turning_reach", length // 2)
+    steps = [step("episodes", averaged=averaged), *own_axes, *_high_pass(rate_hz / averaged)]
+    vectors = np.repeat(np.arange(joints), coordinates)
+    usual = _usual_lengths(_values(steps, recordings).reshape(-1, len(vectors)), vectors)
+    steps += [step("scale", centre=[0], scale=[_JOINT_KNEE * np.median(usual)]), step("compress", vectors=vectors)]
+    return steps, nn.Augmentation(*mirror, gain=0.1, overall_gain=0.1, stretch=_STRETCH)
+
+
+def sizes_of(steps: Steps, recording: Array) -> Array:
+    """How long each raw vector gets, gravity included, which shows a wrong unit. Nothing for a skeleton."""
+    if recording.ndim != 2:
+        return np.empty(0)
+    sample = recording[:: 1 + len(recording) // 100_000]
+    lengths = vector_lengths(sample[np.isfinite(sample).all(axis=1)], np.array(steps[-1]["attributes"]["vectors"]))
+    return np.quantile(lengths, 0.95, axis=0) if len(lengths) else np.full(lengths.shape[1], np.nan)
+
+
+def size_range(steps: Steps, recordings: Sequence[Array], known: Sequence[Sequence[float]] | None = None) -> Any:
+    """The least and the most of `sizes_of`, over these recordings and any range that is `known`."""
+    sizes = np.array([*(sizes_of(steps, recording) for recording in recordings), *(known or ())])
+    return [np.nanmin(sizes, axis=0).tolist(), np.nanmax(sizes, axis=0).tolist()]

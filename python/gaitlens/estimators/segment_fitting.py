@@ -1,0 +1,128 @@
+"""Fitting a segmenter: its members, and then the settings that turn their answer into episodes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gaitlens import _core, nn
+from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.progress import Progress
+from gaitlens.estimators import segment_training
+from gaitlens.estimators.ensemble import merged
+from gaitlens.estimators.episode_rules import EpisodeRule, Ratings
+from gaitlens.estimators.folds import assign_folds
+from gaitlens.estimators.segment_conditioning import Steps
+from gaitlens.estimators.subnetwork import subnetwork
+from gaitlens.model import step
+
+_STILLNESS_REACH_S = 10
+_STILLEST = 0.6  # once conditioned; for a sensor, about 7% of the usual movement
+_LEVELLINGS = (0.5,)
+_ADAPTING_DRAWS, _ADAPTING_RATE = 960, 0.001
+_FEWEST_PEOPLE = 4  # with fewer, no member can spare any
+
+
+@dataclass(frozen=True, eq=False)
+class Rated:
+    recordings: Sequence[Array]
+    masks: Sequence[Array]  #: for each frame 1, 0, or NaN where nothing was rated
+    people: Array  #: for each recording, from 0
+    rate_hz: float
+
+
+def with_settings(steps: Steps, **settings: Any) -> Steps:
+    return [step("episodes", **(steps[0]["attributes"] | settings)), *steps[1:]]
+
+
+def segment(network: nn.Network, steps: Steps, recording: Array) -> tuple[Array, Array, float]:
+    """Each frame's probability, the episodes in frames, and the recording's floor."""
+    single = network if network.dtype == np.float32 else network.astype("float32")
+    return _core.Network32.Segmenter(single._engine, list(steps)).segment(recording)
+
+
+def _stillness(stretches: Sequence[tuple[Array, Array, int]], reach: int) -> float:
+    """Clearly less movement than surrounded nearly any rated freeze."""
+    around = np.concatenate([_core.running_rms(values, reach)[frozen == 1] for values, frozen, _ in stretches])
+    return min(_STILLEST, 0.8 * float(np.quantile(around, 0.005)))
+
+
+def _stretches(data: Rated, steps: Steps) -> list[tuple[Array, Array, int]]:
+    stretches = segment_training.rated_stretches(steps, data.recordings, data.masks, data.people)
+    for label, what in ((1, "frozen"), (0, "free of freezing")):
+        if not any(np.any(frozen == label) for _, frozen, _ in stretches):
+            raise ValueError(f"no rated time outside gaps is {what}; add a recording with some, since both are needed")
+    return stretches
+
+
+def _left_out(data: Rated, members: int, seed: int) -> Array:
+    """For each recording, the member that does not train on its person, or -1."""
+    freezers = {person for person, mask in zip(data.people, data.masks, strict=True) if np.any(mask == 1)}
+    if members < 3 or len(set(data.people)) < _FEWEST_PEOPLE or len(freezers) < 2:
+        return np.full(len(data.people), -1)
+    return assign_folds(data.people, np.isin(data.people, list(freezers)), members, seed)
+
+
+def _tuned(judges: Sequence[nn.Network], steps: Steps, data: Rated) -> Steps:
+    """`judges` has a network for each recording."""
+
+    def judged(own: Steps) -> list[tuple[Array, Array, float]]:
+        return [segment(judge, own, recording) for judge, recording in zip(judges, data.recordings, strict=True)]
+
+    ratings, plain = Ratings(data.masks, data.rate_hz), judged(steps)
+    floors = [floor for _, _, floor in plain if np.isfinite(floor)]
+    choices = [(steps, *ratings.best_rule([found[0] for found in plain]))]
+    for levelling in _LEVELLINGS:
+        own = with_settings(steps, levelling=levelling, usual_floor=np.median(floors))
+        choices.append((own, *ratings.best_rule([found[0] for found in judged(own)])))
+    best, rule, _ = max(choices, key=lambda choice: choice[2])
+    return with_settings(best, **rule.in_frames(data.rate_hz))
+
+
+def fit_members(
+    data: Rated,
+    steps: Steps,
+    augmentation: nn.Augmentation,
+    adjacency: Array | None,
+    *,
+    members: int,
+    draws: int,
+    seed: int,
+    progress: bool | None,
+) -> tuple[nn.Network, Steps]:
+    """Each member leaves some people out, and its answers for those choose the settings."""
+    rate_hz, stretches = data.rate_hz / steps[0]["attributes"]["averaged"], _stretches(data, steps)
+    frames, reach = segment_training.crop_frames(rate_hz), round(_STILLNESS_REACH_S * rate_hz)
+    crops, left_out = segment_training.crops_of(stretches, frames, 2 * draws, seed), _left_out(data, members, seed)
+    networks = []
+    with Progress("training", members, progress) as bar:
+        for number in range(members):
+            network = segment_training.new_member((frames, *crops.x.shape[2:]), rate_hz, adjacency, seed + number)
+            used = ~np.isin(crops.people, data.people[left_out == number])
+            options = {"learning_rate": 0.012, "augmentation": augmentation, "seed": seed + number}
+            segment_training.train_on(network, crops, used | ~used.any(), draws, **options)
+            networks.append(subnetwork(network, [segment_training.OUTPUT]))
+            bar.update(number + 1)
+    ensemble = merged(networks)
+    steps = with_settings(steps, stillness=_stillness(stretches, reach), stillness_reach=reach)
+    return ensemble, _tuned([networks[number] if number >= 0 else ensemble for number in left_out], steps, data)
+
+
+def adapted(
+    network: nn.Network, steps: Steps, augmentation: nn.Augmentation, data: Rated, seed: int
+) -> tuple[nn.Network, Steps]:
+    """A copy after a short, slow training on `data`, with a threshold for those people."""
+    frames = network.shapes()[network.inputs[0]][0]
+    crops = segment_training.crops_of(_stretches(data, steps), frames, 2 * _ADAPTING_DRAWS, seed)
+    network = network.to(network.device)
+    options = {"learning_rate": _ADAPTING_RATE, "augmentation": augmentation, "seed": seed}
+    segment_training.train_on(network, crops, np.ones(len(crops.x)), _ADAPTING_DRAWS, **options)
+    steps = with_settings(steps, levelling=0)
+    own = steps[0]["attributes"]
+    before = EpisodeRule(own["threshold"], own["shortest_gap"] / data.rate_hz, own["shortest"] / data.rate_hz)
+    probabilities = [segment(network, steps, recording)[0] for recording in data.recordings]
+    rule, _ = Ratings(data.masks, data.rate_hz).best_rule(probabilities, before)
+    return network, with_settings(steps, threshold=rule.threshold)
