@@ -281,6 +281,11 @@ def parser() -> argparse.ArgumentParser:
     explain.add_argument("model", metavar="MODEL")
     explain.add_argument("recordings", metavar="RECORDING", nargs="+")
     explain.add_argument("--method", help="a relevance method (default: lrp_epsilon)")
+    adapt = _command(commands, "adapt", "fit a saved segmenter to a new person or lab, from a few rated minutes")
+    adapt.add_argument("model", metavar="MODEL")
+    adapt.add_argument("data", metavar="DATA", help="your table of rated recordings")
+    adapt.add_argument("--seed", type=WHOLE, default=0, metavar="N")
+    _add_ratings(adapt)
     inspect = _command(commands, "inspect", "say what a recording holds", writes=False)
     inspect.add_argument("file", metavar="FILE")
     for command in (explain, inspect):

@@ -18,8 +18,9 @@ from gaitlens.datasets.archive import OtherDataError, is_archive, opened
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.skeleton_table import load_skeletons, skeleton_named
 from gaitlens.datasets.table_reading import RecordingTable
-from gaitlens.recordings.skeletons import Skeleton
+from gaitlens.recordings.skeletons import Skeleton, skeleton
 from gaitlens.studies import StudyResult, reproductions
+from gaitlens.studies.adapt import load_segmenter
 from gaitlens.studies.result import check_output_folder
 
 Options = dict[str, Any]
@@ -31,6 +32,8 @@ def run(command: str, options: Options, reading: Options) -> None:
     with device(options.pop("device", "cpu")), _cluster(options.pop("dask", None)):
         if command == "explain":
             result = studies.explain_recordings(options.pop("model"), options.pop("recordings"), **options, **reading)
+        elif command == "adapt":
+            result = _adapt(options["model"], options["data"], out, options["seed"], reading)
         else:
             name, data = options.pop("name"), options.pop("data")
             options.setdefault("jobs", -1)
@@ -175,6 +178,18 @@ def _skeleton(data: str | None, options: Options, reading: Options) -> StudyResu
     return studies.skeleton_study(
         cohort, "human36m" if cohort.name == "remap" else "mediapipe33", tasks=labels, **options
     )
+
+
+def _adapt(model_file: str, data: str, out: Path, seed: int, reading: Options) -> StudyResult:
+    segmenter = load_segmenter(model_file)
+    if (out / "model.safetensors").resolve() == Path(model_file).expanduser().resolve():
+        raise ValueError(f"the adapted model would replace {model_file}; choose another --out")
+    table, rate_hz = RecordingTable(data, **reading), segmenter.sampling_rate_hz
+    if segmenter.skeleton is None:
+        cohort = table.cohort(segmenter.model_.channels, rate_hz)
+    else:
+        cohort = load_skeletons(table, skeleton(segmenter.skeleton), rate_hz)[0]
+    return studies.adapt_model(model_file, cohort, seed=seed)
 
 
 def _reproduce(name: str, data: str | None, options: Options) -> StudyResult:

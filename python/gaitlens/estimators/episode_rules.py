@@ -7,20 +7,25 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, runs
 
-_THRESHOLDS = expit(np.linspace(-3, 3, 25))
+_SHIFTS = np.linspace(-3, 3, 25)  # of the threshold, in logits
 _LENGTHS_S = (0.25, 0.5, 1.0, 2.0)
 
 
 @dataclass(frozen=True)
 class EpisodeRule:
-    threshold: float
-    shortest_gap_s: float
-    shortest_s: float
+    threshold: float = 0.5
+    shortest_gap_s: float = 0.5
+    shortest_s: float = 1.0
+
+    def distance_to(self, other: EpisodeRule) -> float:
+        """Squared, in logits of the threshold. Doubling a length counts as a third of one."""
+        ratios = np.divide((self.shortest_gap_s, self.shortest_s), (other.shortest_gap_s, other.shortest_s))
+        return float((logit(self.threshold) - logit(other.threshold)) ** 2 + np.sum((np.log2(ratios) / 3) ** 2))
 
     def in_frames(self, rate_hz: float) -> dict[str, float]:
         gap, shortest = round(self.shortest_gap_s * rate_hz), round(self.shortest_s * rate_hz)
@@ -65,11 +70,12 @@ class Ratings:
         return np.concatenate([np.append(part[:: self._step], np.nan) for part in parts], dtype=np.float32)
 
     def best_rule(
-        self, probabilities: Sequence[Array], lengths_from: EpisodeRule | None = None
+        self, probabilities: Sequence[Array], usual: EpisodeRule, caution: float
     ) -> tuple[EpisodeRule, float]:
-        """The rule with the highest merit, and that merit. With `lengths_from`, only the threshold is chosen.
+        """The rule with the highest merit, and that merit.
 
         Merit adds what clinics look at: F1 of frames, F1@50 of episodes, and agreement on each recording's time frozen.
+        The best rule for a few people is mostly luck, so straying from the `usual` one costs, the more with `caution`.
         """
         scores = np.where(np.isnan(self._labels), np.nan, self._joined(probabilities))
         frozen = (self._labels == 1) & ~np.isnan(scores)
@@ -82,12 +88,7 @@ class Ratings:
             by_episode = 2 * matches(rated, episodes) / max(len(rated) + len(episodes), 1)
             return (2 * np.sum(frozen & found) - np.abs(found_time - rated_time).sum()) / both + by_episode / 2
 
-        lengths = [*product(_LENGTHS_S, _LENGTHS_S)]
-        if lengths_from is not None:
-            lengths = [(lengths_from.shortest_gap_s, lengths_from.shortest_s)]
-        rules = [[EpisodeRule(float(threshold), *pair) for threshold in _THRESHOLDS] for pair in lengths]
-        merits = np.pad([[merit(rule) for rule in row] for row in rules], ((0, 0), (2, 2)), mode="edge")
-        # A few people's merit is jagged, so neighbouring thresholds share theirs.
-        smooth = np.lib.stride_tricks.sliding_window_view(merits, 5, axis=1) @ (np.array([1, 2, 3, 2, 1]) / 9)
-        row, column = np.unravel_index(smooth.argmax(), smooth.shape)
-        return rules[row][column], float(smooth.max())
+        thresholds = expit(logit(usual.threshold) + _SHIFTS).tolist()
+        rules = [EpisodeRule(*own) for own in product(thresholds, _LENGTHS_S, _LENGTHS_S)]
+        merits = [merit(rule) - caution * rule.distance_to(usual) for rule in rules]
+        return rules[np.argmax(merits)], float(max(merits))

@@ -30,6 +30,7 @@ from gaitlens.relevance.explanation import Explanation, stretches_of
 
 _DOUBT = 1.0  # in logits, on either side of the threshold
 _SHORTEST_DOUBT_S = 1.0
+_SCORES = ("verdicts", "agreement")  # details that a study found, and that no longer hold after adapting
 
 
 def with_skips_as_gaps(values: Array, times_s: Array | None, rate_hz: float) -> tuple[Array, Array]:
@@ -233,7 +234,7 @@ class FreezeSegmenter(NetworkEstimator):
         data = self._rated(X, y, groups, None)
         model, augmentation = self.model_, self._conditioning(data)[1]
         network, steps = segment_fitting.adapted(model.network, model.conditioning, augmentation, data, self._seed())
-        details = {key: value for key, value in model.details.items() if key != "verdicts"}
+        details = {key: value for key, value in model.details.items() if key not in _SCORES}
         details["sizes"] = segment_conditioning.size_range(steps, data.recordings, model.details.get("sizes"))
         twin = copy.copy(self)
         twin.model_ = replace(model, network=network, conditioning=steps, details=details)

@@ -21,6 +21,7 @@ _HIGH_PASS_HZ = 0.3
 _SENSOR_KNEE, _JOINT_KNEE = 0.06, 0.5
 _POSE_WINDOW_S = 2.0
 _STRETCH = 0.1
+_FAR = 3  # times; a g is about 10 m/s2
 
 
 def averaged_frames(rate_hz: float) -> int:
@@ -120,3 +121,10 @@ def size_range(steps: Steps, recordings: Sequence[Array], known: Sequence[Sequen
     """The least and the most of `sizes_of`, over these recordings and any range that is `known`."""
     sizes = np.array([*(sizes_of(steps, recording) for recording in recordings), *(known or ())])
     return [np.nanmin(sizes, axis=0).tolist(), np.nanmax(sizes, axis=0).tolist()]
+
+
+def unlike_channels(steps: Steps, recording: Array, known: Sequence[Sequence[float]]) -> list[int]:
+    """Those whose size is far outside the `size_range` of the training recordings."""
+    sizes, (least, most) = sizes_of(steps, recording), np.array(known, dtype=float)
+    is_far = (sizes < least / _FAR) | (sizes > most * _FAR)
+    return np.flatnonzero(is_far[steps[-1]["attributes"]["vectors"]]).tolist() if len(sizes) else []

@@ -21,7 +21,8 @@ from gaitlens.model import step
 
 _STILLNESS_REACH_S = 10
 _STILLEST = 0.6  # once conditioned; for a sensor, about 7% of the usual movement
-_LEVELLINGS = (0.5,)
+_LEVELLING = 0.5
+_HEAD_START, _CLEAR_GAIN = 0.2, 0.05  # in merit
 _ADAPTING_DRAWS, _ADAPTING_RATE = 960, 0.001
 _FEWEST_PEOPLE = 4  # with fewer, no member can spare any
 
@@ -32,6 +33,10 @@ class Rated:
     masks: Sequence[Array]  #: for each frame 1, 0, or NaN where nothing was rated
     people: Array  #: for each recording, from 0
     rate_hz: float
+
+    @property
+    def freezers(self) -> list[int]:
+        return sorted({person for person, mask in zip(self.people, self.masks, strict=True) if np.any(mask == 1)})
 
 
 def with_settings(steps: Steps, **settings: Any) -> Steps:
@@ -60,10 +65,9 @@ def _stretches(data: Rated, steps: Steps) -> list[tuple[Array, Array, int]]:
 
 def _left_out(data: Rated, members: int, seed: int) -> Array:
     """For each recording, the member that does not train on its person, or -1."""
-    freezers = {person for person, mask in zip(data.people, data.masks, strict=True) if np.any(mask == 1)}
-    if members < 3 or len(set(data.people)) < _FEWEST_PEOPLE or len(freezers) < 2:
+    if members < 3 or len(set(data.people)) < _FEWEST_PEOPLE or len(data.freezers) < 2:
         return np.full(len(data.people), -1)
-    return assign_folds(data.people, np.isin(data.people, list(freezers)), members, seed)
+    return assign_folds(data.people, np.isin(data.people, data.freezers), members, seed)
 
 
 def _tuned(judges: Sequence[nn.Network], steps: Steps, data: Rated) -> Steps:
@@ -72,14 +76,15 @@ def _tuned(judges: Sequence[nn.Network], steps: Steps, data: Rated) -> Steps:
     def judged(own: Steps) -> list[tuple[Array, Array, float]]:
         return [segment(judge, own, recording) for judge, recording in zip(judges, data.recordings, strict=True)]
 
-    ratings, plain = Ratings(data.masks, data.rate_hz), judged(steps)
+    ratings, plain, caution = Ratings(data.masks, data.rate_hz), judged(steps), 1 / len(data.freezers)
+    rule, merit = ratings.best_rule([found[0] for found in plain], EpisodeRule(), caution)
     floors = [floor for _, _, floor in plain if np.isfinite(floor)]
-    choices = [(steps, *ratings.best_rule([found[0] for found in plain]))]
-    for levelling in _LEVELLINGS:
-        own = with_settings(steps, levelling=levelling, usual_floor=np.median(floors))
-        choices.append((own, *ratings.best_rule([found[0] for found in judged(own)])))
-    best, rule, _ = max(choices, key=lambda choice: choice[2])
-    return with_settings(best, **rule.in_frames(data.rate_hz))
+    levelled = with_settings(steps, levelling=_LEVELLING, usual_floor=np.median(floors))
+    other_rule, other_merit = ratings.best_rule([found[0] for found in judged(levelled)], EpisodeRule(), caution)
+    # A network that has met few people will meet an unlike walk, whether or not one is among them.
+    if other_merit + _HEAD_START * segment_training.scarcity(len(set(data.people))) > merit + _CLEAR_GAIN:
+        steps, rule = levelled, other_rule
+    return with_settings(steps, **rule.in_frames(data.rate_hz))
 
 
 def fit_members(
@@ -124,5 +129,5 @@ def adapted(
     own = steps[0]["attributes"]
     before = EpisodeRule(own["threshold"], own["shortest_gap"] / data.rate_hz, own["shortest"] / data.rate_hz)
     probabilities = [segment(network, steps, recording)[0] for recording in data.recordings]
-    rule, _ = Ratings(data.masks, data.rate_hz).best_rule(probabilities, before)
+    rule, _ = Ratings(data.masks, data.rate_hz).best_rule(probabilities, before, 0.1)
     return network, with_settings(steps, threshold=rule.threshold)

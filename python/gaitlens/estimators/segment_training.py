@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gaitlens import nn
-from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.arrays import Array, runs
 from gaitlens.estimators.segment_conditioning import Steps, stretches
 
 OUTPUT = "frozen"
@@ -18,6 +18,7 @@ _STAGES = ((32, (1, 2, 4, 8, 16)), (16, (1, 2, 4, 8)))  # maps and dilations
 _FROZEN_SHARE = 0.3  # of the loss
 _RAREST = 0.02  # a person's share of either class is taken to be at least this
 _FEW_PEOPLE = 8
+_USUAL_EPISODE_S, _EVENNESS = 8, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,11 @@ def crop_frames(rate_hz: float) -> int:
     return 4 * max(8, round(_CROP_S * rate_hz / 4))
 
 
+def scarcity(people: int) -> float:
+    """1 for a few people, and towards 0 for many."""
+    return min(1, (_FEW_PEOPLE / people) ** 2)
+
+
 def _class_weights(rated: Sequence[tuple[Array, Array, int]]) -> Array:
     """(people, 2). Among few people, a network learns to tell who is who, and answers with how much each froze.
 
@@ -43,7 +49,7 @@ def _class_weights(rated: Sequence[tuple[Array, Array, int]]) -> Array:
     totals = counts.sum(axis=1, keepdims=True)
     own = np.maximum(counts / np.maximum(totals, 1), _RAREST)
     overall = np.maximum(counts.sum(axis=0) / totals.sum(), _RAREST**2)
-    strength = min(1, (_FEW_PEOPLE / np.count_nonzero(totals)) ** 2)
+    strength = scarcity(int(np.count_nonzero(totals)))
     return np.array([1 - _FROZEN_SHARE, _FROZEN_SHARE]) / (own**strength * overall ** (1 - strength))
 
 
@@ -60,12 +66,21 @@ def rated_stretches(
     return [stretch for stretch in found if not np.isnan(stretch[1]).all()]
 
 
+def _weighted_labels(frozen: Array, class_weights: Array, usual_frames: float) -> Array:
+    """(frames, 2). Most episodes are short, and a few long ones hold most frozen frames, so short ones weigh more."""
+    labels = np.column_stack([1 - frozen, frozen]) * class_weights
+    for start, end in runs(frozen == 1):
+        labels[start:end] *= np.clip(usual_frames / (end - start), 1 / 8, 8) ** _EVENNESS
+    return labels.astype(np.float32)
+
+
 def crops_of(rated: Sequence[tuple[Array, Array, int]], frames: int, most: int, seed: int) -> Crops:
     """Up to `most` overlapping windows. Those with much weight are drawn more often, and count for less each time."""
     length, weights = round(_SPARE * frames), _class_weights(rated)
-    places = []
-    for number, (_, frozen, person) in enumerate(rated):
-        before = np.append(0, np.cumsum(np.nan_to_num((1 - frozen) * weights[person, 0] + frozen * weights[person, 1])))
+    usual = frames * _USUAL_EPISODE_S / _CROP_S
+    weighted, places = [_weighted_labels(frozen, weights[person], usual) for _, frozen, person in rated], []
+    for number, (_, frozen, _) in enumerate(rated):
+        before = np.append(0, np.cumsum(np.nansum(weighted[number], axis=1), dtype=float))
         first, last = frames - length, len(frozen) - frames
         starts = np.arange(first, last + 1, frames // 4) if last > first else np.array([(len(frozen) - length) // 2])
         mass = before[np.clip(starts + length, 0, len(frozen))] - before[np.maximum(starts, 0)]
@@ -78,11 +93,11 @@ def crops_of(rated: Sequence[tuple[Array, Array, int]], frames: int, most: int, 
     x = np.zeros((len(places), length, *rated[0][0].shape[1:]), dtype=np.float32)
     labels = np.full((len(places), length, 2), np.nan, dtype=np.float32)
     for row, (number, start, mass) in enumerate(places):
-        values, frozen, person = rated[number]
+        values = rated[number][0]
         source = slice(max(start, 0), min(start + length, len(values)))
         target = slice(source.start - start, source.stop - start)
         x[row, target] = values[source]
-        labels[row, target] = np.column_stack([1 - frozen[source], frozen[source]]) * weights[person] / mass
+        labels[row, target] = weighted[number][source] / mass
     return Crops(x, labels, chances, np.array([rated[number][2] for number, _, _ in places]))
 
 

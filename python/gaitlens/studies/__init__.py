@@ -9,6 +9,7 @@ All give each task a verdict against chance and baselines (see docs/evaluation.m
   of those by label. By default it is the data set's own, or a guess, which the result states.
 """
 
+from gaitlens.studies.adapt import adapt_model
 from gaitlens.studies.apply import explain_recordings
 from gaitlens.studies.cycles import cycles_study
 from gaitlens.studies.episodes import episodes_study
@@ -19,6 +20,7 @@ from gaitlens.studies.skeleton import skeleton_study
 
 __all__ = [
     "StudyResult",
+    "adapt_model",
     "cycles_study",
     "episodes_study",
     "explain_recordings",

@@ -13,27 +13,28 @@ import pandas as pd
 
 from gaitlens import relevance
 from gaitlens._helpers.arrays import Array, softmax
-from gaitlens._helpers.files import PathLike, sha256_of
+from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.progress import tracked
 from gaitlens._helpers.words import listed
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.cycle_selection import Walk, all_cycles
 from gaitlens.estimators import insoles
 from gaitlens.estimators.base import channel_statistics
+from gaitlens.estimators.freeze_segmenter import FreezeSegmenter
 from gaitlens.estimators.loading import load
 from gaitlens.evaluation.map_checks import settings_of
 from gaitlens.model import Model
 from gaitlens.nn import Network
 from gaitlens.plots import results
 from gaitlens.plots._style import grid
-from gaitlens.readers import read
-from gaitlens.readers.timing import UnknownRateError
 from gaitlens.recordings import legs
 from gaitlens.recordings.alignment import Layout, align, align_joints, default_channels
 from gaitlens.recordings.recording import Recording
 from gaitlens.recordings.skeletons import skeleton
 from gaitlens.report.document import Report
+from gaitlens.studies.apply_segmenter import segment_recordings
 from gaitlens.studies.result import StudyResult
+from gaitlens.studies.saved_models import add_record, far_warning, model_warnings, read_for
 from gaitlens.studies.skeleton_windows import skeleton_windows
 
 _FAR_DEVIATIONS = 4.0  # of a joint from its training mean, in the body's own frame
@@ -142,50 +143,28 @@ def _prediction_table(model: Model, output: str, values: Array) -> pd.DataFrame:
     )
 
 
-def _read(path: Path, model: Model, reading: dict[str, Any]) -> Recording:
-    try:
-        recording = read(path, **reading)
-    except UnknownRateError as error:
-        trained_at = f" (the model was trained at {model.sampling_rate_hz:g} Hz)" if model.sampling_rate_hz else ""
-        raise ValueError(f"{error}{trained_at}") from None
-    # Release 0.1.0 took counters as channels, and its models still ask for them.
-    if counters := [name for name in model.channels if recording.roles.get(name) == "counter"]:
-        roles = dict.fromkeys(counters, "id") | dict(reading.get("roles") or {})
-        reading = reading | {"roles": roles, "sampling_rate_hz": recording.sampling_rate_hz}
-        return read(path, **reading)
-    return recording
-
-
 def explain_recordings(
     model_file: PathLike, recordings: Sequence[PathLike], *, method: str = "lrp_epsilon", **reading: Any
 ) -> StudyResult:
     """Predicts and explains every window or cycle of each recording. `reading` holds keywords for `gaitlens.read`.
 
     Saving the result also writes relevance.npz, with an array "<number>/<task>" for each recording, numbered from 0.
+    A `FreezeSegmenter` finds and explains episodes, and adds episodes.csv, recordings.csv and an ELAN file for each.
     """
     loaded = load(model_file)
+    if isinstance(loaded, FreezeSegmenter):
+        return segment_recordings(loaded, model_file, [Path(path) for path in recordings], method, reading)
     model: Model = Model(loaded) if isinstance(loaded, Network) else getattr(loaded, "model_", loaded)
     if len(model.network.inputs) != 1:
         raise ValueError(f"{model_file} has several inputs, and a recording is one; use gaitlens.explain in Python")
     tasks = [name for name in model.network.outputs if not name.endswith("_mixture")]
     report = Report("Predictions and their relevance")
-    overview, tables, maps, warnings, notes = report.section("Results"), [], {}, [], []
-    if model.details.get("simulated"):
-        warnings.append("The model was trained on simulated data, so its predictions say nothing about real people.")
-    for task, verdict in model.details.get("verdicts", {}).items():
-        if verdict == "chance":
-            warnings.append(
-                f"On unseen people the model was not clearly better than chance for {task}, so its predictions and "
-                "maps say nothing about it."
-            )
+    overview, tables, maps, warnings, notes = report.section("Results"), [], {}, model_warnings(model), []
     for number, path in enumerate(tracked([Path(path) for path in recordings], "explaining")):
-        examples = _cut(loaded, model, _read(path, model, reading))
+        examples = _cut(loaded, model, read_for(path, model, reading))
         notes += examples.notes
         if far := far_from_training(model, examples.raw):
-            warnings.append(
-                f"{path.name} is far from the training data in {listed(far, 8)}. Check its units and sensors; "
-                "its predictions may mean nothing."
-            )
+            warnings.append(far_warning(path.name, far))
         section = report.section(f"{number + 1}. {path.name}")
         for task in tasks:
             found = relevance.explain(model, examples.raw, method, output=task, ledger=False, **settings_of(method))
@@ -228,14 +207,7 @@ def explain_recordings(
             .mean(numeric_only=True)
         )
         overview.table(means.reset_index(), f"{task}: the mean over each recording.")
-    record = report.section("Record")
-    record.items(
-        [
-            f"The model was trained on {model.details.get('trained_on', 'data that it does not name')}; "
-            f"its SHA-256 is {sha256_of(Path(model_file).expanduser())}.",
-            *notes,
-        ]
-    )
+    add_record(report, model, model_file, notes)
     packed = io.BytesIO()
     np.savez(packed, **maps)
     metrics = {

@@ -147,5 +147,6 @@ def episodes_study(
     episodes_report.draw(report, summary)
 
     steps.describe_input(evaluation.final(), cohort)
+    evaluation.final().model_.details["agreement"] = episodes_report.expected_error(findings)
     tables = {"episodes": findings.episodes, "recordings": findings.recordings, "people": findings.people}
     return steps.finish(evaluation, summary, report, evaluation.final(), tables)

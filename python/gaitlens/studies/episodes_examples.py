@@ -59,6 +59,12 @@ def episode_rows(trial: Trial, spans: Array, source: str, rate_hz: float) -> pd.
     return pd.DataFrame({"recording": trial.name, "subject": trial.subject, "source": source, **ends})
 
 
+def moment_frames(times_s: Array, rate_hz: float) -> Array:
+    """In one unbroken stretch, the frames nearest to the multiples of STEP_S."""
+    grid = np.arange(np.ceil(times_s[0] / STEP_S - 1e-6), times_s[-1] / STEP_S) * STEP_S
+    return np.searchsorted(times_s, grid - 0.5 / rate_hz)
+
+
 def _windows(values: Array, middles: Array, length: int) -> Iterator[Array]:
     """In chunks of (moments, length, channels, coordinates). A stretch is mirrored at its ends."""
     padded = np.pad(values.reshape(*values.shape[:2], -1), [(length // 2, length), (0, 0), (0, 0)], mode="reflect")
@@ -89,8 +95,7 @@ def moments_of(cohort: Cohort, body: Skeleton | None) -> Moments:
             continue
         times, judged = np.asarray(trial.times_s), np.zeros(len(trial.signal), dtype=bool)
         for start, end, values in stretches(steps, trial.signal):
-            grid = np.arange(np.ceil(times[start] / STEP_S - 1e-6), times[end - 1] / STEP_S) * STEP_S
-            own = np.searchsorted(times[start:end], grid - 0.5 / rate_hz)
+            own = moment_frames(times[start:end], rate_hz)
             frames[number] += (start + own).tolist()
             labels.append(trial.frozen[start + own])
             parts.append(_features(values, own // averaged, cohort, rate_hz / averaged))

@@ -89,7 +89,9 @@ class WithEpisodes(Learner):
             models.append(self.inner.fit(features.take(sampled & (~left_out | left_out.all())), None, seed))
             unseen[left_out] = self._probabilities(models[-1], training.x[left_out])
         ratings = Ratings(_by_stretch(frozen, training.x[:, 0]), 1 / STEP_S)
-        return models, ratings.best_rule(_by_stretch(unseen, training.x[:, 0]))[0]
+        usual = EpisodeRule(float(np.clip(np.quantile(unseen, 1 - frozen.mean()), 0.01, 0.99)))
+        caution = 1 / max(len(set(groups[frozen])), 1)
+        return models, ratings.best_rule(_by_stretch(unseen, training.x[:, 0]), usual, caution)[0]
 
     def predict(self, model: tuple[list[Any], EpisodeRule], x: Array, tasks: Sequence[Task]) -> Outputs:
         models, rule = model

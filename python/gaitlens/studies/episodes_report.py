@@ -43,14 +43,21 @@ def draw(report: Report, summary: Summary[EpisodesFindings]) -> None:
     _add_people(report.section(PEOPLE), found)
 
 
+def expected_error(found: EpisodesFindings) -> str:
+    limits = found.agreement[NETWORK].limits_of_agreement["percent_time_frozen"]
+    return (
+        f"For unseen people of the study, a recording's percent time frozen was off by {limits.low:+.0f} to "
+        f"{limits.high:+.0f} points (95% limits of agreement)."
+    )
+
+
 def _remarks(found: EpisodesFindings) -> list[str]:
     own, trees = found.agreement[NETWORK], found.agreement[FEATURES].pooled
     rated = found.recordings.dropna(subset=f"episodes_{RATED}")
-    limits = own.limits_of_agreement["percent_time_frozen"]
     remarks = [
         f"Percent time frozen agreed with the rating with an ICC of {number(own.pooled['icc_percent_time_frozen'])}, "
-        f"against {number(trees['icc_percent_time_frozen']['value'])} for boosted trees. Expect a recording's "
-        f"estimate to be off by {limits.low:+.0f} to {limits.high:+.0f} points.",
+        f"against {number(trees['icc_percent_time_frozen']['value'])} for boosted trees.",
+        expected_error(found),
         f"It found {rated[f'episodes_{ESTIMATED}'].sum()} episodes where {rated[f'episodes_{RATED}'].sum():.0f} were "
         f"rated, with an ICC of {number(own.pooled['icc_episodes'])} and segment F1@50 "
         f"{number(own.pooled['segment_f1_50'])}.",

@@ -17,6 +17,7 @@ from gaitlens._helpers.arrays import plain
 from gaitlens._helpers.files import PathLike, write_together
 from gaitlens.model import model_bytes
 from gaitlens.report.document import Report
+from gaitlens.studies.elan import refuse_to_replace_a_rating
 
 
 def _as_text(cell: Any) -> Any:
@@ -62,9 +63,13 @@ class StudyResult:
     def save(self, out: PathLike) -> Path:
         """Writes report.html, metrics.json, predictions.csv, model.safetensors and the further tables.
 
-        Earlier outputs in the folder are replaced only once all the new ones are on the disk.
+        Earlier outputs in the folder are replaced only once all the new ones are on the disk. An ELAN file that
+        a rater has changed is never replaced.
         """
         folder = check_output_folder(out)
+        for name in self.files:
+            if name.endswith(".eaf"):
+                refuse_to_replace_a_rating(folder / name)
         folder.mkdir(parents=True, exist_ok=True)
         marked = {"data": "simulated"} if self.report.simulated else {}
         tables = {"predictions": self.predictions, **self.tables}
