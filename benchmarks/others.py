@@ -1,4 +1,4 @@
-"""Signal conditioning against SciPy, the monitor's latency, and how cost grows with size. Writes others.json."""
+"""Signal conditioning against SciPy, the monitor, the segmenter, and how cost grows with size. Writes others.json."""
 
 from __future__ import annotations
 
@@ -64,6 +64,23 @@ def monitor_latency() -> dict[str, float]:
         times.append(1e3 * (time.perf_counter() - started))
     gl.set_num_threads(0)
     return {"decisions": len(times), "median_ms": float(np.median(times)), "p99_ms": float(np.percentile(times, 99))}
+
+
+def segmenting_cost(path: str) -> dict[str, float]:
+    segmenter, day = gl.load(path), np.tile(np.load(f"{path}.npy"), (288, 1))
+    before, started = resident_mb(), time.perf_counter()
+    episodes = len(segmenter.segment(day).episodes)
+    return {"seconds": time.perf_counter() - started, "peak_mb": resident_mb("VmHWM") - before, "episodes": episodes}
+
+
+def segmenting_a_day() -> dict[str, float]:
+    """Six simulated channels at 128 Hz, with a network of the default size."""
+    trial = gl.datasets.simulate_freezing(1, 300).trials[0]
+    values, frozen = trial.signal[:, :6].repeat(2, axis=0), np.repeat(np.asarray(trial.frozen), 2)
+    with tempfile.TemporaryDirectory() as folder:
+        gl.FreezeSegmenter(sampling_rate_hz=128, draws=800, random_state=0).fit([values], [frozen]).save(f"{folder}/m")
+        np.save(f"{folder}/m.npy", values)
+        return dict(in_child(f"segmenting_cost({f'{folder}/m'!r})", {}, "others"))
 
 
 def engine_cost(task: str, examples: int) -> dict[str, float]:
@@ -134,6 +151,7 @@ if __name__ == "__main__":
             for frames, channels in ((12_000, 18), (200_000, 1))
         },
         "monitor": monitor_latency(),
+        "segmenting_a_day": segmenting_a_day(),
         "two_threads_over_one": {name: two_threads_over_one(name) for name in ("single", "parallel", "graph")},
         "engine_growth": {
             task: {n: in_child(f"engine_cost({task!r}, {n})", {}, "others") for n in (500, 5000)}

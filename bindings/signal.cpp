@@ -93,6 +93,12 @@ void bind_episodes(py::module_& module, py::class_<Conditioning>& conditioning) 
     });
     module.def("running_rms",
                [](const Array<float>& x, Index reach) { return to_numpy(signal::running_rms(view(x), reach)); });
+    conditioning.def("levelled", [](const Conditioning& self, const Array<double>& logits) {
+        RiskLevel level = self.risk_level();
+        std::vector<double> values(logits.data(), logits.data() + logits.size());
+        for (double& value : values) value = level.next(value);
+        return to_numpy(values);
+    });
     conditioning.def("stretches", [](const Conditioning& self, const Array<float>& recording) {
         py::list found;
         for (Stretch<float>& stretch : released([&] { return self.stretches<float>(view(recording)); }))

@@ -43,12 +43,20 @@ def test_cpp_gives_pythons_logits_and_relevance_from_a_raw_recording(
 
 def test_the_cpp_monitor_decides_as_pythons_does(tmp_path):
     trial = gl.datasets.simulate_freezing(1, 90).trials[0]
-    model = gl.FreezeClassifier(members=1, draws=1000, random_state=0)
+    model = gl.FreezeClassifier(members=1, draws=1000, false_cueing=5, random_state=0)
     model.fit(*model.windows(trial.signal, trial.frozen)[:2])
     expected = np.array(gl.Monitor(model).push(trial.signal[:1500]))
     np.testing.assert_allclose(
         applied("monitor", model, trial.signal[:1500], tmp_path), expected[:, [0, 3, 4]], atol=1e-5
     )
+
+
+def test_cpp_finds_pythons_episodes(tmp_path):
+    *training, unseen = gl.datasets.simulate_freezing(3, 120).trials
+    segmenter = gl.FreezeSegmenter(members=2, draws=800, random_state=0)
+    segmenter.fit([trial.signal for trial in training], [trial.frozen for trial in training])
+    expected = segmenter.segment(unseen.signal).spans
+    assert len(expected) > 1 and applied("segment", segmenter, unseen.signal, tmp_path).tolist() == expected.tolist()
 
 
 def test_the_other_examples():

@@ -5,11 +5,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit, logit
+from sklearn.metrics import roc_auc_score
 
 import gaitlens as gl
-from gaitlens import datasets, studies
+from gaitlens import _core, datasets, studies
 from gaitlens.cli import main
-from gaitlens.estimators.cue_thresholds import cue_of, off_threshold, thresholds_within
+from gaitlens.estimators.cue_thresholds import cue_of, off_threshold, risk_step
 from gaitlens.evaluation.cueing import ALWAYS, MONITOR, RANDOM, SPREAD, Cueing, Watched
 
 UNFROZEN = "percent_unfrozen_time_cued"
@@ -22,11 +24,35 @@ def test_the_cue_holds_between_its_thresholds():
 
 
 @pytest.mark.parametrize("percent", [1, 12, 50])
-def test_thresholds_use_the_budget_and_no_more(percent):
+def test_the_risk_is_shifted_to_use_the_budget_and_no_more(percent):
     rng = np.random.default_rng(0)
-    risks, frozen = rng.random(5000), rng.random(5000) < 0.2
-    cued = 100 * cue_of(risks, *thresholds_within(risks, frozen, percent))[~frozen].mean()
-    assert percent - 0.5 < cued <= percent
+    streams, frozen = rng.normal([[-2], [0], [3]], 1, (3, 2000)), rng.random(6000) < 0.2
+    conditioning = _core.Conditioning([risk_step(streams, frozen, 0.5, percent)])
+    cue = np.concatenate([cue_of(expit(conditioning.levelled(own)), 0.6, 0.4) for own in streams])
+    assert percent - 0.5 < 100 * cue[~frozen].mean() <= percent
+
+
+def test_the_monitors_risk_is_set_against_the_mean_of_earlier_decisions():
+    trial = datasets.simulate_freezing(1, 120).trials[0]
+    model = gl.FreezeClassifier(members=1, draws=1000, false_cueing=5, random_state=0)
+    windows, labels, _ = model.windows(trial.signal, trial.frozen)
+    own = model.fit(windows, labels).model_.conditioning[-1]["attributes"]
+    logits = logit(1 - model.predict_proba(windows)[:, 0].astype(float))
+    means = pd.Series([own["usual"], *logits[:-1]]).ewm(alpha=1 / 120, adjust=False).mean()
+    expected = expit(logits - own["shift"] - 0.5 * (means - own["usual"]))
+    monitor = gl.Monitor(model)
+    for _ in range(2):
+        np.testing.assert_allclose([decision.risk for decision in monitor.push(trial.signal)], expected, atol=1e-3)
+        monitor.reset()
+
+
+def test_a_monitor_with_rotated_sensors_works_when_they_are_put_on_otherwise():
+    seen, unseen = datasets.simulate_freezing(2, 300).trials
+    model = gl.FreezeClassifier(members=1, draws=3000, rotated=np.arange(9).reshape(3, 3), random_state=0)
+    model.fit(*model.windows(seen.signal, seen.frozen)[:2])
+    windows, labels, _ = model.windows(unseen.signal, unseen.frozen)
+    usual, turned = (model.predict_proba(x)[:, 2] for x in (windows, -windows[..., [1, 2, 0, 5, 3, 4, 7, 8, 6]]))
+    assert roc_auc_score(labels == 2, turned) > 0.9 and np.abs(turned - usual).mean() < 0.05
 
 
 def test_simpler_cues_score_what_they_must():
@@ -54,8 +80,6 @@ def test_a_budget_is_met_on_training_people_and_travels_with_the_model(tmp_path,
     folder = studies.freezing_study(cohort, false_cueing=4, draws=2000).save(tmp_path)
     metrics, model = json.loads((folder / "metrics.json").read_text()), gl.load(folder / "model.safetensors")
     monitor = gl.Monitor(model)
-    assert metrics["cue_thresholds"] == pytest.approx({"cue_on": monitor.cue_on, "cue_off": monitor.cue_off})
-    assert (gl.Monitor(model, cue_on=0.7).cue_on, gl.Monitor(model, cue_on=0.7).cue_off) == (0.7, 0.4)
     cued = []
     for trial in cohort.trials:
         monitor.reset()

@@ -126,7 +126,9 @@ def test_one_unloaded_window_does_not_change_the_conditioning(force_windows):
     assert model.model_.conditioning[0]["op"] == "divide_by_mean"
 
 
-@pytest.mark.parametrize("kind", [gl.ForceClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.SkeletonScorer])
+@pytest.mark.parametrize(
+    "kind", [gl.ForceClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.FreezeSegmenter, gl.SkeletonScorer]
+)
 def test_every_parameter_is_documented(kind):
     assert [name for name in inspect.signature(kind).parameters if name not in kind.__doc__] == []
 

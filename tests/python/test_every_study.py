@@ -49,7 +49,7 @@ def test_the_released_files_columns_and_keys_are_still_written(name, ran):
 @pytest.mark.parametrize("name", [*STUDIES, "table5", "cognitive_load", "generalisation"])
 def test_no_held_out_person_reaches_training_scaling_tuning_or_calibration(name, ran):
     watcher = ran(name).watcher
-    fitted = {"train", "body_conditioning" if name == "skeleton" else "fit_scaling"}
+    fitted = {"train", {"skeleton": "body_conditioning", "freezing": "compression_steps"}.get(name, "fit_scaling")}
     assert watcher.leaks() == [] and watcher.strays == [] and fitted <= watcher.inner_steps
     assert any(seen for _, seen, _ in watcher.folds)
     if name in STUDIES:

@@ -22,7 +22,8 @@ IMPROVED = {
     "skeleton_study": {"architecture", "window_s", "step_s", "motion"},
     "force_study": {"window_s"},
     "cycles_study": {"scaling"},
-    "Monitor": {"cue_on", "cue_off"},
+    "FreezeClassifier": {"draws"},
+    "freezing_study": {"draws"},
 }
 
 

@@ -10,7 +10,7 @@ import gaitlens as gl
 from gaitlens import datasets, nn
 from gaitlens.estimators import insoles
 from gaitlens.estimators.base import conditioned
-from gaitlens.estimators.imus import inertial_sensors
+from gaitlens.estimators.imus import inertial_sensors, worn_sensors
 from gaitlens.model import step
 from gaitlens.studies.force_windows import force_windows
 from slow import assert_close
@@ -132,3 +132,20 @@ def test_a_model_holds_when_the_sensor_is_strapped_on_another_way():
         for sensors in ((), [[0, 1, 2]])
     )
     assert rotated.score(turned, y[200:]) > 0.95 and plain.score(turned, y[200:]) < 0.8
+
+
+def test_sensor_dropout_silences_a_whole_sensor_as_often_as_asked():
+    network = nn.sequential((1, 6), [nn.Flatten(), nn.Dense(6, bias=False, name="out")], dtype="float64")
+    network.set_parameters({"out.weight": np.eye(6)})
+
+    def energy(chance):
+        augmentation = nn.Augmentation(rotated=[range(3), range(3, 6)], sensor_dropout=chance)
+        options = {"loss": "squared_error", "batch_size": 4000, "augmentation": augmentation}
+        return nn.Trainer(network, np.ones((4000, 1, 6)), np.zeros((4000, 6)), **options).gradient(np.arange(4000))[0]
+
+    assert energy(0.3) / energy(0) == pytest.approx(0.7, abs=0.02)
+
+
+@pytest.mark.parametrize(("unit", "expected"), [("", [[0, 1, 2]]), ("g", [[0, 1, 2]]), ("deg", [])])
+def test_for_freezing_any_axes_are_a_sensor_unless_their_unit_says_otherwise(unit, expected):
+    assert worn_sensors(["shin_x", "shin_y", "shin_z", "heart"], [unit] * 4) == expected

@@ -8,13 +8,15 @@ from sklearn.preprocessing import StandardScaler
 
 import gaitlens as gl
 from gaitlens import _core, nn
-from gaitlens.estimators import body_axes, robust, skeleton_ensemble
+from gaitlens.estimators import body_axes, freeze_classifier, robust, skeleton_ensemble
 from gaitlens.evaluation import runner
 
 ESTIMATORS = (gl.ForceClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.SkeletonScorer)
 INNER_STEPS = (
     (nn, "train"),
     (_core, "fit_scaling"),
+    (freeze_classifier, "compression_steps"),
+    (freeze_classifier, "risk_step"),
     (robust, "_calibration"),
     (body_axes, "body_conditioning"),
     (skeleton_ensemble, "conformal_widths"),

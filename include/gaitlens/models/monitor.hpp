@@ -15,7 +15,7 @@ struct Decision {
     Index frame = 0;   ///< the number of the window's last frame, from 0
     double frozen = 0; ///< the probability of a freeze now
     double onset = 0;  ///< the probability that one is about to start, given that there is none now
-    double risk = 0;   ///< the probability of either
+    double risk = 0;   ///< the probability of either; a "risk" step sets it against the wearer's recent level
     bool cue = false;
 };
 
@@ -79,6 +79,7 @@ public:
         frame_ = -1;
         filled_ = 0;
         cue_ = decided_ = false;
+        level_.reset();
         std::fill(missing_for_.begin(), missing_for_.end(), options_.longest_gap + 1);
     }
 
@@ -139,7 +140,8 @@ private:
         const auto against = [&](Class a, Class b) {
             return std::exp(static_cast<double>(outputs_[0][a]) - outputs_[0][b]);
         };
-        const double risk = 1 - 1 / (1 + against(about_to_freeze, walking) + against(frozen, walking));
+        const double logit = std::log(against(about_to_freeze, walking) + against(frozen, walking));
+        const double risk = 1 / (1 + std::exp(-level_.next(logit)));
         cue_ = risk >= (cue_ ? options_.cue_off : options_.cue_on);
         return {frame_, 1 / (1 + against(walking, frozen) + against(about_to_freeze, frozen)),
                 1 / (1 + against(walking, about_to_freeze)), risk, cue_};
@@ -155,6 +157,7 @@ private:
     std::vector<double> held_;
     std::vector<Index> missing_for_;
     std::vector<double> ring_, window_;
+    RiskLevel level_ = model_.conditioning.risk_level();
     Index frame_ = -1, filled_ = 0;
     bool cue_ = false, decided_ = false;
 

@@ -4,6 +4,7 @@
 #include <gaitlens/core/thread_pool.hpp>
 #include <gaitlens/signal/body_frame.hpp>
 #include <gaitlens/signal/filter.hpp>
+#include <gaitlens/signal/risk_level.hpp>
 #include <gaitlens/signal/scaling.hpp>
 #include <gaitlens/signal/stretches.hpp>
 #include <gaitlens/signal/windows.hpp>
@@ -51,6 +52,8 @@ public:
                     if (step != steps_.begin() || windows != steps_.end())
                         detail::fail("it must be the first step, and cannot go with windows");
                     segmenting_.emplace(attributes);
+                } else if (step->op == "risk") {
+                    risk_level_ = RiskLevel(attributes);
                 } else if (windows != steps_.end() && step < windows) {
                     if (step->op != "filter" || prefilter_)
                         detail::fail("only one step, a filter, can come before the windows");
@@ -68,6 +71,7 @@ public:
     [[nodiscard]] const std::vector<ConditioningStep>& steps() const { return steps_; }
     [[nodiscard]] const std::optional<Prefilter>& prefilter() const { return prefilter_; }
     [[nodiscard]] const std::optional<Segmenting>& segmenting() const { return segmenting_; }
+    [[nodiscard]] const RiskLevel& risk_level() const { return risk_level_; }
     [[nodiscard]] Index window_length() const { return length_; } ///< 0 without a windows step
     [[nodiscard]] Index window_stride() const { return stride_; }
 
@@ -234,12 +238,13 @@ private:
         }
         detail::fail("there is no such step; the steps are: windows, filter, scale, rescale_each, divide_by_mean, "
                      "centre, unit_size, root, difference, bridge_gaps, median, body_frame, clip, contact, "
-                     "shrink_mean, fill_missing, compress, episodes");
+                     "shrink_mean, fill_missing, compress, episodes, risk");
     }
 
     std::vector<ConditioningStep> steps_;
     std::optional<Prefilter> prefilter_;
     std::optional<Segmenting> segmenting_;
+    RiskLevel risk_level_;
     std::vector<Action> actions_;
     Index length_ = 0, stride_ = 0;
 };

@@ -184,7 +184,7 @@ def _add_studies(studies: Any) -> None:
         "--false-cueing",
         type=POSITIVE,
         metavar="PERCENT",
-        help="the share of unfrozen time that may be cued; it sets both thresholds, on the training people",
+        help="the share of unfrozen time that may be cued, met on the training people (default: 9)",
     )
 
     episodes = _study(

@@ -1,12 +1,19 @@
-"""When a cue is on, and the thresholds that keep it within a budget."""
+"""When a cue is on, and the level of risk that keeps it within a budget."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
+from scipy.special import logit
+
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array
+from gaitlens.model import step
 
 CUE_ON, CUE_OFF = 0.6, 0.4
+_LEVELLING, _MEMORY_S = 0.5, 60
 
 
 def cue_of(scores: Array, cue_on: float, cue_off: float) -> Array:
@@ -29,11 +36,18 @@ def check_budget(percent: float | None) -> None:
         )
 
 
-def thresholds_within(risks: Array, frozen: Array, percent: float) -> tuple[float, float]:
-    """The lowest thresholds at which at most that percent of the unfrozen decisions is cued."""
-    low, high = 0.0, 1.0
-    for _ in range(30):
+def risk_step(streams: Sequence[Array], frozen: Array, hop_s: float, percent: float) -> dict[str, Any]:
+    """The step with the least shift at which the usual thresholds cue at most `percent` of the unfrozen decisions.
+
+    `streams` has each one's logits of risk, and `frozen` a value for each of those, stream after stream.
+    """
+    settings = {"levelling": _LEVELLING, "usual": np.concatenate(streams).mean(), "memory": max(1, _MEMORY_S / hop_s)}
+    conditioning = _core.Conditioning([step("risk", **settings)])
+    levelled = np.concatenate([np.append(conditioning.levelled(own), -np.inf) for own in streams])
+    unfrozen = np.insert(~frozen, np.cumsum([len(own) for own in streams]), False)
+    low, high = -100.0, 100.0
+    for _ in range(40):
         middle = (low + high) / 2
-        is_within = 100 * cue_of(risks, middle, off_threshold(middle))[~frozen].mean() <= percent
+        is_within = 100 * cue_of(levelled - middle, logit(CUE_ON), logit(CUE_OFF))[unfrozen].mean() <= percent
         low, high = (low, middle) if is_within else (middle, high)
-    return high, off_threshold(high)
+    return step("risk", shift=high, **settings)

@@ -14,7 +14,7 @@ from gaitlens.model import Model
 from gaitlens.relevance._explained import Explained
 from gaitlens.relevance.explanation import Explanation, explain_prepared
 
-_MARGIN, _CORE = 256, 512  # in averaged frames; the network reaches about 200 each way
+_MARGIN, _CORE = 320, 512  # in averaged frames; the network reaches under 300 each way
 _BATCH = 64
 
 

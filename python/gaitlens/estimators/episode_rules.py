@@ -14,6 +14,7 @@ from gaitlens._helpers.arrays import Array, runs
 
 _SHIFTS = np.linspace(-3, 3, 25)  # of the threshold, in logits
 _LENGTHS_S = (0.25, 0.5, 1.0, 2.0)
+_USUAL_EPISODE_S = 8
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,9 @@ class EpisodeRule:
     shortest_s: float = 1.0
 
     def distance_to(self, other: EpisodeRule) -> float:
-        """Squared, in logits of the threshold. Doubling a length counts as a third of one."""
+        """Squared, in logits of the threshold. Doubling a length counts as a fifth of one."""
         ratios = np.divide((self.shortest_gap_s, self.shortest_s), (other.shortest_gap_s, other.shortest_s))
-        return float((logit(self.threshold) - logit(other.threshold)) ** 2 + np.sum((np.log2(ratios) / 3) ** 2))
+        return float((logit(self.threshold) - logit(other.threshold)) ** 2 + np.sum((np.log2(ratios) / 5) ** 2))
 
     def in_frames(self, rate_hz: float) -> dict[str, float]:
         gap, shortest = round(self.shortest_gap_s * rate_hz), round(self.shortest_s * rate_hz)
@@ -42,6 +43,14 @@ def mask_of(spans: Array, frames: int) -> Array:
     changes[spans[:, 0]] += 1
     changes[spans[:, 1]] -= 1
     return np.cumsum(changes[:-1], dtype=np.int8) > 0
+
+
+def episode_weights(frozen: Array, rate_hz: float, evenness: float) -> Array:
+    """For training, 1 outside episodes. A few long ones hold most frozen frames, so the many short ones weigh more."""
+    weights = np.ones(len(frozen))
+    for start, end in runs(frozen):
+        weights[start:end] = np.clip(_USUAL_EPISODE_S * rate_hz / (end - start), 1 / 8, 8) ** evenness
+    return weights
 
 
 def matches(rated: Array, estimated: Array) -> int:
@@ -70,7 +79,7 @@ class Ratings:
         return np.concatenate([np.append(part[:: self._step], np.nan) for part in parts], dtype=np.float32)
 
     def best_rule(
-        self, probabilities: Sequence[Array], usual: EpisodeRule, caution: float
+        self, probabilities: Sequence[Array], usual: EpisodeRule, caution: float = 0.2
     ) -> tuple[EpisodeRule, float]:
         """The rule with the highest merit, and that merit.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,40 @@ from numpy.typing import ArrayLike
 from gaitlens import _core, nn, signal
 from gaitlens._helpers.arrays import Array, real_array, whole_number
 from gaitlens._helpers.progress import Progress
-from gaitlens.estimators.base import NetworkClassifier, conditioned, on_its_device, require_finite
-from gaitlens.estimators.cue_thresholds import check_budget, thresholds_within
+from gaitlens.estimators.base import NetworkClassifier, conditioned, group_codes, on_its_device, require_finite
+from gaitlens.estimators.cue_thresholds import check_budget, risk_step
 from gaitlens.estimators.ensemble import merged
+from gaitlens.estimators.episode_rules import episode_weights
+from gaitlens.estimators.segment_conditioning import averaged_frames
+from gaitlens.estimators.vectors import any_orientation, compression_steps
 from gaitlens.model import Model, step
 
 STATES = ("walking", "about_to_freeze", "frozen")
-_DRAW_SHARES = np.array([0.5, 0.2, 0.3])
+_DRAW_SHARES = np.array([0.6, 0.1, 0.3])
 _HIGH_PASS_HZ = 0.5  # takes out gravity, and so how each sensor happens to be tilted
+_KNEE = 0.3
+
+
+def _layers() -> list[nn.Layer]:
+    """They end in a few steps of time, not in one mean, since the newest second tells most about an onset."""
+    layers: list[nn.Layer] = []
+    for number, (filters, pool) in enumerate(((16, 2), (32, 2), (32, 4)), start=1):
+        layers += [
+            nn.Conv1D(filters, 5, padding="same", bias=False, name=f"conv{number}"),
+            nn.BatchNorm(name=f"norm{number}"),
+            nn.ReLU(),
+            nn.AvgPool1D(pool, padding="same"),
+        ]
+    return [*layers, nn.Flatten(), nn.Dropout(0.1), nn.Dense(3, name="out")]
+
+
+def _sampling_weights(codes: Array, people: Array, hop_s: float) -> Array:
+    """Long episodes, and the people who have them, would otherwise be nearly all that is learnt of freezing."""
+    weights = episode_weights(codes == 2, 1 / hop_s, evenness=0.5)
+    for state in (1, 2):
+        own = codes == state
+        weights[own] /= np.bincount(people[own], weights[own])[people[own]] ** 0.25
+    return weights * (_DRAW_SHARES / np.bincount(codes, weights))[codes]
 
 
 class FreezeClassifier(NetworkClassifier):
@@ -35,13 +62,18 @@ class FreezeClassifier(NetworkClassifier):
     members, draws
         The size of the ensemble, and the windows that each member trains on.
     false_cueing
-        A budget: the percent of unfrozen time that may be cued. `fit` then sets the monitor's thresholds to meet it on
-        the training windows, which should be in the order of time. New people may exceed it.
+        A budget: the percent of unfrozen time that may be cued. The monitor's risk then follows the wearer's recent
+        level, and is shifted to meet the budget on the training windows, which should be in the order of time. New
+        people may exceed it.
+    rotated
+        Inertial sensors that may be worn at any orientation, each as its channel numbers in threes.
     random_state, progress, device
         The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
     """
 
-    false_cueing: float | None = None  # for pickles that lack it
+    # For pickles that lack them.
+    false_cueing: float | None = None
+    rotated: Sequence[Sequence[int]] = ()
 
     def __init__(
         self,
@@ -51,8 +83,9 @@ class FreezeClassifier(NetworkClassifier):
         hop_s: float = 0.5,
         horizon_s: float = 2.0,
         members: int = 4,
-        draws: int = 12_000,
+        draws: int = 32_000,
         false_cueing: float | None = None,
+        rotated: Sequence[Sequence[int]] = (),
         random_state: Any = None,
         progress: bool | None = None,
         device: str | None = None,
@@ -64,6 +97,7 @@ class FreezeClassifier(NetworkClassifier):
         self.members = members
         self.draws = draws
         self.false_cueing = false_cueing
+        self.rotated = rotated
         self.random_state = random_state
         self.progress = progress
         self.device = device
@@ -109,33 +143,26 @@ class FreezeClassifier(NetworkClassifier):
                 f"1 and 2 ({', '.join(STATES)}), but got {raw.shape[1]} frames and {classes.tolist()}"
             )
         require_finite(raw)
-        deviations = _core.fit_scaling(raw, False)[1]
-        # Channels of similar size share one scale, so that a quiet sensor stays quiet; one in other units gets its own.
-        typical = float(np.sqrt(np.mean(np.minimum(deviations, 10 * np.median(deviations)) ** 2)))
-        steps = [
-            step(
-                "scale",
-                centre=0 * deviations,
-                scale=np.where(np.abs(np.log10(deviations / typical)) < 1, typical, deviations),
-            )
-        ]
-        x, seed, channels = conditioned(steps, raw), self._seed(), raw.shape[2]
-        # Sensors sit differently on each person, so size and sign must matter little.
-        augmentation = nn.Augmentation(
-            range(channels), [-1.0] * channels, gain=0.5, overall_gain=0.3, feature_dropout=0.25 if channels > 3 else 0
-        )
-        members = []
+        channels, pool = raw.shape[2], averaged_frames(self.sampling_rate_hz)
+        steps = compression_steps(raw.reshape(-1, channels), self.rotated, _KNEE)
+        augmentation = any_orientation(channels, self.rotated)
+        # A member starts by averaging frames. Training is quicker on windows for which that was done once.
+        slow = [nn.AvgPool1D(pool, name="slow")] * (pool > 1)
+        x = conditioned(steps, raw)
+        x = nn.sequential(raw.shape[1:], slow).forward(x) if slow else x
+        people, seed, members = group_codes(groups, len(raw)), self._seed(), []
+        weights = _sampling_weights(codes, people, self.hop_s)
         with Progress("training", self.members, self.progress) as bar:
             for number in range(whole_number(self.members, "members", 1)):
-                members.append(self._member(raw.shape[1:], seed + number))
+                network = nn.sequential(x.shape[1:], _layers(), seed=seed + number)
                 nn.train(
-                    members[-1],
+                    network,
                     x,
                     codes,
-                    sampling_weights=(_DRAW_SHARES / np.bincount(codes))[codes],
+                    sampling_weights=weights,
                     epochs=1,
                     examples_per_epoch=self.draws,
-                    batch_size=64,
+                    batch_size=32,
                     learning_rate=5e-3,
                     weight_decay=0.05,
                     schedule="cosine",
@@ -144,6 +171,8 @@ class FreezeClassifier(NetworkClassifier):
                     seed=seed + number,
                     progress=False,
                 )
+                members.append(nn.sequential(raw.shape[1:], [*slow, *_layers()]))
+                members[-1].set_parameters(network.parameters())
                 bar.update(number + 1)
         self._keep_classifier(
             Model(merged(members), [*self._stream_steps(), *steps], sampling_rate_hz=self.sampling_rate_hz),
@@ -152,20 +181,16 @@ class FreezeClassifier(NetworkClassifier):
         )
         self.model_.classes = {"out": STATES}
         if self.false_cueing is not None:
-            risks = 1 - self.predict_proba(raw)[:, 0]
-            self.model_.details["cue_thresholds"] = list(thresholds_within(risks, codes == 2, self.false_cueing))
+            logits = self.decision_function(raw).astype(float)
+            risks = np.logaddexp(logits[:, 1], logits[:, 2]) - logits[:, 0]
+            streams = np.split(risks, self._stream_starts(raw, None if groups is None else people))
+            budgeted = risk_step(streams, codes == 2, self.hop_s, self.false_cueing)
+            self.model_.conditioning = [*self.model_.conditioning, budgeted]
         return self
 
-    def _member(self, shape: tuple[int, ...], seed: int) -> nn.Network:
-        pool = max(1, round(self.sampling_rate_hz / 64))  # the filters are sized for about 64 Hz
-        layers: list[nn.Layer] = [nn.AvgPool1D(pool, name="slow")] if pool > 1 else []
-        for number, filters in enumerate((16, 32, 32), start=1):
-            layers += [
-                nn.Conv1D(filters, 5, padding="same", bias=False, name=f"conv{number}"),
-                nn.BatchNorm(name=f"norm{number}"),
-                nn.ReLU(),
-                nn.AvgPool1D(2, padding="same"),
-            ]
-        return nn.sequential(
-            shape, [*layers[:-1], nn.GlobalAvgPool(), nn.Dropout(0.3), nn.Dense(3, name="out")], seed=seed
-        )
+    def _stream_starts(self, raw: Array, people: Array | None) -> Array:
+        """The windows that do not go on from the one before. Where windows overlap, their values tell."""
+        hop = self._frames("hop_s")
+        if hop < raw.shape[1]:
+            return np.flatnonzero((raw[1:, 0] != raw[:-1, hop]).any(axis=1)) + 1
+        return np.empty(0, dtype=int) if people is None else np.flatnonzero(np.diff(people)) + 1

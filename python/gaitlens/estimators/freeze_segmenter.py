@@ -20,7 +20,7 @@ from gaitlens.estimators.base import NetworkEstimator, group_codes, on_its_devic
 from gaitlens.estimators.episode_relevance import episode_maps
 from gaitlens.estimators.episode_rules import mask_of
 from gaitlens.estimators.segment_fitting import Rated
-from gaitlens.estimators.segment_training import OUTPUT
+from gaitlens.estimators.segment_training import OUTPUT, usual_draws
 from gaitlens.model import Model
 from gaitlens.nn import Augmentation
 from gaitlens.recordings.alignment import Layout, align, align_joints
@@ -108,7 +108,8 @@ class FreezeSegmenter(NetworkEstimator):
     skeleton
         For markers or joints: a name from `gaitlens.skeletons.SKELETONS`, or a `Skeleton`. It adds a graph stage.
     members, draws
-        The size of the ensemble, and the 16 s crops that each member trains on.
+        The size of the ensemble, and the 16 s crops that each member trains on: by default 600 for each person, but
+        from 6,400 to 16,000.
     random_state, progress, device
         The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
     """
@@ -122,7 +123,7 @@ class FreezeSegmenter(NetworkEstimator):
         rotated: Sequence[Sequence[int]] | None = None,
         skeleton: str | Skeleton | None = None,
         members: int = 4,
-        draws: int = 12_800,
+        draws: int | None = None,
         random_state: Any = None,
         progress: bool | None = None,
         device: str | None = None,
@@ -145,7 +146,7 @@ class FreezeSegmenter(NetworkEstimator):
         if self.rotated is not None:
             return [list(sensor) for sensor in self.rotated]
         if len(self.channels):
-            return imus.inertial_sensors(list(self.channels), list(self.units))
+            return imus.worn_sensors(list(self.channels), list(self.units))
         return np.arange(channels).reshape(-1, 3).tolist() if channels % 3 == 0 else []
 
     def _aligned(self, recording: Recording, notes: list[str]) -> tuple[Array, Array]:
@@ -204,7 +205,7 @@ class FreezeSegmenter(NetworkEstimator):
         if self.skeleton is not None:
             return segment_conditioning.skeleton_conditioning(data.recordings, data.rate_hz, skeleton(self.skeleton))
         sensors = self._sensors(data.recordings[0].shape[1])
-        return segment_conditioning.sensor_conditioning(data.recordings, data.rate_hz, sensors)
+        return segment_conditioning.sensor_conditioning(data.recordings, data.rate_hz, sensors, data.headcount)
 
     @on_its_device
     def fit(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: ArrayLike | None = None) -> FreezeSegmenter:
@@ -219,7 +220,7 @@ class FreezeSegmenter(NetworkEstimator):
             augmentation,
             None if self.skeleton is None else skeleton(self.skeleton).adjacency(),
             members=whole_number(self.members, "members", 1),
-            draws=whole_number(self.draws, "draws", 1),
+            draws=usual_draws(data.headcount) if self.draws is None else whole_number(self.draws, "draws", 1),
             seed=self._seed(),
             progress=self.progress,
         )

@@ -61,6 +61,19 @@ def inertial_sensors(names: Sequence[str], units: Sequence[str], all_inertial: b
     return [channels for place, channels in sensors.items() if place in certain]
 
 
+def worn_sensors(names: Sequence[str], units: Sequence[str]) -> list[list[int]]:
+    """For freezing, which is nearly always recorded with IMUs: any axes count, unless a unit or a name tells more."""
+    return inertial_sensors(names, units) or inertial_sensors(names, units, all_inertial=not any(units))
+
+
+def described(names: Sequence[str], sensors: Sequence[Sequence[int]]) -> str:
+    if not sensors:
+        return "No channels are taken as an IMU's axes, so sensors must sit as in training."
+    others = [name for i, name in enumerate(names) if not any(i in sensor for sensor in sensors)]
+    rest = f" Not turned: {listed(others, 9)}." if others else ""
+    return f"{len(sensors)} inertial sensor(s) are turned at random in training, so may sit any way.{rest}"
+
+
 def no_sensor_error(owner: str, names: Sequence[str]) -> ValueError:
     return ValueError(
         f"no three channels of {owner} are named as the axes of one sensor ({listed(names, 9)}); "

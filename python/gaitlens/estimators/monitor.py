@@ -17,34 +17,31 @@ class Decision(NamedTuple):
     frame: int  #: the number of the window's last frame, from 0
     frozen: float  #: the probability of a freeze now
     onset: float  #: the probability that one is about to start, given that there is none now
-    risk: float  #: the probability of either
+    risk: float  #: the probability of either; with a budget for false cueing, set against the wearer's recent level
     cue: bool
 
 
 class Monitor:
     """Runs a fitted `FreezeClassifier` on samples as they arrive, at the model's rate and in its channel order.
 
-    The cue starts when the risk reaches `cue_on` and ends when it falls below `cue_off`. By default these are the
-    model's own, if it was fitted with a budget for false cueing, and otherwise 0.6 and 0.4. Missing values are held for
+    The cue starts when the risk reaches `cue_on` and ends when it falls below `cue_off`. A model that was fitted
+    with a budget for false cueing meets it at the default thresholds. Missing values are held for
     up to `longest_gap_s`; after a longer gap the cue goes off, and the monitor waits for a whole new window.
     It is a research tool: do not rely on it to keep anyone safe.
     """
 
     def __init__(
-        self, model: Any, *, cue_on: float | None = None, cue_off: float | None = None, longest_gap_s: float = 0.25
+        self, model: Any, *, cue_on: float = CUE_ON, cue_off: float = CUE_OFF, longest_gap_s: float = 0.25
     ) -> None:
         source = getattr(model, "model_", model)
         if not isinstance(source, Model) or not source.sampling_rate_hz:
             raise ValueError("a monitor needs a fitted FreezeClassifier, or the model that the freezing study saves")
-        is_stated = cue_on is not None or cue_off is not None
-        usual = (CUE_ON, CUE_OFF) if is_stated else source.details.get("cue_thresholds", (CUE_ON, CUE_OFF))
-        self.cue_on, self.cue_off = usual[0] if cue_on is None else cue_on, usual[1] if cue_off is None else cue_off
         network = _core.Network32(source.network.description(), source.network.parameters())
         self._engine = _core.Network32.Monitor(
             network,
             list(source.conditioning),
-            self.cue_on,
-            self.cue_off,
+            cue_on,
+            cue_off,
             round(longest_gap_s * source.sampling_rate_hz),
         )
 

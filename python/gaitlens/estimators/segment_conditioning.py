@@ -10,6 +10,7 @@ import numpy as np
 from gaitlens import _core, nn, signal
 from gaitlens._helpers.arrays import Array
 from gaitlens.estimators import body_axes
+from gaitlens.estimators.vectors import Sensors, any_orientation, compression_steps, usual_lengths, vector_lengths
 from gaitlens.model import step
 from gaitlens.recordings.skeletons import Skeleton
 
@@ -18,10 +19,16 @@ Steps = Sequence[Mapping[str, Any]]
 _RATE_HZ = 32  # trembling reaches about 8 Hz
 _HIGH_PASS_HZ = 0.3
 # Shares of the usual movement, above which a vector's length is compressed. Markers jitter more than sensors do.
-_SENSOR_KNEE, _JOINT_KNEE = 0.06, 0.5
+_KNEE_AMONG_FEW, _KNEE_AMONG_MANY, _JOINT_KNEE = 0.06, 0.3, 0.5
+_FEW_PEOPLE = 8
 _POSE_WINDOW_S = 2.0
 _STRETCH = 0.1
 _FAR = 3  # times; a g is about 10 m/s2
+
+
+def scarcity(people: int) -> float:
+    """1 for a few people, and towards 0 for many."""
+    return min(1, (_FEW_PEOPLE / people) ** 2)
 
 
 def averaged_frames(rate_hz: float) -> int:
@@ -40,53 +47,20 @@ def _values(steps: Steps, recordings: Sequence[Array]) -> Array:
     return np.concatenate(parts)
 
 
-def vector_numbers(channels: int, sensors: Sequence[Sequence[int]]) -> Array:
-    """For each channel, the number of its vector. A channel outside the sensors is a vector by itself."""
-    listed = [channel for sensor in sensors for channel in sensor]
-    if any(len(sensor) % 3 for sensor in sensors) or len(set(listed) & set(range(channels))) != len(listed):
-        raise ValueError(f"rotated is {sensors}; give each sensor's channels in threes, from 0 to {channels - 1}")
-    firsts = np.arange(channels)
-    firsts[listed] = np.repeat(listed[::3], 3)
-    return np.unique(firsts, return_inverse=True)[1]
-
-
-def vector_lengths(values: Array, vectors: Array) -> Array:
-    """From (frames, channels) to (frames, vectors)."""
-    return np.sqrt(values.astype(float) ** 2 @ np.eye(vectors.max() + 1)[vectors])
-
-
-def _usual_lengths(values: Array, vectors: Array) -> Array:
-    """The root mean square of each vector, without the rare spikes that would set it alone."""
-    lengths = vector_lengths(values[:: 1 + len(values) // 1_000_000], vectors)
-    usual = np.sqrt(np.mean(np.minimum(lengths, np.quantile(lengths, 0.999, axis=0)) ** 2, axis=0))
-    return np.where(usual > 0, usual, 1)
-
-
 def _high_pass(rate_hz: float) -> Steps:
     sections = signal.butterworth(2, _HIGH_PASS_HZ, sampling_rate_hz=rate_hz, band="highpass")
     return [step("filter", sections=sections.ravel())]
 
 
 def sensor_conditioning(
-    recordings: Sequence[Array], rate_hz: float, sensors: Sequence[Sequence[int]]
+    recordings: Sequence[Array], rate_hz: float, sensors: Sensors, people: int
 ) -> tuple[Steps, nn.Augmentation]:
-    """Every step commutes with turning a sensor."""
-    channels, averaged = recordings[0].shape[1], averaged_frames(rate_hz)
-    vectors = vector_numbers(channels, sensors)
+    """Every step commutes with turning a sensor. Among few people, size mostly tells who is who, so less is kept."""
+    averaged = averaged_frames(rate_hz)
     steps = [step("episodes", averaged=averaged), *_high_pass(rate_hz / averaged)]
-    scale = _SENSOR_KNEE * _usual_lengths(_values(steps, recordings), vectors)[vectors]
-    steps += [step("scale", centre=0 * scale, scale=scale), step("compress", vectors=vectors)]
-    is_turned = np.bincount(vectors)[vectors] == 3
-    augmentation = nn.Augmentation(
-        range(channels),
-        np.where(is_turned, -1.0, 1.0).tolist(),
-        gain=0 if is_turned.all() else 0.1,
-        overall_gain=0.05,
-        stretch=_STRETCH,
-        rotated=[list(sensor) for sensor in sensors],
-        sensor_dropout=0.2 if len(sensors) > 1 else 0,
-    )
-    return steps, augmentation
+    knee = _KNEE_AMONG_MANY * (_KNEE_AMONG_FEW / _KNEE_AMONG_MANY) ** scarcity(people)
+    steps += compression_steps(_values(steps, recordings), sensors, knee)
+    return steps, any_orientation(recordings[0].shape[1], sensors, dropout=0.2, stretch=_STRETCH)
 
 
 def skeleton_conditioning(recordings: Sequence[Array], rate_hz: float, body: Skeleton) -> tuple[Steps, nn.Augmentation]:
@@ -103,7 +77,7 @@ def skeleton_conditioning(recordings: Sequence[Array], rate_hz: float, body: Ske
             entry["attributes"].setdefault("turning_reach", length // 2)
     steps = [step("episodes", averaged=averaged), *own_axes, *_high_pass(rate_hz / averaged)]
     vectors = np.repeat(np.arange(joints), coordinates)
-    usual = _usual_lengths(_values(steps, recordings).reshape(-1, len(vectors)), vectors)
+    usual = usual_lengths(_values(steps, recordings).reshape(-1, len(vectors)), vectors)
     steps += [step("scale", centre=[0], scale=[_JOINT_KNEE * np.median(usual)]), step("compress", vectors=vectors)]
     return steps, nn.Augmentation(*mirror, gain=0.1, overall_gain=0.1, stretch=_STRETCH)
 

@@ -15,12 +15,12 @@ from gaitlens.estimators import segment_training
 from gaitlens.estimators.ensemble import merged
 from gaitlens.estimators.episode_rules import EpisodeRule, Ratings
 from gaitlens.estimators.folds import assign_folds
-from gaitlens.estimators.segment_conditioning import Steps
+from gaitlens.estimators.segment_conditioning import Steps, scarcity
 from gaitlens.estimators.subnetwork import subnetwork
 from gaitlens.model import step
 
 _STILLNESS_REACH_S = 10
-_STILLEST = 0.6  # once conditioned; for a sensor, about 7% of the usual movement
+_STILLEST = 0.6  # once conditioned
 _LEVELLING = 0.5
 _HEAD_START, _CLEAR_GAIN = 0.2, 0.05  # in merit
 _ADAPTING_DRAWS, _ADAPTING_RATE = 960, 0.001
@@ -33,6 +33,10 @@ class Rated:
     masks: Sequence[Array]  #: for each frame 1, 0, or NaN where nothing was rated
     people: Array  #: for each recording, from 0
     rate_hz: float
+
+    @property
+    def headcount(self) -> int:
+        return len(set(self.people))
 
     @property
     def freezers(self) -> list[int]:
@@ -65,7 +69,7 @@ def _stretches(data: Rated, steps: Steps) -> list[tuple[Array, Array, int]]:
 
 def _left_out(data: Rated, members: int, seed: int) -> Array:
     """For each recording, the member that does not train on its person, or -1."""
-    if members < 3 or len(set(data.people)) < _FEWEST_PEOPLE or len(data.freezers) < 2:
+    if members < 3 or data.headcount < _FEWEST_PEOPLE or len(data.freezers) < 2:
         return np.full(len(data.people), -1)
     return assign_folds(data.people, np.isin(data.people, data.freezers), members, seed)
 
@@ -76,13 +80,13 @@ def _tuned(judges: Sequence[nn.Network], steps: Steps, data: Rated) -> Steps:
     def judged(own: Steps) -> list[tuple[Array, Array, float]]:
         return [segment(judge, own, recording) for judge, recording in zip(judges, data.recordings, strict=True)]
 
-    ratings, plain, caution = Ratings(data.masks, data.rate_hz), judged(steps), 1 / len(data.freezers)
-    rule, merit = ratings.best_rule([found[0] for found in plain], EpisodeRule(), caution)
+    ratings, plain = Ratings(data.masks, data.rate_hz), judged(steps)
+    rule, merit = ratings.best_rule([found[0] for found in plain], EpisodeRule())
     floors = [floor for _, _, floor in plain if np.isfinite(floor)]
     levelled = with_settings(steps, levelling=_LEVELLING, usual_floor=np.median(floors))
-    other_rule, other_merit = ratings.best_rule([found[0] for found in judged(levelled)], EpisodeRule(), caution)
+    other_rule, other_merit = ratings.best_rule([found[0] for found in judged(levelled)], EpisodeRule())
     # A network that has met few people will meet an unlike walk, whether or not one is among them.
-    if other_merit + _HEAD_START * segment_training.scarcity(len(set(data.people))) > merit + _CLEAR_GAIN:
+    if other_merit + _HEAD_START * scarcity(data.headcount) > merit + _CLEAR_GAIN:
         steps, rule = levelled, other_rule
     return with_settings(steps, **rule.in_frames(data.rate_hz))
 
@@ -120,13 +124,16 @@ def adapted(
     network: nn.Network, steps: Steps, augmentation: nn.Augmentation, data: Rated, seed: int
 ) -> tuple[nn.Network, Steps]:
     """A copy after a short, slow training on `data`, with a threshold for those people."""
-    frames = network.shapes()[network.inputs[0]][0]
-    crops = segment_training.crops_of(_stretches(data, steps), frames, 2 * _ADAPTING_DRAWS, seed)
-    network = network.to(network.device)
+    frames, stretches = network.shapes()[network.inputs[0]][0], _stretches(data, steps)
+    crops = segment_training.crops_of(stretches, frames, 2 * _ADAPTING_DRAWS, seed)
+    start, network = network.parameters(), network.to(network.device)
     options = {"learning_rate": _ADAPTING_RATE, "augmentation": augmentation, "seed": seed}
     segment_training.train_on(network, crops, np.ones(len(crops.x)), _ADAPTING_DRAWS, **options)
-    steps = with_settings(steps, levelling=0)
+    # Going only half of the way keeps most of what many people taught (Wortsman et al. 2022).
+    network.set_parameters({name: (value + start[name]) / 2 for name, value in network.parameters().items()})
     own = steps[0]["attributes"]
+    stillness = min(own["stillness"], _stillness(stretches, own["stillness_reach"]))
+    steps = with_settings(steps, levelling=0, stillness=stillness)
     before = EpisodeRule(own["threshold"], own["shortest_gap"] / data.rate_hz, own["shortest"] / data.rate_hz)
     probabilities = [segment(network, steps, recording)[0] for recording in data.recordings]
     rule, _ = Ratings(data.masks, data.rate_hz).best_rule(probabilities, before, 0.1)

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 
 from gaitlens import nn
-from gaitlens._helpers.arrays import Array, runs
-from gaitlens.estimators.segment_conditioning import Steps, stretches
+from gaitlens._helpers.arrays import Array
+from gaitlens.estimators.episode_rules import episode_weights
+from gaitlens.estimators.segment_conditioning import Steps, scarcity, stretches
 
 OUTPUT = "frozen"
 _CROP_S, _SPARE = 16, 1.25  # a window is longer than its crop, to shift and stretch it
-_STAGES = ((32, (1, 2, 4, 8, 16)), (16, (1, 2, 4, 8)))  # maps and dilations
+_STAGES = ((32, (1, 2, 4, 8, 16)), (16, (1, 3, 9, 27)))  # maps and dilations
 _FROZEN_SHARE = 0.3  # of the loss
 _RAREST = 0.02  # a person's share of either class is taken to be at least this
-_FEW_PEOPLE = 8
-_USUAL_EPISODE_S, _EVENNESS = 8, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +32,9 @@ def crop_frames(rate_hz: float) -> int:
     return 4 * max(8, round(_CROP_S * rate_hz / 4))
 
 
-def scarcity(people: int) -> float:
-    """1 for a few people, and towards 0 for many."""
-    return min(1, (_FEW_PEOPLE / people) ** 2)
+def usual_draws(people: int) -> int:
+    """Longer training on a few people only learns those people."""
+    return int(np.clip(600 * people, 6400, 16_000))
 
 
 def _class_weights(rated: Sequence[tuple[Array, Array, int]]) -> Array:
@@ -66,19 +65,16 @@ def rated_stretches(
     return [stretch for stretch in found if not np.isnan(stretch[1]).all()]
 
 
-def _weighted_labels(frozen: Array, class_weights: Array, usual_frames: float) -> Array:
-    """(frames, 2). Most episodes are short, and a few long ones hold most frozen frames, so short ones weigh more."""
+def _weighted_labels(frozen: Array, class_weights: Array, rate_hz: float) -> Array:
     labels = np.column_stack([1 - frozen, frozen]) * class_weights
-    for start, end in runs(frozen == 1):
-        labels[start:end] *= np.clip(usual_frames / (end - start), 1 / 8, 8) ** _EVENNESS
-    return labels.astype(np.float32)
+    return (labels * episode_weights(frozen == 1, rate_hz, evenness=0.25)[:, None]).astype(np.float32)
 
 
 def crops_of(rated: Sequence[tuple[Array, Array, int]], frames: int, most: int, seed: int) -> Crops:
     """Up to `most` overlapping windows. Those with much weight are drawn more often, and count for less each time."""
     length, weights = round(_SPARE * frames), _class_weights(rated)
-    usual = frames * _USUAL_EPISODE_S / _CROP_S
-    weighted, places = [_weighted_labels(frozen, weights[person], usual) for _, frozen, person in rated], []
+    weighted = [_weighted_labels(frozen, weights[person], frames / _CROP_S) for _, frozen, person in rated]
+    places = []
     for number, (_, frozen, _) in enumerate(rated):
         before = np.append(0, np.cumsum(np.nansum(weighted[number], axis=1), dtype=float))
         first, last = frames - length, len(frozen) - frames

@@ -6,7 +6,6 @@ import numpy as np
 
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding
-from gaitlens._helpers.words import listed
 from gaitlens.datasets.audit import audit
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators import imus
@@ -43,14 +42,10 @@ def _sensors(cohort: Cohort, body: Skeleton | None, conditioning: str) -> tuple[
         )
     if body is not None:
         return [], f"The {len(body.joints)} joints are brought to the body's own axes, and go through a graph stage."
-    sensors = imus.inertial_sensors(cohort.channels, cohort.units, all_inertial=conditioning == "imu")
-    if conditioning == "imu" and not sensors:
+    sensors = imus.worn_sensors(cohort.channels, cohort.units) if conditioning == "auto" else []
+    if conditioning == "imu" and not (sensors := imus.inertial_sensors(cohort.channels, (), all_inertial=True)):
         raise imus.no_sensor_error(cohort.name, cohort.channels)
-    if conditioning == "standard" or not sensors:
-        return [], "No channels are taken as an IMU's axes, so sensors must sit as in training (see --conditioning)."
-    others = [name for i, name in enumerate(cohort.channels) if not any(i in sensor for sensor in sensors)]
-    rest = f" Not turned: {listed(others, 9)}." if others else ""
-    return sensors, f"{len(sensors)} inertial sensor(s) are turned at random in training, so may sit any way.{rest}"
+    return sensors, f"{imus.described(cohort.channels, sensors)} See --conditioning."
 
 
 def _folds(examples: Examples, folds: int | None, seed: int) -> list[splits.Fold]:
@@ -73,7 +68,7 @@ def episodes_study(
     *,
     conditioning: str = "auto",
     members: int = 4,
-    draws: int = 12_800,
+    draws: int | None = None,
     folds: int | None = None,
     jobs: int = 1,
     checkpoints: PathLike | None = None,

@@ -90,8 +90,7 @@ class WithEpisodes(Learner):
             unseen[left_out] = self._probabilities(models[-1], training.x[left_out])
         ratings = Ratings(_by_stretch(frozen, training.x[:, 0]), 1 / STEP_S)
         usual = EpisodeRule(float(np.clip(np.quantile(unseen, 1 - frozen.mean()), 0.01, 0.99)))
-        caution = 1 / max(len(set(groups[frozen])), 1)
-        return models, ratings.best_rule(_by_stretch(unseen, training.x[:, 0]), usual, caution)[0]
+        return models, ratings.best_rule(_by_stretch(unseen, training.x[:, 0]), usual)[0]
 
     def predict(self, model: tuple[list[Any], EpisodeRule], x: Array, tasks: Sequence[Task]) -> Outputs:
         models, rule = model

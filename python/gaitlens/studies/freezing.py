@@ -13,6 +13,7 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.files import PathLike
 from gaitlens.datasets.audit import audit
 from gaitlens.datasets.cohort import Cohort
+from gaitlens.estimators import imus
 from gaitlens.estimators.cue_thresholds import CUE_OFF, CUE_ON, check_budget
 from gaitlens.estimators.freeze_classifier import FreezeClassifier
 from gaitlens.evaluation import features, splits
@@ -26,6 +27,8 @@ from gaitlens.studies import freezing_report, steps
 from gaitlens.studies.freezing_findings import FreezingObserver, freezing_findings
 from gaitlens.studies.freezing_windows import FROZEN, ONSET, freezing_windows, streams_of
 from gaitlens.studies.result import StudyResult
+
+_BUDGET = 9.0  # percent; unseen people run a little over it
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ def freezing_study(
     cue_on: float = 0.6,
     cue_off: float = 0.4,
     false_cueing: float | None = None,
-    draws: int = 12_000,
+    draws: int = 32_000,
     folds: int = 12,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
@@ -69,15 +72,21 @@ def freezing_study(
     The task "frozen" is a freeze at the window's end. "onset" is a freeze that starts within 2 s, among windows
     without any freezing. With no more people than `folds`, each is left out in turn.
 
-    `false_cueing` is the percent of unfrozen time that may be cued. Each fold then finds its own thresholds on its
-    training people, in place of `cue_on` and `cue_off`, and the saved model keeps those found on everyone.
+    `false_cueing` is the percent of unfrozen time that may be cued, by default 9. Each model's risk is shifted to meet
+    it on its training people at the default thresholds. Other thresholds move away from that budget.
     """
     check_budget(false_cueing)
     if false_cueing is not None and (cue_on, cue_off) != (CUE_ON, CUE_OFF):
         raise ValueError("a budget for false cueing sets the cue's thresholds; give the budget or the thresholds")
-    rate_hz = cohort.sampling_rate_hz
+    rate_hz, budget = cohort.sampling_rate_hz, false_cueing or _BUDGET
     template = FreezeClassifier(
-        sampling_rate_hz=rate_hz, window_s=window_s, hop_s=hop_s, draws=draws, false_cueing=false_cueing, progress=False
+        sampling_rate_hz=rate_hz,
+        window_s=window_s,
+        hop_s=hop_s,
+        draws=draws,
+        false_cueing=budget,
+        rotated=imus.worn_sensors(cohort.channels, cohort.units),
+        progress=False,
     )
     streams = streams_of(cohort)
     examples = freezing_windows(cohort, streams, template)
@@ -95,19 +104,19 @@ def freezing_study(
         settings={
             "window_s": window_s,
             "hop_s": hop_s,
-            "cue_on": cue_on if false_cueing is None else None,
-            "cue_off": cue_off if false_cueing is None else None,
-            "false_cueing": false_cueing,
+            "cue_on": cue_on,
+            "cue_off": cue_off,
+            "false_cueing": budget,
             "draws": draws,
             "folds": folds,
             "seed": seed,
         },
         findings=audit(cohort) + steps.without_a_window(cohort, examples.index, window_s),
-        assumed=[steps.folds_assumed(examples, by_subject)],
+        assumed=[imus.described(cohort.channels, template.rotated), steps.folds_assumed(examples, by_subject)],
     )
 
     learner = _FreezeLearner(template)
-    thresholds = {"cue_on": cue_on, "cue_off": cue_off} if false_cueing is None else {}
+    thresholds = {"cue_on": cue_on, "cue_off": cue_off}
     observer = FreezingObserver(
         streams, cohort.channels, rate_hz, steps.frames_in(hop_s, cohort, "hop"), thresholds, seed
     )

@@ -46,7 +46,7 @@ class FreezingObserver:
     channels: Sequence[str]
     rate_hz: float
     hop: int
-    thresholds: Mapping[str, float]  #: none, for the model's own
+    thresholds: Mapping[str, float]
     seed: int
 
     def __call__(self, estimator: Any, held_out: Examples, seed: int) -> FreezingFold:
@@ -130,7 +130,6 @@ class FreezingFindings:
     tasks: dict[str, dict[str, WithinPeople]]  #: by task and protocol
     episodes: dict[str, float]
     cueing: dict[str, dict[str, float]]  #: the monitor beside simpler cues
-    cue_thresholds: dict[str, float]  #: for the saved model
     relevance: FreezingRelevance
     curves: pd.DataFrame = field(metadata=DRAWN)
     people: pd.DataFrame = field(metadata=DRAWN)
@@ -169,12 +168,10 @@ def freezing_findings(evaluation: Evaluation, freeze_index: Array, observer: Fre
     people = pd.DataFrame({subject: episode_summary(parts) for subject, parts in counts.items()}).T
     people = people.assign(**{f"auc_{name}": pd.Series(found.auc_by_person) for name, found in tasks.items()})
     cueing = Cueing([own for fold in folds for own in fold.watched], observer.rate_hz, observer.hop, observer.seed)
-    final = Monitor(evaluation.final(), **observer.thresholds)
     return FreezingFindings(
         {name: {BY_SUBJECT: found} for name, found in tasks.items()},
         episode_summary([part for parts in counts.values() for part in parts]),
         cueing.compared(),
-        {"cue_on": final.cue_on, "cue_off": final.cue_off},
         _relevance([fold.maps for fold in folds], observer.channels),
         cueing.curves(),
         people.rename_axis("subject").reset_index(),
