@@ -21,7 +21,7 @@ from gaitlens.model import step
 
 _STILLNESS_REACH_S = 10
 _STILLEST = 0.6  # once conditioned
-_LEVELLING = 0.5
+_LEVELLING = 0.4  # with more, a person whose logits span a narrow range can lose every episode
 _HEAD_START, _CLEAR_GAIN = 0.2, 0.05  # in merit
 _ADAPTING_DRAWS, _ADAPTING_RATE = 960, 0.001
 _FEWEST_PEOPLE = 4  # with fewer, no member can spare any
