@@ -24,9 +24,9 @@ class Decision(NamedTuple):
 class Monitor:
     """Runs a fitted `FreezeClassifier` on samples as they arrive, at the model's rate and in its channel order.
 
-    The cue starts when the risk reaches `cue_on` and ends when it falls below `cue_off`. A model that was fitted
-    with a budget for false cueing meets it at the default thresholds. Missing values are held for
-    up to `longest_gap_s`; after a longer gap the cue goes off, and the monitor waits for a whole new window.
+    The cue starts when the risk reaches `cue_on` and ends when it falls below `cue_off`. A model that was fitted with
+    a budget for false cueing meets it at the default thresholds. Missing values are held for up to `longest_gap_s`;
+    after a longer gap the cue goes off, and the monitor waits for a whole new window.
     It is a research tool: do not rely on it to keep anyone safe.
     """
 
