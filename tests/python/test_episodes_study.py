@@ -130,6 +130,37 @@ def test_wrong_units_are_warned_of_and_skipped_time_keeps_its_clock(study, tmp_p
     np.testing.assert_allclose(starts - 500, gl.load(study.model).segment(NEWCOMER.signal).spans[:, 0] / 64, atol=0.3)
 
 
+def test_invalid_time_is_not_judged_and_only_clashing_names_are_numbered(study, tmp_path, no_pictures):
+    (tmp_path / "again").mkdir()
+    names = ("walk.csv", "again/walk.csv", "0_walk.csv")
+    paths = [write(tmp_path / name, NEWCOMER.signal, valid=np.arange(7680) >= 64 * 45) for name in names]
+    result = studies.explain_recordings(study.model, paths)
+    assert result.tables["recordings"]["duration_s"].tolist() == pytest.approx([75] * 3, abs=0.05)
+    assert result.tables["episodes"]["start_s"].min() >= 45
+    assert result.tables["recordings"]["elan_file"].tolist() == ["0_0_walk.eaf", "1_walk.eaf", "0_walk.eaf"]
+
+
+def test_an_elan_file_that_is_not_read_is_named(study, tmp_path, no_pictures):
+    studies.explain_recordings(study.model, [write(tmp_path / "walk.csv", NEWCOMER.signal)]).save(tmp_path)
+    (tmp_path / "table.csv").write_text("file,subject,freezes\nwalk.csv,new,1-2\n")
+    assert any(
+        "ELAN file beside these was not read" in note for note in datasets.load_table(tmp_path / "table.csv").notes
+    )
+
+
+def test_markers_go_through_the_study_and_its_model_explains_a_file(tmp_path, no_pictures):
+    cohort = datasets.simulate_tug(5)
+    result = studies.episodes_study(cohort, "helen_hayes", members=1, draws=1600, folds=2)
+    assert result.metrics["agreement"]["network"]["mean_per_person"]["auc"]["value"] > 0.8
+    trial = next(trial for trial in cohort.trials if trial.frozen.any())
+    names = [f"{joint}_{axis}" for joint in cohort.channels for axis in "xyz"]
+    pd.DataFrame(trial.signal.reshape(240, -1), columns=names).to_csv(tmp_path / "tug.csv", index=False)
+    model = result.save(tmp_path / "out") / "model.safetensors"
+    episodes = studies.explain_recordings(model, [tmp_path / "tug.csv"], sampling_rate_hz=20).tables["episodes"]
+    assert len(episodes) == len(result.estimator.segment(trial.signal).spans) > 0
+    assert set(episodes["main_channel"]) <= set(cohort.channels)
+
+
 def test_one_freezer_is_too_few_to_test_on():
     cohort = datasets.simulate_freezing(3, 60)
     for trial in cohort.trials[1:]:

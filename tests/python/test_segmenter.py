@@ -155,6 +155,11 @@ def test_a_skeleton_goes_through_a_graph_stage_and_may_face_any_way(tmp_path):
         (lambda model: clone(model).segment(X[0]), "not fitted"),
         (lambda model: model.segment(X[0].T), r"must be shaped \(frames, 9\)"),
         (lambda model: gl.explain(model, X[0], frames=(9000, 9700)), "not within one unbroken stretch"),
+        (lambda model: clone(model).set_params(rotated=[0, 1, 2]).fit(X, Y), r"such as \[\[0, 1, 2"),
+        (lambda model: clone(model).set_params(channels=COHORT.channels, units="mg").fit(X, Y), "each of the 9"),
+        (lambda model: copy.copy(model).set_params(sampling_rate_hz=100).segment(X[0]), "was fitted at 64"),
+        (lambda _: gl.FreezeClassifier().windows(X[0], Y[0] + 1), "holds 1, 2"),
+        (lambda _: gl.FreezeClassifier().windows(X[0], np.where(Y[0], np.nan, 0)), "cut unrated frames out"),
         (gl.Monitor, "three classes"),
     ],
 )

@@ -22,6 +22,7 @@ from gaitlens.recordings.recording import Interval, Recording
 
 _VALIDITY = ("valid", "isvalid", "validity")
 _WITHOUT_DURATIONS = ("C3D", "Vicon Nexus CSV", "Qualisys TSV")
+UNRATED, UNREAD_ELAN = "No rating of freezes, so left out", "The ELAN file beside these was not read"
 
 #: When each value of a column holds. An empty cell is "".
 Runs = dict[str, list[Span]]
@@ -74,6 +75,7 @@ class Rater:
         self._offered: dict[str, None] = {}  # what could have been named
         self._validity_met: set[str] = set()
         self._overruled: list[str] = []
+        self._passed_over: list[str] = []
 
     @property
     def columns(self) -> list[str]:
@@ -92,6 +94,8 @@ class Rater:
             if self._has_freezes(rated) or not has_own:
                 file, marks = beside, rated
                 self._overruled += [entry.name] * (has_own and beside.suffix == ".eaf")
+        elif file is None and entry.path.with_suffix(".eaf").is_file():
+            self._passed_over.append(entry.name)
         invalid = self._invalid(recording, notes)
         self._evidence.append(
             _Evidence(entry, recording.format, recording.frame_times_s[-1], columns, marks, file, invalid)
@@ -145,8 +149,11 @@ class Rater:
             notes.append(finding("Taken as freezes", taken, f"{with_some} of {len(ratings)} recordings have some."))
         if self._overruled:
             notes.append(finding("The ELAN file beside these replaced their own marks of freezes", self._overruled))
+        if self._passed_over:
+            advice = "To take it as the rating, give its path in a column 'freezes', or its tier with --freezes-from."
+            notes.append(finding(UNREAD_ELAN, self._passed_over, advice))
         if unrated := [own.entry.name for own, rating in zip(self._evidence, ratings, strict=True) if rating is None]:
-            notes.append(finding("No rating of freezes, so left out", unrated))
+            notes.append(finding(UNRATED, unrated))
         return ratings
 
     def _apply(self, source: str, notes: list[str]) -> list[str]:
@@ -167,6 +174,12 @@ class Rater:
     def _not_found(self, what: str, flag: str) -> ValueError:
         offered = listed([repr(name) for name in self._offered if name], 20)
         return ValueError(f"no recording has a {what}; they have {offered}. Name the right one with {flag}")
+
+
+def unusable_spans(recording: Recording, notes: list[str]) -> list[Span]:
+    """The time that a study would leave out by default: marked invalid, or outside Daphnet's experiment."""
+    outside = (_runs_of(recording, "annotation") or {}) if recording.format == "Daphnet" else {}
+    return Rater([], None, [])._invalid(recording, notes) + outside.get("unrated", [])
 
 
 def _from_column(evidence: Sequence[_Evidence], source: str) -> list[str]:

@@ -6,23 +6,35 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from gaitlens import _core, nn, signal
 from gaitlens._helpers.arrays import Array, real_array, whole_number
 from gaitlens._helpers.progress import Progress
+from gaitlens._helpers.words import listed
 from gaitlens.estimators.base import NetworkClassifier, conditioned, group_codes, on_its_device, require_finite
 from gaitlens.estimators.cue_thresholds import check_budget, risk_step
 from gaitlens.estimators.ensemble import merged
 from gaitlens.estimators.episode_rules import episode_weights
 from gaitlens.estimators.segment_conditioning import averaged_frames
-from gaitlens.estimators.vectors import any_orientation, compression_steps
+from gaitlens.estimators.vectors import any_orientation, compression_steps, listed_sensors
 from gaitlens.model import Model, step
 
 STATES = ("walking", "about_to_freeze", "frozen")
 _DRAW_SHARES = np.array([0.6, 0.1, 0.3])
 _HIGH_PASS_HZ = 0.5  # takes out gravity, and so how each sensor happens to be tilted
 _KNEE = 0.3
+
+
+def _mask(frozen: ArrayLike) -> Array:
+    marks = np.asarray(frozen)
+    if pd.isna(marks).any() or (marks.astype(bool).all() and len(np.unique(marks)) > 1):
+        raise ValueError(
+            f"the mask holds {listed(pd.unique(marks.ravel()).astype(str).tolist(), 4)}; give 1 for a freeze and 0 for "
+            "none, and cut unrated frames out"
+        )
+    return marks.astype(bool)
 
 
 def _layers() -> list[nn.Layer]:
@@ -119,7 +131,7 @@ class FreezeClassifier(NetworkClassifier):
 
     def windows(self, recording: ArrayLike, frozen: ArrayLike) -> tuple[Array, Array, Array]:
         """From one stream (frames, channels) and its freeze mask: filtered windows, labels and first frames."""
-        values, mask = real_array(recording, "the recording"), np.asarray(frozen, dtype=bool)
+        values, mask = real_array(recording, "the recording"), _mask(frozen)
         if values.ndim != 2 or mask.shape != values.shape[:1]:
             raise ValueError(
                 "the recording and its mask must be (frames, channels) and (frames,), "
@@ -144,8 +156,9 @@ class FreezeClassifier(NetworkClassifier):
             )
         require_finite(raw)
         channels, pool = raw.shape[2], averaged_frames(self.sampling_rate_hz)
-        steps = compression_steps(raw.reshape(-1, channels), self.rotated, _KNEE)
-        augmentation = any_orientation(channels, self.rotated)
+        sensors = listed_sensors(self.rotated)
+        steps = compression_steps(raw.reshape(-1, channels), sensors, _KNEE)
+        augmentation = any_orientation(channels, sensors)
         # A member starts by averaging frames. Training is quicker on windows for which that was done once.
         slow = [nn.AvgPool1D(pool, name="slow")] * (pool > 1)
         x = conditioned(steps, raw)

@@ -21,6 +21,7 @@ from gaitlens.estimators.episode_relevance import episode_maps
 from gaitlens.estimators.episode_rules import mask_of
 from gaitlens.estimators.segment_fitting import Rated
 from gaitlens.estimators.segment_training import OUTPUT, usual_draws
+from gaitlens.estimators.vectors import listed_sensors
 from gaitlens.model import Model
 from gaitlens.nn import Augmentation
 from gaitlens.recordings.alignment import Layout, align, align_joints
@@ -101,7 +102,8 @@ class FreezeSegmenter(NetworkEstimator):
     sampling_rate_hz
         The recordings' rate.
     channels, units
-        Optional. With names, a `Recording` from `gaitlens.read` may stand for an array, and is converted.
+        Optional. With names, a fitted segmenter also takes a `Recording` from `gaitlens.read`. That is brought to the
+        model's rate and units, with one missing frame wherever its time skips; `segment` gives each frame's time.
     rotated
         Inertial sensors that may be worn at any orientation, each as its channel numbers in threes. By default they
         are found from `channels`; without names, every three channels in a row are one, if that leaves none over.
@@ -144,7 +146,7 @@ class FreezeSegmenter(NetworkEstimator):
 
     def _sensors(self, channels: int) -> list[list[int]]:
         if self.rotated is not None:
-            return [list(sensor) for sensor in self.rotated]
+            return listed_sensors(self.rotated)
         if len(self.channels):
             return imus.worn_sensors(list(self.channels), list(self.units))
         return np.arange(channels).reshape(-1, 3).tolist() if channels % 3 == 0 else []
@@ -173,15 +175,23 @@ class FreezeSegmenter(NetworkEstimator):
             )
         return values.astype(np.float32, order="C", copy=False)
 
-    def _input(self, recording: ArrayLike | Recording, notes: list[str]) -> tuple[Array, Array]:
+    def _check_fitted_rate(self) -> None:
         check_is_fitted(self)
+        if self.sampling_rate_hz != self.model_.sampling_rate_hz:
+            raise ValueError(
+                f"sampling_rate_hz is {self.sampling_rate_hz}, but the model was fitted at "
+                f"{self.model_.sampling_rate_hz}; set it back, and resample the recording with gaitlens.signal.resample"
+            )
+
+    def _input(self, recording: ArrayLike | Recording, notes: list[str]) -> tuple[Array, Array]:
+        self._check_fitted_rate()
         if isinstance(recording, Recording):
             values, times = self._aligned(recording, notes)
             return self._values(values, recording.name), times
         return with_skips_as_gaps(self._values(recording, "the recording"), None, self.sampling_rate_hz)
 
     def _rated(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: Any, like: Sequence[int] | None) -> Rated:
-        if len(X) != len(y) or not len(X) or np.ndim(y[0]) != 1:
+        if len(X) != len(y) or not len(X) or np.ndim(next(iter(y))) == 0:
             raise ValueError(
                 f"X and y must be lists with a recording and its mask each, but have {len(X)} and {len(y)} entries; "
                 "for one recording, give [recording] and [frozen]"
@@ -191,7 +201,10 @@ class FreezeSegmenter(NetworkEstimator):
             values = self._values(recording, f"recording {number}", like)
             mask, like = real_array(frozen, f"the mask of recording {number}").astype(np.float32), values.shape[1:]
             if mask.shape != values.shape[:1]:
-                raise ValueError(f"recording {number} has {len(values)} frames, but its mask is shaped {mask.shape}")
+                raise ValueError(
+                    f"recording {number} has {len(values)} frames, but its mask is shaped {mask.shape}; "
+                    "give a value for each frame"
+                )
             if (odd := np.flatnonzero(~np.isnan(mask) & (mask != 0) & (mask != 1))).size:
                 raise ValueError(
                     f"the mask of recording {number} holds {mask[odd[0]]:g} at frame {odd[0]}; give 1 for a freeze, "
@@ -212,6 +225,8 @@ class FreezeSegmenter(NetworkEstimator):
         """`y` has a mask for each recording: 1 in a freeze, 0 outside, NaN if unrated. `groups` names its person."""
         if not 8 <= self.sampling_rate_hz < 1e6:
             raise ValueError(f"sampling_rate_hz is {self.sampling_rate_hz}; a freeze shows only from 8 Hz on")
+        if len(self.units) and (isinstance(self.units, str) or len(self.units) != len(self._names())):
+            raise ValueError(f"units is {self.units!r}; give one for each of the {len(self._names())} named channels")
         data = self._rated(X, y, groups, ())
         steps, augmentation = self._conditioning(data)
         network, steps = segment_fitting.fit_members(
@@ -231,7 +246,7 @@ class FreezeSegmenter(NetworkEstimator):
     @on_its_device
     def adapt(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: ArrayLike | None = None) -> FreezeSegmenter:
         """A copy that has also learnt from a few rated minutes of a new person or lab. They must hold a freeze."""
-        check_is_fitted(self)
+        self._check_fitted_rate()
         data = self._rated(X, y, groups, None)
         model, augmentation = self.model_, self._conditioning(data)[1]
         network, steps = segment_fitting.adapted(model.network, model.conditioning, augmentation, data, self._seed())

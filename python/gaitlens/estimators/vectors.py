@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,13 @@ from gaitlens._helpers.arrays import Array
 from gaitlens.model import step
 
 Sensors = Sequence[Sequence[int]]  #: each one's channels, three at a time
+
+
+def listed_sensors(rotated: Any) -> list[list[int]]:
+    try:
+        return [[operator.index(channel) for channel in sensor] for sensor in (() if rotated is None else rotated)]
+    except TypeError:
+        raise ValueError(f"rotated is {rotated!r}; give each sensor's channel numbers, such as [[0, 1, 2]]") from None
 
 
 def vector_numbers(channels: int, sensors: Sensors) -> Array:

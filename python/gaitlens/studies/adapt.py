@@ -14,6 +14,7 @@ from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.words import number
 from gaitlens.datasets.cohort import Cohort, Trial
+from gaitlens.datasets.ratings import UNRATED, UNREAD_ELAN
 from gaitlens.estimators.folds import assign_folds
 from gaitlens.estimators.freeze_segmenter import FreezeSegmenter
 from gaitlens.estimators.loading import load
@@ -148,6 +149,7 @@ def adapt_model(model_file: PathLike, cohort: Cohort, *, seed: int = 0) -> Study
         )
     else:
         found["warnings"] = ["With one rated episode, nothing is left to test the adapted model on; rate more."]
-    report.section("Results").items(found["warnings"])
+    found["warnings"] += [note for note in cohort.notes if note.startswith((UNRATED, UNREAD_ELAN))]
+    report.remarks = list(found["warnings"])
     add_record(report, segmenter.model_, model_file, cohort.notes)
     return StudyResult(found, rows, final, report)

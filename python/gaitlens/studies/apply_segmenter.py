@@ -15,6 +15,8 @@ import pandas as pd
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.progress import tracked
+from gaitlens.datasets.ratings import unusable_spans
+from gaitlens.datasets.spans import ALWAYS, Rating
 from gaitlens.estimators.episode_relevance import episode_maps
 from gaitlens.estimators.freeze_segmenter import FreezeSegmenter, Segmentation
 from gaitlens.estimators.segment_conditioning import unlike_channels
@@ -24,6 +26,8 @@ from gaitlens.model import Model
 from gaitlens.plots import results
 from gaitlens.plots._style import grid
 from gaitlens.plots.episode_plots import episodes_over_time
+from gaitlens.recordings.alignment import LONGEST_FILLED_GAP_S
+from gaitlens.recordings.recording import Recording
 from gaitlens.report.document import Report, Section
 from gaitlens.studies import elan
 from gaitlens.studies.episodes_examples import STEP_S, moment_frames
@@ -57,10 +61,21 @@ def _moments(found: Segmentation) -> pd.DataFrame:
     return pd.DataFrame({"start_s": times, "predicted": decided, "p_0": 1 - chances, "p_1": chances})
 
 
+def _without_invalid(recording: Recording, values: Array, times_s: Array, notes: list[str]) -> Array:
+    """As in a study, so that both give a recording the same percent time frozen."""
+    spans = [(start, end) for start, end in unusable_spans(recording, notes) if end - start > LONGEST_FILLED_GAP_S]
+    if spans:
+        values = values.copy()
+        values[~Rating(None, ALWAYS, spans).usable_at(times_s)] = np.nan
+    return values
+
+
 def _apply(segmenter: FreezeSegmenter, name: str, values: Array, times_s: Array, method: str) -> _Applied:
     found, model = segmenter._segment(values, times_s), segmenter.model_
     if not found.judged_s:
-        raise ValueError(f"{name} has no second without a gap in the model's channels; leave it out, or fill its gaps")
+        raise ValueError(
+            f"{name} has no valid second without a gap, which is the least that can be judged; leave it out"
+        )
     maps = episode_maps(model, values, found.spans, method, ledger=False, progress=False, **settings_of(method))
     main = np.array(_names(model, values.shape[1]))[maps.by_channel.argmax(axis=1)]
     episodes, doubtful = found.episodes.assign(main_channel=main), found.in_seconds(found.doubtful_spans)
@@ -74,7 +89,7 @@ def _warnings(model: Model, name: str, values: Array, found: Segmentation) -> li
     if np.nanmax(found.probabilities) == 0:
         warnings.append(f"{name} shows too little movement to hold a freeze. If the person walked, check its units.")
     if (share := float(np.isnan(found.probabilities).mean())) > 0.05:
-        warnings.append(f"{share:.0%} of {name} is in gaps, and was not judged.")
+        warnings.append(f"{share:.0%} of {name} is in gaps or marked invalid, and was not judged.")
     return warnings
 
 
@@ -89,9 +104,14 @@ def _outcomes(own: _Applied) -> dict[str, float]:
 
 
 def _elan_names(paths: Sequence[Path]) -> list[str]:
-    """Named like the recording, so that a copy beside it is read as its rating; numbered if two would clash."""
-    clash = max(Counter(path.stem.casefold() for path in paths).values(), default=1) > 1
-    return [f"{number}_" * clash + f"{path.stem}.eaf" for number, path in enumerate(paths)]
+    """Named like the recording, and numbered where two would clash."""
+    counts, names = Counter(path.stem.casefold() for path in paths), list[str]()
+    for number, path in enumerate(paths):
+        stem = path.stem
+        while counts[stem.casefold()] > (stem == path.stem):
+            stem = f"{number}_{stem}"
+        names.append(f"{stem}.eaf")
+    return names
 
 
 def _draw(section: Section, model: Model, own: _Applied, method: str) -> None:
@@ -129,6 +149,7 @@ def segment_recordings(
         recording = read_for(path, model, reading)
         notes += [f"{recording.name}: {note}." for note in recording.notes]
         values, times_s = segmenter._input(recording, notes)
+        values = _without_invalid(recording, values, times_s, notes)
         own = _apply(segmenter, path.name, values, times_s, method)
         warnings += _warnings(model, path.name, values, own.found)
         names = {"recording": str(path), "subject": ""}

@@ -45,7 +45,7 @@ def _sensors(cohort: Cohort, body: Skeleton | None, conditioning: str) -> tuple[
     sensors = imus.worn_sensors(cohort.channels, cohort.units) if conditioning == "auto" else []
     if conditioning == "imu" and not (sensors := imus.inertial_sensors(cohort.channels, (), all_inertial=True)):
         raise imus.no_sensor_error(cohort.name, cohort.channels)
-    return sensors, f"{imus.described(cohort.channels, sensors)} See --conditioning."
+    return sensors, f"{imus.described(cohort.channels, sensors)} See --conditioning, or --skeleton for markers."
 
 
 def _folds(examples: Examples, folds: int | None, seed: int) -> list[splits.Fold]:

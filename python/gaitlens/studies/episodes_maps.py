@@ -78,7 +78,7 @@ def fold_maps(
     """`judged` marks the frames of each held-out trial that are not in a gap."""
     crops, judge = _frozen_crops(estimator.model_, trials, held_out), None
     if len(crops):
-        region = (_REGION, 1, *crops.x.shape[3:])
+        region = (_REGION, int(np.prod(crops.x.shape[3:])))  # a channel, or a whole joint
         steps = min(_STEPS, crops.x.shape[2] * _CROP // _REGION)
         options = {"target": 1, "seed": seed, "region": region, "steps": steps, "fill": "zero"}
         judge = Judge(_crop_classifier(estimator.model_), crops, **options)

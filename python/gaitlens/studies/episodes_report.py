@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.words import number
+from gaitlens.estimators.freeze_segmenter import with_skips_as_gaps
 from gaitlens.evaluation.agreement import ESTIMATED, OUTCOMES, RATED
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.map_checks import Both
@@ -18,6 +19,7 @@ from gaitlens.plots.episode_plots import bland_altman, episodes_over_time, share
 from gaitlens.report import map_pages
 from gaitlens.report.document import Report, Section
 from gaitlens.report.study_pages import DROVE, PEOPLE, TRUST, WORKS
+from gaitlens.studies.episodes_examples import STEP_S
 from gaitlens.studies.episodes_findings import EpisodesFindings
 
 TITLES = {
@@ -136,7 +138,8 @@ def _add_people(section: Section, found: EpisodesFindings) -> None:
     for ax, name in zip(axes[:, 0], shown, strict=True):
         rows, episodes = (table[table["recording"] == name] for table in (found.rows, found.episodes))
         spans = (episodes[episodes["source"] == source] for source in (ESTIMATED, RATED))
-        episodes_over_time(rows["start_s"], rows["p_1"], *spans, ax=ax)
+        probabilities, times = with_skips_as_gaps(rows["p_1"].to_numpy(float), rows["start_s"].to_numpy(), 1 / STEP_S)
+        episodes_over_time(times, probabilities, *spans, ax=ax)
         ax.set_title(literal(name), loc="left", fontsize="medium")
     section.figure(
         figure, "Recordings with a freeze, evenly spaced from the best estimate of time frozen to the worst."
