@@ -14,7 +14,7 @@ from sklearn.metrics import f1_score, roc_auc_score
 
 import gaitlens as gl
 from gaitlens import nn
-from gaitlens.estimators.segment_conditioning import stretches
+from gaitlens.estimators.segment_conditioning import sensor_conditioning, stretches
 from gaitlens.estimators.segment_fitting import with_settings
 from slow import assert_close
 
@@ -62,6 +62,12 @@ def test_the_conditioning_follows_its_formula(fitted):
     lengths = np.linalg.norm(vectors.reshape(-1, 3, 3), axis=2).repeat(3, axis=1)
     [(_, _, values)] = stretches(fitted.model_.conditioning, UNSEEN.signal)
     assert_close(values, vectors * np.arcsinh(lengths) / lengths, 1e-5)
+
+
+def test_a_dead_sensors_rounding_errors_are_not_scaled_up():
+    dead = np.column_stack([X[0][:, :6], np.full((len(X[0]), 3), 981.3)]).astype(np.float32)
+    steps, _ = sensor_conditioning([dead], 64, np.arange(9).reshape(3, 3).tolist(), people=1)
+    assert np.abs(stretches(steps, dead)[0][2][:, 6:]).max() < 1e-6
 
 
 def test_quiet_standing_is_not_freezing_whatever_the_network_says(fitted):

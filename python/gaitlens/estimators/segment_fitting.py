@@ -129,7 +129,7 @@ def adapted(
     start, network = network.parameters(), network.to(network.device)
     options = {"learning_rate": _ADAPTING_RATE, "augmentation": augmentation, "seed": seed}
     segment_training.train_on(network, crops, np.ones(len(crops.x)), _ADAPTING_DRAWS, **options)
-    # Going only half of the way keeps most of what many people taught (Wortsman et al. 2022).
+    # Going only half of the way keeps most of what many people taught.
     network.set_parameters({name: (value + start[name]) / 2 for name, value in network.parameters().items()})
     own = steps[0]["attributes"]
     stillness = min(own["stillness"], _stillness(stretches, own["stillness_reach"]))

@@ -41,7 +41,7 @@ def usual_lengths(values: Array, vectors: Array) -> Array:
     """The root mean square of each vector, without the rare spikes that would set it alone."""
     lengths = vector_lengths(values[:: 1 + len(values) // 1_000_000], vectors)
     usual = np.sqrt(np.mean(np.minimum(lengths, np.quantile(lengths, 0.999, axis=0)) ** 2, axis=0))
-    return np.where(usual > 0, usual, 1)
+    return np.where(usual > 1e-9 * usual.max(), usual, 1)  # a filter leaves rounding errors of a dead sensor
 
 
 def compression_steps(values: Array, sensors: Sensors, knee: float) -> list[dict[str, Any]]:
