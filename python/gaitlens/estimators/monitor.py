@@ -38,11 +38,7 @@ class Monitor:
             raise ValueError("a monitor needs a fitted FreezeClassifier, or the model that the freezing study saves")
         network = _core.Network32(source.network.description(), source.network.parameters())
         self._engine = _core.Network32.Monitor(
-            network,
-            list(source.conditioning),
-            cue_on,
-            cue_off,
-            round(longest_gap_s * source.sampling_rate_hz),
+            network, list(source.conditioning), cue_on, cue_off, round(longest_gap_s * source.sampling_rate_hz)
         )
 
     @staticmethod

@@ -21,7 +21,7 @@ from gaitlens.estimators.loading import load
 from gaitlens.evaluation import metrics
 from gaitlens.recordings.alignment import unit_factor
 from gaitlens.report.document import Report
-from gaitlens.studies.episodes_examples import mask_to_learn, moment_frames, without_skips
+from gaitlens.studies.episodes_examples import mask_to_learn, predictions_at_moments, without_skips
 from gaitlens.studies.freezing_windows import FROZEN
 from gaitlens.studies.result import StudyResult
 from gaitlens.studies.saved_models import add_record
@@ -82,14 +82,9 @@ def _adapted(segmenter: FreezeSegmenter, trials: Sequence[Trial], kept: Sequence
 
 
 def _rows(segmenter: FreezeSegmenter, trial: Trial, tested: Array) -> pd.DataFrame:
-    found = segmenter._segment(trial.signal, np.asarray(trial.times_s))
-    stretches = runs(tested & ~np.isnan(found.probabilities))
-    parts = (start + moment_frames(found.times_s[start:end], found.rate_hz) for start, end in stretches)
-    frames, classes = np.concatenate([np.empty(0, dtype=int), *parts]), np.array(FROZEN.classes)
-    chances = found.probabilities[frames].astype(float)
-    labels = {"label": classes[mask_to_learn(trial)[frames] * 1], "predicted": classes[found.frozen[frames] * 1]}
-    names = {"task": FROZEN.name, "subject": trial.subject, "recording": trial.name}
-    return pd.DataFrame({**names, "start_s": found.times_s[frames], **labels, "p_0": 1 - chances, "p_1": chances})
+    rows = predictions_at_moments(segmenter._segment(trial.signal, np.asarray(trial.times_s)), tested)
+    rows.insert(1, "label", np.array(FROZEN.classes)[mask_to_learn(trial)[rows.index] * 1])
+    return pd.DataFrame({"task": FROZEN.name, "subject": trial.subject, "recording": trial.name, **rows})
 
 
 def _cross_check(segmenter: FreezeSegmenter, trials: Sequence[Trial], halves: Sequence[Array]) -> pd.DataFrame:

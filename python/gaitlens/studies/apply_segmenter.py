@@ -30,7 +30,7 @@ from gaitlens.recordings.alignment import LONGEST_FILLED_GAP_S
 from gaitlens.recordings.recording import Recording
 from gaitlens.report.document import Report, Section
 from gaitlens.studies import elan
-from gaitlens.studies.episodes_examples import STEP_S, moment_frames
+from gaitlens.studies.episodes_examples import STEP_S, predictions_at_moments
 from gaitlens.studies.freezing_windows import FROZEN
 from gaitlens.studies.result import StudyResult
 from gaitlens.studies.saved_models import add_record, far_warning, model_warnings, read_for
@@ -53,12 +53,8 @@ def _names(model: Model, count: int) -> list[str]:
 
 
 def _moments(found: Segmentation) -> pd.DataFrame:
-    stretches = runs(~np.isnan(found.probabilities))
-    frames = np.concatenate([a + moment_frames(found.times_s[a:b], found.rate_hz) for a, b in stretches])
-    chances = found.probabilities[frames].astype(float)
-    times = np.round(found.times_s[frames] / STEP_S) * STEP_S
-    decided = np.array(FROZEN.classes)[found.frozen[frames].astype(int)]
-    return pd.DataFrame({"start_s": times, "predicted": decided, "p_0": 1 - chances, "p_1": chances})
+    rows = predictions_at_moments(found)
+    return rows.assign(start_s=np.round(rows["start_s"] / STEP_S) * STEP_S)
 
 
 def _without_invalid(recording: Recording, values: Array, times_s: Array, notes: list[str]) -> Array:

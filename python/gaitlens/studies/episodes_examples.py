@@ -10,7 +10,7 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens.datasets.cohort import STANDING, Cohort, Trial
-from gaitlens.estimators.freeze_segmenter import with_skips_as_gaps
+from gaitlens.estimators.freeze_segmenter import Segmentation, with_skips_as_gaps
 from gaitlens.estimators.segment_conditioning import averaged_frames, stretches
 from gaitlens.evaluation import features
 from gaitlens.evaluation.agreement import RATED
@@ -63,6 +63,17 @@ def moment_frames(times_s: Array, rate_hz: float) -> Array:
     """In one unbroken stretch, the frames nearest to the multiples of STEP_S."""
     grid = np.arange(np.ceil(times_s[0] / STEP_S - 1e-6), times_s[-1] / STEP_S) * STEP_S
     return np.searchsorted(times_s, grid - 0.5 / rate_hz)
+
+
+def predictions_at_moments(found: Segmentation, wanted: Array | bool = True) -> pd.DataFrame:
+    """Columns of predictions.csv, indexed by frame, for the moments of the judged frames that are `wanted`."""
+    judged = runs(wanted & ~np.isnan(found.probabilities))
+    parts = (start + moment_frames(found.times_s[start:end], found.rate_hz) for start, end in judged)
+    frames = np.concatenate([np.empty(0, dtype=int), *parts])
+    chances = found.probabilities[frames].astype(float)
+    decided = np.array(FROZEN.classes)[found.frozen[frames].astype(int)]
+    columns = {"start_s": found.times_s[frames], "predicted": decided, "p_0": 1 - chances, "p_1": chances}
+    return pd.DataFrame(columns, index=frames)
 
 
 def _windows(values: Array, middles: Array, length: int) -> Iterator[Array]:
