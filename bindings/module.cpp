@@ -52,6 +52,7 @@ void bind_all(py::module_& module) {
                });
     module.def("skeleton_network", &skeleton_network);
     bind_signal(module);
+    bind_inspection(module);
     bind_float32(module);
     bind_float64(module);
 }

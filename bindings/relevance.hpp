@@ -58,20 +58,26 @@ template <class T> void bind_relevance(py::class_<Network<T>>& network) {
         }))
         .def("run", [](Explainer<T>& self, const std::vector<Array<T>>& arrays, const py::object& target,
                        const py::object& versus, const std::vector<std::pair<Index, Index>>& frames,
-                       const py::object& on_progress) {
+                       const std::optional<std::vector<Array<T>>>& references,
+                       const std::vector<PairObserver*>& observers, const py::object& on_progress) {
             const Inputs<T> inputs = views(arrays);
             Targets targets{to_vector<Index>(target), to_vector<Index>(versus)};
             for (const auto& [start, end] : frames) targets.frames.push_back({start, end});
             Explanation<T> result;
-            released([&] { self.run(inputs, targets, result); }, on_progress);
+            if (references) {
+                const Inputs<T> theirs = views(*references);
+                released([&] { self.run_against(inputs, theirs, targets, result, observers); }, on_progress);
+            } else {
+                released([&] { self.run(inputs, targets, result); }, on_progress);
+            }
             return py::dict("relevance"_a = to_list(std::move(result.relevance)),
                             "output"_a = to_numpy(std::move(result.output)), "target"_a = to_numpy(result.target),
                             "score"_a = to_numpy(result.score), "layers"_a = to_list(std::move(result.layers)),
                             "ledger"_a = from_ledger(result.ledger, std::ssize(result.target)),
-                            "empty_maps"_a = result.empty_maps);
+                            "empty_maps"_a = result.empty_maps, "reference_score"_a = to_numpy(result.reference_score));
         });
 
-    network
+    network.def("reference_method", &reference_method<T>)
         .def("perturbation_analysis",
              [](const Network<T>& self, const Array<T>& x, const Array<T>& relevance, const py::dict& given,
                 const py::object& target, const py::object& on_progress) {

@@ -13,7 +13,9 @@
 #include <gaitlens/models/skeleton.hpp>
 #include <gaitlens/network/any_length.hpp>
 #include <gaitlens/network/nn.hpp>
+#include <gaitlens/relevance/cluster_test.hpp>
 #include <gaitlens/relevance/explain.hpp>
+#include <gaitlens/relevance/frequency.hpp>
 #include <gaitlens/relevance/perturbation.hpp>
 #include <gaitlens/signal/marker_events.hpp>
 #include <gaitlens/signal/sample_entropy.hpp>

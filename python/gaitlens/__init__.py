@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from gaitlens.recordings.gait import gait_parameters
     from gaitlens.recordings.recording import Recording
     from gaitlens.relevance import Explanation, explain, perturbation_analysis
+    from gaitlens.viewing import view
 
 # Imported on first use: pandas, scikit-learn and Matplotlib take seconds to load.
 _HOMES = {
@@ -53,6 +54,7 @@ _HOMES = {
     "load": "estimators.loading",
     "perturbation_analysis": "relevance",
     "read": "readers",
+    "view": "viewing",
 }
 
 __all__ = [
@@ -87,6 +89,7 @@ __all__ = [
     "signal",
     "skeletons",
     "studies",
+    "view",
 ]
 
 

@@ -16,9 +16,9 @@ from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.estimators import body_axes
 from gaitlens.estimators.base import conditioned, untrained
 from gaitlens.estimators.prediction_intervals import conformal_interval, conformal_widths
+from gaitlens.estimators.skeleton_windows import skeleton_windows
 from gaitlens.model import step
-from gaitlens.studies.apply import far_from_training
-from gaitlens.studies.skeleton_windows import skeleton_windows
+from gaitlens.viewing.facts import far_from_training
 from slow import assert_close
 
 BODY = SKELETONS["helen_hayes"]

@@ -194,9 +194,9 @@ def test_every_pair_of_layer_and_method_works_or_names_the_layer(layer):
         except ValueError as error:
             assert "layer 'odd'" in str(error)
             refused.add(method)
-    assert refused == (
-        set() if layer is nn.BatchNorm else {"deep_taylor", "deep_taylor_bounded", "deconvnet", "guided_backprop"}
-    )
+    for_relu_only = {"deep_taylor", "deep_taylor_bounded", "deconvnet", "guided_backprop"}
+    is_recurrent = network.description()["nodes"][2]["op"] == "lstm"
+    assert refused == (set() if layer is nn.BatchNorm else for_relu_only | ({"deeplift"} if is_recurrent else set()))
 
 
 def test_two_inputs_get_a_map_each_and_each_a_first_layer():

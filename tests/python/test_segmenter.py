@@ -172,3 +172,22 @@ def test_a_skeleton_goes_through_a_graph_stage_and_may_face_any_way(tmp_path):
 def test_what_cannot_work_says_why(call, message, fitted):
     with pytest.raises(ValueError, match=message):
         call(fitted)
+
+
+def test_episodes_are_explained_against_walking_by_frequency_and_time(fitted):
+    walking = UNSEEN.signal[: np.argmax(UNSEEN.frozen)]
+    plain, spans = gl.explain(fitted, UNSEEN.signal), fitted.segment(UNSEEN.signal).spans
+    for reference in ("own", "training", walking):
+        found = gl.explain(fitted, UNSEEN.signal, reference=reference)
+        bands = found.by_frequency([0, 3, 8, 16])
+        assert found.method == "deeplift" and found.reference_score.max() < 0 < found.score.min()
+        assert_close(found.score, plain.score, 1e-4)
+        assert_close(bands.sum(axis=(1, 2)), found.gap, 1e-3)
+        assert_close(bands.sum(axis=(0, 1)), found.relevance.sum(axis=0), 1e-3)
+    over_time = found.by_time_and_frequency([0, 3, 8, 16], window_s=1).sum(axis=(1, 2))
+    centres = 32 * np.arange(len(over_time))
+    inside = np.any((centres >= spans[:, :1] - 64) & (centres <= spans[:, 1:] + 64), axis=0)
+    assert over_time[inside].sum() > 0.8 * found.gap.sum() and inside.mean() < 0.6
+    assert_close(plain.by_frequency([0, 3, 16]).sum(axis=(0, 1)), plain.relevance.sum(axis=0), 1e-3)
+    with pytest.raises(ValueError, match="under 4 s of walking"):
+        gl.explain(fitted, UNSEEN.signal, reference=walking[:128])

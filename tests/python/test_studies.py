@@ -55,7 +55,12 @@ def test_the_simulated_force_study_finds_what_was_planted(tmp_path, capsys):
         metrics["simulated"] and "Simulated data." in report and "simulated" in metrics["tasks"]["severity"]["sentence"]
     )
     assert all(b"simulated" in path.read_bytes().lower() for path in tmp_path.iterdir())
-    assert 'src="http' not in report and "<script" not in report
+    assert 'src="http' not in report and report.count('class="viewer"') == 2
+    (contrast,) = metrics["contrasts"]
+    assert {found["channel"] for found in contrast["clusters"][:2]} == {"L5", "R5"}
+    assert all(5 < found["start"] < 20 < found["end"] < 40 for found in contrast["clusters"][:2])  # mid-stance
+    assert contrast["share_of_gap"] == pytest.approx(1, abs=0.01) and contrast["sentences"][1] in report
+    assert abs(contrast["untrained"]["gap"]) < 0.1 * contrast["gap"]
 
 
 @pytest.fixture(scope="module")

@@ -29,6 +29,10 @@ class Twin(nn.Module):
         self.nodes, weights = network.description()["nodes"][1:], network.parameters()
         plain = {
             "relu": nn.ReLU,
+            "leaky_relu": nn.LeakyReLU,
+            "elu": nn.ELU,
+            "tanh": nn.Tanh,
+            "sigmoid": nn.Sigmoid,
             "max_pool1d": lambda: nn.MaxPool1d(2),
             "avg_pool1d": lambda: nn.AvgPool1d(2),
             "add": layer.Sum,

@@ -72,6 +72,18 @@ def cnns(dtype="float32"):
     }
 
 
+def for_references():
+    """In float64: the CNNs, one with a batch norm, and one with every other activation."""
+    layers = [nn.Conv1D(5, 3), nn.Tanh(), nn.MaxPool1D(2), nn.Conv1D(4, 3), nn.ELU(), nn.Flatten(), nn.Dense(8)]
+    layers += [nn.LeakyReLU(), nn.Dense(6), nn.Sigmoid(), nn.Dense(4, name="out")]
+    smooth = with_biases(nn.sequential((24, 3), layers, seed=4, dtype="float64"))
+    return cnns("float64") | {"norm": sequential(True, "float64"), "smooth": smooth}
+
+
+def references(network):
+    return np.random.default_rng(2).normal(0.3, 0.7, size=(5, *network.shapes()["input"])).astype(network.dtype)
+
+
 def graph(form):
     sizes = {
         "architecture": "AT+AGCN+GMM",

@@ -43,9 +43,11 @@ template <Op op, class T, class V> GAITLENS_FORMULA V evaluate(V a, V b, V c, V 
     else if constexpr (op == Op::multiply_add) return a * b + c;
     else if constexpr (op == Op::subtract_multiply) return (a - b) * c;
     else if constexpr (op == Op::shifted_squares) return q * (a + (c - d) * (T(2) * b + p * (c - d)));
+    else if constexpr (op == Op::two_products) return a * b + c * d + e;
     else {
-        static_assert(op == Op::two_products);
-        return a * b + c * d + e;
+        static_assert(op == Op::secant);
+        const V run = b - c, limit = p * ((b < zero ? -b : b) + (c < zero ? -c : c)) + q;
+        return (run < zero ? -run : run) > limit ? (d - e) / run : a;
     }
 }
 

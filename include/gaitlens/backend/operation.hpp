@@ -41,11 +41,12 @@ enum class Op {
     shifted_squares, // q (a + 2 b (c - d) + p (c - d)^2): moves a sum of p squares from the centre c to d
     // Five operands
     two_products, // a b + c d + e
+    secant,       // (d - e) / (b - c), or a where |b - c| <= p (|b| + |c|) + q
 };
 
 namespace detail {
 
-inline constexpr std::size_t op_count = static_cast<std::size_t>(Op::two_products) + 1;
+inline constexpr std::size_t op_count = static_cast<std::size_t>(Op::secant) + 1;
 
 template <Op op>
 inline constexpr int arity = (op >= Op::affine) + (op >= Op::add) + (op >= Op::multiply_add) +

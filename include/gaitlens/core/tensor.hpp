@@ -68,5 +68,11 @@ template <class T> Inputs<T> views_of(const std::vector<Tensor<T>>& tensors) {
     return {tensors.begin(), tensors.end()};
 }
 
+template <class T> Inputs<T> rows_of(const Inputs<T>& inputs, Index first, Index count) {
+    Inputs<T> part;
+    for (const View<const T>& input : inputs) part.push_back(input.rows(first, count));
+    return part;
+}
+
 } // namespace detail
 } // namespace gaitlens

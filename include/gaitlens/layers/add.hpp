@@ -14,6 +14,7 @@ public:
         LayerInfo& info = this->info_;
         info.output = inputs[0];
         info.role = Role::adding;
+        info.linear = true;
         info.sign = Sign::as_inputs;
         info.backward_reads_inputs = info.backward_reads_output = false;
     }

@@ -25,6 +25,7 @@ public:
                            ParameterSpec::constant("mean", {channels_}, Kind::statistic, 0),
                            ParameterSpec::constant("variance", {channels_}, Kind::statistic, 1)};
         info.role = Role::scaling;
+        info.linear = true;
         info.prepared = row_count * channels_;
         info.scratch = this->output_size();
         info.backward_reads_output = false;

@@ -26,6 +26,7 @@ public:
             widths_.push_back(element_count(input) / rows_);
         }
         info.role = Role::routing;
+        info.linear = true;
         info.sign = Sign::as_inputs;
         info.backward_reads_inputs = info.backward_reads_output = false;
     }

@@ -34,6 +34,7 @@ public:
         info.role = axes == 0 ? Role::dense : Role::convolution;
         info.backward_reads_output = false;
         info.can_rectify = true;
+        info.linear = true;
         info.flops = 2 * static_cast<double>(window_.positions()) * static_cast<double>(info.prepared);
         if (window_.positions() == 1 && info.prepared > 16384)
             info.preferred_chunk = 8; // each weight is read once a chunk

@@ -12,6 +12,7 @@ public:
         LayerInfo& info = this->info_;
         info.output = only_input(inputs);
         info.role = Role::routing;
+        info.linear = true;
         info.sign = Sign::as_inputs;
         info.backward_reads_inputs = info.backward_reads_output = false;
         info.in_place = info.identity = true;

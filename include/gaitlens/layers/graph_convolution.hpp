@@ -41,6 +41,7 @@ public:
         info.prepared = 2 * graph_room() + partitions_ * channels_ * filters_;
         info.scratch = 2 * graph_room() + info.memory;
         info.role = Role::convolution;
+        info.linear = inputs.size() == 1;
         info.backward_reads_output = false;
         info.can_rectify = info.gated = info.gate_is_attention = true;
         info.flops = 2 * static_cast<double>(info.memory) * static_cast<double>(joints_ + filters_);

@@ -11,6 +11,7 @@ public:
         if (!inputs.empty()) fail("an input cannot have inputs of its own");
         this->info_.output = attributes.integers("shape", 1);
         this->info_.role = Role::input;
+        this->info_.linear = true;
         this->info_.backward_reads_output = false;
     }
 

@@ -65,6 +65,8 @@ struct LayerInfo {
     bool gate_is_attention = false; ///< ...unless the method asks to split relevance at attention
     double flops = 0;               ///< per example, to decide how finely to share out work
     Index preferred_chunk = 1;      ///< examples at a time below which it is slow
+    bool linear = false;            ///< outside training its input gradient depends on no value, and reads none
+    bool takes_maximum = false;     ///< each output is the largest of some of its one input's values
 };
 
 /// A chunk of examples at one layer. All pointers are device pointers to contiguous (examples, ...) arrays.

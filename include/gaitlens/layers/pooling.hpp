@@ -23,6 +23,8 @@ public:
         }
         info.role = kind == Pooling::max ? Role::routing : Role::averaging;
         info.sign = Sign::as_inputs;
+        info.linear = kind == Pooling::average;
+        info.takes_maximum = kind == Pooling::max;
         info.backward_reads_inputs = info.backward_reads_output = kind == Pooling::max;
     }
 

@@ -22,6 +22,7 @@ public:
         info.output = input;
         std::rotate(info.output.begin() + cut[0], info.output.begin() + cut[1], info.output.begin() + cut[2]);
         info.role = Role::routing;
+        info.linear = true;
         info.sign = Sign::as_inputs;
         info.backward_reads_inputs = info.backward_reads_output = false;
     }

@@ -27,7 +27,9 @@ inline std::vector<std::string> method_names() {
             "guided_backprop",
             "integrated_gradients",
             "smoothgrad",
-            "occlusion"};
+            "occlusion",
+            "deeplift",
+            "expected_gradients"};
 }
 
 namespace detail {

@@ -42,6 +42,24 @@ template <class T> struct Explanation {
     std::vector<LedgerEntry> ledger;         ///< from the output down; empty for methods that probe the network
     std::vector<Tensor<T>> layers;           ///< in the order of `ExplainOptions::layers`
     std::map<Index, std::string> empty_maps; ///< for each example whose map is all zeros, why
+    std::vector<T> reference_score;          ///< the references' mean score; the map sums to `score` less this
+};
+
+/// One input of one example, beside one reference. Their relevance is multipliers times difference, value by value.
+struct Pair {
+    Index example, input;
+    std::span<const double> multipliers, difference;
+};
+
+/// Sees the pairs that a reference map is the sum of. Several threads may call it, but only one for any example.
+class PairObserver {
+public:
+    PairObserver() = default;
+    PairObserver(const PairObserver&) = delete;
+    PairObserver& operator=(const PairObserver&) = delete;
+    virtual ~PairObserver() = default;
+
+    virtual void add(const Pair& pair) = 0;
 };
 
 namespace detail {
@@ -88,6 +106,24 @@ struct Aim {
     template <class T> [[nodiscard]] T score(const T* output) const {
         return mean(output, target) - (versus < 0 ? T(0) : mean(output, versus));
     }
+
+    /// The score's derivative by each of the output's `size` values.
+    template <class T> void write_gradient(T* gradient, Index size) const {
+        std::fill_n(gradient, size, T(0));
+        const T share = T(1) / static_cast<T>(frames.end - frames.start);
+        for (Index frame = frames.start; frame < frames.end; ++frame) {
+            gradient[frame * units + target] = share;
+            if (versus >= 0) gradient[frame * units + versus] -= share;
+        }
+    }
+
+    /// The same score, for any number of examples.
+    [[nodiscard]] Targets alone(bool by_frame) const {
+        Targets fixed{{target}};
+        if (versus >= 0) fixed.versus = {versus};
+        if (by_frame) fixed.frames = {frames};
+        return fixed;
+    }
 };
 
 /// Fills in an example's target and score from its output.
@@ -102,6 +138,23 @@ template <class T> Aim choose_target(const Targets& targets, Index example, Expl
     result.target[example] = aim.target;
     result.score[example] = aim.score(output);
     return aim;
+}
+
+/// Starts `result` from the inputs' output, with empty maps.
+template <class T>
+std::vector<Aim> begin_explanation(const Inputs<T>& inputs, const Tensor<T>& output, const Targets& targets,
+                                   Explanation<T>& result) {
+    const Index examples = inputs[0].shape[0];
+    check_targets(targets, examples, Shape(output.shape.begin() + 1, output.shape.end()));
+    result = {};
+    result.output = output;
+    result.target.resize(examples);
+    result.score.resize(examples);
+    for (const View<const T>& input : inputs) result.relevance.emplace_back(input.shape);
+    std::vector<Aim> aims;
+    aims.reserve(examples);
+    for (Index example = 0; example < examples; ++example) aims.push_back(choose_target(targets, example, result));
+    return aims;
 }
 
 template <class Array> bool row_is_zero(const std::vector<Array>& arrays, Index example) {

@@ -90,6 +90,7 @@ private:
         result.target.resize(examples);
         result.score.resize(examples);
         result.empty_maps.clear();
+        result.reference_score.clear();
         if (keeps_ledger_) result.ledger = entries_; // keeps the capacity of an earlier run
         else result.ledger.clear();
         for (LedgerEntry& entry : result.ledger)

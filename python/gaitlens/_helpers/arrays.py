@@ -84,3 +84,8 @@ def runs(mask: Array) -> Array:
 def mean_of_known(values: ArrayLike) -> float:
     known = np.asarray(values)[np.isfinite(values)]
     return float(known.mean()) if known.size else np.nan
+
+
+def evenly(values: Array, most: int) -> Array:
+    """Up to `most` of them, each from the middle of an equal part."""
+    return values if len(values) <= most else values[((np.arange(most) + 0.5) * len(values) / most).astype(int)]

@@ -26,6 +26,16 @@ def class_name(label: Any) -> str:
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
 
 
+def class_title(task: str, name: str) -> str:
+    """A bare number, letter, yes or no says nothing without its task."""
+    is_bare = len(name) < 2 or not name[0].isalpha() or name.casefold() in ("yes", "no", "true", "false", "on", "off")
+    return f"{task.removeprefix('the ')} {name}" if is_bare else name
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def listed(items: Sequence[str], most: int = 40) -> str:
     return (
         ", ".join(items[:most]) + (f", and {len(items) - most} more" if len(items) > most else "") if items else "none"
@@ -44,3 +54,17 @@ def number(value: Any, digits: int = 2) -> str:
     if not isinstance(value, float | np.floating):
         return str(value)
     return f"{round(float(value), digits) + 0.0:.{digits}f}"  # adding 0 turns -0 into 0
+
+
+def signed(value: float) -> str:
+    """With two significant digits or more, and a true minus sign."""
+    digits = 2 if abs(value) < 1 else 1 if abs(value) < 100 else 0
+    return (f"{value:+.2g}" if 0 < abs(value) < 0.1 else f"{value:+.{digits}f}").replace("-", "\u2212", 1)
+
+
+def in_a_row(items: Sequence[str], word: str = "and") -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} {word} {items[-1]}"
+
+
+def p_text(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"

@@ -280,7 +280,10 @@ def parser() -> argparse.ArgumentParser:
     explain = _command(commands, "explain", "apply a saved model to new recordings")
     explain.add_argument("model", metavar="MODEL")
     explain.add_argument("recordings", metavar="RECORDING", nargs="+")
-    explain.add_argument("--method", help="a relevance method (default: lrp_epsilon)")
+    explain.add_argument("--method", help="for the map that is measured from zero (default: lrp_epsilon)")
+    explain.add_argument(
+        "--reference", metavar="FILE", help="a recording to compare with, such as the person's walking"
+    )
     adapt = _command(commands, "adapt", "fit a saved segmenter to a new person or lab, from a few rated minutes")
     adapt.add_argument("model", metavar="MODEL")
     adapt.add_argument("data", metavar="DATA", help="your table of rated recordings")

@@ -21,6 +21,7 @@ from gaitlens._helpers.device import current_device, device
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.words import class_name
 from gaitlens.estimators.label_kinds import as_numbers
+from gaitlens.estimators.references import baseline_class, keep_typical
 from gaitlens.model import Model, step
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -96,6 +97,7 @@ class NetworkEstimator(BaseEstimator):
     model_: Model
     random_state: Any
     _axes: tuple[str, ...] = ("frames", "channels")
+    _takes_cycles = False
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -194,6 +196,11 @@ class NetworkClassifier(ClassifierMixin, NetworkEstimator):
         model.details["labels"] = classes.tolist()
         self._keep(model, raw)
 
+    def _keep_controls(self, raw: Array, codes: Array, people: Array) -> None:
+        ((output, names),) = self.model_.classes.items()
+        name = baseline_class(names)
+        keep_typical(self, raw, people, output, codes == names.index(name), name)
+
     def decision_function(self, X: ArrayLike) -> Array:
         """The logits; with two classes, the second's less the first's."""
         logits = self._forward(X)
@@ -229,7 +236,7 @@ class NetworkRegressor(RegressorMixin, NetworkEstimator):
             raise ValueError(f"y holds a single value, {values[0]:g}; training needs two or more")
         return values
 
-    def _keep_regressor(self, model: Model, raw: Array, values: Array) -> None:
+    def _keep_regressor(self, model: Model, raw: Array, values: Array, people: Array) -> None:
         learnt = model.network.parameters()
         model.network.set_parameters(
             {
@@ -238,6 +245,7 @@ class NetworkRegressor(RegressorMixin, NetworkEstimator):
             }
         )
         self._keep(model, raw)
+        keep_typical(self, raw, people, "out")
 
     def predict(self, X: ArrayLike) -> Array:
         return self._forward(X)[:, 0].astype(float)

@@ -16,6 +16,7 @@ from gaitlens.estimators.base import (
     NetworkRegressor,
     balanced_weights,
     conditioned,
+    group_codes,
     on_its_device,
     require_finite,
     scaling_step,
@@ -34,6 +35,8 @@ def _conditioning(raw: Array, scaling: str) -> list[dict[str, Any]]:
 
 
 class _CycleNetwork(NetworkEstimator):
+    _takes_cycles = True
+
     def __init__(
         self,
         *,
@@ -106,11 +109,12 @@ class CycleClassifier(NetworkClassifier, _CycleNetwork):
 
     @on_its_device
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> CycleClassifier:
-        """`groups` is accepted for uniformity; as in the paper, every cycle counts the same."""
+        """As in the paper, every cycle counts the same in training. `groups` serves the stored reference alone."""
         raw = self._examples(X)
         classes, codes = self._encode(y, len(raw))
         loss = nn.Loss(class_weights=balanced_weights(codes, len(classes)).tolist())
         self._keep_classifier(self._trained(raw, codes, len(classes), loss), raw, classes)
+        self._keep_controls(raw, codes, group_codes(groups, len(raw)))
         return self
 
 
@@ -121,5 +125,6 @@ class CycleRegressor(NetworkRegressor, _CycleNetwork):
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> CycleRegressor:
         raw = self._examples(X)
         values = self._numbers(y, len(raw))
-        self._keep_regressor(self._trained(raw, zscore(values), 1, nn.Loss("squared_error")), raw, values)
+        model = self._trained(raw, zscore(values), 1, nn.Loss("squared_error"))
+        self._keep_regressor(model, raw, values, group_codes(groups, len(raw)))
         return self

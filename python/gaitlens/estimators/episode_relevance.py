@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.estimators.segment_conditioning import stretches
+from gaitlens.estimators.walk_finding import References
 from gaitlens.model import Model
+from gaitlens.relevance._bands import Bands
 from gaitlens.relevance._explained import Explained
-from gaitlens.relevance.explanation import Explanation, explain_prepared
+from gaitlens.relevance.explanation import Explanation, chosen_method, explain_prepared, split_again
 
 _MARGIN, _CORE = 320, 512  # in averaged frames; the network reaches under 300 each way
 _BATCH = 64
@@ -24,12 +28,14 @@ class _Piece(NamedTuple):
     first_frame: int  #: in the recording
     values: Array
     frames: tuple[int, int]  #: of its output
+    within: Array  #: the values in those frames
 
 
 @dataclass(frozen=True, eq=False)
 class EpisodeMaps:
     explanation: Explanation  #: its relevance is shaped like the recording, and is the sum over the spans
     by_channel: Array  #: (spans, channels or joints), each span's own relevance summed over time
+    values: list[Array]  #: the spans' conditioned values, in parts
 
 
 def _pieces(model: Model, recording: Array, spans: Array) -> list[_Piece]:
@@ -52,39 +58,111 @@ def _pieces(model: Model, recording: Array, spans: Array) -> list[_Piece]:
             cut = int(np.clip(own * stride - _MARGIN, 0, len(values) - length))
             frames = (own - cut // stride, own_end - cut // stride)
             share = (own_end - own) / (last - low)
-            pieces.append(_Piece(number, share, first + cut * averaged, values[cut : cut + length], frames))
+            within = values[own * stride : own_end * stride]
+            pieces.append(_Piece(number, share, first + cut * averaged, values[cut : cut + length], frames, within))
     return pieces
 
 
-def episode_maps(
-    model: Model, recording: Array, spans: Array, method: str, target: Any = 1, versus: Any = 0, **options: Any
-) -> EpisodeMaps:
-    """`spans` is (spans, 2), in the recording's frames. A span's score is the mean of its logits."""
-    averaged = model.conditioning[0]["attributes"]["averaged"]
+def _batches(model: Model, pieces: Sequence[_Piece]) -> Iterator[tuple[Explained, Sequence[_Piece]]]:
     by_length = defaultdict(list)
-    for piece in _pieces(model, recording, spans):
+    for piece in pieces:
         by_length[len(piece.values)].append(piece)
-    relevance, by_channel = np.zeros(recording.shape, np.float32), np.zeros((len(spans), recording.shape[1]))
-    scores, outputs, targets = np.zeros(len(spans)), np.zeros((len(spans), 2)), np.ones(len(spans), dtype=int)
-    layers: list[tuple[str, str, str]] = []
-    totals = np.zeros((0, 4, len(spans)))
-    for length, pieces in by_length.items():
+    for length, alike in by_length.items():
         resized = Model(model.network.with_frames(length), classes=model.classes)
-        for batch in (pieces[first : first + _BATCH] for first in range(0, len(pieces), _BATCH)):
-            explained = Explained(resized, [np.stack([piece.values for piece in batch])], "")
-            aims = [piece.frames for piece in batch]
-            found = explain_prepared(explained, method, target, versus=versus, frames=aims, **options)
-            if not layers:
-                layers, totals = found._ledger[0], np.zeros((len(found._ledger[0]), 4, len(spans)))
-            for row, piece in enumerate(batch):
-                own = piece.share * found.relevance[row]
-                covered = slice(piece.first_frame, piece.first_frame + length * averaged)
-                relevance[covered] += np.repeat(own / averaged, averaged, axis=0)
-                by_channel[piece.span] += own.reshape(length, recording.shape[1], -1).sum(axis=(0, 2))
-                scores[piece.span] += piece.share * found.score[row]
-                outputs[piece.span] += piece.share * found.output[row, slice(*piece.frames)].mean(axis=0)
-                targets[piece.span] = found.target[row]
-                if layers:
-                    totals[:, :, piece.span] += piece.share * found._ledger[1][:, :, row]
-    explanation = Explanation(relevance, method, targets, scores, outputs, {}, {}, model.channels, (layers, totals))
-    return EpisodeMaps(explanation, by_channel)
+        for batch in (alike[first : first + _BATCH] for first in range(0, len(alike), _BATCH)):
+            yield Explained(resized, [np.stack([piece.values for piece in batch])], ""), batch
+
+
+class _Totals:
+    """The pieces' maps and scores, added up by span and along the recording."""
+
+    def __init__(self, shape: Sequence[int], weights: Array, averaged: int, bands: Sequence[Bands]) -> None:
+        spans = len(weights)
+        self.weights, self.averaged = weights, averaged
+        self.relevance, self.by_channel = np.zeros(shape, np.float32), np.zeros((spans, shape[1]))
+        self.scores, self.reference_scores, self.outputs = np.zeros(spans), np.zeros(spans), np.zeros((spans, 2))
+        self.targets = np.ones(spans, dtype=int)
+        self.layers: list[tuple[str, str, str]] = []
+        self.ledger = np.zeros((0, 4, spans))
+        self.in_bands = {
+            own: np.zeros((own.window_count(shape[0]) if own.window else spans, len(own.edges_hz) - 1, *shape[1:]))
+            for own in bands
+        }
+
+    def slowed(self, bands: Bands) -> Bands:
+        """At the rate of the averaged frames."""
+        window = bands.window and 2 * max(1, round(bands.window / self.averaged / 2))
+        return Bands(bands.edges_hz, bands.rate_hz / self.averaged, window)
+
+    def add(self, found: Explanation, row: int, piece: _Piece) -> None:
+        span, weight = piece.span, piece.share * self.weights[piece.span]
+        own = found.relevance[row]
+        covered = slice(piece.first_frame, piece.first_frame + len(own) * self.averaged)
+        self.relevance[covered] += np.repeat(weight * own / self.averaged, self.averaged, axis=0)
+        self.by_channel[span] += piece.share * own.reshape(*own.shape[:2], -1).sum(axis=(0, 2))
+        self.scores[span] += piece.share * found.score[row]
+        self.reference_scores[span] += piece.share * (found.score[row] - found.gap[row])
+        self.outputs[span] += piece.share * found.output[row, slice(*piece.frames)].mean(axis=0)
+        self.targets[span] = found.target[row]
+        if not self.layers:
+            self.layers = found._ledger[0]
+            self.ledger = np.zeros((len(self.layers), 4, len(self.scores)))
+        self.ledger[:, :, span] += piece.share * found._ledger[1][:, :, row]
+        for bands, totals in self.in_bands.items():
+            values = found._by_bands(self.slowed(bands))[row]
+            if bands.window:
+                centres = piece.first_frame + self.averaged * self.slowed(bands).centres(len(values))
+                bands.add_windows(totals, centres, weight * values)
+            else:
+                totals[span] += piece.share * values
+
+
+def _explanation(*arguments: Any, **options: Any) -> Explanation:
+    return episode_maps(*arguments, **options).explanation
+
+
+def episode_maps(
+    model: Model,
+    recording: Array,
+    spans: Array,
+    method: str | None,
+    target: Any = 1,
+    versus: Any = 0,
+    *,
+    references: References | None = None,
+    bands: Sequence[Bands] = (),
+    weights: Array | None = None,
+    **options: Any,
+) -> EpisodeMaps:
+    """`spans` is (spans, 2), in the recording's frames. A span's score is the mean of its logits.
+
+    `weights` scale each span's map where maps are added along the recording.
+    """
+    method = chosen_method(Explained(model, [], ""), method, references is not None)
+    averaged, pieces = model.conditioning[0]["attributes"]["averaged"], _pieces(model, recording, spans)
+    totals = _Totals(recording.shape, np.ones(len(spans)) if weights is None else weights, averaged, bands)
+    compares, slowed = references is not None, [totals.slowed(own) for own in bands]
+    for explained, batch in _batches(model, pieces):
+        theirs = None if references is None else [references(len(batch[0].values))]
+        aims = {"versus": versus, "frames": [piece.frames for piece in batch]}
+        found = explain_prepared(explained, method, target, references=theirs, bands=slowed, **aims, **options)
+        compares = found.reference_score is not None
+        for row, piece in enumerate(batch):
+            totals.add(found, row, piece)
+    again = partial(_explanation, model, recording, spans, method, target, versus, references=references, **options)
+    explanation = Explanation(
+        totals.relevance,
+        method,
+        totals.targets,
+        totals.scores,
+        totals.outputs,
+        {},
+        {},
+        model.channels,
+        (totals.layers, totals.ledger),
+        totals.reference_scores if compares else None,
+        model.sampling_rate_hz,
+        partial(split_again, again),
+        {own: [values] for own, values in totals.in_bands.items()},
+    )
+    return EpisodeMaps(explanation, totals.by_channel, [piece.within for piece in pieces])

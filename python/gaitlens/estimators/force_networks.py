@@ -226,6 +226,7 @@ class ForceClassifier(NetworkClassifier, _ForceNetwork):
         else:
             model = self._paper_model(raw, codes, people, len(classes), self.class_weight == "balanced")
         self._keep_classifier(model, raw, classes)
+        self._keep_controls(raw, codes, people)
         return self
 
     def _stages(self, names: list[str]) -> tuple[list[int], int | None]:
@@ -310,5 +311,5 @@ class ForceRegressor(NetworkRegressor, _ForceNetwork):
             model = robust.fit_numbers(raw, zscore(values), people, self._recipe(raw))
         else:
             model = self._paper_model(raw, zscore(values), people, 0)
-        self._keep_regressor(model, raw, values)
+        self._keep_regressor(model, raw, values, people)
         return self

@@ -17,8 +17,10 @@ from gaitlens.estimators.base import NetworkClassifier, conditioned, group_codes
 from gaitlens.estimators.cue_thresholds import check_budget, risk_step
 from gaitlens.estimators.ensemble import merged
 from gaitlens.estimators.episode_rules import episode_weights
+from gaitlens.estimators.references import keep_typical
 from gaitlens.estimators.segment_conditioning import averaged_frames
 from gaitlens.estimators.vectors import any_orientation, compression_steps, listed_sensors
+from gaitlens.estimators.walk_finding import walking_windows
 from gaitlens.model import Model, step
 
 STATES = ("walking", "about_to_freeze", "frozen")
@@ -193,6 +195,10 @@ class FreezeClassifier(NetworkClassifier):
             classes,
         )
         self.model_.classes = {"out": STATES}
+        walking = np.zeros(len(raw), dtype=bool)
+        for rows in pd.Series(codes).groupby(people * (groups is not None)).indices.values():
+            walking[rows[walking_windows(self.model_, raw[rows], codes[rows] == 0)]] = True
+        keep_typical(self, raw, people, "out", walking, STATES[0])
         if self.false_cueing is not None:
             logits = self.decision_function(raw).astype(float)
             risks = np.logaddexp(logits[:, 1], logits[:, 2]) - logits[:, 0]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, real_array, whole_number
-from gaitlens.estimators import imus, segment_conditioning, segment_fitting
+from gaitlens.estimators import imus, segment_conditioning, segment_fitting, walk_finding
 from gaitlens.estimators.base import NetworkEstimator, group_codes, on_its_device
 from gaitlens.estimators.episode_relevance import episode_maps
 from gaitlens.estimators.episode_rules import mask_of
@@ -27,11 +28,13 @@ from gaitlens.nn import Augmentation
 from gaitlens.recordings.alignment import Layout, align, align_joints
 from gaitlens.recordings.recording import Recording
 from gaitlens.recordings.skeletons import Skeleton, skeleton
+from gaitlens.relevance._explained import TRAINING
 from gaitlens.relevance.explanation import Explanation, stretches_of
+from gaitlens.relevance.typical import stored_examples
 
 _DOUBT = 1.0  # in logits, on either side of the threshold
 _SHORTEST_DOUBT_S = 1.0
-_SCORES = ("verdicts", "agreement")  # details that a study found, and that no longer hold after adapting
+_SCORES = ("verdicts", "tested", "agreement")  # details that a study found, and that no longer hold after adapting
 
 
 def with_skips_as_gaps(values: Array, times_s: Array | None, rate_hz: float) -> tuple[Array, Array]:
@@ -241,6 +244,7 @@ class FreezeSegmenter(NetworkEstimator):
         )
         details = {"units": list(self.units), "sizes": segment_conditioning.size_range(steps, data.recordings)}
         self.model_ = Model(network, steps, self._names(), self.sampling_rate_hz, {OUTPUT: ("0", "1")}, details)
+        walk_finding.keep_typical_walk(self.model_, data.recordings, data.masks, data.people)
         return self
 
     @on_its_device
@@ -293,14 +297,45 @@ class FreezeSegmenter(NetworkEstimator):
         frozen, found = rated == 1, found & ~np.isnan(rated)
         return float(2 * np.sum(frozen & found) / max(frozen.sum() + found.sum(), 1))
 
-    def _explain_recording(self, x: Any, method: str, target: Any, versus: Any, **options: Any) -> Explanation:
+    def _own_walking(self, values: Array, found: Segmentation) -> walk_finding.References | None:
+        unsure = found.frozen | mask_of(found.doubtful_spans, len(values))
+        return walk_finding.joined(self.model_, walk_finding.walks_in(self.model_, values, unsure))
+
+    def _references(self, reference: Any, values: Array, times_s: Array) -> walk_finding.References | None:
+        if reference is None:
+            return None
+        if not isinstance(reference, str):
+            is_several = isinstance(reference, list | tuple) or np.ndim(reference) == values.ndim + 1
+            given = [self._input(own, [])[0] for own in (reference if is_several else [reference])]
+            steps = self.model_.conditioning
+            walks = [part for own in given for _, _, part in segment_conditioning.stretches(steps, own)]
+            found = walk_finding.joined(self.model_, walks)
+        elif reference == walk_finding.OWN:
+            found = self._own_walking(values, self._segment(values, times_s))
+        elif reference == TRAINING:
+            stored_examples(self.model_, OUTPUT, 1)  # refuses now, even if there is no episode
+            found = partial(stored_examples, self.model_, OUTPUT)
+        else:
+            raise ValueError(f"the reference is {reference!r}; give a recording of walking, 'own' or 'training'")
+        if found is None:
+            raise ValueError(
+                f"the reference holds under {walk_finding.LEAST_WALKING_S:g} s of walking; give a longer recording of "
+                "walking, or 'training'"
+            )
+        return found
+
+    def _explain_recording(
+        self, x: Any, method: str, target: Any, versus: Any, reference: Any, **options: Any
+    ) -> Explanation:
         values, times = self._input(x, [])
         frames = options.pop("frames")
         if len(options.pop("layers")):
             raise ValueError("a segmenter is explained piece by piece, so layers cannot be returned; leave them out")
         spans = self._segment(values, times).spans if frames is None else np.array(stretches_of(frames))
         aim = (1, 0 if versus is None else versus) if target is None else (target, versus)
-        return episode_maps(self.model_, values, spans, method, *aim, **options).explanation
+        options["references"] = self._references(reference, values, times)
+        # The explanation keeps the recording, to split by frequency.
+        return episode_maps(self.model_, values.copy(), spans, method, *aim, **options).explanation
 
     def _network_input(self, X: Any) -> Array:
         raise ValueError("a segmenter takes a whole recording, which only gaitlens.explain does; use that")

@@ -25,6 +25,7 @@ from gaitlens.estimators import (
 )
 from gaitlens.estimators.base import NetworkEstimator, conditioned, group_codes, on_its_device, same_class
 from gaitlens.estimators.folds import assign_folds
+from gaitlens.estimators.references import baseline_class, keep_typical
 from gaitlens.estimators.subnetwork import outputs_by_name, subnetwork
 from gaitlens.estimators.tasks import Labelled, Task, define_tasks, label_frame, to_real_units
 from gaitlens.model import Model
@@ -217,6 +218,11 @@ class SkeletonScorer(NetworkEstimator):
             "single": not isinstance(y, Mapping | pd.DataFrame),
         }
         self._keep(model, raw)
+        for task in tasks:
+            names = model.classes.get(task.name)
+            name = baseline_class(names) if names else None
+            wanted = (frame[task.name].map(class_name) == name).to_numpy() if names else None
+            keep_typical(self, raw, people, task.name, wanted, name)
         return self
 
     def _fit_ensemble(self, raw: Array, frame: pd.DataFrame, people: Array, tasks: Sequence[Task], seed: int) -> Model:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import joblib
@@ -36,6 +36,7 @@ class _Finished:
     outputs: Outputs
     observation: Any = None
     estimator: Any = None
+    seen: dict[str, Any] = field(default_factory=dict)
 
 
 def _work(x: Array, job: _Job, threads: int | None) -> _Finished:
@@ -57,8 +58,11 @@ def _work(x: Array, job: _Job, threads: int | None) -> _Finished:
                 f"in fold {fold.number}, the model {run.model!r} gave outputs that are not numbers; "
                 "look for extreme values in the recordings, the labels and the covariates"
             )
-        observation = run.observer(model, held_out, seed) if run.observer and len(held_out) else None
-    return _Finished(job.number, outputs, observation, model if run.needs_model else None)
+        observation, seen = None, {}
+        if run.observer and len(held_out):
+            observation = run.observer(model, held_out, seed)
+            seen = {name: look(model, held_out, seed) for name, look in run.onlookers.items()}
+    return _Finished(job.number, outputs, observation, model if run.needs_model else None, seen)
 
 
 def _check(run: Run) -> None:
@@ -109,7 +113,8 @@ def _outcome(run: Run, finished: Sequence[_Finished]) -> Outcome:
     ]
     observations = [fit.observation for fit in finished if fit.observation is not None]
     estimator = finished[0].estimator if run.protocol == EVERYONE else None
-    return Outcome(run, pd.concat(tables) if tables else pd.DataFrame(), observations, estimator)
+    seen = {name: [fit.seen[name] for fit in finished if fit.seen] for name in run.onlookers}
+    return Outcome(run, pd.concat(tables) if tables else pd.DataFrame(), observations, estimator, seen)
 
 
 def evaluate(runs: Sequence[Run], *, jobs: int = 1, checkpoints: PathLike | None = None) -> Evaluation:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -51,6 +51,8 @@ class Run:
     seed: int
     protocol: str = BY_SUBJECT
     observer: Observer | None = None
+    #: By name, the observers that studies share. They look only if `observer` does.
+    onlookers: Mapping[str, Observer] = field(default_factory=dict)
 
     @property
     def needs_model(self) -> bool:
@@ -70,6 +72,7 @@ class Outcome:
     predictions: pd.DataFrame  #: the columns of predictions.csv; its index has the examples' row numbers
     observations: list[Any]  #: the observer's, for each fold
     estimator: Any  #: kept only if it was trained on everyone
+    seen: Mapping[str, list[Any]] = field(default_factory=dict)  #: each onlooker's, for each fold
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,6 +104,11 @@ class Network:
         contents = model_file.Contents(self.description(), self.dtype.name, self.parameters())
         write_atomically(path, model_file.to_bytes(contents))
 
+    def __copy__(self) -> Network:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))  # an engine never changes, but is replaced
+        return twin
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self.description(), self.dtype.name, self.parameters(), self.device)
 

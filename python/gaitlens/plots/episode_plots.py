@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -53,18 +51,4 @@ def episodes_over_time(
             ax.broken_barh(bars, heights, label=name, linewidth=0.3, **look)
     ax.set(xlabel="time (s)", ylabel="probability", ylim=(-0.12, 1.13), xlim=(times[0], times[-1] + 1e-9))
     ax.legend(frameon=False, fontsize="small", ncols=3, loc="lower right", bbox_to_anchor=(1, 0.95))
-    return ax
-
-
-def shares_by_channel(shares: Mapping[str, Mapping[str, float]], *, ax: Axes | None = None) -> Axes:
-    """Bars of each channel's percent of the relevance, for each named network."""
-    ax = axes_or_new(ax)
-    channels, height = list(next(iter(shares.values()))), 0.8 / len(shares)
-    for number, (name, own) in enumerate(shares.items()):
-        places = np.arange(len(channels)) - 0.4 + (number + 0.5) * height
-        ax.barh(places, list(own.values()), height, label=name, color=GREY if number else COLOURS[1])
-    ax.axvline(0, color="black", linewidth=0.6)
-    ax.set_yticks(range(len(channels)), [literal(name) for name in channels], fontsize="small")
-    ax.set(xlabel="relevance (% of an episode's)", ylim=(len(channels) - 0.5, -0.5))
-    ax.figure.legend(frameon=False, fontsize="small", ncols=2, loc="outside upper right")
     return ax

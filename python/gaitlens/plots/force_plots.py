@@ -14,6 +14,7 @@ from gaitlens.plots._style import COLOURS, DIVERGING, axes_or_new, centred_scale
 
 # The right insole's sensors 1 to 8, in the arbitrary units of gaitpdb's format.txt; the left is its mirror image.
 _SENSORS = np.array([(500, -800), (700, -400), (300, -400), (700, 0), (300, 0), (700, 400), (300, 400), (500, 800)])
+SENSOR_PLACES = np.vstack([_SENSORS * (-1, 1), _SENSORS])
 
 
 def signal_with_relevance(
@@ -67,7 +68,7 @@ def insole(
     """Sixteen values, L1 to L8 and R1 to R8, drawn where those sensors lie. Toes point up."""
     ax = axes_or_new(ax, (3.6, 3.6))
     values = np.asarray(relevance)[:16]
-    places = np.vstack([_SENSORS * (-1, 1), _SENSORS])
+    places = SENSOR_PLACES
     for side, name in ((-1, "left"), (1, "right")):
         ax.add_patch(Ellipse((500 * side, 0), 900, 2250, facecolor="#f1f3f5", edgecolor="#8a949f", zorder=0))
         ax.text(500 * side, -1180, name, ha="center", va="top", fontsize="small")

@@ -2,6 +2,7 @@
 
 from gaitlens import _core
 from gaitlens.relevance.checks import agreement, concentration, randomisation_check
+from gaitlens.relevance.clusters import ClusterTest, cluster_test
 from gaitlens.relevance.explanation import Explanation, Rule, explain
 from gaitlens.relevance.perturbation import PerturbationCurves, perturb, perturbation_analysis
 from gaitlens.relevance.quantus import for_quantus
@@ -11,10 +12,12 @@ METHODS: tuple[str, ...] = tuple(_core.method_names())
 
 __all__ = [
     "METHODS",
+    "ClusterTest",
     "Explanation",
     "PerturbationCurves",
     "Rule",
     "agreement",
+    "cluster_test",
     "concentration",
     "explain",
     "for_quantus",

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.relevance._bands import Bands
 
 
 class ClipWindows(NamedTuple):
@@ -32,6 +33,15 @@ class ClipWindows(NamedTuple):
         total = np.zeros((len(counts), frames, *maps.shape[2:]), maps.dtype)
         for owner, sources, own in zip(self.owners, self.sources, maps, strict=True):
             np.add.at(total[owner], sources, own / counts[owner])
+        return total
+
+    def windows_on_the_clips(self, values: Array, bands: Bands, frames: int) -> Array:
+        """As `on_the_clips`, for relevance by time and frequency."""
+        counts = np.bincount(self.owners)
+        total = np.zeros((len(counts), bands.window_count(frames), *values.shape[2:]))
+        centres = np.minimum(bands.centres(values.shape[1]), self.sources.shape[1] - 1)
+        for owner, sources, own in zip(self.owners, self.sources, values, strict=True):
+            bands.add_windows(total[owner], sources[centres], own / counts[owner])
         return total
 
     def spans_on_the_clips(self, spans: Array) -> Array:

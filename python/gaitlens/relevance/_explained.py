@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,9 @@ from gaitlens._helpers.arrays import Array, InputData, input_arrays
 from gaitlens._helpers.words import class_name
 from gaitlens.model import Model
 from gaitlens.nn.network import Network
+from gaitlens.relevance.typical import stored_examples
+
+TRAINING = "training"
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,10 @@ class Explained:
     @property
     def class_names(self) -> Sequence[str]:
         return self.model.classes.get(self.output or self.network.outputs[0], ())
+
+    def with_own_inputs(self) -> Explained:
+        """An explanation keeps its inputs to split by frequency, and the caller may reuse their arrays."""
+        return self if self.model.conditioning else replace(self, inputs=[np.array(x) for x in self.inputs])
 
     def units(self, target: Any) -> Array:
         """Positions in the output. Integers are positions already; anything else names a class."""
@@ -59,3 +66,18 @@ def as_explained(model: Any, x: InputData, output: str | None) -> Explained:
         raise TypeError(f"expected a gaitlens network, model or estimator, but got {type(model).__name__}")
     inputs = [model._network_input(x)]
     return Explained(model.model_, inputs, output or model._default_output())
+
+
+def references_for(model: Any, explained: Explained, reference: Any) -> list[Array] | None:
+    """The `reference` that `explain` takes, as the network takes it."""
+    if reference is None:
+        return None
+    if isinstance(reference, str):
+        if reference != TRAINING:
+            raise ValueError(f"the reference is {reference!r}; give examples in the form of x, or {TRAINING!r}")
+        return [stored_examples(explained.model, explained.output, explained.inputs[0].shape[1])]
+    try:
+        examples = model._fitted_windows(reference).windows if hasattr(model, "_fitted_windows") else reference
+        return as_explained(model, examples, explained.output).with_own_inputs().inputs
+    except ValueError as error:
+        raise ValueError(f"the reference: {error}") from None

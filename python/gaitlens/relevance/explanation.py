@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -13,14 +14,26 @@ from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array, InputData, attributes_of
 from gaitlens._helpers.progress import Progress
+from gaitlens.relevance._bands import Bands
 from gaitlens.relevance._clips import ClipWindows
-from gaitlens.relevance._explained import Explained, as_explained
+from gaitlens.relevance._explained import Explained, as_explained, references_for
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _LEDGER_COLUMNS = ["relevance_in", "relevance_out", "bias", "stabiliser"]
 _KEPT_EXPLAINERS = 2
+_FROM_A_BASELINE = ("deeplift", "expected_gradients", "integrated_gradients")
+# Under these methods and rules a value's relevance is the value times a multiplier, which splits exactly by frequency.
+_PROPORTIONAL = {"gradient_x_input", "deep_taylor", "lrp_preset_a", "lrp_preset_b"}
+_PROPORTIONAL |= {f"lrp_{rule}" for rule in ("z", "epsilon", "alpha_beta", "z_plus", "gamma")}
+
+
+class _Unstated(str):
+    """A default that can be told from the same word given by the caller."""
+
+
+_DEFAULT_METHOD = _Unstated("lrp_epsilon")
 
 
 class Rule:
@@ -47,6 +60,46 @@ class Explanation:
     empty_maps: dict[int, str]  #: for each example whose map is all zeros, why
     channels: Sequence[str] = ()
     _ledger: tuple[list[tuple[str, str, str]], Array] = field(default=([], np.empty((0, 4, 0))))
+    reference_score: Array | None = None  #: the references' mean score, for the methods that compare with any
+    sampling_rate_hz: float | None = None  #: the model's, if it knows it
+    _split: Callable[[Bands], list[Array]] | None = None  #: gives each input's relevance in these bands
+    _in_bands: Mapping[Bands, list[Array]] | None = None  #: what was split while explaining
+
+    @property
+    def gap(self) -> Array:
+        """What each map should sum to: the score, less the references' mean score if there are any."""
+        return self.score if self.reference_score is None else self.score - self.reference_score
+
+    def by_frequency(self, edges_hz: ArrayLike, *, sampling_rate_hz: float | None = None) -> Any:
+        """(examples, bands, channels): the relevance in each band, with the totals of `relevance`.
+
+        The edges run from 0 to at least half the rate, as in [0, 3, 8, np.inf]. The rate is the model's by default.
+        A map against references is computed again for this.
+        """
+        return self._by_bands(Bands.of(edges_hz, self._rate(sampling_rate_hz)))
+
+    def by_time_and_frequency(
+        self, edges_hz: ArrayLike, *, window_s: float = 2.0, sampling_rate_hz: float | None = None
+    ) -> Any:
+        """(examples, windows, bands, channels): as `by_frequency`, in windows that overlap by half.
+
+        A window is the nearest even number of frames, and window w is centred w half windows after the first frame.
+        """
+        return self._by_bands(Bands.of(edges_hz, self._rate(sampling_rate_hz), window_s))
+
+    def _rate(self, given: float | None) -> float | None:
+        known = self.sampling_rate_hz
+        if given is not None and known is not None and not np.isclose(given, known, rtol=0.01):
+            warnings.warn(f"sampling_rate_hz is {given:g}, but the model takes {known:g} Hz; check it", stacklevel=3)
+        return known if given is None else given
+
+    def _by_bands(self, bands: Bands) -> Any:
+        if self._split is None:
+            raise ValueError("this explanation does not hold its input; call gaitlens.explain again")
+        parts = (self._in_bands or {}).get(bands) or self._split(bands)
+        if isinstance(self.relevance, dict):
+            return dict(zip(self.relevance, parts, strict=True))
+        return parts if isinstance(self.relevance, list) else parts[0]
 
     @cached_property
     def ledger(self) -> pd.DataFrame:
@@ -107,11 +160,36 @@ def stretches_of(frames: ArrayLike | None) -> list[list[int]]:
     return pairs.tolist()
 
 
+def _split_maps(inputs: Sequence[Array], maps: Sequence[Array], proportional: bool, bands: Bands) -> list[Array]:
+    observer = bands.observer(inputs)
+    if not proportional:
+        warnings.warn(
+            "this method's relevance is not proportional to the input, so it is shared among the bands by the "
+            "signal's power; for what the model uses in each band, give a reference or use 'lrp_epsilon'",
+            stacklevel=4,
+        )
+    for number, (x, relevance) in enumerate(zip(inputs, maps, strict=True)):
+        observer.add_maps(number, x, relevance, proportional)
+    return observer.totals()
+
+
+def split_again(explain_with: Callable[..., Explanation], bands: Bands) -> list[Array]:
+    return cast("Mapping[Bands, list[Array]]", explain_with(bands=[bands])._in_bands)[bands]
+
+
+def chosen_method(explained: Explained, method: str | None, has_reference: bool) -> str:
+    if method is not None and method is not _DEFAULT_METHOD:
+        return method
+    return explained.network._engine.reference_method(explained.output) if has_reference else str(_DEFAULT_METHOD)
+
+
 def explain_prepared(
     explained: Explained,
-    method: str,
+    method: str | None,
     target: Any = None,
     *,
+    references: list[Array] | None = None,
+    bands: Sequence[Bands] = (),
     versus: Any = None,
     frames: ArrayLike | None = None,
     rules: Mapping[str, Rule | str] | None = None,
@@ -120,6 +198,8 @@ def explain_prepared(
     progress: bool | None = None,
     **settings: Any,
 ) -> Explanation:
+    """`references` are conditioned, like the inputs. `bands` are split now, which saves computing a map twice."""
+    method = chosen_method(explained, method, references is not None)
     own_rules = {
         layer: (rule, {}) if isinstance(rule, str) else (rule.name, rule.settings)
         for layer, rule in (rules or {}).items()
@@ -136,14 +216,29 @@ def explain_prepared(
     network, key = explained.network, repr(arguments)
     idle = network._idle_explainers
     explainer = idle.pop(key, None) or network._engine.Explainer(network._engine, *arguments)
+    in_pairs = references is not None or method in _FROM_A_BASELINE
+    observers = [own.observer(explained.inputs) for own in bands] if in_pairs else []
     with Progress("explaining", show=progress) as bar:
         aim = explained.units(target), explained.units(versus), stretches_of(frames)
-        result = explainer.run(explained.inputs, *aim, bar.share_done)
+        result = explainer.run(
+            explained.inputs, *aim, references or ([] if in_pairs else None), observers, bar.share_done
+        )
     idle[key] = explainer
     for stale in list(idle)[:-_KEPT_EXPLAINERS]:
         idle.pop(stale, None)
 
     relevance = result["relevance"]
+    if in_pairs:
+        as_it_is = replace(explained, model=replace(explained.model, network=copy.copy(network)))
+        options = {"references": references, "versus": versus, "frames": frames, "progress": progress, **settings}
+        split = partial(split_again, partial(explain_prepared, as_it_is, method, result["target"], **options))
+        in_bands = {own: observer.totals() for own, observer in zip(bands, observers, strict=True)}
+    else:
+        proportional = method in _PROPORTIONAL and not {"flat", "w_square", "bounded"} & {
+            name for name, _ in own_rules.values()
+        }
+        split = partial(_split_maps, explained.inputs, relevance, proportional)
+        in_bands = {own: split(own) for own in bands}
     return Explanation(
         relevance[0] if len(relevance) == 1 else relevance,
         method,
@@ -154,7 +249,16 @@ def explain_prepared(
         result["empty_maps"],
         explained.model.channels,
         result["ledger"],
+        result["reference_score"] if in_pairs else None,
+        explained.model.sampling_rate_hz,
+        split,
+        in_bands,
     )
+
+
+def _split_clips(windows: Explanation, cut: ClipWindows, length: int, bands: Bands) -> list[Array]:
+    found = windows._by_bands(bands)
+    return [cut.windows_on_the_clips(found, bands, length) if bands.window else cut.mean_by_clip(found)]
 
 
 def _explain_clips(
@@ -185,15 +289,18 @@ def _explain_clips(
         layers={name: cut.mean_by_clip(values) for name, values in found.layers.items()},
         empty_maps={clip: why for clip, why in reasons.items() if not maps[clip].any()},
         _ledger=(names, cut.mean_by_clip(totals.T).T),
+        reference_score=None if found.reference_score is None else cut.mean_by_clip(found.reference_score),
+        _split=partial(_split_clips, found, cut, length),
     )
 
 
 def explain(
     model: Any,
     x: InputData,
-    method: str = "lrp_epsilon",
+    method: str = _DEFAULT_METHOD,
     target: Any = None,
     *,
+    reference: Any = None,
     versus: Any = None,
     frames: ArrayLike | None = None,
     output: str | None = None,
@@ -215,10 +322,15 @@ def explain(
         A `FreezeSegmenter` takes one recording. By default it explains freezing against none in each episode that
         it finds, and the relevance is the sum of their maps.
     method
-        One of `gaitlens.relevance.METHODS`. Its own settings, such as `epsilon`, follow as keywords.
+        One of `gaitlens.relevance.METHODS`. Its own settings, such as `epsilon`, follow as keywords. With
+        `reference`, the default is "deeplift" if the network allows it, and otherwise "expected_gradients".
     target
         What to explain, for all examples or for each: an integer is a position in the output, and anything else
         names a class. The default is each example's largest output.
+    reference
+        Examples to compare with, in the form of `x`: the person's own walking, or controls. Each map then sums to its
+        score less their mean score. "training" takes the typical control, or typical walking, that an estimator keeps
+        from its training data. A `FreezeSegmenter` takes a recording of walking, or "own" for the walking in `x`.
     versus
         A second target, to explain the difference of the two.
     frames
@@ -238,14 +350,16 @@ def explain(
     """
     options = {"frames": frames, "rules": rules, "layers": layers, "ledger": ledger, "progress": progress, **settings}
     if hasattr(model, "_explain_recording"):
-        return cast(Explanation, model._explain_recording(x, method, target, versus, **options))
+        return cast(Explanation, model._explain_recording(x, method, target, versus, reference, **options))
     cut = model._fitted_windows(x) if hasattr(model, "_fitted_windows") else None
-    explained = as_explained(model, x if cut is None else cut.windows, output)
+    explained = as_explained(model, x if cut is None else cut.windows, output).with_own_inputs()
+    options["references"] = references_for(model, explained, reference)
     if cut is None or cut.are_the_clips():
         result = explain_prepared(explained, method, target, versus=versus, **options)
     else:
         length = max(cut.windows.shape[1], *map(len, cast("Sequence[Array]", x)))
         result = _explain_clips(explained, cut, length, method, target, versus, **options)
+    result.sampling_rate_hz = result.sampling_rate_hz or getattr(model, "sampling_rate_hz", None)
     if isinstance(x, Mapping):
         maps = result.relevance if isinstance(result.relevance, list) else [result.relevance]
         result.relevance = dict(zip(explained.network.inputs, maps, strict=True))

@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 import base64
+import html
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+import matplotlib
 import pandas as pd
 
 from gaitlens._helpers.words import number
+from gaitlens.report.scene import Scene, packed
+from gaitlens.report.scene_figure import SHADES, scene_figure
+from gaitlens.report.scripts import scripts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+#: By suffix: the media type, and the metadata to leave out.
+FORMATS: dict[str, tuple[str, dict[str, None]]] = {
+    "png": ("image/png", {"Software": None}),
+    "svg": ("image/svg+xml", {"Date": None}),
+    "pdf": ("application/pdf", {"CreationDate": None}),
+}
 _PAGE_PX = 990
 _UNBROKEN = 20  # characters; a cell up to this long stays on one line
 
@@ -35,6 +46,24 @@ def _page_wide(columns: Sequence[list[str]]) -> list[list[list[str]]]:
             parts.append([columns[0]])
         parts[-1].append(column)
     return parts
+
+
+def figure_bytes(figure: Figure, suffix: str) -> bytes:
+    """In a vector format, text stays text that can be edited. The same figure gives the same bytes."""
+    image = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gaitlens", "pdf.fonttype": 42}):
+        figure.savefig(image, format=suffix, dpi=130, metadata=FORMATS[suffix][1])
+    return image.getvalue()
+
+
+def _picture(figure: Figure, caption: str, suffixes: Sequence[str]) -> dict[str, Any]:
+    def encoded(suffix: str) -> str:
+        return base64.b64encode(figure_bytes(figure, suffix)).decode()
+
+    png = encoded("png")
+    figure.set_layout_engine("none")  # laying it out again would take longer than drawing it
+    files = {suffix: f"data:{FORMATS[suffix][0]};base64,{encoded(suffix)}" for suffix in suffixes}
+    return {"kind": "figure", "png": png, "text": caption, "width": round(figure.get_figwidth() * 96), "files": files}
 
 
 @dataclass
@@ -70,12 +99,12 @@ class Section:
             caption = ""
 
     def figure(self, figure: Figure, caption: str) -> None:
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-        width = round(figure.get_figwidth() * 96)
-        self.blocks.append(
-            {"kind": "figure", "png": base64.b64encode(image.getvalue()).decode(), "text": caption, "width": width}
-        )
+        self.blocks.append(_picture(figure, caption, ["svg"]))
+
+    def scene(self, scene: Scene) -> None:
+        """The interactive view, with a static figure to stand in for it."""
+        static = _picture(*scene_figure(scene), ["svg", "pdf"])
+        self.blocks.append(static | {"kind": "scene", "scene": packed(scene), "notes": list(scene.notes)})
 
 
 @dataclass
@@ -85,6 +114,7 @@ class Report:
     simulated: bool = False
     sections: list[Section] = field(default_factory=list)
     remarks: Sequence[str] = ()  #: lesser sentences, under the summary
+    warnings: Sequence[str] = ()  #: between the two
 
     def section(self, title: str) -> Section:
         """The section of that title, added at the end if there is none yet."""
@@ -98,4 +128,13 @@ class Report:
         environment = jinja2.Environment(
             loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
         )
-        return environment.get_template("report.html").render(report=self, unbroken=_UNBROKEN)
+        has_scene = any(block["kind"] == "scene" for section in self.sections for block in section.blocks)
+        values = {"unbroken": _UNBROKEN, "shades": SHADES, "scripts": scripts() if has_scene else None}
+        return environment.get_template("report.html").render(report=self, **values)
+
+    def framed(self) -> str:
+        """For a notebook. The page may run its own scripts, but cannot reach the notebook."""
+        return (
+            f'<iframe srcdoc="{html.escape(self.html())}" sandbox="allow-scripts allow-downloads" title="gaitlens" '
+            'style="width:100%;height:48rem;border:1px solid #ccc"></iframe>'
+        )

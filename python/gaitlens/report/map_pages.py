@@ -19,14 +19,14 @@ from gaitlens.report.study_pages import DROVE, TRUST
 UNTRAINED_KEY = "The untrained network has the same design and random weights: what it shows comes from the signal."
 
 
-def _void(summary: Summary[Any], tasks: Sequence[str]) -> str:
+def at_chance_words(summary: Summary[Any], tasks: Sequence[str]) -> str:
     """The words for maps of these tasks; none if all beat chance."""
     at_chance = [task for task in tasks if summary.at_chance(task)]
     return f"say nothing about {' or '.join(at_chance)}" if at_chance else ""
 
 
 def open_maps(report: Report, summary: Summary[Any]) -> None:
-    if void := _void(summary, list(summary.tasks)):
+    if void := at_chance_words(summary, list(summary.tasks)):
         for title in (DROVE, TRUST):
             report.section(title).warning(f"The verdict is chance, so the maps {void}.")
     report.section(TRUST).text(
@@ -37,7 +37,7 @@ def open_maps(report: Report, summary: Summary[Any]) -> None:
 
 def add_map(section: Section, summary: Summary[Any], tasks: Sequence[str], figure: Figure, caption: str) -> None:
     """A figure of relevance. At chance the picture itself says so, since pictures get copied."""
-    if void := _void(summary, tasks):
+    if void := at_chance_words(summary, tasks):
         figure.suptitle(literal(f"At chance: these maps {void}"), color=COLOURS[1], fontweight="bold", wrap=True)
         caption = f"The verdict is chance, so these maps {void}. {caption}"
     section.figure(figure, caption)

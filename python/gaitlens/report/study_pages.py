@@ -24,6 +24,7 @@ from gaitlens.report.document import Report, Section
 ASKED = "What was asked"
 WORKS = "How well it works for unseen people"
 DROVE = "What drove the predictions"
+VIEW = "Unseen recordings, closely"
 TRUST = "How far to trust the heatmaps"
 PEOPLE = "Each person"
 RECORD = "Record"
@@ -49,7 +50,7 @@ def render(summary: Summary[Any]) -> Report:
     report = Report(record.title, simulated=record.simulated)
     report.summary = "\n".join(task.judgement.sentence for task in summary.tasks.values())
     report.remarks = [*(remark for task in summary.tasks.values() for remark in task.remarks), *record.assumed]
-    for title in (ASKED, WORKS, DROVE, TRUST, PEOPLE):
+    for title in (ASKED, WORKS, DROVE, VIEW, TRUST, PEOPLE):
         report.section(title)
     report.section(ASKED).text(record.question)
     section = report.section(WORKS)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array, runs
-from gaitlens._helpers.files import PathLike
+from gaitlens._helpers.files import PathLike, sha256_of
 from gaitlens._helpers.words import number
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.ratings import UNRATED, UNREAD_ELAN
@@ -24,7 +24,7 @@ from gaitlens.report.document import Report
 from gaitlens.studies.episodes_examples import mask_to_learn, predictions_at_moments, without_skips
 from gaitlens.studies.freezing_windows import FROZEN
 from gaitlens.studies.result import StudyResult
-from gaitlens.studies.saved_models import add_record
+from gaitlens.viewing.pages import add_record
 
 _STAGES = ("before", "after")
 
@@ -146,5 +146,5 @@ def adapt_model(model_file: PathLike, cohort: Cohort, *, seed: int = 0) -> Study
         found["warnings"] = ["With one rated episode, nothing is left to test the adapted model on; rate more."]
     found["warnings"] += [note for note in cohort.notes if note.startswith((UNRATED, UNREAD_ELAN))]
     report.remarks = list(found["warnings"])
-    add_record(report, segmenter.model_, model_file, cohort.notes)
+    add_record(report, segmenter.model_, cohort.notes, sha256_of(Path(model_file).expanduser()))
     return StudyResult(found, rows, final, report)

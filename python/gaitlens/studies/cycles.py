@@ -15,9 +15,11 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.cycle_selection import CycleSet
 from gaitlens.evaluation import features, splits
 from gaitlens.evaluation.baselines import baseline_runs, beside, confounders_of
+from gaitlens.evaluation.contrast_maps import AgainstControls, Mapper
+from gaitlens.evaluation.contrasts import CONTRASTS, Axis
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
 from gaitlens.evaluation.runner import evaluate
-from gaitlens.evaluation.runs import NETWORK, Run, final_run
+from gaitlens.evaluation.runs import NETWORK, Observer, Run, final_run
 from gaitlens.evaluation.shuffling import shuffled
 from gaitlens.evaluation.summary import summarise
 from gaitlens.report.study_pages import render
@@ -25,6 +27,7 @@ from gaitlens.studies import cycles_report, steps
 from gaitlens.studies.cycles_findings import SHUFFLED, SVC, cycle_findings, observe
 from gaitlens.studies.cycles_learners import CycleLearner, PaperSvc
 from gaitlens.studies.result import StudyResult
+from gaitlens.studies.showcase import SHOWCASE, Showcase, add_showcase
 
 # Leaving each person out, inside another such loop, costs the cube of their number. The paper has 14.
 _MOST_LEFT_OUT = 25
@@ -139,11 +142,15 @@ def cycles_study(
     )
 
     learner = CycleLearner(scaling, trials, None if leaves_one_out else _INNER_FOLDS)
+    mapper = Mapper(Axis.of_phase("gait cycle", everything.x.shape[1]), cycles.joints, None)
     runs, outside = [], {}
     for task in everything.tasks:
         examples = replace(everything.take(everything.known(task)), tasks=(task,))
         split = splits.each_left_out(examples.index) if leaves_one_out else splits.for_tasks(examples, count, seed)
-        network = Run(NETWORK, "network", examples, learner, split, seed, observer=observe)
+        onlookers: dict[str, Observer] = {CONTRASTS: AgainstControls.of(examples, mapper)}
+        if task is everything.tasks[0]:
+            onlookers[SHOWCASE] = Showcase.of(cohort, examples, are_cycles=True)
+        network = Run(NETWORK, "network", examples, learner, split, seed, observer=observe, onlookers=onlookers)
         runs += [final_run(examples, learner, seed + len(split)), network, *_baselines(network, cycles, cohort)]
         if task.classes:
             runs += _control(network, CycleLearner(scaling, 0, None))
@@ -155,9 +162,12 @@ def cycles_study(
     summary = summarise(evaluation, record, cohort.people, found)
     report = render(summary)
     cycles_report.draw(report, summary, cycles.joints)
+    add_showcase(report, summary, evaluation)
 
     final = evaluation.final(everything.tasks[0].name)
-    steps.describe_input(final, cohort)
+    steps.describe_input(
+        final, cohort, gait=cycles.table.filter(regex="^gait:").rename(columns=lambda name: name.removeprefix("gait:"))
+    )
     final.model_.sampling_rate_hz = None
     people = pd.concat(task.people.assign(task=name) for name, task in found.tasks.items())
     relevance = pd.concat(

@@ -12,6 +12,7 @@ import pandas as pd
 from gaitlens._helpers.arrays import Array
 from gaitlens.datasets.cycle_selection import CycleSet
 from gaitlens.evaluation import map_checks
+from gaitlens.evaluation.contrasts import Contrast, pooled_contrasts
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
 from gaitlens.evaluation.map_checks import Both
@@ -71,6 +72,7 @@ class CycleTask:
 @dataclass(frozen=True, eq=False)
 class CycleFindings:
     tasks: dict[str, CycleTask]
+    contrasts: list[Contrast]
 
 
 def _outside_scores(final: Any, examples: Examples, outside: Examples) -> dict[str, OutsideScores]:
@@ -142,5 +144,6 @@ def cycle_findings(
 ) -> CycleFindings:
     """`outside` has, by task, the cycles that are scored but never trained on."""
     return CycleFindings(
-        {task.name: _task_findings(evaluation, task, cycles, outside[task.name], seed) for task in evaluation.tasks}
+        {task.name: _task_findings(evaluation, task, cycles, outside[task.name], seed) for task in evaluation.tasks},
+        pooled_contrasts(evaluation),
     )

@@ -12,6 +12,7 @@ from gaitlens.evaluation.summary import Summary
 from gaitlens.plots._style import grid, literal
 from gaitlens.plots.cycle_plots import cycle_attribution
 from gaitlens.report import map_pages
+from gaitlens.report.contrast_pages import add_contrasts
 from gaitlens.report.document import Report, Section
 from gaitlens.report.study_pages import DROVE, PEOPLE, TRUST, WORKS
 from gaitlens.studies.cycles_findings import FAILING_ACCURACY, CycleFindings, PaperScores
@@ -23,6 +24,7 @@ _SHUFFLES = {"person": "among people", "recording": "within each person", "examp
 
 def draw(report: Report, summary: Summary[CycleFindings], joints: Sequence[str]) -> None:
     map_pages.open_maps(report, summary)
+    add_contrasts(report, summary, summary.findings.contrasts)
     for name, task in summary.findings.tasks.items():
         if task.paper is not None:
             report.section(WORKS).heading(f"{name}: the paper's comparisons")
@@ -91,6 +93,7 @@ def _add_attribution(report: Report, summary: Summary[CycleFindings], name: str,
     key = f"Mean and standard deviation. Red speaks for {found.speaks_for}, and blue against it (epsilon-LRP)."
     if len(joints) > _MOST_JOINTS:
         key += f" The first {_MOST_JOINTS} of {len(joints)} curves are drawn; relevance.csv has all."
+    report.section(DROVE).heading(f"{name}: the paper's maps, measured from zero")
     for network, pooled in found.maps.named().items():
         panels = {f"{found.people_averaged} people, {network} network": pooled.averaged}
         if pooled.outside:

@@ -12,19 +12,22 @@ from gaitlens.estimators import imus
 from gaitlens.estimators.freeze_segmenter import FreezeSegmenter
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import Linear, baseline_runs, beside, confounders_of
+from gaitlens.evaluation.contrasts import CONTRASTS
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.runner import evaluate
-from gaitlens.evaluation.runs import FEATURES, NETWORK, Run, final_run
+from gaitlens.evaluation.runs import FEATURES, NETWORK, Observer, Run, final_run
 from gaitlens.evaluation.summary import summarise
 from gaitlens.recordings import skeletons
 from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.report.study_pages import render
 from gaitlens.studies import episodes_report, steps
+from gaitlens.studies.against_walking import EpisodesAgainstWalking
 from gaitlens.studies.episodes_examples import STEP_S, moments_of, without_skips
 from gaitlens.studies.episodes_findings import EpisodesObserver, episodes_findings
 from gaitlens.studies.episodes_learners import BoostedTrees, SegmenterLearner, WithEpisodes
 from gaitlens.studies.freezing_windows import FROZEN
 from gaitlens.studies.result import StudyResult
+from gaitlens.studies.showcase import SHOWCASE, Showcase, add_showcase
 
 _FREEZE_INDEX = "the freeze index"
 _FOLDS, _MOST_LEFT_OUT_SINGLY = 5, 7
@@ -119,7 +122,18 @@ def episodes_study(
         progress=False,
     )
     learner = SegmenterLearner(template, whole.trials)
-    network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=EpisodesObserver(whole.trials))
+    contrasts = EpisodesAgainstWalking(whole.trials, cohort.channels, cohort.sampling_rate_hz)
+    onlookers: dict[str, Observer] = {CONTRASTS: contrasts, SHOWCASE: Showcase.of(whole, examples)}
+    network = Run(
+        NETWORK,
+        "network",
+        examples,
+        learner,
+        by_subject,
+        seed,
+        observer=EpisodesObserver(whole.trials),
+        onlookers=onlookers,
+    )
     baselines = {
         FEATURES: (BoostedTrees(), moments.band_powers),
         _FREEZE_INDEX: (Linear(), np.log(moments.freeze_index + 1e-12)),
@@ -136,10 +150,11 @@ def episodes_study(
     ]
 
     evaluation = evaluate(runs, jobs=jobs, checkpoints=checkpoints)
-    findings = episodes_findings(evaluation, moments, list(baselines), cohort.channels)
+    findings = episodes_findings(evaluation, moments, list(baselines))
     summary = summarise(evaluation, record, cohort.people, findings)
     report = render(summary)
     episodes_report.draw(report, summary)
+    add_showcase(report, summary, evaluation)
 
     steps.describe_input(evaluation.final(), cohort)
     evaluation.final().model_.details["agreement"] = episodes_report.expected_error(findings)

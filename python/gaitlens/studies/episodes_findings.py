@@ -14,13 +14,14 @@ from gaitlens.datasets.cohort import Trial
 from gaitlens.estimators.episode_rules import mask_of
 from gaitlens.estimators.freeze_segmenter import Segmentation
 from gaitlens.evaluation.agreement import ESTIMATED, OUTCOMES, RATED, Agreement, Comparison, recordings_table
+from gaitlens.evaluation.contrasts import Contrast, pooled_contrasts
 from gaitlens.evaluation.examples import Examples
-from gaitlens.evaluation.map_checks import Both
+from gaitlens.evaluation.map_checks import Both, Perturbed
 from gaitlens.evaluation.runs import NETWORK, Evaluation
 from gaitlens.evaluation.summary import DRAWN
 from gaitlens.studies.episodes_examples import STEP_S, Moments
 from gaitlens.studies.episodes_learners import trials_of
-from gaitlens.studies.episodes_maps import EpisodeRelevance, FoldMaps, fold_maps, pooled_maps
+from gaitlens.studies.episodes_maps import EpisodeRelevance, fold_maps, pooled_maps
 from gaitlens.studies.freezing_windows import FROZEN
 
 
@@ -30,7 +31,7 @@ class EpisodesFold:
     standing: list[dict[str, Any]]  #: rows of recordings.csv
     doubts: Array  #: frames by (wrong, doubtful)
     rule: dict[str, float]
-    maps: Both[FoldMaps]
+    maps: Both[Perturbed] | None
 
 
 def _doubts(found: Segmentation, frozen: Array) -> Array:
@@ -43,19 +44,18 @@ class EpisodesObserver:
     trials: Sequence[Trial]
 
     def __call__(self, estimator: Any, held_out: Examples, seed: int) -> EpisodesFold:
-        tables, standing, doubts, judged = [], [], np.zeros((2, 2)), {}
+        tables, standing, doubts = [], [], np.zeros((2, 2))
         for trial in trials_of(self.trials, held_out):
             found, names = (
                 estimator._segment(trial.signal, trial.times_s),
                 {"recording": trial.name, "subject": trial.subject},
             )
             tables.append(found.episodes.assign(**names, source=ESTIMATED))
-            judged[trial] = ~np.isnan(found.probabilities)
             if trial.frozen is not None:
                 doubts += _doubts(found, trial.frozen)
             elif found.judged_s:
                 standing.append(names | {"duration_s": found.judged_s})
-        maps = fold_maps(estimator, self.trials, held_out, judged, seed)
+        maps = fold_maps(estimator, self.trials, held_out, seed)
         return EpisodesFold(pd.concat(tables), standing, doubts, estimator.rule_, maps)
 
 
@@ -80,6 +80,7 @@ class EpisodesFindings:
     rule: dict[str, float]  #: of the saved model
     rules_by_fold: list[dict[str, float]]
     relevance: EpisodeRelevance
+    contrasts: list[Contrast]
     episodes: pd.DataFrame = field(metadata=DRAWN)
     recordings: pd.DataFrame = field(metadata=DRAWN)
     people: pd.DataFrame = field(metadata=DRAWN)
@@ -101,9 +102,7 @@ def _standing(table: pd.DataFrame) -> Standing:
     return Standing(len(table), int(np.count_nonzero(table[f"episodes_{ESTIMATED}"])), float(percent))
 
 
-def episodes_findings(
-    evaluation: Evaluation, moments: Moments, baselines: Sequence[str], channels: Sequence[str]
-) -> EpisodesFindings:
+def episodes_findings(evaluation: Evaluation, moments: Moments, baselines: Sequence[str]) -> EpisodesFindings:
     folds: list[EpisodesFold] = evaluation.observations()
     episodes = pd.concat([moments.rated, *(fold.episodes for fold in folds)])
     episodes = episodes.sort_values(["recording", "source", "start_s"], ignore_index=True)
@@ -125,7 +124,8 @@ def episodes_findings(
         Doubt(100 * doubts[:, 1].sum() / doubts.sum(), 100 * doubts[1, 1] / max(doubts[1].sum(), 1)),
         evaluation.final().rule_,
         [fold.rule for fold in folds],
-        pooled_maps([fold.maps for fold in folds], channels),
+        pooled_maps([fold.maps for fold in folds]),
+        pooled_contrasts(evaluation),
         episodes,
         recordings.sort_values("recording", ignore_index=True),
         compared[NETWORK].people().reset_index(),

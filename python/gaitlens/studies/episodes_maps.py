@@ -1,4 +1,4 @@
-"""What drove a segmenter on the rated episodes of held-out people, beside an untrained network."""
+"""Whether a segmenter's maps from zero are faithful on held-out people's freezes, beside an untrained network's."""
 
 from __future__ import annotations
 
@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens._helpers.arrays import Array, runs
 from gaitlens.datasets.cohort import Trial
-from gaitlens.estimators.episode_relevance import episode_maps
 from gaitlens.estimators.segment_conditioning import stretches
 from gaitlens.estimators.segment_training import OUTPUT
 from gaitlens.estimators.subnetwork import subnetwork
@@ -22,19 +20,12 @@ from gaitlens.evaluation.summary import DRAWN, INLINE
 from gaitlens.model import Model
 
 METHOD = "lrp_epsilon"
-_MOST_EPISODES, _MOST_CROPS = 10, 4  # of a recording, and of a person
+_MOST_CROPS = 4  # of a person
 _CROP, _REGION, _STEPS = 192, 16, 18  # in averaged frames: 6 s, in halves of a second
 
 
 @dataclass(frozen=True, eq=False)
-class FoldMaps:
-    by_person: list[Array]  #: each channel's percent of an episode's relevance, signed
-    perturbed: Perturbed | None
-
-
-@dataclass(frozen=True, eq=False)
 class PooledMaps:
-    percent_by_channel: dict[str, float]
     perturbation_gain_over_random: Estimate | None
     curves: Mapping[str, Faithfulness] = field(metadata=DRAWN)
 
@@ -65,45 +56,26 @@ def _frozen_crops(model: Model, trials: Sequence[Trial], held_out: Examples) -> 
     return replace(chosen.take(np.array(rows, dtype=int)), x=np.array(crops))
 
 
-def _shares(model: Model, trial: Trial, judged: Array) -> Array:
-    spans = runs(np.asarray(trial.frozen) & judged)
-    spans = spans[:: 1 + len(spans) // _MOST_EPISODES]
-    options = {"ledger": False, "progress": False, **map_checks.settings_of(METHOD)}
-    return map_checks.in_percent(episode_maps(model, trial.signal, spans, METHOD, **options).by_channel)
+def fold_maps(estimator: Any, trials: Sequence[Trial], held_out: Examples, seed: int) -> Both[Perturbed] | None:
+    crops = _frozen_crops(estimator.model_, trials, held_out)
+    if not len(crops):
+        return None
+    region = (_REGION, int(np.prod(crops.x.shape[3:])))  # a channel, or a whole joint
+    steps = min(_STEPS, crops.x.shape[2] * _CROP // _REGION)
+    judge = Judge(
+        _crop_classifier(estimator.model_), crops, target=1, seed=seed, region=region, steps=steps, fill="zero"
+    )
 
-
-def fold_maps(
-    estimator: Any, trials: Sequence[Trial], held_out: Examples, judged: Mapping[Trial, Array], seed: int
-) -> Both[FoldMaps]:
-    """`judged` marks the frames of each held-out trial that are not in a gap."""
-    crops, judge = _frozen_crops(estimator.model_, trials, held_out), None
-    if len(crops):
-        region = (_REGION, int(np.prod(crops.x.shape[3:])))  # a channel, or a whole joint
-        steps = min(_STEPS, crops.x.shape[2] * _CROP // _REGION)
-        options = {"target": 1, "seed": seed, "region": region, "steps": steps, "fill": "zero"}
-        judge = Judge(_crop_classifier(estimator.model_), crops, **options)
-
-    def look_at(source: Any) -> FoldMaps:
-        by_person: dict[str, list[Array]] = {}
-        for trial, known in judged.items():
-            if trial.frozen is not None and np.any(trial.frozen & known):
-                by_person.setdefault(trial.subject, []).append(_shares(source.model_, trial, known))
-        means = [np.concatenate(parts).mean(axis=0) for parts in by_person.values()]
-        if judge is None:
-            return FoldMaps(means, None)
-        maps = map_checks.maps_of(_crop_classifier(source.model_), crops.x, 1, versus=0)
-        return FoldMaps(means, judge.perturb({METHOD: maps}))
+    def look_at(source: Any) -> Perturbed:
+        return judge.perturb({METHOD: map_checks.maps_of(_crop_classifier(source.model_), crops.x, 1, versus=0)})
 
     return map_checks.look_with_both(look_at, estimator, seed)
 
 
-def pooled_maps(folds: Sequence[Both[FoldMaps]], channels: Sequence[str]) -> EpisodeRelevance:
-    def pooled(parts: list[FoldMaps]) -> PooledMaps:
-        means = np.mean([own for part in parts for own in part.by_person], axis=0)
-        perturbed = [part.perturbed for part in parts if part.perturbed]
-        curves = map_checks.faithfulness(perturbed) if perturbed else {}
-        gain = curves[METHOD].gain_over_random if curves else None
-        return PooledMaps(dict(zip(channels, means.tolist(), strict=True)), gain, curves)
+def pooled_maps(folds: Sequence[Both[Perturbed] | None]) -> EpisodeRelevance:
+    def pooled(parts: list[Perturbed]) -> PooledMaps:
+        curves = map_checks.faithfulness(parts) if parts else {}
+        return PooledMaps(curves[METHOD].gain_over_random if curves else None, curves)
 
-    both = map_checks.pool_both(pooled, folds)
+    both = map_checks.pool_both(pooled, [fold for fold in folds if fold is not None])
     return EpisodeRelevance(both, map_checks.gains_over_untrained(both.trained.curves, both.untrained.curves))

@@ -15,10 +15,11 @@ from gaitlens.evaluation.map_checks import Both
 from gaitlens.evaluation.runs import FEATURES, NETWORK
 from gaitlens.evaluation.summary import Summary
 from gaitlens.plots._style import grid, literal
-from gaitlens.plots.episode_plots import bland_altman, episodes_over_time, shares_by_channel
+from gaitlens.plots.episode_plots import bland_altman, episodes_over_time
 from gaitlens.report import map_pages
+from gaitlens.report.contrast_pages import add_contrasts
 from gaitlens.report.document import Report, Section
-from gaitlens.report.study_pages import DROVE, PEOPLE, TRUST, WORKS
+from gaitlens.report.study_pages import PEOPLE, TRUST, WORKS
 from gaitlens.studies.episodes_examples import STEP_S
 from gaitlens.studies.episodes_findings import EpisodesFindings
 
@@ -41,7 +42,8 @@ def draw(report: Report, summary: Summary[EpisodesFindings]) -> None:
     report.remarks = [*_remarks(found), *summary.record.assumed]
     _add_agreement(report.section(WORKS), found)
     map_pages.open_maps(report, summary)
-    _add_maps(report, summary)
+    add_contrasts(report, summary, summary.findings.contrasts)
+    _add_checks(report, summary)
     _add_people(report.section(PEOPLE), found)
 
 
@@ -106,22 +108,15 @@ def _add_agreement(section: Section, found: EpisodesFindings) -> None:
     )
 
 
-def _add_maps(report: Report, summary: Summary[EpisodesFindings]) -> None:
+def _add_checks(report: Report, summary: Summary[EpisodesFindings]) -> None:
     relevance = summary.findings.relevance
-    shares = {f"{name} network": own.percent_by_channel for name, own in relevance.maps.named().items()}
-    figure, axes = grid(1, 1, (6.4, min(1.4 + 0.28 * len(relevance.maps.trained.percent_by_channel), 12)))
-    shares_by_channel(shares, ax=axes[0, 0])
-    caption = (
-        "Epsilon-LRP of the rated episodes of held-out people, summed over time. Positive speaks for freezing. "
-        f"{map_pages.UNTRAINED_KEY}"
-    )
-    map_pages.add_map(report.section(DROVE), summary, list(summary.tasks), figure, caption)
     if relevance.maps.trained.curves:
         map_pages.add_perturbation(
             report.section(TRUST),
             Both(relevance.maps.trained.curves, relevance.maps.untrained.curves),
             relevance.gain_over_untrained,
-            "Around frozen moments, half a second of one channel at a time is made still, most relevant first.",
+            "Around frozen moments, half a second of one channel at a time is made still, most relevant first by "
+            "the map that is measured from zero.",
             output="frozen logit",
             unit="stretches",
             what="method",

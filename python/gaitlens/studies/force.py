@@ -10,16 +10,20 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators import insoles
 from gaitlens.evaluation import features, splits
 from gaitlens.evaluation.baselines import baseline_runs, confounders_of
+from gaitlens.evaluation.contrast_maps import AgainstControls
+from gaitlens.evaluation.contrasts import CONTRASTS
 from gaitlens.evaluation.examples import StatedKinds
 from gaitlens.evaluation.runner import evaluate
-from gaitlens.evaluation.runs import NETWORK, RANDOM_WINDOWS, Run, final_run
+from gaitlens.evaluation.runs import NETWORK, RANDOM_WINDOWS, Observer, Run, final_run
 from gaitlens.evaluation.summary import summarise
 from gaitlens.report.study_pages import render
 from gaitlens.studies import force_report, steps
 from gaitlens.studies.force_findings import ForceObserver, force_findings
 from gaitlens.studies.force_maps import ForceMaps
+from gaitlens.studies.force_strides import mapper_for
 from gaitlens.studies.force_windows import ForceLearner, ForceWindows, Mirror, force_windows
 from gaitlens.studies.result import StudyResult
+from gaitlens.studies.showcase import SHOWCASE, Showcase, add_showcase
 
 
 def _features(cohort: Cohort, windows: ForceWindows) -> Array:
@@ -92,7 +96,13 @@ def force_study(
 
     learner = ForceLearner(architecture, epochs, windows.conditioning)
     maps = ForceMaps.of(cohort, examples, seed)
-    network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=ForceObserver(maps))
+    onlookers: dict[str, Observer] = {
+        CONTRASTS: AgainstControls.of(examples, mapper_for(cohort)),
+        SHOWCASE: Showcase.of(cohort, examples),
+    }
+    network = Run(
+        NETWORK, "network", examples, learner, by_subject, seed, observer=ForceObserver(maps), onlookers=onlookers
+    )
     runs = [network, final_run(examples, learner, seed)]
     if paper_protocol:
         mixed = splits.random_windows(examples.index, splits.strata(examples, task), seed)
@@ -105,6 +115,7 @@ def force_study(
     summary = summarise(evaluation, record, cohort.people, force_findings(evaluation, maps, cohort.people))
     report = render(summary)
     force_report.draw(report, summary, maps)
+    add_showcase(report, summary, evaluation)
 
     steps.describe_input(evaluation.final(), cohort, examples.x.shape[1])
     relevance = summary.findings.relevance.table.assign(verdict=summary.tasks[task.name].judgement.verdict)

@@ -8,6 +8,7 @@ from typing import Any, cast
 import pandas as pd
 
 from gaitlens.evaluation.baselines import confounder_title
+from gaitlens.evaluation.contrasts import Contrast, pooled_contrasts
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.map_checks import Both
@@ -85,6 +86,7 @@ class ForceFindings:
     calibrated_folds: int | None  #: a fold with too few training people is not calibrated
     covariates_alone: dict[str, CovariateScores] | None
     relevance: ForceRelevance
+    contrasts: list[Contrast]
     people: pd.DataFrame = field(metadata=DRAWN)
 
 
@@ -106,4 +108,6 @@ def force_findings(evaluation: Evaluation, maps: ForceMaps, covariates: pd.DataF
         alone = covariates_alone(evaluation, task, covariates)
     calibrated = people["fold"][people["calibrated"]].nunique() if task.classes else None
     relevance = maps.pool([fold.maps for fold in folds if fold.maps], evaluation.final())
-    return ForceFindings({task.name: trained}, honesty, calibrated, alone, relevance, people)
+    return ForceFindings(
+        {task.name: trained}, honesty, calibrated, alone, relevance, pooled_contrasts(evaluation), people
+    )

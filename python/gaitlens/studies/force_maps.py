@@ -18,18 +18,11 @@ from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.map_checks import HALVES, Both, Faithfulness, Judge, Perturbed, maps_of, pooling_labels
 from gaitlens.evaluation.summary import DRAWN, INLINE
 from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
+from gaitlens.studies.force_strides import FOOT_OF_CHANNEL, cut_like, stride_intervals
 
 # SPF's flat first layer gives neighbouring sensors equal shares, so sensors are told apart with epsilon-LRP.
 METHODS = ("lrp_spf", "lrp_epsilon")
-_FOOT_OF_CHANNEL = np.array([0] * 8 + [1] * 8 + [0, 1])
 _CELL = ["label", "interval", "sensor"]
-
-
-def stride_intervals(recording: Array) -> Array:
-    """(frames, 2): the interval of the left and of the right foot's stride, for a recording in gaitpdb's layout."""
-    left, right = (signal.events_from_force(np.nan_to_num(recording[:, total])) for total in (16, 17))
-    both = [signal.gait_intervals(left, right, len(recording)), signal.gait_intervals(right, left, len(recording))]
-    return np.column_stack(both).astype(np.int8)
 
 
 def target_of(examples: Examples) -> Any:
@@ -127,11 +120,6 @@ class ForceMaps:
             seed,
         )
 
-    @staticmethod
-    def _cut(per_trial: Sequence[Array], examples: Examples) -> Array:
-        places, length = examples.index[["trial", "start"]].to_numpy(), examples.x.shape[1]
-        return np.stack([per_trial[trial][start : start + length] for trial, start in places])
-
     def look(self, estimator: Any, held_out: Examples, seed: int) -> Both[FoldMaps] | None:
         """None if the model knows none of these people's classes."""
         if self.task.classes:
@@ -143,7 +131,7 @@ class ForceMaps:
 
         def look_at(source: Any) -> FoldMaps:
             maps = maps_of(source, some.x, target_of(some))
-            masks = None if self.planted_masks is None else self._cut(self.planted_masks, some)
+            masks = None if self.planted_masks is None else cut_like(self.planted_masks, some)
             return FoldMaps(
                 self._cells(maps, some),
                 np.nan if masks is None else map_checks.concentration(maps, masks),
@@ -161,7 +149,7 @@ class ForceMaps:
             sums = shares.sum(axis=1)
         else:
             names = signal.INTERVALS
-            phases = self._cut(self.intervals, examples)[:, :, _FOOT_OF_CHANNEL]
+            phases = cut_like(self.intervals, examples)[:, :, FOOT_OF_CHANNEL]
             sums = np.hstack([(shares * (phases == number)).sum(axis=1) for number in range(len(names))])
         people = pd.DataFrame(sums).groupby([pooling_labels(examples, self.median), examples.subjects]).mean()
         cells = [
@@ -189,7 +177,7 @@ class ForceMaps:
                 f"{one.index['recording'].iloc[0]} from {one.index['start_s'].iloc[0]:g} s",
                 one.x[0],
                 spf / max(np.abs(spf.mean(axis=1)).max(), 1e-30),
-                None if self.intervals is None else self._cut(self.intervals, one)[0, :, 0],
+                None if self.intervals is None else cut_like(self.intervals, one)[0, :, 0],
             )
         return shown
 

@@ -10,6 +10,7 @@ from gaitlens.evaluation.summary import Summary
 from gaitlens.plots import force_plots
 from gaitlens.plots._style import grid, literal
 from gaitlens.report import map_pages
+from gaitlens.report.contrast_pages import add_contrasts
 from gaitlens.report.document import Report, Section
 from gaitlens.report.study_pages import DROVE, PEOPLE, TRUST, WORKS
 from gaitlens.studies.force_findings import ForceFindings
@@ -21,11 +22,14 @@ _MOST_LABELS = 6
 def draw(report: Report, summary: Summary[ForceFindings], maps: ForceMaps) -> None:
     _add_calibration(report, summary.findings, maps)
     map_pages.open_maps(report, summary)
+    add_contrasts(report, summary, summary.findings.contrasts)
     section = report.section(DROVE)
     explained = "each window's true class" if maps.task.classes else "the estimate"
     red = "for the class and blue against it" if maps.task.classes else "for a higher estimate and blue for a lower"
+    section.heading("Each class, measured from zero" if maps.task.classes else "Measured from zero")
     section.text(
-        f"Maps explain {explained}, with a model that had not seen the person. Red speaks {red}; "
+        f"These maps explain {explained}, with a model that had not seen the person. They show what the score is "
+        f"made of, but not what is missing. Red speaks {red}; "
         f"every person counts the same. {map_pages.UNTRAINED_KEY}"
     )
     labels = list(summary.findings.relevance.maps.trained.grids)[:_MOST_LABELS]

@@ -18,15 +18,19 @@ from gaitlens.estimators.cue_thresholds import CUE_OFF, CUE_ON, check_budget
 from gaitlens.estimators.freeze_classifier import FreezeClassifier
 from gaitlens.evaluation import features, splits
 from gaitlens.evaluation.baselines import Linear, baseline_runs, beside, confounders_of
+from gaitlens.evaluation.contrast_maps import Mapper
+from gaitlens.evaluation.contrasts import CONTRASTS, Axis
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.runner import evaluate
-from gaitlens.evaluation.runs import NETWORK, Learner, Outputs, Run, final_run
+from gaitlens.evaluation.runs import NETWORK, Learner, Observer, Outputs, Run, final_run
 from gaitlens.evaluation.summary import summarise
 from gaitlens.report.study_pages import render
 from gaitlens.studies import freezing_report, steps
+from gaitlens.studies.against_walking import WindowsAgainstWalking
 from gaitlens.studies.freezing_findings import FreezingObserver, freezing_findings
 from gaitlens.studies.freezing_windows import FROZEN, ONSET, freezing_windows, streams_of
 from gaitlens.studies.result import StudyResult
+from gaitlens.studies.showcase import SHOWCASE, Showcase, add_showcase
 
 _BUDGET = 9.0  # percent; unseen people run a little over it
 
@@ -120,7 +124,9 @@ def freezing_study(
     observer = FreezingObserver(
         streams, cohort.channels, rate_hz, steps.frames_in(hop_s, cohort, "hop"), thresholds, seed
     )
-    network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=observer)
+    contrasts = WindowsAgainstWalking(Mapper(Axis.of_frequency(rate_hz), cohort.channels, rate_hz))
+    onlookers: dict[str, Observer] = {CONTRASTS: contrasts, SHOWCASE: Showcase.of(cohort, examples)}
+    network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=observer, onlookers=onlookers)
     freeze_index = features.one_freeze_index(examples.x, cohort.channels, rate_hz)
     runs = [
         network,
@@ -133,6 +139,7 @@ def freezing_study(
     summary = summarise(evaluation, record, cohort.people, freezing_findings(evaluation, freeze_index, observer))
     report = render(summary)
     freezing_report.draw(report, summary, cohort.channels, window_s)
+    add_showcase(report, summary, evaluation)
 
     steps.describe_input(evaluation.final(), cohort)
     return steps.finish(

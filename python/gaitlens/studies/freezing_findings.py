@@ -12,6 +12,7 @@ import pandas as pd
 from gaitlens._helpers.arrays import Array
 from gaitlens.estimators.monitor import Decision, Monitor
 from gaitlens.evaluation import map_checks, metrics
+from gaitlens.evaluation.contrasts import Contrast, pooled_contrasts
 from gaitlens.evaluation.cueing import Cueing, Watched
 from gaitlens.evaluation.episodes import episode_counts, episode_summary
 from gaitlens.evaluation.examples import Examples
@@ -19,6 +20,7 @@ from gaitlens.evaluation.intervals import Estimate, mean_over_people
 from gaitlens.evaluation.map_checks import Both, Faithfulness, Judge, Perturbed
 from gaitlens.evaluation.runs import BY_SUBJECT, Evaluation
 from gaitlens.evaluation.summary import DRAWN, INLINE
+from gaitlens.studies.against_walking import beside_walking
 from gaitlens.studies.freezing_windows import FROZEN, ONSET, Stream
 
 METHOD = "lrp_epsilon"
@@ -82,24 +84,28 @@ class FreezingObserver:
         return Judge(estimator, frozen, target=_STATES[FROZEN.name], seed=self.seed, **regions)
 
     def _maps(self, estimator: Any, held_out: Examples, seed: int) -> Both[FoldMaps]:
-        masks = {task: (held_out.index["state"] == state).to_numpy() for task, state in _STATES.items()}
-        chosen = {task: held_out.take(mask).spread_over_people(40) for task, mask in masks.items() if mask.any()}
-        judge = self._judge(estimator, chosen[FROZEN.name]) if FROZEN.name in chosen else None
+        frozen = held_out.take((held_out.index["state"] == _STATES[FROZEN.name]).to_numpy())
+        judge = self._judge(estimator, frozen.spread_over_people(40)) if len(frozen) else None
 
         def look_at(source: Any) -> FoldMaps:
-            maps = {task: map_checks.maps_of(source, some.x, _STATES[task], versus=0) for task, some in chosen.items()}
-            by_person = {
-                task: _by_person(maps[task], chosen[task].subjects) if task in maps else [] for task in _STATES
-            }
-            return FoldMaps(by_person, judge.perturb({METHOD: maps[FROZEN.name]}) if judge else None)
+            by_person = {task: _by_person(source, held_out, state) for task, state in _STATES.items()}
+            if judge is None:
+                return FoldMaps(by_person, None)
+            maps = map_checks.maps_of(source, judge.examples.x, _STATES[FROZEN.name], versus=0)
+            return FoldMaps(by_person, judge.perturb({METHOD: maps}))
 
         return map_checks.look_with_both(look_at, estimator, seed)
 
 
-def _by_person(maps: Array, subjects: Array) -> list[Array]:
-    pieces = np.array_split(map_checks.in_percent(maps), min(_STRETCHES, maps.shape[1]), axis=1)
-    stretches = np.stack([piece.sum(axis=1) for piece in pieces], axis=1)
-    return [stretches[subjects == subject].mean(axis=0) for subject in np.unique(subjects)]
+def _by_person(estimator: Any, held_out: Examples, state: int) -> list[Array]:
+    """Against each person's own walking. Measured from zero, a map could not show that stepping is missing."""
+    means = []
+    for windows, walking in beside_walking(estimator.model_, held_out, state):
+        options: dict[str, Any] = {"versus": 0, "references": [estimator._network_input(walking)]}
+        shares = map_checks.in_percent(map_checks.maps_of(estimator, windows.x, state, "deeplift", **options))
+        pieces = np.array_split(shares.mean(axis=0), min(_STRETCHES, shares.shape[1]))
+        means.append(np.array([piece.sum(axis=0) for piece in pieces]))
+    return means
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +137,7 @@ class FreezingFindings:
     episodes: dict[str, float]
     cueing: dict[str, dict[str, float]]  #: the monitor beside simpler cues
     relevance: FreezingRelevance
+    contrasts: list[Contrast]
     curves: pd.DataFrame = field(metadata=DRAWN)
     people: pd.DataFrame = field(metadata=DRAWN)
     traces: dict[str, pd.DataFrame] = field(metadata=DRAWN)
@@ -151,7 +158,8 @@ def _within_people(rows: pd.DataFrame, freeze_index: Array) -> WithinPeople:
 
 def _relevance(folds: Sequence[Both[FoldMaps]], channels: Sequence[str]) -> FreezingRelevance:
     def pooled(parts: list[FoldMaps]) -> PooledMaps:
-        means = {task: np.mean([own for part in parts for own in part.by_person[task]], axis=0) for task in _STATES}
+        by_person = {task: [own for part in parts for own in part.by_person[task]] for task in _STATES}
+        means = {task: np.mean(own or np.zeros((1, 1, len(channels))), axis=0) for task, own in by_person.items()}
         by_channel = {task: dict(zip(channels, mean.sum(axis=0).tolist(), strict=True)) for task, mean in means.items()}
         curves = map_checks.faithfulness([part.perturbed for part in parts if part.perturbed])
         return PooledMaps(curves[METHOD].gain_over_random, by_channel, means, curves)
@@ -173,6 +181,7 @@ def freezing_findings(evaluation: Evaluation, freeze_index: Array, observer: Fre
         episode_summary([part for parts in counts.values() for part in parts]),
         cueing.compared(),
         _relevance([fold.maps for fold in folds], observer.channels),
+        pooled_contrasts(evaluation),
         cueing.curves(),
         people.rename_axis("subject").reset_index(),
         {subject: fold.traces[subject] for subject in counts for fold in folds if subject in fold.traces},

@@ -14,6 +14,7 @@ from gaitlens.plots import results
 from gaitlens.plots._style import grid, literal
 from gaitlens.plots.freezing_plots import cueing_curves, risk_over_time
 from gaitlens.report import map_pages
+from gaitlens.report.contrast_pages import add_contrasts
 from gaitlens.report.document import Report, Section
 from gaitlens.report.study_pages import DROVE, PEOPLE, TRUST, WORKS
 from gaitlens.studies.freezing_findings import FreezingFindings
@@ -38,12 +39,13 @@ def draw(report: Report, summary: Summary[FreezingFindings], channels: Sequence[
     _add_cueing(report.section(WORKS), found)
     _add_monitor(report.section(WORKS), found)
     map_pages.open_maps(report, summary)
+    add_contrasts(report, summary, summary.findings.contrasts)
     _add_maps(report.section(DROVE), summary, channels, window_s)
     map_pages.add_perturbation(
         report.section(TRUST),
         Both(found.relevance.maps.trained.curves, found.relevance.maps.untrained.curves),
         found.relevance.gain_over_untrained,
-        "In frozen windows, stretches of one channel are set to zero, most relevant first.",
+        "In frozen windows, stretches of one channel are set to zero, most relevant first by the map from zero.",
         output="frozen logit",
         unit="stretches",
         what="method",
@@ -100,6 +102,7 @@ def _add_monitor(section: Section, found: FreezingFindings) -> None:
 
 
 def _add_maps(section: Section, summary: Summary[FreezingFindings], channels: Sequence[str], window_s: float) -> None:
+    section.heading("When in the window")
     for task, title in (("frozen", "Frozen"), ("onset", "About to freeze")):
         figure, axes = grid(1, 2, (9.4, 3.3))
         for ax, (network, pooled) in zip(axes[0], summary.findings.relevance.maps.named().items(), strict=True):
@@ -107,7 +110,8 @@ def _add_maps(section: Section, summary: Summary[FreezingFindings], channels: Se
             results.heatmap(mean, channels=channels, sampling_rate_hz=len(mean) / window_s, start_s=-window_s, ax=ax)
             ax.set_title(f"{title}, {network} network")
         caption = (
-            "Epsilon-LRP against walking, in percent of a map, averaged over held-out people. Time 0 is the decision. "
+            "DeepLIFT against each person's own walking, in percent of a map, averaged over held-out people. "
+            "Time 0 is the decision. "
             f"Red speaks for freezing. {map_pages.UNTRAINED_KEY}"
         )
         map_pages.add_map(section, summary, [task], figure, caption)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import json
 import os
 import re
@@ -93,5 +92,4 @@ class StudyResult:
         )
 
     def _repr_html_(self) -> str:
-        page = html.escape(self.report.html())
-        return f'<iframe srcdoc="{page}" sandbox style="width:100%;height:36rem;border:1px solid #ccc"></iframe>'
+        return self.report.framed()

@@ -16,21 +16,24 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.body_axes import body_conditioning, described
 from gaitlens.estimators.skeleton_clips import averaged_frames, window_for
 from gaitlens.estimators.skeleton_scorer import LADDER, MEMBERS, ROBUST, SkeletonScorer
+from gaitlens.estimators.skeleton_windows import skeleton_windows
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import baseline_runs, confounders_of
+from gaitlens.evaluation.contrast_maps import AgainstControls, Mapper
+from gaitlens.evaluation.contrasts import CONTRASTS, Axis
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
 from gaitlens.evaluation.runner import evaluate
-from gaitlens.evaluation.runs import NETWORK, RANDOM_WINDOWS, Learner, Outputs, Run, final_run
+from gaitlens.evaluation.runs import NETWORK, RANDOM_WINDOWS, Learner, Observer, Outputs, Run, final_run
 from gaitlens.evaluation.summary import summarise
 from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.recordings.skeletons import skeleton as find_skeleton
 from gaitlens.report.study_pages import render
 from gaitlens.studies import skeleton_report, steps
 from gaitlens.studies.result import StudyResult
+from gaitlens.studies.showcase import SHOWCASE, Showcase, add_showcase
 from gaitlens.studies.skeleton_baselines import paper_baselines, pose_features
 from gaitlens.studies.skeleton_findings import expected_scores, skeleton_findings, with_scores
 from gaitlens.studies.skeleton_maps import SkeletonMaps
-from gaitlens.studies.skeleton_windows import skeleton_windows
 
 
 def _labels(examples: Examples) -> pd.DataFrame:
@@ -189,7 +192,11 @@ def skeleton_study(
     )
 
     learner, maps = _SkeletonLearner(template), SkeletonMaps.of(cohort, body, examples, seed)
-    network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=maps)
+    onlookers: dict[str, Observer] = {
+        CONTRASTS: AgainstControls.of(examples, Mapper(Axis(), body.joints, rate_hz)),
+        SHOWCASE: Showcase.of(cohort, examples),
+    }
+    network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=maps, onlookers=onlookers)
     runs = [network, final_run(examples, learner, seed + folds)]
     if mixed:
         runs.append(Run(NETWORK, "network", examples, _SkeletonLearner(papers), mixed, seed, RANDOM_WINDOWS))
@@ -203,6 +210,7 @@ def skeleton_study(
     summary = with_scores(summary, architecture, papers.architecture, ladder)
     report = render(summary)
     skeleton_report.draw(report, summary, maps)
+    add_showcase(report, summary, evaluation)
 
     steps.describe_input(evaluation.final(), cohort, length, stride)
     verdicts = {name: task.judgement.verdict for name, task in summary.tasks.items()}

@@ -11,6 +11,7 @@ import pandas as pd
 from gaitlens.estimators.label_kinds import as_numbers
 from gaitlens.estimators.skeleton_scorer import LADDER
 from gaitlens.evaluation.baselines import CLIP_LENGTH, title_of
+from gaitlens.evaluation.contrasts import Contrast, pooled_contrasts
 from gaitlens.evaluation.examples import Task
 from gaitlens.evaluation.intervals import Estimate, wilson_interval
 from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS, Evaluation
@@ -30,6 +31,7 @@ class PaperScores:
 @dataclass(frozen=True, eq=False)
 class SkeletonFindings:
     relevance: SkeletonRelevance
+    contrasts: list[Contrast]
     expected: dict[str, pd.DataFrame] = field(metadata=DRAWN)  #: by task: label, and the continuous score as predicted
     models: dict[str, dict[str, PaperScores]] = field(default_factory=dict)  #: by model and task
     tasks: dict[str, dict[str, dict[str, Estimate]]] = field(default_factory=dict)  #: f1_wilson, by task and protocol
@@ -52,7 +54,7 @@ def skeleton_findings(evaluation: Evaluation, maps: SkeletonMaps) -> SkeletonFin
         rows = evaluation.rows(task.name)
         if task.kind == "ordered" and (expected := expected_scores(rows, [task])).notna().all():
             points[task.name] = pd.DataFrame({"label": rows["label"].astype(float), "predicted": expected})
-    return SkeletonFindings(maps.pool(evaluation.observations()), points)
+    return SkeletonFindings(maps.pool(evaluation.observations()), pooled_contrasts(evaluation), points)
 
 
 def _paper_scores(scores: ClassScores | NumericScores) -> PaperScores:

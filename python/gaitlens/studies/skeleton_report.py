@@ -15,6 +15,7 @@ from gaitlens.evaluation.summary import Summary
 from gaitlens.plots import results, skeleton_plots
 from gaitlens.plots._style import grid, literal
 from gaitlens.report import map_pages
+from gaitlens.report.contrast_pages import add_contrasts
 from gaitlens.report.document import Report, Section
 from gaitlens.report.study_pages import DROVE, PAPER, TRUST, UNSEEN, WORKS, add_scatter
 from gaitlens.studies.skeleton_findings import SkeletonFindings
@@ -27,7 +28,9 @@ def draw(report: Report, summary: Summary[SkeletonFindings], maps: SkeletonMaps)
     for task in summary.tasks:
         _add_paper_scores(report.section(WORKS), summary.findings, task)
     map_pages.open_maps(report, summary)
+    add_contrasts(report, summary, summary.findings.contrasts)
     section = report.section(DROVE)
+    section.heading("Measured from zero")
     section.text(
         "Relevance is the size of epsilon-LRP for the predicted output, with attention held constant, for held-out "
         f"people. {map_pages.UNTRAINED_KEY}"

@@ -8,22 +8,25 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gaitlens import _core
-from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.findings import Finding, finding, in_full
 from gaitlens._helpers.version import VERSION
 from gaitlens.datasets.audit import audit
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.label_kinds import reference_class
 from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.features import gait_features
 from gaitlens.evaluation.runs import BY_SUBJECT, NETWORK, RANDOM_WINDOWS, Evaluation, Outputs
 from gaitlens.evaluation.splits import Fold
 from gaitlens.evaluation.summary import DataRecord, Record, Summary, as_json
 from gaitlens.model import step
 from gaitlens.report.document import Report
 from gaitlens.studies.result import StudyResult
+from gaitlens.viewing.facts import cohort_ranges
 
 
 def frames_in(seconds: float, cohort: Cohort, name: str) -> int:
@@ -112,13 +115,32 @@ def begin(
     )
 
 
-def describe_input(estimator: Any, cohort: Cohort, length: int | None = None, stride: int | None = None) -> None:
-    """Lets the saved model take a raw recording."""
+def _gait_of(cohort: Cohort) -> pd.DataFrame:
+    """A row for each recording."""
+    table = gait_features(cohort, pd.DataFrame({"trial": range(len(cohort.trials))}))
+    for number, trial in enumerate(cohort.trials):
+        if trial.frozen is not None:
+            table.loc[number, "percent_time_frozen"] = 100 * np.mean(trial.frozen)
+            if len(spans := runs(np.asarray(trial.frozen, dtype=bool))):
+                table.loc[number, "episode_s"] = np.diff(spans).mean() / cohort.sampling_rate_hz
+    return table
+
+
+def describe_input(
+    estimator: Any,
+    cohort: Cohort,
+    length: int | None = None,
+    stride: int | None = None,
+    gait: pd.DataFrame | None = None,
+) -> None:
+    """Lets the saved model take a raw recording, and set its gait beside the cohort's. `gait` is by trial."""
+    by_person = (_gait_of(cohort) if gait is None else gait).groupby([trial.subject for trial in cohort.trials]).mean()
     model = estimator.model_
     if length is not None:
         model.conditioning = [step("windows", length=length, stride=stride or length), *model.conditioning]
     model.channels, model.sampling_rate_hz = list(cohort.channels), cohort.sampling_rate_hz
     model.details |= {"units": list(cohort.units), "trained_on": cohort.name, "simulated": cohort.simulated}
+    model.details["gait"] = cohort_ranges(by_person)
 
 
 def audit_table(record: Record) -> pd.DataFrame:
@@ -130,7 +152,7 @@ def audit_table(record: Record) -> pd.DataFrame:
 def finish(
     evaluation: Evaluation, summary: Summary[Any], report: Report, estimator: Any, tables: Mapping[str, pd.DataFrame]
 ) -> StudyResult:
-    """The model keeps the verdicts of its own tasks, so that applying it can warn of one at chance."""
+    """The model keeps the verdicts of its own tasks, so that its page can name them and say how it did."""
     own = [outcome for protocol in (BY_SUBJECT, RANDOM_WINDOWS) for outcome in evaluation.select(NETWORK, protocol)]
     predictions = pd.concat([outcome.predictions for outcome in own], ignore_index=True)
     others = [
@@ -140,7 +162,11 @@ def finish(
     ]
     baselines = pd.concat(others, ignore_index=True).reindex(columns=[*predictions.columns, "model"])
     learnt = next(outcome.run.examples.tasks for outcome in evaluation.outcomes if outcome.estimator is estimator)
-    estimator.model_.details["verdicts"] = {task.name: summary.tasks[task.name].judgement.verdict for task in learnt}
+    judgements = {task.name: summary.tasks[task.name].judgement for task in learnt}
+    estimator.model_.details |= {
+        "verdicts": {name: own.verdict for name, own in judgements.items()},
+        "tested": {name: own.sentence for name, own in judgements.items()},
+    }
     return StudyResult(
         as_json(summary),
         predictions,

@@ -1,0 +1,145 @@
+"""Each held-out person's map against a reference: controls that the model trained on, or their own walking."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gaitlens._helpers.arrays import Array, evenly
+from gaitlens._helpers.words import class_title, in_a_row
+from gaitlens.evaluation.contrasts import Axis, PersonMap, Question
+from gaitlens.evaluation.evidence import Evidence, by_row, log_powers
+from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.map_checks import Both, look_with_both
+from gaitlens.relevance._explained import Explained
+from gaitlens.relevance.explanation import chosen_method, explain_prepared
+
+_MOST_TASKS, _MOST_CLASSES, _POOL = 6, 3, 120
+#: For a person: examples and references. A path integral costs some twenty passes for each pair.
+_COUNTS = {"deeplift": (4, 4), "expected_gradients": (1, 2)}
+
+
+@dataclass(frozen=True, eq=False)
+class Mapper:
+    """Takes a person's examples to a `PersonMap`."""
+
+    axis: Axis
+    channels: Sequence[str]
+    rate_hz: float | None  #: None for gait cycles
+    #: From the maps (examples, frames, channels) of some examples to (points, channels), where the axis needs that.
+    to_points: Callable[[Array, Examples], Array] | None = None
+
+    def __call__(
+        self, estimator: Any, question: Question, own: Examples, references: Array, aims: Sequence[tuple[Any, Any]]
+    ) -> PersonMap:
+        """The mean over `aims`, which are pairs of target and versus. `references` are raw."""
+        model, x, theirs = estimator.model_, estimator._network_input(own.x), estimator._network_input(references)
+        explained = Explained(model, [x], question.task if question.task in model.network.outputs else "")
+        frequencies = Axis.of_frequency(self.rate_hz or 2)
+        bands = [frequencies.bands(self.rate_hz)] if self.rate_hz else []
+        options: dict[str, Any] = {"references": [theirs], "bands": bands, "progress": False}
+        found = [explain_prepared(explained, None, target, versus=versus, **options) for target, versus in aims]
+        maps = by_row(np.mean([each.relevance for each in found], axis=0), 2)
+        gap = float(np.mean([each.gap for each in found]))
+        if self.rate_hz:
+            spectrum = by_row(np.mean([each._by_bands(bands[0]) for each in found], axis=(0, 1)), 1)
+            ratios = log_powers(x, self.rate_hz) - log_powers(theirs, self.rate_hz)
+            evidence = Evidence(gap, frequencies.coarse(spectrum), self.channels, ratios)
+        else:
+            evidence = Evidence(gap, maps.sum(axis=1).mean(axis=0)[None], self.channels)
+        if self.to_points is not None:
+            cells = self.to_points(maps, own)
+        elif self.axis.unit == "Hz":
+            cells = spectrum
+        else:
+            cells = maps.mean(axis=0) if self.axis.label else evidence.relevance.sum(axis=0)[None]
+        return PersonMap(question, str(own.groups[0]), None, found[0].method, cells, evidence)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sides:
+    """One question, and who is on which side of it."""
+
+    question: Question
+    task: Task
+    cases: tuple[str, ...]  #: none for a numeric task
+    control: str | None
+    median: float = np.nan
+
+    def masks(self, examples: Examples) -> tuple[Array, Array]:
+        """Of the controls and of the cases."""
+        labels = examples.index[self.task.column]
+        if not self.cases:
+            return (labels <= self.median).to_numpy(), (labels > self.median).to_numpy()
+        return (labels == self.control).to_numpy(), labels.isin(self.cases).to_numpy()
+
+    def aims(self, estimator: Any) -> list[tuple[Any, Any]]:
+        """None if the fold's model never saw these classes."""
+        if not self.cases:
+            return [(0, None)]
+        classes = estimator.model_.classes
+        known = classes.get(self.task.name) or next(iter(classes.values()))
+        return [(name, self.control) for name in self.cases if {name, self.control} <= set(known)][-_MOST_CLASSES:]
+
+
+def _sides_of(task: Task, examples: Examples) -> Iterator[_Sides]:
+    if not task.classes:
+        means = examples.index.groupby("subject")[task.column].mean()
+        median = float(min(means.median(), np.nextafter(examples.index[task.column].max(), -np.inf)))
+        words = f"those above {median:g}", f"people with {task.name} up to {median:g}", f"the estimate of {task.name}"
+        yield _Sides(Question(task.name, *words), task, (), None, median)
+        return
+    control = task.reference or task.classes[0]
+    others = tuple(name for name in task.classes if name != control)
+    for cases in [others] if task.kind == "ordered" else [(name,) for name in others[-_MOST_CLASSES:]]:
+        names = class_title(task.name, in_a_row(cases, "or"))
+        question = Question(task.name, names, class_title(task.name, control), "the model's log-odds")
+        yield _Sides(question, task, cases, control)
+
+
+@dataclass(frozen=True, eq=False)
+class AgainstControls:
+    """An observer. Held-out cases and controls are both explained against controls from the training people."""
+
+    mapper: Mapper
+    sides: list[_Sides]
+    pools: dict[str, Examples]  #: by task: some examples of its controls
+
+    @classmethod
+    def of(cls, examples: Examples, mapper: Mapper) -> AgainstControls:
+        sides = [own for task in examples.tasks[:_MOST_TASKS] for own in _sides_of(task, examples)]
+        pools = {}
+        for own in sides:
+            if (controls := own.masks(examples)[0]).any():
+                by_person = examples.index[controls].groupby("group").indices.values()
+                rows = np.concatenate([evenly(np.flatnonzero(controls)[part], 4) for part in by_person])
+                pools[own.task.name] = examples.take(evenly(rows, _POOL))
+        return cls(mapper, [own for own in sides if own.task.name in pools], pools)
+
+    @property
+    def axis(self) -> Axis:
+        return self.mapper.axis
+
+    def _maps(self, estimator: Any, held_out: Examples, sides: _Sides, seed: int) -> Iterator[PersonMap]:
+        pool, aims, rng = self.pools[sides.task.name], sides.aims(estimator), np.random.default_rng(seed)
+        trained_on = np.flatnonzero(~np.isin(pool.groups, held_out.groups))
+        if not aims or not len(trained_on):
+            return
+        model = estimator.model_
+        output = sides.task.name if sides.task.name in model.network.outputs else ""
+        most, count = _COUNTS[chosen_method(Explained(model, [], output), None, True)]
+        for person in np.unique(held_out.groups):
+            references = pool.x[rng.permutation(trained_on)[:count]]
+            for is_case, mask in enumerate(sides.masks(held_out)):
+                if len(rows := evenly(np.flatnonzero(mask & (held_out.groups == person)), most)):
+                    found = self.mapper(estimator, sides.question, held_out.take(rows), references, aims)
+                    yield replace(found, is_case=bool(is_case))
+
+    def __call__(self, estimator: Any, held_out: Examples, seed: int) -> Both[list[PersonMap]]:
+        def look_at(source: Any) -> list[PersonMap]:
+            return [found for sides in self.sides for found in self._maps(source, held_out, sides, seed)]
+
+        return look_with_both(look_at, estimator, seed)

@@ -1,0 +1,83 @@
+"""The rows of signal that a scene shows, and the skeleton, legs or insoles that play beside them."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaitlens._helpers.arrays import Array
+from gaitlens.plots.force_plots import SENSOR_PLACES
+from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
+from gaitlens.recordings import legs
+from gaitlens.recordings.skeletons import Skeleton
+from gaitlens.report.scene import Body
+from gaitlens.viewing.grid import Grid
+from gaitlens.viewing.signals import Signal
+
+_SEGMENTS = (0.8, 0.8, 0.3)  # thigh, shank and foot, in a figure that is 2 high
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    names: list[str]
+    low: Array
+    high: Array
+    body: Body | None
+
+
+def _camera(poses: Array, body: Skeleton) -> Array:
+    """(coordinates, 2): across and up. The feet are below, and across is where the limbs swing most."""
+    mean = poses.mean(axis=0)
+    feet = [i for i, name in enumerate(body.joints) if any(part in name.lower() for part in ("ank", "foot", "toe"))]
+    up = -mean[feet].mean(axis=0) if feet else np.linalg.svd(mean, full_matrices=False)[2][0]
+    nearest = np.eye(len(up))[np.abs(up).argmax()] * (np.sign(up[np.abs(up).argmax()]) or 1)
+    moves = (poses - mean).reshape(-1, len(up)) @ (np.eye(len(up)) - np.outer(nearest, nearest))
+    across = np.linalg.eigh(moves.T @ moves - np.outer(nearest, nearest))[1][:, -1]
+    return np.column_stack([across * np.sign(across[np.abs(across).argmax()]), nearest])
+
+
+def _joints(signal: Signal, grid: Grid, body: Skeleton) -> Drawn:
+    """A joint's row is the coordinate in which it moves most about the hips."""
+    centred = signal.values - signal.values[:, body.hip_positions].mean(axis=1, keepdims=True)
+    poses = centred[grid.middles]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a joint may be missing throughout
+        filled = np.nan_to_num(np.where(np.isnan(poses), np.nanmean(poses, axis=0), poses))
+    axes, camera = filled.var(axis=0).argmax(axis=1), _camera(filled, body)
+    low, high = np.quantile(filled @ camera, [0.002, 0.998], axis=(0, 1))
+    points = np.clip((poses @ camera - (low + high) / 2) / (np.max(high - low) / 2 or 1), -1.08, 1.08)
+    names = [f"{name} {'xyz'[axis]}" for name, axis in zip(signal.channels, axes, strict=True)]
+    rows = grid.extremes(centred[:, np.arange(len(axes)), axes])
+    return Drawn(names, *rows, Body("figure", points, range(len(names)), body.edge_positions))
+
+
+def _legs(angles: Array) -> Body:
+    """From each leg's hip, knee and ankle flexion in degrees, seen from the side."""
+    places, rows, edges = list[Array](), [], []
+    for first in range(0, angles.shape[1], len(legs.JOINTS)):
+        hip, knee, ankle = np.radians(angles[:, first : first + len(legs.JOINTS)]).T
+        edges += [(len(places) + i, len(places) + i + 1) for i in range(len(_SEGMENTS))]
+        places.append(np.tile([0.04 * first, 0.9], (len(angles), 1)))
+        for length, angle in zip(_SEGMENTS, (hip, hip - knee, hip - knee + ankle + np.pi / 2), strict=True):
+            places.append(places[-1] + length * np.column_stack([np.sin(angle), -np.cos(angle)]))
+        rows += [first, first + 1, first + 2, -1]
+    return Body("figure", np.stack(places, axis=1), rows, edges)
+
+
+def _insoles(channels: list[str]) -> Body | None:
+    sensors = [number for number, name in enumerate(GAITPDB_CHANNELS[: len(SENSOR_PLACES)]) if name in channels]
+    if len(sensors) < len(SENSOR_PLACES) // 2:
+        return None
+    return Body("insoles", SENSOR_PLACES[None, sensors] / 1000, [channels.index(GAITPDB_CHANNELS[i]) for i in sensors])
+
+
+def drawn(signal: Signal, grid: Grid, body: Skeleton | None, are_cycles: bool = False) -> Drawn:
+    if body is not None:
+        return _joints(signal, grid, body)
+    names = list(signal.channels)
+    joints = tuple(name.rpartition(" ")[2] for name in names)
+    has_legs = are_cycles and joints in (legs.JOINTS, 2 * legs.JOINTS)
+    figure = _legs(signal.values[grid.middles]) if has_legs else _insoles(names)
+    return Drawn(names, *grid.extremes(signal.values), figure)

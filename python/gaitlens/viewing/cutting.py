@@ -1,0 +1,116 @@
+"""A recording's windows or cycles, cut as the model's own were, and where each came from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.words import listed
+from gaitlens.datasets.cohort import Cohort, Trial
+from gaitlens.datasets.cycle_selection import Walk, all_cycles
+from gaitlens.estimators import insoles
+from gaitlens.estimators.skeleton_clips import lengthened
+from gaitlens.estimators.skeleton_windows import skeleton_windows
+from gaitlens.model import Model
+from gaitlens.recordings import legs
+from gaitlens.recordings.recording import Recording
+from gaitlens.recordings.skeletons import skeleton
+from gaitlens.viewing.signals import Signal, channel_names, example_shape, signal_for
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    signal: Signal
+    raw: Array
+    spans: Array  #: (examples, 2), in the signal's frames
+    start_s: Array
+    first_rows: Array | None = None  #: for cycles, the signal's channel at which each one's leg starts
+
+    @property
+    def are_cycles(self) -> bool:
+        return self.first_rows is not None
+
+    def take(self, rows: Array) -> Cut:
+        first_rows = None if self.first_rows is None else self.first_rows[rows]
+        return Cut(self.signal, self.raw[rows], self.spans[rows], self.start_s[rows], first_rows)
+
+    def on_the_signal(self, number: int, values: Array) -> Array:
+        """An example's map (frames, channels) as (the frames of its span, channels), with the same total."""
+        length = int(np.diff(self.spans[number])[0])
+        if self.are_cycles:
+            before = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
+            edges = np.linspace(0, len(values), length + 1)
+            return np.diff([np.interp(edges, np.arange(len(before)), own) for own in before.T]).T
+        if length == len(values):
+            return values
+        folded = np.zeros((length, values.shape[1]))
+        np.add.at(folded, lengthened(np.arange(length), len(values)), values)
+        return folded
+
+
+def _loaded_only(cut: Cut, notes: list[str]) -> Cut:
+    """As in training, a window without load cannot be scaled by body weight."""
+    loaded, name = insoles.carry_a_load(cut.raw, np.zeros(len(cut.raw))), cut.signal.name
+    if not loaded.any():
+        raise ValueError(f"no window of {name} carries a load, and the model scales by body weight; check its sensors")
+    if not loaded.all():
+        starts = listed([f"{start:g} s" for start in cut.start_s[~loaded]], 10)
+        notes.append(f"{name}: the windows at {starts} carry no load, and were left out.")
+    return cut.take(loaded)
+
+
+def cut_signal(estimator: Any, model: Model, signal: Signal, notes: list[str]) -> Cut:
+    length, times = example_shape(model)[0], signal.stated_times_s
+    windows = next((step["attributes"] for step in model.conditioning if step["op"] == "windows"), {"length": length})
+    if signal.values.ndim == 3:
+        trial = Trial(signal.name, "", signal.values, times_s=times)
+        cohort = Cohort(signal.name, [trial], signal.channels, signal.rate_hz)
+        x, index = skeleton_windows(cohort, skeleton(estimator.skeleton), length, windows.get("stride", length))
+        starts = index["start"].to_numpy()
+    else:
+        cutter = model if "stride" in windows else Model(model.network, [{"op": "windows", "attributes": windows}])
+        try:
+            x, starts = cutter.cut(signal.values, times)
+        except ValueError as error:
+            raise ValueError(f"{signal.name}: {error}") from None
+    spans = np.column_stack([starts, np.minimum(starts + length, len(signal.values))])
+    cut = Cut(signal, x, spans, signal.times_s[starts])
+    return _loaded_only(cut, notes) if any(step["op"] == "divide_by_mean" for step in model.conditioning) else cut
+
+
+def _cycles_of(model: Model, recording: Recording) -> Cut:
+    shape = example_shape(model)
+    if tuple(model.channels or legs.JOINTS) != legs.JOINTS or shape != (101, 3):
+        raise ValueError(
+            f"the model takes ready-made curves of {list(model.channels) or shape}, "
+            "which cannot be cut from a recording; give them as an array to gaitlens.explain or gaitlens.view in Python"
+        )
+    walk = Walk.from_recording(recording, "")
+    curves, table = all_cycles([walk])
+    sides = list(walk.angles)
+    names = [f"{side} {joint}" for side in sides for joint in legs.JOINTS]
+    angles = np.hstack([walk.angles[side] for side in sides])
+    signal = Signal(recording.name, angles, walk.rate_hz, names, ["\u00b0"] * len(names), recording.times_s)
+    first_rows = len(legs.JOINTS) * table["side"].map(sides.index).to_numpy()
+    return Cut(signal, curves, table[["start", "end"]].to_numpy(), table["start_s"].to_numpy(), first_rows)
+
+
+def end_to_end(name: str, curves: Array, model: Model) -> Cut:
+    """Ready-made cycles (cycles, points, joints), one after another."""
+    model.condition(curves)  # refuses another shape, and gaps
+    count, points, joints = curves.shape
+    names: Sequence[str] = channel_names(model, joints)
+    signal = Signal(name, curves.reshape(-1, joints), points, names, ["\u00b0"] * joints)
+    starts = np.arange(count)
+    spans = points * np.column_stack([starts, starts + 1])
+    return Cut(replace(signal, time_label="gait cycles"), curves, spans, starts.astype(float), 0 * starts)
+
+
+def cut_recording(estimator: Any, model: Model, recording: Recording, notes: list[str]) -> Cut:
+    if getattr(estimator, "_takes_cycles", False):
+        return _cycles_of(model, recording)
+    return cut_signal(estimator, model, signal_for(estimator, model, recording, notes), notes)

@@ -1,0 +1,136 @@
+"""The scene of a segmenter."""
+
+from __future__ import annotations
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gaitlens._helpers.arrays import Array, runs
+from gaitlens._helpers.words import counted
+from gaitlens.estimators import walk_finding
+from gaitlens.estimators.episode_relevance import episode_maps
+from gaitlens.estimators.episode_rules import mask_of
+from gaitlens.estimators.freeze_segmenter import FreezeSegmenter, Segmentation
+from gaitlens.estimators.segment_conditioning import averaged_frames
+from gaitlens.estimators.segment_training import OUTPUT
+from gaitlens.evaluation.evidence import Evidence, by_row, log_powers
+from gaitlens.evaluation.map_checks import settings_of
+from gaitlens.relevance import typical
+from gaitlens.report.scene import Track
+from gaitlens.viewing import scenes
+from gaitlens.viewing.grid import Grid
+from gaitlens.viewing.scenes import Map, Shown
+from gaitlens.viewing.signals import Signal
+
+_FROZEN, _NOT_FROZEN = "frozen", "not frozen"
+_MOST_EXPLAINED, _LONGEST_EXPLAINED_S = 200, 120
+_AROUND_S, _SUSPECT_S, _SMOOTHING_S = 5, 4, 0.25
+
+
+def segmented(segmenter: FreezeSegmenter, signal: Signal) -> Segmentation:
+    found = segmenter._segment(signal.values, signal.times_s)
+    if not found.judged_s:
+        raise ValueError(
+            f"{signal.name} has no valid second without a gap, which is the least that can be judged; leave it out"
+        )
+    return found
+
+
+def walking_references(
+    segmenter: FreezeSegmenter, signal: Signal, found: Segmentation, given: Signal | None
+) -> dict[str, walk_finding.References]:
+    """By title, the best first."""
+    model, theirs = segmenter.model_, {}
+    if given is not None:
+        theirs[given.name] = segmenter._references(given.values, signal.values, signal.times_s)
+    theirs[scenes.OWN_WALKING] = segmenter._own_walking(signal.values, found)
+    if title := scenes.stored_title(model, OUTPUT, scenes.FREEZING):
+        theirs[title] = partial(typical.stored_examples, model, OUTPUT)
+    return {title: own for title, own in theirs.items() if own is not None}
+
+
+def _to_explain(found: Segmentation, share: float) -> tuple[Array, str]:
+    """The surest episodes first. Without any, the stretch that comes nearest to one."""
+    if not len(found.spans):
+        peak, reach = int(np.nanargmax(found.probabilities)), round(_SUSPECT_S * found.rate_hz / 2)
+        first, last = next(span for span in runs(~np.isnan(found.probabilities)) if span[1] > peak)
+        return np.array([[max(first, peak - reach), min(last, peak + reach)]]), "the stretch that is most like a freeze"
+    sureness = np.array([found.probabilities[start:end].mean() for start, end in found.spans])
+    spans = found.spans[np.argsort(-sureness, kind="stable")[: max(10, round(share * _MOST_EXPLAINED))]].copy()
+    spans[:, 1] = np.minimum(spans[:, 1], spans[:, 0] + round(_LONGEST_EXPLAINED_S * found.rate_hz))
+    return spans, "the " + counted(len(spans), "surest episode" if len(spans) < len(found.spans) else "episode")
+
+
+def _map(
+    segmenter: FreezeSegmenter, signal: Signal, grid: Grid, spans: Array, words: tuple[str, str], **options: Any
+) -> Map:
+    """Each span counts by its length, so that colour means the same in a long episode as in a short one."""
+    bands, seconds = scenes.bands_in_time(signal), np.diff(spans)[:, 0] / signal.rate_hz
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "this method's relevance is not proportional")
+        options |= {"bands": [bands], "weights": seconds, "ledger": False, "progress": False}
+        maps = episode_maps(segmenter.model_, signal.values, spans, **options)
+    found, slow_hz = maps.explanation, signal.rate_hz / averaged_frames(signal.rate_hz)
+    spectra, hop, ratios = by_row(found._by_bands(bands), 2), bands.window // 2, None
+    if (theirs := options.get("references")) is not None:
+        ratios = log_powers(maps.values, slow_hz) - log_powers(theirs(round(8 * slow_hz)), slow_hz)
+    gap = float(np.average(found.gap, weights=seconds))
+    evidence = Evidence(gap, spectra.sum(axis=0) / seconds.sum(), signal.channels, ratios)
+    near = np.clip(spans + round(_AROUND_S * signal.rate_hz) * np.array([-1, 1]), 0, len(signal.values))
+    unexplained = np.where(mask_of(near, len(signal.values))[grid.middles], 0, np.nan)[:, None]
+    rows = signal.rate_hz * grid.means(by_row(found.relevance, 1)) + unexplained
+    in_bands = signal.rate_hz / hop * spectra.sum(axis=2)[np.round(grid.middles / hop).astype(int)] + unexplained
+    return Map(
+        words[0], theirs is None, words[1], evidence, grid.smoothed(rows, _SMOOTHING_S), grid.smoothed(in_bands, 0.3)
+    )
+
+
+def _measures(signal: Signal, found: Segmentation, walking: Any) -> dict[str, float]:
+    measures, slow_hz = (
+        {"percent_time_frozen": found.percent_time_frozen},
+        signal.rate_hz / averaged_frames(signal.rate_hz),
+    )
+    if len(found.spans):
+        measures["episode_s"] = float(np.diff(found.spans).mean() / found.rate_hz)
+    if walking is not None:
+        measures["rhythm_s"] = typical.stride_seconds(walking(round(walk_finding.TYPICAL_WINDOW_S * slow_hz)), slow_hz)
+    return measures
+
+
+def _result(found: Segmentation) -> str:
+    if not len(found.spans):
+        return f"The model found no freezing in {found.judged_s:,.0f} s."
+    seconds = np.diff(found.spans)[:, 0] / found.rate_hz
+    return (
+        f"The model found {counted(len(seconds), 'freezing episode')}, taking up {found.percent_time_frozen:.1f}% of "
+        f"{found.judged_s:,.0f} s. The longest lasts {seconds.max():.1f} s, from "
+        f"{found.times_s[found.spans[seconds.argmax(), 0]]:,.1f} s on."
+    )
+
+
+def episode_scene(
+    segmenter: FreezeSegmenter,
+    signal: Signal,
+    found: Segmentation,
+    theirs: dict[str, walk_finding.References],
+    method: str,
+    budget: int,
+    share: float = 1,
+) -> Shown:
+    """`budget` is in bytes, and `share` is the recording's part of a page's work."""
+    spans, over = _to_explain(found, share)
+    wanted = spans + round(_AROUND_S * signal.rate_hz) * np.array([-1, 1])
+    grid = scenes.grid_for(signal, budget, 1, 1 + len(theirs), wanted)
+    explain = partial(_map, segmenter, signal, grid, spans)
+    maps = [explain((title, over), method=None, references=own) for title, own in theirs.items()]
+    maps.append(explain((scenes.zero_title(method), over), method=method, **settings_of(method)))
+    layers = [own.layer(scenes.FREEZING, _FROZEN, _NOT_FROZEN) for own in maps]
+    layers += [own.layer(scenes.FREEZING, _NOT_FROZEN, _FROZEN, -1) for own in maps]
+    track = Track(scenes.FREEZING, "probability", {_FROZEN: grid.means(found.probabilities)}, True, found.threshold)
+    marks = {"episode": found.spans, "to review": found.doubtful_spans}
+    notes = [f"Relevance is shown round {over}; the rest stays grey."]
+    scene = scenes.scene_of(segmenter, signal, grid, [track], layers, wanted[0], marks, notes)
+    return Shown(scene, [_result(found)], _measures(signal, found, theirs.get(scenes.OWN_WALKING)))

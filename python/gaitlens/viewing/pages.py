@@ -1,0 +1,131 @@
+"""A model applied to one recording, and its part of a page."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, cast
+
+from gaitlens._helpers.arrays import real_array
+from gaitlens.estimators.freeze_segmenter import FreezeSegmenter, Segmentation
+from gaitlens.estimators.loading import load
+from gaitlens.model import Model
+from gaitlens.nn import Network
+from gaitlens.recordings.gait import gait_numbers
+from gaitlens.recordings.recording import Recording
+from gaitlens.report.document import Report, Section
+from gaitlens.viewing import facts
+from gaitlens.viewing.cutting import Cut, cut_recording, end_to_end
+from gaitlens.viewing.episode_scenes import episode_scene, segmented, walking_references
+from gaitlens.viewing.grid import bytes_for
+from gaitlens.viewing.scenes import Shown
+from gaitlens.viewing.signals import Signal, as_recording, read_for, signal_for
+from gaitlens.viewing.window_scenes import window_scene
+
+UNNAMED = "the recording"
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A recording in the model's form."""
+
+    signal: Signal
+    cut: Cut | None  #: None for a segmenter
+    recording: Recording | None  #: None for ready-made cycles
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Applied:
+    prepared: Prepared
+    found: Segmentation | None
+    warnings: list[str]
+
+
+class Applier:
+    """A model, with what is the same for every recording that it is applied to."""
+
+    def __init__(self, source: Any, method: str, reference: Any, reading: dict[str, Any]) -> None:
+        self.estimator = load(source) if isinstance(source, str | os.PathLike) else source
+        model = Model(self.estimator) if isinstance(self.estimator, Network) else self.estimator
+        if not isinstance(model := getattr(model, "model_", model), Model):
+            raise TypeError(f"expected a fitted estimator, a model, a network or a model file, but got {source!r:.80}")
+        if len(model.network.inputs) != 1:
+            raise ValueError("the model has several inputs, and a recording is one; use gaitlens.explain in Python")
+        self.model, self.method, self.reading = model, method, reading
+        self.reference = None if reference is None else self._prepared(reference, "the given reference")
+
+    def _prepared(self, source: Any, name: str) -> Prepared:
+        estimator, model = self.estimator, self.model
+        if isinstance(source, str | os.PathLike):
+            recording = read_for(Path(source), model, self.reading)
+        elif isinstance(source, Recording):
+            recording = replace(source, name=Path(source.name).name or name)
+        elif getattr(estimator, "_takes_cycles", False):
+            cycles = end_to_end(name, real_array(source, name), model)
+            return Prepared(cycles.signal, cycles, None, [])
+        else:
+            known_hz = model.sampling_rate_hz or getattr(estimator, "sampling_rate_hz", None)
+            recording = as_recording(source, name, model, self.reading.get("sampling_rate_hz", known_hz))
+        notes = [f"{recording.name}: {note}." for note in recording.notes]
+        if isinstance(estimator, FreezeSegmenter):
+            return Prepared(signal_for(estimator, model, recording, notes), None, recording, notes)
+        cut = cut_recording(estimator, model, recording, notes)
+        return Prepared(cut.signal, cut, recording, notes)
+
+    def apply(self, source: Any) -> Applied:
+        own = self._prepared(source, UNNAMED)
+        if own.cut is not None:
+            return Applied(own, None, facts.window_warnings(self.model, own.signal.name, own.cut.raw))
+        found = segmented(self.estimator, own.signal)
+        return Applied(own, found, facts.episode_warnings(self.model, own.signal, found))
+
+    def walking_for(self, signal: Signal, found: Segmentation) -> dict[str, Callable[[int], Any]]:
+        return walking_references(self.estimator, signal, found, self.reference.signal if self.reference else None)
+
+    def show(self, applied: Applied, recordings: int = 1) -> Shown:
+        """As one of that many recordings on a page."""
+        own, share = applied.prepared, 1 / recordings
+        budget = bytes_for(own.signal, recordings)
+        if own.cut is not None:
+            given = self.reference.cut if self.reference else None
+            shown = window_scene(self.estimator, self.model, own.cut, self.method, budget, given, share)
+        else:
+            found = cast(Segmentation, applied.found)
+            theirs = self.walking_for(own.signal, found)
+            shown = episode_scene(self.estimator, own.signal, found, theirs, self.method, budget, share)
+        gait = {} if own.recording is None else gait_numbers(own.recording)
+        return replace(shown, measures={**shown.measures, **gait})
+
+    def open(self, report: Report, applied: Applied, shown: Shown) -> None:
+        """The whole page, for a single recording."""
+        report.summary = "\n".join(shown.result)
+        report.warnings = [*facts.model_warnings(self.model), *applied.warnings]
+        report.remarks = [*facts.how_it_did(self.model), *facts.resemblance(self.model, applied.warnings)]
+        self._add_gait(report.section("Gait"), shown)
+        report.section("What drove the answer").scene(shown.scene)
+
+    def add(self, section: Section, applied: Applied, shown: Shown) -> None:
+        """One of several recordings."""
+        section.text(" ".join([*shown.result, *facts.resemblance(self.model, applied.warnings)]))
+        for warning in applied.warnings:
+            section.warning(warning)
+        self._add_gait(section, shown)
+        section.scene(shown.scene)
+
+    def _add_gait(self, section: Section, shown: Shown) -> None:
+        if rows := facts.gait_table(self.model, shown.measures):
+            caption = "The cohort's median, and the range of its middle 90%. It holds patients, so it is no norm."
+            section.table(rows, caption + " Its freezing was rated." * ("percent_time_frozen" in shown.measures))
+        else:
+            section.text("No gait parameters are shown: they need whole strides in force, foot switches or markers.")
+
+    def reference_notes(self) -> list[str]:
+        return [] if self.reference is None else list(self.reference.notes)
+
+
+def add_record(report: Report, model: Model, notes: Sequence[str], checksum: str = "") -> None:
+    origin = f"The model was trained on {model.details.get('trained_on', 'data that it does not name')}"
+    report.section("Record").items([origin + f"; its SHA-256 is {checksum}" * bool(checksum) + ".", *notes])

@@ -1,0 +1,128 @@
+"""What the scenes of all kinds of model share: names, layers and their sentences, and putting a scene together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gaitlens._helpers.arrays import Array, runs
+from gaitlens._helpers.words import class_title, signed
+from gaitlens.evaluation.evidence import BAND_EDGES_HZ, BAND_NAMES, Evidence
+from gaitlens.model import Model
+from gaitlens.recordings.skeletons import skeleton
+from gaitlens.relevance import typical
+from gaitlens.relevance._bands import Bands
+from gaitlens.report.scene import Layer, Scene, Track
+from gaitlens.viewing.bodies import drawn
+from gaitlens.viewing.grid import Grid
+from gaitlens.viewing.signals import Signal
+
+FREEZING, OWN_WALKING = "freezing", "own walking"
+LONGEST_FOCUS_S = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """A recording's scene, and what is said beside it."""
+
+    scene: Scene
+    result: list[str]  #: in sentences
+    measures: Mapping[str, float] = field(default_factory=dict)  #: of gait, to set beside the training cohort's
+
+
+def task_title(model: Model, output: str) -> str:
+    """A model of one task calls its output "out", and has the task's name in its verdict."""
+    if output != "out":
+        return output
+    return model.details.get("task") or next(iter(model.details.get("verdicts", ())), "the label")
+
+
+def stored_title(model: Model, output: str, task: str) -> str | None:
+    if (summary := typical.stored_summary(model, output)) is None:
+        return None
+    if summary["class"] == typical.WALKING:
+        return "typical walking in the training data"
+    whose = "everyone" if summary["class"] is None else class_title(task, summary["class"])
+    return f"the typical training stride ({whose})"
+
+
+def zero_title(method: str) -> str:
+    return f"zero ({'epsilon-LRP' if method == 'lrp_epsilon' else method})"
+
+
+def bands_in_time(signal: Signal) -> Bands:
+    return Bands.of(BAND_EDGES_HZ, signal.rate_hz, max(2.0, 4 / signal.rate_hz))
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """One class against one reference, on the grid."""
+
+    reference: str
+    is_from_zero: bool
+    over: str  #: what the evidence is the mean of, such as "the 3 episodes"
+    evidence: Evidence
+    rows: Array
+    bands: Array
+
+    def _sentence(self, score: str, evidence: Evidence) -> str:
+        if self.is_from_zero:
+            return (
+                f"Over {self.over}, {score} is {signed(evidence.gap)}, and {evidence.accounted()}; the rest is the "
+                "network's own offset. Measured from zero, a map cannot show that movement is missing."
+            )
+        change = f"From {self.reference} to {self.over}, {score} changes by {signed(evidence.gap)}"
+        return f"{change}, and {evidence.accounted()}. {evidence.where()}".strip()
+
+    def layer(self, task: str, target: str, versus: str | None, sign: int = 1) -> Layer:
+        """With a sign of -1, the map of the class that it was explained against."""
+        evidence = replace(self.evidence, gap=sign * self.evidence.gap, relevance=sign * self.evidence.relevance)
+        score = f"the log-odds of {target} against {versus}" if versus else f"the {target}"
+        speaks_for = target if versus else f"a higher {target}"
+        sentence = self._sentence(score, evidence)
+        return Layer(task, target, self.reference, speaks_for, sentence, self.rows, self.bands, sign)
+
+
+def grid_for(signal: Signal, budget: int, curves: int, maps: int, wanted: Array) -> Grid:
+    """`budget` is in bytes."""
+    rows = signal.values.shape[1]
+    each = 8 + rows * (8 if signal.values.ndim == 3 else 6) + 2 * curves + maps * (rows + len(BAND_NAMES))
+    return Grid.of(signal, max(budget // each, 100), wanted)
+
+
+def scene_of(
+    estimator: Any,
+    signal: Signal,
+    grid: Grid,
+    tracks: Sequence[Track],
+    layers: Sequence[Layer],
+    focus: Array,
+    spans: Mapping[str, Array],
+    notes: Sequence[str],
+) -> Scene:
+    """`focus` and `spans` are in frames."""
+    body = skeleton(estimator.skeleton) if signal.values.ndim == 3 else None
+    rows = drawn(signal, grid, body, getattr(estimator, "_takes_cycles", False))
+    if signal.frozen is not None:
+        spans = {**spans, "rated": runs(np.asarray(signal.frozen, dtype=bool))}
+    first, last = signal.in_seconds(np.clip(focus, 0, len(signal.values))[None])[0]
+    return Scene(
+        signal.name,
+        signal.times_s[grid.firsts],
+        grid.counts / signal.rate_hz,
+        rows.low,
+        rows.high,
+        rows.names,
+        [*signal.units, *[""] * len(rows.names)][: len(rows.names)],
+        tracks,
+        layers,
+        (float(first), float(min(last, first + LONGEST_FOCUS_S))),
+        BAND_NAMES[: layers[0].bands.shape[1]],
+        {kind: signal.in_seconds(own) for kind, own in spans.items()},
+        rows.body,
+        signal.time_label,
+        [*notes, *grid.note(), *["Each joint's row is its position about the hips."] * (body is not None)],
+    )

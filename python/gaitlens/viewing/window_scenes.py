@@ -1,0 +1,236 @@
+"""The scene of a model that judges windows or cycles."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gaitlens._helpers.arrays import Array, evenly, runs, softmax
+from gaitlens._helpers.words import class_title, counted, in_a_row
+from gaitlens.estimators import references, walk_finding
+from gaitlens.estimators.freeze_classifier import STATES, FreezeClassifier
+from gaitlens.estimators.subnetwork import outputs_by_name
+from gaitlens.evaluation.evidence import Evidence, by_row, log_powers
+from gaitlens.evaluation.map_checks import settings_of
+from gaitlens.model import Model
+from gaitlens.relevance import typical
+from gaitlens.relevance._explained import Explained
+from gaitlens.relevance.explanation import Explanation, chosen_method, explain_prepared
+from gaitlens.report.scene import Layer, Track
+from gaitlens.viewing import scenes
+from gaitlens.viewing.cutting import Cut
+from gaitlens.viewing.grid import Grid
+from gaitlens.viewing.scenes import Map, Shown
+
+_MOST_TASKS, _MOST_CLASSES, _REFERENCES = 6, 6, 8
+_FOCUS_S, _FOCUS_CYCLES = 10, 5
+# What the maps of one page may cost, in operations: some ten seconds. A value's spectrum counts as 2,000.
+_WORK, _WORK_OF_A_VALUE, _PATH_PASSES = 4e11, 2000, 40
+
+
+def tasks_of(model: Model) -> list[str]:
+    return [name for name in model.network.outputs if not name.endswith("_mixture")]
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    output: str
+    title: str
+    names: list[str]  #: of the output's units
+    values: Array  #: (examples, units): probabilities, or the outputs themselves
+    baseline: int | None  #: the class that others are explained against; None if the units are no classes
+
+    @classmethod
+    def of(cls, model: Model, output: str, values: Array, is_monitor: bool) -> _Task:
+        title = scenes.FREEZING if is_monitor else scenes.task_title(model, output)
+        values, classes = values.reshape(len(values), -1), list(model.classes.get(output, ()))
+        if not classes:
+            names = [f"output {unit + 1}" for unit in range(values.shape[1])]
+            return cls(output, title, names if len(names) > 1 else [f"estimate of {title}"], values, None)
+        baseline = 0 if is_monitor else classes.index(references.baseline_class(classes))
+        names = [name.replace("_", " ") if is_monitor else class_title(title, name) for name in classes]
+        return cls(output, title, names, softmax(values), baseline)
+
+    @property
+    def likeliest_first(self) -> list[int]:
+        return np.argsort(-self.values.mean(axis=0), kind="stable")[:_MOST_CLASSES].tolist()
+
+    def sentence(self, examples: str) -> str:
+        first, *others = self.likeliest_first
+        means = self.values.mean(axis=0)
+        if self.baseline is None:
+            low, high = self.values[:, first].min(), self.values[:, first].max()
+            return f"The {self.names[first]} is {means[first]:.3g}, from {low:.3g} to {high:.3g} over {examples}."
+        rest = in_a_row([f"{means[unit]:.2f} for {self.names[unit]}" for unit in others[:3]])
+        return (
+            f"For {self.title}, the model's answer is {self.names[first]}, with a mean probability of "
+            f"{means[first]:.2f} over {examples}, against {rest}."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Explaining:
+    """The examples that get maps, and where those go."""
+
+    model: Model
+    cut: Cut
+    grid: Grid
+    method: str
+    smoothing_s: float
+
+    def _on_the_grid(self, found: Explanation) -> tuple[Array, Array]:
+        """Relevance per second, by row and by band; the mean where examples overlap."""
+        cut, grid, signal = self.cut, self.grid, self.cut.signal
+        rows, maps = signal.values.shape[1], by_row(found.relevance, 2)
+        bands = scenes.bands_in_time(signal)
+        spectra = np.zeros((len(maps), 1, 0)) if cut.are_cycles else by_row(found._by_bands(bands), 2)
+        sums, counts = np.zeros((2, len(grid.firsts), rows + spectra.shape[2]))
+        spread = bands.shares_of_frames(maps.shape[1])
+        for number, (start, end) in enumerate(cut.spans):
+            points, own = grid.points_of(np.arange(start, end)), cut.on_the_signal(number, maps[number])
+            first = 0 if cut.first_rows is None else cut.first_rows[number]
+            if not cut.are_cycles:
+                own = np.hstack([own, cut.on_the_signal(number, spread @ spectra[number])])
+            np.add.at(sums[:, first : first + own.shape[1]], points, own)
+            np.add.at(counts[:, first : first + own.shape[1]], points, 1)
+        means = signal.rate_hz * sums / np.where(counts > 0, counts, np.nan)
+        return grid.smoothed(means[:, :rows], self.smoothing_s), grid.smoothed(means[:, rows:], 0.3)
+
+    def map(self, task: _Task, unit: int, reference: str, theirs: Array | None, rows: Array, over: str) -> Map:
+        """`rows` marks the examples that the sentence is about."""
+        cut, rate_hz, x = self.cut, self.cut.signal.rate_hz, self.model.condition(self.cut.raw)
+        bands = [] if cut.are_cycles else [scenes.bands_in_time(cut.signal)]
+        options: dict[str, Any] = {"versus": task.baseline, "bands": bands, "ledger": False, "progress": False}
+        options |= settings_of(self.method) if theirs is None else {"references": [theirs]}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "this method's relevance is not proportional")
+            method = self.method if theirs is None else None
+            found = explain_prepared(Explained(self.model, [x], task.output), method, unit, **options)
+        names, ratios = list(self.model.channels or cut.signal.channels), None
+        if cut.are_cycles:
+            names = [name.removeprefix("left ").removeprefix("right ") for name in names][: x.shape[2]]
+            totals = found.relevance[rows].sum(axis=1).mean(axis=0)[None]
+        else:
+            totals = by_row(found._by_bands(bands[0])[rows].sum(axis=1).mean(axis=0), 1)
+            ratios = None if theirs is None else log_powers(x[rows], rate_hz) - log_powers(theirs, rate_hz)
+        evidence = Evidence(float(found.gap[rows].mean()), totals, names, ratios)
+        return Map(reference, theirs is None, over, evidence, *self._on_the_grid(found))
+
+
+def _references(model: Model, task: _Task, cut: Cut, given: Cut | None, is_monitor: bool) -> dict[str, Array]:
+    found = {}
+    if given is not None:
+        found[given.signal.name] = model.condition(evenly(given.raw, _REFERENCES))
+    if is_monitor and len(walking := walk_finding.walking_windows(model, cut.raw, task.values.argmax(axis=1) == 0)):
+        found[scenes.OWN_WALKING] = model.condition(cut.raw[evenly(walking, _REFERENCES)])
+    if title := scenes.stored_title(model, task.output, task.title):
+        found[title] = typical.stored_examples(model, task.output, cut.raw.shape[1])
+    return found
+
+
+def _affordable(model: Model, cut: Cut, pairs: int, urgency: Array | None, share: float) -> Array:
+    """The examples to explain, the most wanted first."""
+    passes = 1 if chosen_method(Explained(model, [], tasks_of(model)[0]), None, True) == "deeplift" else _PATH_PASSES
+    each = pairs * (passes * model.network._engine.flops() + _WORK_OF_A_VALUE * cut.raw[0].size)
+    most, rows = max(2, int(share * _WORK / each)), np.arange(len(cut.raw))
+    if len(rows) > most and not cut.are_cycles:  # first do without overlap
+        rows = rows[np.unique(cut.spans[:, 0] // cut.raw.shape[1], return_index=True)[1]]
+    return evenly(rows, most) if urgency is None else rows[np.argsort(-urgency[rows], kind="stable")[:most]]
+
+
+def _track(task: _Task, cut: Cut, grid: Grid, is_monitor: bool) -> Track:
+    """A point gets the output of the example round it; a monitor's is its latest decision."""
+    order = np.argsort(cut.spans.sum(axis=1), kind="stable")
+    spans, middles = cut.spans[order], grid.middles
+    if is_monitor:
+        nearest = np.maximum(np.searchsorted(spans[:, 1] - 1, middles, "right") - 1, 0)
+        covered = (middles >= spans[nearest, 1] - 1) & (middles < spans[nearest, 1] + cut.raw.shape[1] // 2)
+    else:
+        centres = spans.mean(axis=1)
+        nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, middles)
+        covered = (middles >= spans[nearest, 0]) & (middles < spans[nearest, 1])
+    units = sorted(task.likeliest_first)
+    curves = {task.names[unit]: np.where(covered, task.values[order[nearest], unit], np.nan) for unit in units}
+    is_probability = task.baseline is not None
+    return Track(task.title, "probability" if is_probability else "estimate", curves, is_probability)
+
+
+def _layers(work: _Explaining, task: _Task, theirs: dict[str, Array], judged: Array | None) -> Iterator[Layer]:
+    """`judged` has a monitor's decision for each example: its sentences are about the windows of each class."""
+    noun, count = "cycle" if work.cut.are_cycles else "window", len(work.cut.raw)
+    units = [unit for unit in (task.likeliest_first if judged is None else (2, 1)) if unit != task.baseline]
+    versus = None if task.baseline is None else task.names[task.baseline]
+    maps = {}
+    for unit in units:
+        rows, over = np.ones(count, dtype=bool), f"this recording's {counted(count, noun)}"
+        if judged is not None and np.any(judged == unit):
+            rows, over = judged == unit, f"{counted(np.sum(judged == unit), 'window')} judged {task.names[unit]}"
+        sources = {**theirs, scenes.zero_title(work.method): None}
+        maps[unit] = [work.map(task, unit, name, own, rows, over) for name, own in sources.items()]
+        yield from (own.layer(task.title, task.names[unit], versus) for own in maps[unit])
+    if versus is not None:
+        yield from (own.layer(task.title, versus, task.names[units[0]], -1) for own in maps[units[0]])
+
+
+def _frozen_spans(cut: Cut, frozen: Array) -> Array:
+    """Each decision holds until the next is due."""
+    marks, ends = np.zeros(len(cut.signal.values), dtype=bool), cut.spans[:, 1]
+    hop = int(np.diff(ends).min(initial=cut.raw.shape[1]))
+    for end in ends[frozen]:
+        marks[end - 1 : end - 1 + hop] = True
+    return runs(marks)
+
+
+def _monitor_result(model: Model, task: _Task, cut: Cut, spans: Array) -> tuple[list[str], dict[str, float]]:
+    judged = task.values.argmax(axis=1)
+    percent = 100 * float(np.mean(judged == STATES.index("frozen")))
+    walking = cut.raw[evenly(walk_finding.walking_windows(model, cut.raw, judged == 0), 40)]
+    measures = {"percent_time_frozen": percent}
+    if len(walking):
+        measures["rhythm_s"] = typical.stride_seconds(model.condition(walking), cut.signal.rate_hz)
+    sentence = (
+        f"The monitor's network judged {percent:.1f}% of {len(judged)} windows as frozen, in "
+        f"{counted(len(spans), 'episode')}, and {np.mean(judged == 1):.1%} as about to freeze."
+    )
+    return [sentence], measures
+
+
+def window_scene(
+    estimator: Any, model: Model, cut: Cut, method: str, budget: int, given: Cut | None = None, share: float = 1
+) -> Shown:
+    """`budget` is in bytes, and `share` is the recording's part of a page's work. `given` is a reference recording."""
+    signal, is_monitor = cut.signal, isinstance(estimator, FreezeClassifier)
+    blocks = np.array_split(cut.raw, 1 + cut.raw.size // 2**23)
+    outputs = [outputs_by_name(model.network, model.condition(block)) for block in blocks if len(block)]
+    names: Sequence[str] = tasks_of(model)
+    tasks = [_Task.of(model, name, np.concatenate([own[name] for own in outputs]), is_monitor) for name in names]
+    shown = tasks[:_MOST_TASKS]
+    theirs = [_references(model, task, cut, given, is_monitor) for task in shown]
+    units = [len(task.likeliest_first) - (task.baseline is not None) for task in shown]
+    pairs = sum(count * (1 + sum(map(len, own.values()))) for count, own in zip(units, theirs, strict=True))
+    urgency = tasks[0].values[:, 2] if is_monitor else None
+    chosen = _affordable(model, cut, pairs, urgency, share)
+
+    around = round(2 * signal.rate_hz) * np.array([-1, 1])
+    maps = sum(count * (1 + len(own)) for count, own in zip(units, theirs, strict=True))
+    grid = scenes.grid_for(signal, budget, sum(units) + len(shown), maps, cut.spans[chosen] + around)
+    work = _Explaining(model, cut.take(chosen), grid, method, 0.25 if is_monitor else 0.03)
+    judged = tasks[0].values[chosen].argmax(axis=1) if is_monitor else None
+    layers = [layer for task, own in zip(shown, theirs, strict=True) for layer in _layers(work, task, own, judged)]
+
+    examples = counted(len(cut.raw), "cycle" if cut.are_cycles else "window")
+    result, measures, spans = [task.sentence(examples) for task in tasks], dict[str, float](), {}
+    if is_monitor:
+        spans["episode"] = _frozen_spans(cut, tasks[0].values.argmax(axis=1) == 2)
+        result, measures = _monitor_result(model, tasks[0], cut, spans["episode"])
+    middle = cut.spans[chosen[0] if is_monitor else chosen[len(chosen) // 2]].mean()
+    length = round((_FOCUS_CYCLES if cut.are_cycles else _FOCUS_S) * signal.rate_hz)
+    first = int(np.clip(middle - length // 2, 0, max(0, len(signal.values) - length)))
+    notes = [f"{len(chosen)} of the {examples} are explained; the rest stay grey."] * (len(chosen) < len(cut.raw))
+    tracks = [_track(task, cut, grid, is_monitor) for task in shown]
+    scene = scenes.scene_of(estimator, signal, grid, tracks, layers, np.array([first, first + length]), spans, notes)
+    return Shown(scene, result, measures)

@@ -1,0 +1,71 @@
+"""Small fitted models with a simulated recording each, for the tests of the interactive page."""
+
+import base64
+import gzip
+import json
+import re
+from functools import cache
+
+import numpy as np
+
+import gaitlens as gl
+
+HOSTILE = "</script><b>x"
+
+
+@cache
+def segmenter():
+    """With a channel whose name is markup."""
+    cohort = gl.datasets.simulate_freezing(5, 120)
+    *training, unseen = cohort.trials
+    model = gl.FreezeSegmenter(channels=[HOSTILE, *cohort.channels[1:]], members=1, draws=1600, random_state=0)
+    return model.fit([own.signal for own in training], [own.frozen for own in training]), unseen.signal
+
+
+@cache
+def insoles():
+    """With a class whose name is markup."""
+    cohort = gl.datasets.simulate_force(3, 20)
+    x, index = cohort.windows(250)
+    labels = index["label:severity"].replace({"3": HOSTILE, "0": "control"}).to_numpy(dtype=str)
+    model = gl.ForceClassifier(members=1, sampling_rate_hz=100, random_state=0).fit(x, labels, index["subject"])
+    gl.studies.steps.describe_input(model, cohort, 250)
+    unseen = next(own for own in gl.datasets.simulate_force(1, 120, seed=1).trials if own.labels["severity"] == "3")
+    return model, unseen.signal
+
+
+@cache
+def skeleton():
+    """With two tasks."""
+    cohort = gl.datasets.simulate_tug(4)
+    x, index = cohort.windows(40)
+    labels = {name: index[f"label:{name}"] for name in ("medication", "updrs")}
+    model = gl.SkeletonScorer("helen_hayes", "robust", width=8, blocks=1, epochs=1, sampling_rate_hz=20, random_state=0)
+    return model.fit(x, labels, index["subject"]), cohort.trials[0].signal
+
+
+def scenes_in(html):
+    """Read without the page's script: every packed array becomes a NumPy array."""
+
+    def unpack(value, data):
+        if isinstance(value, list):
+            return [unpack(entry, data) for entry in value]
+        if not isinstance(value, dict):
+            return value
+        if "offset" not in value:
+            return {key: unpack(entry, data) for key, entry in value.items()}
+        dtype = {"times": "<i4", "signal": "<u2", "colours": "i1"}[value["kind"]]
+        codes = np.frombuffer(data, dtype, value["count"], value["offset"]).astype(np.int64)
+        if value["kind"] == "colours":
+            return np.where(codes == -128, np.nan, codes * value["step"])
+        if value["kind"] == "times":
+            return value["first"] + codes.cumsum() * value["step"]
+        codes = codes.cumsum() % 2**16
+        return np.where(codes == 0, np.nan, value["first"] + (codes - 1) * value["step"])
+
+    found = map(json.loads, re.findall(r'<script type="application/json">(.*?)</script>', html))
+    return [unpack(scene, gzip.decompress(base64.b64decode(scene.pop("data")))) for scene in found]
+
+
+def words_in(html):
+    return re.sub(r"<script.*?</script>|<style.*?</style>|<[^>]*>", " ", html, flags=re.DOTALL)
