@@ -44,6 +44,19 @@ def skeleton():
     return model.fit(x, labels, index["subject"]), cohort.trials[0].signal
 
 
+def day():
+    model, walk = segmenter()
+    rng = np.random.default_rng(0)
+    whole = np.tile(walk, (720, 1))
+    whole += 0.02 * walk.std() * rng.standard_normal(whole.shape, dtype=np.float32)  # or it would compress too well
+    return model, whole
+
+
+@cache
+def view_of(kind):
+    return gl.view(*globals()[kind]())
+
+
 def scenes_in(html):
     """Read without the page's script: every packed array becomes a NumPy array."""
 

@@ -28,12 +28,14 @@ def class_name(label: Any) -> str:
 
 def class_title(task: str, name: str) -> str:
     """A bare number, letter, yes or no says nothing without its task."""
-    is_bare = len(name) < 2 or not name[0].isalpha() or name.casefold() in ("yes", "no", "true", "false", "on", "off")
+    is_bare = (
+        len(name) < 2 or name[0] in "+-.0123456789" or name.casefold() in ("yes", "no", "true", "false", "on", "off")
+    )
     return f"{task.removeprefix('the ')} {name}" if is_bare else name
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(items: Sequence[str], most: int = 40) -> str:

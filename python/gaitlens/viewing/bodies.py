@@ -50,7 +50,7 @@ def _joints(signal: Signal, grid: Grid, body: Skeleton) -> Drawn:
     points = np.clip((poses @ camera - (low + high) / 2) / (np.max(high - low) / 2 or 1), -1.08, 1.08)
     names = [f"{name} {'xyz'[axis]}" for name, axis in zip(signal.channels, axes, strict=True)]
     rows = grid.extremes(centred[:, np.arange(len(axes)), axes])
-    return Drawn(names, *rows, Body("figure", points, range(len(names)), body.edge_positions))
+    return Drawn(names, *rows, Body("figure", points, list(range(len(names))), body.edge_positions))
 
 
 def _legs(angles: Array) -> Body:
