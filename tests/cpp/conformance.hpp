@@ -204,6 +204,9 @@ template <class T> Results model_results(const BackendFactory<T>& make_backend) 
             record(name + " " + method, found.relevance[0].values);
             results.emplace_back(name + " ledger", found.ledger.back().relevance_in);
         }
+        if (reference_method(network) == "deeplift")
+            record(name + " deeplift",
+                   explain_against(network, {x}, {examples_for(network, 2, 7)}).relevance[0].values);
         TrainOptions options;
         options.epsilon = 0.01; // or the first step is the sign of the gradient, which rounding can flip
         options.clip_norm = options.max_norm = 1;

@@ -17,7 +17,7 @@ bool threads_agree() {
         Network<float> copy = network;
         train(copy, {{x}, {labels}}, {.epochs = 2});
         return std::tuple(network.forward(x).values, explain(network, {x}, {"lrp_spf"}).relevance[0].values,
-                          copy.values());
+                          explain_against(network, {x}, {x.view().rows(0, 2)}).relevance[0].values, copy.values());
     };
     const auto expected = work();
     std::atomic<int> agreeing = 0;

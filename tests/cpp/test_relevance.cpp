@@ -1,7 +1,9 @@
 #include "catch.hpp"
 #include "support.hpp"
 
+#include <gaitlens/relevance/cluster_test.hpp>
 #include <gaitlens/relevance/explain.hpp>
+#include <gaitlens/relevance/frequency.hpp>
 #include <gaitlens/relevance/perturbation.hpp>
 
 namespace gaitlens::testing {
@@ -15,12 +17,17 @@ TEST_CASE("Every method works on every model or names the layer it cannot do", "
             const std::map<std::string, Attributes> settings{{"deep_taylor_bounded", {{"low", -9}, {"high", 9}}},
                                                              {"lrp_epsilon_gamma_box", {{"low", -9}, {"high", 9}}},
                                                              {"integrated_gradients", {{"steps", 2}}},
+                                                             {"expected_gradients", {{"steps", 2}}},
                                                              {"smoothgrad", {{"samples", 2}}},
                                                              {"occlusion", {{"region", Shape{30, 7}}}}};
             Explanation<double> found;
             const std::string refusal = error_of([&] {
                 found = explain(network, {x}, {method, settings.contains(method) ? settings.at(method) : Attributes{}});
             });
+            if (method == "deeplift" && reference_method(network) != method) {
+                CHECK(refusal.starts_with("method 'deeplift': layer '"));
+                continue;
+            }
             if (!refusal.empty()) {
                 const bool for_relu_only = method == "deconvnet" || method == "guided_backprop";
                 CHECK((refusal.starts_with("layer 'lstm'") ||
@@ -106,6 +113,35 @@ TEST_CASE("Threads can share one network", "[relevance][threads]") {
         });
     for (std::thread& thread : threads) thread.join();
     CHECK(agreeing == 12);
+}
+
+TEST_CASE("Against references, every model's map and its bands sum to the gap", "[relevance]") {
+    for (const auto& [name, description] : small_models()) {
+        INFO(name);
+        const auto network = with_offsets<double>(description);
+        const Tensor<double> x = examples_for(network, 1), references = examples_for(network, 2, 7);
+        const Tensor<double> theirs = network.forward(references);
+        const double gap = network.forward(x)[1] - (theirs.row(0)[1] + theirs.row(1)[1]) / 2;
+        BandRelevance whole({x.shape}, {{0, 3, 16}, 32}), windows({x.shape}, {{0, 3, 16}, 32, 58});
+        const std::array<PairObserver*, 2> observers{&whole, &windows};
+        const Explanation<double> found = explain_against(network, {x}, {references}, {""}, {{1}}, observers);
+        const Tensor<double> plain = explain(network, {x}).relevance[0];
+        const auto total = [](const Tensor<double>& map) { return std::reduce(map.values.begin(), map.values.end()); };
+        for (const Tensor<double>& map : {found.relevance[0], whole.totals()[0], windows.totals()[0]})
+            CHECK(std::abs(total(map) - gap) < 1e-7);
+        CHECK(std::abs(total(by_frequency(x, plain, {{0, 3, 16}, 32})) - total(plain)) < 1e-7);
+    }
+}
+
+TEST_CASE("The cluster test finds where two groups differ", "[relevance]") {
+    Tensor<double> maps = noise<double>({12, 10, 2}, 1);
+    std::vector<bool> second(12);
+    for (Index person = 0; person < 6; ++person) {
+        second[person] = true;
+        for (const Index point : {9, 0}) maps.row(person)[2 * point + 1] += 9;
+    }
+    const Cluster found = cluster_test(maps, second, {.permutations = 199, .circular = true}).clusters.at(0);
+    CHECK((found.channel == 1 && found.start == 9 && found.end == 11 && found.p < 0.02));
 }
 
 } // namespace gaitlens::testing

@@ -1,13 +1,23 @@
-"""The cluster permutation test, on simulated cohorts."""
+"""The cluster permutation test, on simulated cohorts. Run as a program, it prints its false alarms."""
 
 from itertools import combinations, product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import ndimage, stats
 
 import gaitlens as gl
+from gaitlens.evaluation.contrast_maps import AgainstControls, Mapper
+from gaitlens.evaluation.contrasts import CONTRASTS, Axis, pooled_contrasts
+from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.runner import evaluate
+from gaitlens.evaluation.runs import BY_SUBJECT, NETWORK, Run
+from gaitlens.evaluation.splits import Fold
 from gaitlens.relevance import cluster_test
+from gaitlens.studies.cycles_learners import CycleLearner
+
+DESIGNS = ("one sample", "two samples", "paired")
 
 
 def cohort(rng, people, most=6):
@@ -49,14 +59,44 @@ def test_t_threshold_masses_and_p_match_scipy_and_every_permutation(two_samples)
     np.testing.assert_allclose(found.clusters["p"], exact, atol=0.01)
 
 
-@pytest.mark.parametrize("design", ["one sample", "two samples", "paired"])
-def test_without_an_effect_at_most_7_percent_of_cohorts_show_one(design):
+def false_alarms(design):
     rng, alarms = np.random.default_rng(0), []
     for seed in range(1000):
         maps, owners = cohort(rng, 15)
         found = cluster_test(maps, owners, groups_for(design, owners), permutations=199, seed=seed)
-        alarms.append(found.clusters["p"].min() <= 0.05)
-    assert found.design == design and 0.03 < np.mean(alarms) <= 0.07
+        assert found.design == design
+        alarms.append(found.significant().any())
+    return np.mean(alarms)
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_without_an_effect_at_most_7_percent_of_cohorts_show_one(design):
+    assert 0.03 < false_alarms(design) <= 0.07
+
+
+def contrast_of_a_study(seed, effect):
+    """As the cycles study finds it: 24 people in two groups, and maps from networks that were trained in four folds."""
+    curves, owners = cohort(np.random.default_rng(seed), 24)
+    curves[owners % 2 == 1, 30:38, 2] += effect
+    labels = np.where(owners % 2, "PD", "control")
+    index = pd.DataFrame({"subject": owners, "group": owners, "recording": "", "label:group": labels}).astype(str)
+    task = Task("group", "class", ("control", "PD"), "control")
+    examples = Examples("simulated", curves.astype("f4"), index.assign(start_s=0.0), (task,))
+    folds = [Fold(n, np.flatnonzero(owners // 2 % 4 != n), np.flatnonzero(owners // 2 % 4 == n)) for n in range(4)]
+    look = AgainstControls.of(examples, Mapper(Axis.of_phase("gait cycle", 50), ["hip", "knee", "ankle"], None))
+    run = Run(
+        NETWORK, "network", examples, CycleLearner("shape", 0, None), folds, seed, BY_SUBJECT, look, {CONTRASTS: look}
+    )
+    return pooled_contrasts(evaluate([run]))[0]
+
+
+def test_a_study_names_the_planted_joint_and_phase():
+    found = contrast_of_a_study(0, effect=2)
+    trained, untrained = found.maps.trained, found.maps.untrained
+    first = trained.clusters[0]
+    assert first.channel == "ankle" and 50 <= first.start < 68 < first.end <= 86 and first.relevance > 0.7 * trained.gap
+    assert f"ankle from {first.start:.0f} to {first.end:.0f}% of the gait cycle" in found.sentences[-1]
+    assert (found.design, found.people) == ("two samples", 24) and abs(untrained.gap) < 0.2 * trained.gap
 
 
 def test_counting_strides_as_people_would_find_effects_that_are_not_there():
@@ -67,7 +107,7 @@ def test_counting_strides_as_people_would_find_effects_that_are_not_there():
     )
 
 
-@pytest.mark.parametrize("design", ["one sample", "two samples", "paired"])
+@pytest.mark.parametrize("design", DESIGNS)
 def test_a_planted_phase_is_found(design):
     rng, elsewhere = np.random.default_rng(1), []
     for _ in range(40):
@@ -109,3 +149,11 @@ def test_maps_without_spread_and_bad_input():
     ]:
         with pytest.raises(ValueError, match=message):
             cluster_test(*arguments)
+
+
+if __name__ == "__main__":
+    print({design: false_alarms(design) for design in DESIGNS})
+    print(
+        "with trained networks",
+        np.mean([bool(contrast_of_a_study(seed, 0).maps.trained.clusters) for seed in range(400)]),
+    )

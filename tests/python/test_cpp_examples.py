@@ -63,3 +63,5 @@ def test_the_other_examples():
     assert example("custom_layer") == "gradient 12 -12, relevance 4 2\n"
     totals = np.array(example("train_and_explain").split()[-3:], dtype=float)
     assert totals[2] > np.abs(totals[:2]).max()
+    gap, in_band, p = (float(part.split()[-1]) for part in example("against_walking").split(","))
+    assert gap > 1 and in_band > 0.8 * gap and p < 0.01

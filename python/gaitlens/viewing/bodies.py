@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.model import Model
 from gaitlens.plots.force_plots import SENSOR_PLACES
 from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
 from gaitlens.recordings import legs
-from gaitlens.recordings.skeletons import Skeleton
+from gaitlens.recordings.skeletons import Skeleton, skeleton
 from gaitlens.report.scene import Body
 from gaitlens.viewing.grid import Grid
 from gaitlens.viewing.signals import Signal
@@ -38,16 +40,19 @@ def _camera(poses: Array, body: Skeleton) -> Array:
     return np.column_stack([across * np.sign(across[np.abs(across).argmax()]), nearest])
 
 
-def _joints(signal: Signal, grid: Grid, body: Skeleton) -> Drawn:
-    """A joint's row is the coordinate in which it moves most about the hips."""
-    centred = signal.values - signal.values[:, body.hip_positions].mean(axis=1, keepdims=True)
+def _joints(signal: Signal, grid: Grid, body: Skeleton, model: Model) -> Drawn:
+    """A joint's row is the coordinate in which it moves most about the hips. A camera's guess at depth is left out."""
+    is_flat = any(step["attributes"].get("flat") for step in model.conditioning if step["op"] == "body_frame")
+    values = signal.values[:, :, : 2 if is_flat else None]
+    centred = values - values[:, body.hip_positions].mean(axis=1, keepdims=True)
     poses = centred[grid.middles]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a joint may be missing throughout
         filled = np.nan_to_num(np.where(np.isnan(poses), np.nanmean(poses, axis=0), poses))
+    filled = np.clip(filled, *np.quantile(filled, [0.1, 0.9], axis=0))  # tracking errors must not decide
     axes, camera = filled.var(axis=0).argmax(axis=1), _camera(filled, body)
-    low, high = np.quantile(filled @ camera, [0.002, 0.998], axis=(0, 1))
-    points = np.clip((poses @ camera - (low + high) / 2) / (np.max(high - low) / 2 or 1), -1.08, 1.08)
+    low, high = np.quantile(filled @ camera, [0, 1], axis=(0, 1))
+    points = np.clip((poses @ camera - (low + high) / 2) / (0.55 * np.max(high - low) or 1), -1.08, 1.08)
     names = [f"{name} {'xyz'[axis]}" for name, axis in zip(signal.channels, axes, strict=True)]
     rows = grid.extremes(centred[:, np.arange(len(axes)), axes])
     return Drawn(names, *rows, Body("figure", points, list(range(len(names))), body.edge_positions))
@@ -73,11 +78,11 @@ def _insoles(channels: list[str]) -> Body | None:
     return Body("insoles", SENSOR_PLACES[None, sensors] / 1000, [channels.index(GAITPDB_CHANNELS[i]) for i in sensors])
 
 
-def drawn(signal: Signal, grid: Grid, body: Skeleton | None, are_cycles: bool = False) -> Drawn:
-    if body is not None:
-        return _joints(signal, grid, body)
+def drawn(estimator: Any, signal: Signal, grid: Grid) -> Drawn:
+    if signal.values.ndim == 3:
+        return _joints(signal, grid, skeleton(estimator.skeleton), estimator.model_)
     names = list(signal.channels)
     joints = tuple(name.rpartition(" ")[2] for name in names)
-    has_legs = are_cycles and joints in (legs.JOINTS, 2 * legs.JOINTS)
+    has_legs = getattr(estimator, "_takes_cycles", False) and joints in (legs.JOINTS, 2 * legs.JOINTS)
     figure = _legs(signal.values[grid.middles]) if has_legs else _insoles(names)
     return Drawn(names, *grid.extremes(signal.values), figure)

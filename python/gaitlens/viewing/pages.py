@@ -117,8 +117,13 @@ class Applier:
 
     def _add_gait(self, section: Section, shown: Shown) -> None:
         if rows := facts.gait_table(self.model, shown.measures):
-            caption = "The cohort's median, and the range of its middle 90%. It holds patients, so it is no norm."
-            section.table(rows, caption + " Its freezing was rated." * ("percent_time_frozen" in shown.measures))
+            caption = (
+                "The training cohort's median, and the range of its middle 90%. With patients in it, it is no norm."
+            )
+            caption += " Its freezing is as rated." * ("percent_time_frozen" in shown.measures)
+            section.table(
+                rows, caption if any(row[""] for row in rows) else "The model keeps no cohort to compare with."
+            )
         else:
             section.text("No gait parameters are shown: they need whole strides in force, foot switches or markers.")
 

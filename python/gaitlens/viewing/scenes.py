@@ -12,7 +12,6 @@ from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.words import class_title, signed
 from gaitlens.evaluation.evidence import BAND_EDGES_HZ, BAND_NAMES, Evidence
 from gaitlens.model import Model
-from gaitlens.recordings.skeletons import skeleton
 from gaitlens.relevance import typical
 from gaitlens.relevance._bands import Bands
 from gaitlens.report.scene import Layer, Scene, Track
@@ -104,8 +103,7 @@ def scene_of(
     notes: Sequence[str],
 ) -> Scene:
     """`focus` and `spans` are in frames."""
-    body = skeleton(estimator.skeleton) if signal.values.ndim == 3 else None
-    rows = drawn(signal, grid, body, getattr(estimator, "_takes_cycles", False))
+    rows = drawn(estimator, signal, grid)
     if signal.frozen is not None:
         spans = {**spans, "rated": runs(np.asarray(signal.frozen, dtype=bool))}
     first, last = signal.in_seconds(np.clip(focus, 0, len(signal.values))[None])[0]
@@ -124,5 +122,5 @@ def scene_of(
         {kind: signal.in_seconds(own) for kind, own in spans.items()},
         rows.body,
         signal.time_label,
-        [*notes, *grid.note(), *["Each joint's row is its position about the hips."] * (body is not None)],
+        [*notes, *grid.note(), *["Each joint's row is its position about the hips."] * (signal.values.ndim == 3)],
     )

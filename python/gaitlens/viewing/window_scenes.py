@@ -230,7 +230,8 @@ def window_scene(
     middle = cut.spans[chosen[0] if is_monitor else chosen[len(chosen) // 2]].mean()
     length = round((_FOCUS_CYCLES if cut.are_cycles else _FOCUS_S) * signal.rate_hz)
     first = int(np.clip(middle - length // 2, 0, max(0, len(signal.values) - length)))
-    notes = [f"{len(chosen)} of the {examples} are explained; the rest stay grey."] * (len(chosen) < len(cut.raw))
+    note = f"The maps are from {len(chosen):,} of the {examples}. What none of those covers stays grey."
+    notes = [note] * (len(chosen) < len(cut.raw))
     tracks = [_track(task, cut, grid, is_monitor) for task in shown]
     scene = scenes.scene_of(estimator, signal, grid, tracks, layers, np.array([first, first + length]), spans, notes)
     return Shown(scene, result, measures)

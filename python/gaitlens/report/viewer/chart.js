@@ -59,7 +59,7 @@ function signalTraces(scene, layer, columns) {
     const name = plainText(row.unit ? `${row.name} (${row.unit})` : row.name);
     const add = (trace, time, value) => {
       trace.x.push(time);
-      trace.y.push(0.74 * Math.min(Math.max((value - least) / (most - least || 1), 0), 1) - number - 0.97);
+      trace.y.push(0.66 * Math.min(Math.max((value - least) / (most - least || 1), 0), 1) - number - 0.97);
       trace.text.push(name);
       trace.customdata.push(value);
     };
@@ -89,14 +89,14 @@ function signalTraces(scene, layer, columns) {
 function annotationsOf(scene) {
   const label = { xref: "paper", x: 0, xanchor: "left", showarrow: false, borderpad: 0, font: { size: 11 } };
   const rows = scene.rows.map(({ name, unit, range }, number) => ({
-    ...label, y: -number - 0.12, bgcolor: "rgba(255,255,255,0.8)",
+    ...label, y: -number - 0.15, bgcolor: "rgba(255,255,255,0.8)",
     text: `<b>${plainText(name)}</b>  ${range.map(rounded).join(" to ")} ${plainText(unit)}`,
   }));
   return [...rows, ...scene.bands.map((text, y) => ({ ...label, yref: "y2", y, text }))];
 }
 
 function layoutOf(scene, track, range, width) {
-  const signals = scene.rows.length * (scene.rows.length > 12 ? 36 : 56);
+  const signals = scene.rows.length * (scene.rows.length > 12 ? 42 : 58);
   const bands = scene.bands.length ? scene.bands.length * bandHeight + panelGap : 0;
   const inner = signals + bands + panelGap + trackHeight;
   const hidden = { fixedrange: true, showticklabels: false, ticks: "", showgrid: false, zeroline: false };
