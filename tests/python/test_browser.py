@@ -83,7 +83,7 @@ def test_zoom_switch_and_play(kind, width, opened):
         page.mouse.move(box["x"] + 500, y, steps=3)
         page.mouse.up()
         page.wait_for_timeout(200)
-        assert shown_s(page) == pytest.approx(0.4 * whole * 300 / (box["width"] - 54), rel=0.05)
+        assert shown_s(page) == pytest.approx(0.4 * whole * 300 / (box["width"] - 58), rel=0.05)
         part(page, "wider").click()
 
     for key in ("target", "reference", *["task"] * (kind == "skeleton")):

@@ -96,6 +96,7 @@ def test_a_study_names_the_planted_joint_and_phase():
     first = trained.clusters[0]
     assert first.channel == "ankle" and 50 <= first.start < 68 < first.end <= 86 and first.relevance > 0.7 * trained.gap
     assert f"ankle from {first.start:.0f} to {first.end:.0f}% of the gait cycle" in found.sentences[-1]
+    assert "(12 and 12 people)" in found.sentences[0]
     assert (found.design, found.people) == ("two samples", 24) and abs(untrained.gap) < 0.2 * trained.gap
 
 
@@ -138,6 +139,8 @@ def test_maps_without_spread_and_bad_input():
     assert np.argwhere(cluster_test(maps, range(8)).significant()).tolist() == [[2, 1]]
     with pytest.warns(UserWarning, match="paired, so 2 people who lack one of the groups"):
         assert cluster_test(maps, [0, 0, 1, 1, 2, 2, 3, 4], [0, 1] * 4).people == 3
+    with pytest.warns(UserWarning, match="two samples, so 1 people who are in both"):
+        assert cluster_test(maps, [0, 0, 1, 2, 3, 4, 5, 6], [0, 1] * 4).people == 6
     broken = maps.copy()
     broken[3, 1, 0] = np.nan
     for arguments, message in [

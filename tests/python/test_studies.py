@@ -59,7 +59,7 @@ def test_the_simulated_force_study_finds_what_was_planted(tmp_path, capsys):
     (contrast,) = metrics["contrasts"]
     assert {found["channel"] for found in contrast["clusters"][:2]} == {"L5", "R5"}
     assert all(5 < found["start"] < 20 < found["end"] < 40 for found in contrast["clusters"][:2])  # mid-stance
-    assert contrast["share_of_gap"] == pytest.approx(1, abs=0.01) and contrast["sentences"][1] in report
+    assert contrast["share_of_gap"] == pytest.approx(1, abs=0.01) and "most comes from " in contrast["sentences"][0]
     assert abs(contrast["untrained"]["gap"]) < 0.1 * contrast["gap"]
 
 

@@ -39,7 +39,7 @@ def test_the_page_holds_the_signals_the_prediction_and_the_map():
     assert f"changes by +{found.gap.mean():.1f}, and the map accounts for 100%" in first["sentence"]
     tenths = [own.reshape(-1, 10, 18).sum(axis=1).ravel() for own in (relevance_of(first), found.relevance)]
     assert np.corrcoef(tenths)[0, 1] > 0.9
-    assert {scene["rows"][row]["name"] for row in relevance_of(first).sum(axis=0).argsort()[-2:]} == {"L5", "R5"}
+    assert_close(relevance_of(first).sum(axis=0) / 100, found.relevance.sum(axis=(0, 1)), 0.05)
     opposite = next(layer for layer in scene["layers"] if layer["target"] == "control")
     np.testing.assert_array_equal(relevance_of(opposite), -relevance_of(first))
 
@@ -93,7 +93,39 @@ def test_explain_takes_a_reference_and_shows_no_folder(tmp_path, no_pictures):
         assert main(["explain", str(folder / "model"), *files, *options]) == 0
         page = (tmp_path / "out/report.html").read_text()
         assert "ward7" not in page and "p_control" not in words_in(page)
-        assert [scene["layers"][0]["reference"] for scene in scenes_in(page)] == ["again.csv"] * len(files)
+        assert [scene["layers"][0]["reference"] for scene in scenes_in(page)] == ["again.csv (given)"] * len(files)
+
+
+def test_a_reference_is_checked_like_the_recording(no_pictures):
+    model, walk = pages.insoles()
+    assert "As the reference: the given reference is far" in repr(
+        gl.view(model, walk[:500], reference=1000 * walk[:500])
+    )
+    assert "does not change." in repr(gl.view(model, walk[:250], reference=walk[:250]))
+    model, walk = pages.segmenter()
+    start, end = max(model.segment(walk).spans, key=np.diff)
+    for no_walk in (walk[start:end], np.tile(walk[:1], (900, 1))):
+        with pytest.raises(ValueError, match="under 4 s of walking in the given reference"):
+            gl.view(model, walk, reference=no_walk)
+
+
+def test_a_frames_columns_go_by_name_and_keywords_are_not_dropped(no_pictures):
+    model, walk = pages.segmenter()
+    frame = pd.DataFrame(walk, columns=model.channels).iloc[:, ::-1]
+    assert repr(gl.view(model, frame, sampling_rate_hz=64)) == repr(view_of("segmenter"))
+    with pytest.raises(TypeError, match="'sampling_rate' is no keyword"):
+        gl.view(model, walk, sampling_rate=50)
+
+
+def test_missing_joints_and_short_clips_are_warned_of_and_only_lrp_claims_a_share(no_pictures):
+    model, walk = pages.skeleton()
+    clip = walk[:30].copy()
+    clip[:, model.model_.channels.index("L.Ankle")] = np.nan
+    found = gl.view(model, clip, method="gradient")
+    assert "lacks L.Ankle for much of the time" in repr(found) and "lasts 1.5 s" in repr(found)
+    assert "lacks" not in repr(view_of("skeleton"))
+    from_zero = [scenes_in(own.html())[0]["layers"][1]["sentence"] for own in (found, view_of("skeleton"))]
+    assert ["accounts for" in sentence for sentence in from_zero] == [False, True]
 
 
 def test_saving_and_bad_input(tmp_path):

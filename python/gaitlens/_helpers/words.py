@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,12 @@ def class_title(task: str, name: str) -> str:
         len(name) < 2 or name[0] in "+-.0123456789" or name.casefold() in ("yes", "no", "true", "false", "on", "off")
     )
     return f"{task.removeprefix('the ')} {name}" if is_bare else name
+
+
+def without_folders(name: str) -> str:
+    """A recording outside its table's folder is named by its whole path, which a report does not show."""
+    path = PurePath(name)
+    return path.name if path.is_absolute() else name
 
 
 def counted(count: int, noun: str) -> str:

@@ -319,8 +319,8 @@ class FreezeSegmenter(NetworkEstimator):
             raise ValueError(f"the reference is {reference!r}; give a recording of walking, 'own' or 'training'")
         if found is None:
             raise ValueError(
-                f"the reference holds under {walk_finding.LEAST_WALKING_S:g} s of walking; give a longer recording of "
-                "walking, or 'training'"
+                f"the reference holds under {walk_finding.LEAST_WALKING_S:g} s of walking without a gap; give a "
+                "longer recording of walking, or 'training'"
             )
         return found
 

@@ -139,18 +139,28 @@ def _least_p(design: Design) -> float:
 
 
 def _across_people(own: Pooled, design: Design, axis: Axis) -> str:
-    people = len(design.weights)
     if not own.clusters:
         if own.test is None or _least_p(design) > ALPHA:
-            return f"A test across people needs more of them than these {people}."
+            return "These people are too few for a test across them."
         caveat = ", but so few could show only a very uniform effect" * (design.fewest < _FEW)
-        return f"Across {people} people, no single place carries relevance beyond chance{caveat}."
+        return f"Across people, no single place carries relevance beyond chance{caveat}."
     named = [
         f"{axis.place(found.channel, found.start, found.end)} ({signed(found.relevance)}, {p_text(found.p)})"
         for found in own.clusters[:_NAMED_CLUSTERS]
     ]
     some = "" if len(named) == len(own.clusters) else f"in {len(own.clusters)} places, and largest "
-    return f"Across {people} people, relevance is beyond chance {some}at {in_a_row(named)}."
+    return f"Across people, relevance is beyond chance {some}at {in_a_row(named)}."
+
+
+def _who(design: Design) -> str:
+    def people(count: int) -> str:
+        return "1 person" if count == 1 else f"{count} people"
+
+    if design.kind == "two samples":
+        left_out = f"; {people(design.left_out)} with both left out" * bool(design.left_out)
+        return f"{(~design.second).sum()} and {people(design.second.sum())}{left_out}"
+    left_out = f"; {people(design.left_out)} without both left out" * bool(design.left_out)
+    return f"within {people(len(design.weights))}{left_out}"
 
 
 def _contrast(maps: Both[list[PersonMap]], axis: Axis, seed: int) -> Contrast | None:
@@ -162,12 +172,10 @@ def _contrast(maps: Both[list[PersonMap]], axis: Axis, seed: int) -> Contrast | 
     both = Both(_pooled(maps.trained, design, axis, seed), _pooled(maps.untrained, design, axis, seed))
     question, evidence = first.question, both.trained.evidence
     sentences = [
-        f"From {question.against} to {question.cases}, {question.score} changes by {signed(evidence.gap)}, "
-        f"and {evidence.accounted()}.",
-        evidence.where(),
+        f"From {question.against} to {question.cases} ({_who(design)}), {question.score} {evidence.change()}",
         _across_people(both.trained, design, axis),
     ]
-    return Contrast(question, first.method, design.kind, len(design.weights), list(filter(None, sentences)), both, axis)
+    return Contrast(question, first.method, design.kind, len(design.weights), sentences, both, axis)
 
 
 def pooled_contrasts(evaluation: Evaluation) -> list[Contrast]:

@@ -14,7 +14,7 @@ from gaitlens._helpers.words import in_a_row, signed
 BAND_EDGES_HZ = (0.0, 3.0, 8.0, np.inf)
 BAND_NAMES = ("below 3 Hz", "from 3 to 8 Hz", "above 8 Hz")
 _CLEAR_RATIO = np.log(1.25)  # of power
-_LEADING = 3
+_LEADING, _NO_CHANGE = 3, 1e-5
 
 
 def by_row(values: Array, axis: int) -> Array:
@@ -54,9 +54,14 @@ class Evidence:
         return dict(zip(BAND_NAMES, totals, strict=True)) if len(totals) > 1 else None
 
     def accounted(self) -> str:
-        return (
-            f"the map accounts for {self.share:.0%} of that".replace("-", "\u2212") if self.gap else "the map sums to 0"
-        )
+        percent = round(100 * self.share) if self.gap else 0
+        return f"the map accounts for {percent}% of that".replace("-", "\u2212")
+
+    def change(self) -> str:
+        """What follows the score's name."""
+        if abs(self.gap) < _NO_CHANGE:
+            return "does not change."
+        return f"changes by {signed(self.gap)}, and {self.accounted()}. {self.where()}".strip()
 
     def where(self) -> str:
         """A sentence on the parts that push the score the way that the whole map does."""

@@ -16,13 +16,14 @@ from gaitlens.relevance.clusters import ClusterTest
 
 
 def _position_of(test: ClusterTest, channel: int | str) -> int:
+    if not isinstance(test, ClusterTest):
+        raise TypeError(f"expected what gaitlens.relevance.cluster_test returns, but got {type(test).__name__}")
     names = list(test.channels)
     if channel in names:
         return names.index(str(channel))
     if isinstance(channel, str) or not 0 <= channel < test.t.shape[1]:
-        raise ValueError(
-            f"the channel is {channel!r}; give a position below {test.t.shape[1]}, or one of: {listed(names)}"
-        )
+        named = f", or one of: {listed(names)}" * bool(names)
+        raise ValueError(f"the channel is {channel!r}; give a position below {test.t.shape[1]}{named}")
     return channel
 
 
@@ -42,6 +43,8 @@ def cluster_curve(
     row, ax = _position_of(test, channel), axes_or_new(ax, (4.6, 2.8))
     t = test.t[:, row]
     x = np.linspace(0, 100, len(t)) if positions is None else np.asarray(positions, dtype=float)
+    if x.shape != t.shape:
+        raise ValueError(f"positions is shaped {x.shape}; give one for each of the {len(t)} points")
     ax.plot(x, t, color="black", linewidth=1.6, marker="o" if len(t) < 3 else None)
     ax.axhline(0, color=GREY, linewidth=0.6)
     for sign in (1, -1):

@@ -186,7 +186,7 @@ def _events_in_space(recording: Recording) -> dict[str, signal.FootEvents]:
     return {side: legs.foot_events(recording, side, detect=True) for side in SIDES}
 
 
-def _is_from_a_camera(recording: Recording) -> bool:
+def is_from_a_camera(recording: Recording) -> bool:
     """Depth that is absent or flat, or coordinates that are fractions of an image."""
     points = np.concatenate([values[:: 1 + len(values) // 200, :2] for values in recording.markers.values()])
     if any(values.shape[1] < 3 or not np.nan_to_num(values[:, 2]).any() for values in recording.markers.values()):
@@ -206,7 +206,7 @@ def possible_contacts(recording: Recording) -> Iterator[Contacts]:
     yield _from_loads(recording)
     if recording.markers:
         try:
-            events = (_events_in_view if _is_from_a_camera(recording) else _events_in_space)(recording)
+            events = (_events_in_view if is_from_a_camera(recording) else _events_in_space)(recording)
         except ValueError:
             return  # it lacks the hips or the feet
         yield _from_markers(recording, events)

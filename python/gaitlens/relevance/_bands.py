@@ -27,8 +27,10 @@ class Bands(NamedTuple):
         bands = cls(tuple(edges.astype(float).tolist()), float(rate_hz))
         if window_s is None:
             return bands
-        if not 2 <= window_s * rate_hz < 2**28:
-            raise ValueError(f"window_s is {window_s}; give a time of at least two frames at {rate_hz:g} Hz")
+        if not 2 <= window_s * rate_hz <= 2**20:
+            raise ValueError(
+                f"window_s is {window_s}; give at least two frames at {rate_hz:g} Hz, and at most a million"
+            )
         return bands._replace(window=2 * round(window_s * rate_hz / 2))
 
     def observer(self, inputs: Sequence[Array]) -> _core.BandRelevance:

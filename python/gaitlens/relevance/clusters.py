@@ -53,9 +53,9 @@ class Design:
         first, second = owns & ~in_second, owns & in_second
         has_first, has_second = first.any(axis=1), second.any(axis=1)
         both = has_first & has_second
-        if both.any() and both.sum() >= min((has_first & ~both).sum(), (has_second & ~both).sum()):
-            return cls("paired", (mean_of(second) - mean_of(first))[both], unmarked, int((~both).sum()))
-        return cls("two samples", mean_of(owns)[~both], has_second[~both], int(both.sum()))
+        within = cls("paired", (mean_of(second) - mean_of(first))[both], unmarked, int((~both).sum()))
+        between = cls("two samples", mean_of(owns)[~both], has_second[~both], int(both.sum()))
+        return within if within.fewest >= max(between.fewest, 1) else between
 
     @property
     def fewest(self) -> int:
@@ -120,7 +120,7 @@ def cluster_test(
     people: ArrayLike,
     groups: ArrayLike | None = None,
     *,
-    channels: Sequence[str] = (),
+    channels: Sequence[str] | None = None,
     circular: bool = False,
     point_alpha: float = 0.05,
     permutations: int = 2000,
@@ -149,7 +149,8 @@ def cluster_test(
         How often signs or labels are drawn anew, and from what.
     """
     if isinstance(maps, Explanation):
-        maps, channels = maps.relevance, channels if len(channels) else maps.channels
+        maps, channels = maps.relevance, maps.channels if channels is None else channels
+    channels = () if channels is None else channels
     values = real_array(np.asarray(maps), "the maps").astype(float)
     if values.ndim < 2 or values.size == 0:
         raise ValueError(

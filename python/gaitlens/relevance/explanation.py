@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _LEDGER_COLUMNS = ["relevance_in", "relevance_out", "bias", "stabiliser"]
 _KEPT_EXPLAINERS = 2
-_FROM_A_BASELINE = ("deeplift", "expected_gradients", "integrated_gradients")
+COMPARING = ("deeplift", "expected_gradients", "integrated_gradients")
 # Under these methods and rules a value's relevance is the value times a multiplier, which splits exactly by frequency.
 _PROPORTIONAL = {"gradient_x_input", "deep_taylor", "lrp_preset_a", "lrp_preset_b"}
 _PROPORTIONAL |= {f"lrp_{rule}" for rule in ("z", "epsilon", "alpha_beta", "z_plus", "gamma")}
@@ -216,7 +216,7 @@ def explain_prepared(
     network, key = explained.network, repr(arguments)
     idle = network._idle_explainers
     explainer = idle.pop(key, None) or network._engine.Explainer(network._engine, *arguments)
-    in_pairs = references is not None or method in _FROM_A_BASELINE
+    in_pairs = references is not None or method in COMPARING
     observers = [own.observer(explained.inputs) for own in bands] if in_pairs else []
     with Progress("explaining", show=progress) as bar:
         aim = explained.units(target), explained.units(versus), stretches_of(frames)

@@ -53,7 +53,7 @@ def _curves(contrast: Contrast, test: ClusterTest, untrained: ClusterTest) -> Fi
 
 
 def add_contrasts(report: Report, summary: Summary[Any], contrasts: Sequence[Contrast]) -> None:
-    """The first finding of a task that beat chance also joins the remarks at the top."""
+    """The first finding of a task that beat chance, if it had the people for a test, joins the remarks at the top."""
     section = report.section(DROVE)
     for contrast in contrasts:
         question, trained, untrained = contrast.question, contrast.maps.trained, contrast.maps.untrained
@@ -61,11 +61,12 @@ def add_contrasts(report: Report, summary: Summary[Any], contrasts: Sequence[Con
         section.text(" ".join(contrast.sentences))
         marks = "Boxes, which are bold where they hold much, mark" if contrast.axis.label else "Colour marks"
         caption = (
-            f"Mean relevance over {contrast.people} unseen people, by {_METHODS[contrast.method]}, in the unit of the "
+            f"Mean relevance for unseen people, by {_METHODS[contrast.method]}, in the unit of the "
             f"score. Red speaks for {question.cases}, and blue against. {marks} what is beyond chance "
             f"({contrast.design}, p up to {ALPHA:g} for all places together). {UNTRAINED_KEY} "
             "It has a scale of its own."
         )
+        caption += " The last step of frequency holds all that is faster, too." * (contrast.axis.unit == "Hz")
         add_map(section, summary, [question.task], _overview(contrast), caption)
         if contrast.axis.label and trained.test and untrained.test:
             caption = (
@@ -74,6 +75,8 @@ def add_contrasts(report: Report, summary: Summary[Any], contrasts: Sequence[Con
                 "(dotted). The test shows that a cluster exists, and not where exactly it ends."
             )
             add_map(section, summary, [question.task], _curves(contrast, trained.test, untrained.test), caption)
-    if leading := next((own for own in contrasts if not summary.at_chance(own.question.task)), None):
+    if leading := next(
+        (own for own in contrasts if own.maps.trained.test and not summary.at_chance(own.question.task)), None
+    ):
         own_remarks = [remark for remark in report.remarks if remark not in summary.record.assumed]
-        report.remarks = [*own_remarks, " ".join(leading.sentences[:-1]), *summary.record.assumed]
+        report.remarks = [*own_remarks, leading.sentences[0], *summary.record.assumed]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import html
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -122,6 +122,12 @@ class Report:
         if found is None:
             self.sections.append(found := Section(title))
         return found
+
+    def hide(self, folders: Iterable[str]) -> None:
+        """Takes these folders out of the lists that name recordings."""
+        for folder in sorted(folders, key=len, reverse=True):
+            for block in (block for section in self.sections for block in section.blocks if block["kind"] == "items"):
+                block["entries"] = [entry.replace(f"{folder}/", "") for entry in block["entries"]]
 
     def html(self) -> str:
         loader = jinja2.PackageLoader("gaitlens.report", ".")

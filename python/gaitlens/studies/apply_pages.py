@@ -23,7 +23,7 @@ class Pages:
         if not paths:
             raise ValueError("there is no recording to explain; give the path of one or more")
         self.applier, self.model_file, self.paths = applier, model_file, paths
-        self.warnings, self.notes = facts.model_warnings(applier.model), applier.reference_notes()
+        self.warnings, self.notes = list(applier.warnings), applier.reference_notes()
         self._report = Report(paths[0].name if len(paths) == 1 else "Predictions and what drove them")
         self._overview = self._report.section("Results")
 
@@ -49,7 +49,7 @@ class Pages:
         report, model, count = self._report, self.applier.model, len(self.paths)
         if count > 1:
             report.summary = summary + f" There are {len(self.warnings)} warning(s)." * bool(self.warnings)
-            report.warnings, report.remarks = facts.model_warnings(model), facts.how_it_did(model)
+            report.warnings, report.remarks = self.applier.warnings, facts.how_it_did(model)
             self._overview.items(self.warnings[len(report.warnings) :])
             titles = pd.DataFrame({"recording": map(self._title, range(count))})
             caption += f" The first {_MOST_SHOWN} are shown below." * (count > _MOST_SHOWN)

@@ -142,7 +142,7 @@ def cycles_study(
     )
 
     learner = CycleLearner(scaling, trials, None if leaves_one_out else _INNER_FOLDS)
-    mapper = Mapper(Axis.of_phase("gait cycle", everything.x.shape[1]), cycles.joints, None)
+    mapper = Mapper(Axis.of_phase("gait cycle", everything.x.shape[1], circular=True), cycles.joints, None)
     runs, outside = [], {}
     for task in everything.tasks:
         examples = replace(everything.take(everything.known(task)), tasks=(task,))

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.words import number
+from gaitlens._helpers.words import number, without_folders
 from gaitlens.estimators.freeze_segmenter import with_skips_as_gaps
 from gaitlens.evaluation.agreement import ESTIMATED, OUTCOMES, RATED
 from gaitlens.evaluation.intervals import Estimate
@@ -135,7 +135,7 @@ def _add_people(section: Section, found: EpisodesFindings) -> None:
         spans = (episodes[episodes["source"] == source] for source in (ESTIMATED, RATED))
         probabilities, times = with_skips_as_gaps(rows["p_1"].to_numpy(float), rows["start_s"].to_numpy(), 1 / STEP_S)
         episodes_over_time(times, probabilities, *spans, ax=ax)
-        ax.set_title(literal(name), loc="left", fontsize="medium")
+        ax.set_title(literal(without_folders(name)), loc="left", fontsize="medium")
     section.figure(
         figure, "Recordings with a freeze, evenly spaced from the best estimate of time frozen to the worst."
     )

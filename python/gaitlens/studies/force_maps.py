@@ -11,6 +11,7 @@ import pandas as pd
 
 from gaitlens import relevance, signal
 from gaitlens._helpers.arrays import Array, mean_of_known
+from gaitlens._helpers.words import without_folders
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation import map_checks
 from gaitlens.evaluation.examples import Examples, Task, has_one_label_each
@@ -174,7 +175,7 @@ class ForceMaps:
             spf = maps_of(source, one.x, target_of(one), "lrp_spf")[0]
             shown[str(label)] = Shown(
                 float(confidence[best]),
-                f"{one.index['recording'].iloc[0]} from {one.index['start_s'].iloc[0]:g} s",
+                f"{without_folders(one.index['recording'].iloc[0])} from {one.index['start_s'].iloc[0]:g} s",
                 one.x[0],
                 spf / max(np.abs(spf.mean(axis=1)).max(), 1e-30),
                 None if self.intervals is None else cut_like(self.intervals, one)[0, :, 0],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from gaitlens._helpers.words import number
+from gaitlens._helpers.words import number, without_folders
 from gaitlens.evaluation.cueing import RANDOM, SPREAD
 from gaitlens.evaluation.episodes import WARNING_HORIZON_S
 from gaitlens.evaluation.map_checks import Both
@@ -126,5 +126,7 @@ def _add_people(section: Section, found: FreezingFindings) -> None:
         figure, axes = grid(len(shown), 1, (9.4, 2.0 * len(shown)))
         for ax, (subject, trace) in zip(axes[:, 0], shown, strict=True):
             risk_over_time(trace["time_s"], trace["risk"], trace["cue"], trace["truth"], ax=ax)
-            ax.set_title(literal(f"{subject}: {trace['recording'].iloc[0]}"), loc="left", fontsize="medium")
+            ax.set_title(
+                literal(f"{subject}: {without_folders(trace['recording'].iloc[0])}"), loc="left", fontsize="medium"
+            )
         section.figure(figure, "Each person's stretch with the most freezing, as the monitor saw it.")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens._helpers.words import number
+from gaitlens._helpers.words import number, without_folders
 from gaitlens.estimators.skeleton_scorer import ROBUST
 from gaitlens.evaluation.map_checks import Both
 from gaitlens.evaluation.runs import BY_SUBJECT
@@ -120,7 +120,7 @@ def _add_segments(section: Section, summary: Summary[SkeletonFindings], maps: Sk
             skeleton_plots.core_segment(
                 trace[:, axis], shown.segment, sampling_rate_hz=maps.rate_hz, label=label, ax=ax
             )
-            title = f"predicted {name}: {shown.recording}" if network == "trained" else "untrained"
+            title = f"predicted {name}: {without_folders(shown.recording)}" if network == "trained" else "untrained"
             ax.set_title(literal(title), loc="left", fontsize="small")
             ax.label_outer()
     caption = f"The core segment (shaded) of the most confident windows for {maps.tasks[0]}, on the trace of {joint}."

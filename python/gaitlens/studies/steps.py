@@ -6,6 +6,7 @@ import logging
 import platform
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -155,6 +156,8 @@ def finish(
     """The model keeps the verdicts of its own tasks, so that its page can name them and say how it did."""
     own = [outcome for protocol in (BY_SUBJECT, RANDOM_WINDOWS) for outcome in evaluation.select(NETWORK, protocol)]
     predictions = pd.concat([outcome.predictions for outcome in own], ignore_index=True)
+    paths = map(PurePath, predictions["recording"].astype(str).unique())
+    report.hide({path.parent.as_posix() for path in paths if path.is_absolute()})
     others = [
         outcome.predictions.assign(model=name)
         for name in evaluation.models("baseline", "comparison")

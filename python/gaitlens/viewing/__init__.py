@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from gaitlens._helpers.files import PathLike, write_atomically
 from gaitlens.report.document import FORMATS, Report, figure_bytes
@@ -54,8 +57,8 @@ def view(model: Any, recording: Any, *, reference: Any = None, method: str = "lr
     model
         A fitted estimator, a `Model`, a network with one input, or the path of a model file.
     recording
-        A file's path, a `Recording`, or an array (frames, ...) in the model's channel order and units. A model of gait
-        cycles takes an array as (cycles, 101, joints).
+        A file's path, a pandas frame, a `Recording`, or an array (frames, ...) in the model's channel order and units.
+        A model of gait cycles takes an array as (cycles, 101, joints).
     reference
         Another recording to compare with, such as the same person on medication. The page also offers the model's
         stored reference, and for freezing the person's own walking.
@@ -64,6 +67,9 @@ def view(model: Any, recording: Any, *, reference: Any = None, method: str = "lr
     reading
         Keywords for `gaitlens.read`. An array needs `sampling_rate_hz` unless it is at the model's rate.
     """
+    are_read = any(isinstance(own, str | os.PathLike | pd.DataFrame) for own in (recording, reference))
+    if not are_read and (unused := sorted(set(reading) - {"sampling_rate_hz"})):
+        raise TypeError(f"{unused[0]!r} is no keyword for an array or a Recording; the only one is sampling_rate_hz")
     applier = Applier(model, method, reference, reading)
     applied = applier.apply(recording)
     shown = applier.show(applied)

@@ -76,7 +76,7 @@ def cut_signal(estimator: Any, model: Model, signal: Signal, notes: list[str]) -
         try:
             x, starts = cutter.cut(signal.values, times)
         except ValueError as error:
-            raise ValueError(f"{signal.name}: {error}") from None
+            raise ValueError(f"{signal.name}: {error}".removeprefix("the recording: ")) from None
     spans = np.column_stack([starts, np.minimum(starts + length, len(signal.values))])
     cut = Cut(signal, x, spans, signal.times_s[starts])
     return _loaded_only(cut, notes) if any(step["op"] == "divide_by_mean" for step in model.conditioning) else cut

@@ -45,7 +45,12 @@ def walking_references(
     """By title, the best first."""
     model, theirs = segmenter.model_, {}
     if given is not None:
-        theirs[given.name] = segmenter._references(given.values, signal.values, signal.times_s)
+        theirs[scenes.given_title(given)] = walking = segmenter._own_walking(given.values, segmented(segmenter, given))
+        if walking is None:
+            raise ValueError(
+                f"the model finds under {walk_finding.LEAST_WALKING_S:g} s of walking in {given.name}; "
+                "give a reference with more, or none"
+            )
     theirs[scenes.OWN_WALKING] = segmenter._own_walking(signal.values, found)
     if title := scenes.stored_title(model, OUTPUT, scenes.FREEZING):
         theirs[title] = partial(typical.stored_examples, model, OUTPUT)
@@ -82,9 +87,14 @@ def _map(
     near = np.clip(spans + round(_AROUND_S * signal.rate_hz) * np.array([-1, 1]), 0, len(signal.values))
     unexplained = np.where(mask_of(near, len(signal.values))[grid.middles], 0, np.nan)[:, None]
     rows = signal.rate_hz * grid.means(by_row(found.relevance, 1)) + unexplained
-    in_bands = signal.rate_hz / hop * spectra.sum(axis=2)[np.round(grid.middles / hop).astype(int)] + unexplained
+    in_bands = (
+        signal.rate_hz
+        / hop
+        * spectra.sum(axis=2)[np.round(grid.middles / hop).astype(int), : scenes.bands_present(signal)]
+        + unexplained
+    )
     return Map(
-        words[0], theirs is None, words[1], evidence, grid.smoothed(rows, _SMOOTHING_S), grid.smoothed(in_bands, 0.3)
+        words[0], found.method, words[1], evidence, grid.smoothed(rows, _SMOOTHING_S), grid.smoothed(in_bands, 0.3)
     )
 
 

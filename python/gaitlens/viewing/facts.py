@@ -9,16 +9,22 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array, plain
-from gaitlens._helpers.words import listed, number
+from gaitlens._helpers.words import counted, listed, number
 from gaitlens.estimators.base import channel_statistics
 from gaitlens.estimators.freeze_segmenter import Segmentation
 from gaitlens.estimators.segment_conditioning import unlike_channels
 from gaitlens.model import Model
+from gaitlens.recordings.contacts import is_from_a_camera
+from gaitlens.recordings.gait import gait_parameters
+from gaitlens.recordings.recording import Recording
 from gaitlens.relevance import typical
+from gaitlens.viewing.cutting import Cut
 from gaitlens.viewing.signals import Signal
 
 _FAR_DEVIATIONS = 4.0  # of a joint from its training mean, in the body's own frame
+_IS_FAR = "is far from the training data"
 _FAR = 1.0  # beyond the training range by this many times its width
+_MOST_MISSING = 0.25  # of the time
 #: By key: the title, and the decimals to show.
 MEASURES = {
     "percent_time_frozen": ("time frozen (%)", 1),
@@ -81,19 +87,39 @@ def far_from_training(model: Model, raw: Array) -> list[str]:
 
 def _far_warnings(name: str, channels: Sequence[str]) -> list[str]:
     sentence = (
-        f"{name} is far from the training data in {listed(channels, 8)}. Check its units and sensors; "
-        "its predictions may mean nothing."
+        f"{name} {_IS_FAR} in {listed(channels, 8)}. Check its units and sensors; its predictions may mean nothing."
     )
     return [sentence] * bool(channels)
 
 
-def window_warnings(model: Model, name: str, raw: Array) -> list[str]:
-    return _far_warnings(name, far_from_training(model, raw))
+def _missing_joints(signal: Signal) -> list[str]:
+    """A missing channel leaves its time unjudged, but a missing joint is filled in."""
+    if signal.values.ndim != 3:
+        return []
+    sample = signal.values[:: 1 + len(signal.values) // 10_000]
+    unseen = np.isnan(sample).any(axis=2).mean(axis=0) > _MOST_MISSING
+    names = [name for name, is_missing in zip(signal.channels, unseen, strict=True) if is_missing]
+    sentence = (
+        f"{signal.name} lacks {listed(names, 8)} for much of the time. The model takes a missing joint as still, "
+        "so the answer and that joint's relevance may come from the gap."
+    )
+    return [sentence] * bool(names)
+
+
+def window_warnings(model: Model, cut: Cut) -> list[str]:
+    signal = cut.signal
+    warnings = _far_warnings(signal.name, far_from_training(model, cut.raw)) + _missing_joints(signal)
+    if not cut.are_cycles and len(signal.values) < (length := cut.raw.shape[1]):
+        warnings.append(
+            f"{signal.name} lasts {len(signal.values) / signal.rate_hz:.2g} s, and was run back and forth to fill "
+            f"the model's {length / signal.rate_hz:.2g} s."
+        )
+    return warnings
 
 
 def episode_warnings(model: Model, signal: Signal, found: Segmentation) -> list[str]:
     name, far = signal.name, unlike_channels(model.conditioning, signal.values, model.details["sizes"])
-    warnings = _far_warnings(name, [signal.channels[channel] for channel in far])
+    warnings = _far_warnings(name, [signal.channels[channel] for channel in far]) + _missing_joints(signal)
     if np.nanmax(found.probabilities) == 0:
         warnings.append(f"{name} shows too little movement to hold a freeze. If the person walked, check its units.")
     if (share := float(np.isnan(found.probabilities).mean())) > 0.05:
@@ -103,7 +129,7 @@ def episode_warnings(model: Model, signal: Signal, found: Segmentation) -> list[
 
 def resemblance(model: Model, warnings: Sequence[str]) -> list[str]:
     """Nothing if a warning says it already."""
-    if any("is far from the training data" in warning for warning in warnings):
+    if any(_IS_FAR in warning for warning in warnings):
         return []
     if "training_statistics" in model.details or np.size(model.details.get("sizes", ())):
         return ["The recording resembles the training data in the size of its signals, which is all that is checked."]
@@ -116,6 +142,18 @@ def cohort_ranges(table: pd.DataFrame) -> dict[str, Any]:
     """For the model file: each measure's 5th, 50th and 95th percentile. The table has a row for each person."""
     usable = [key for key in MEASURES if key in table and table[key].count() >= typical.FEWEST_PEOPLE]
     return {key: plain(table[key].quantile([0.05, 0.5, 0.95]).round(4).to_numpy()) for key in usable}
+
+
+def gait_of(recording: Recording) -> tuple[dict[str, float], str]:
+    """Its parameters, and a sentence on where they come from; neither if it shows no stride."""
+    try:
+        found = gait_parameters(recording).iloc[0]
+    except ValueError:
+        return {}, ""
+    source = f"This recording's are from {counted(found['strides'], 'stride')}, found by its {found['source']}."
+    if found["source"] == "markers" and is_from_a_camera(recording):
+        source += " Poses from video often swap the legs, which gives false strides and too high a cadence."
+    return found.drop("source").astype(float).to_dict(), source
 
 
 def gait_table(model: Model, measures: Mapping[str, float]) -> list[dict[str, str]]:

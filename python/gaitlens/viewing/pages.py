@@ -8,19 +8,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
+import pandas as pd
+
 from gaitlens._helpers.arrays import real_array
 from gaitlens.estimators.freeze_segmenter import FreezeSegmenter, Segmentation
 from gaitlens.estimators.loading import load
 from gaitlens.model import Model
 from gaitlens.nn import Network
-from gaitlens.recordings.gait import gait_numbers
 from gaitlens.recordings.recording import Recording
 from gaitlens.report.document import Report, Section
 from gaitlens.viewing import facts
 from gaitlens.viewing.cutting import Cut, cut_recording, end_to_end
 from gaitlens.viewing.episode_scenes import episode_scene, segmented, walking_references
 from gaitlens.viewing.grid import bytes_for
-from gaitlens.viewing.scenes import Shown
+from gaitlens.viewing.scenes import GIVEN, Shown
 from gaitlens.viewing.signals import Signal, as_recording, read_for, signal_for
 from gaitlens.viewing.window_scenes import window_scene
 
@@ -55,12 +56,20 @@ class Applier:
         if len(model.network.inputs) != 1:
             raise ValueError("the model has several inputs, and a recording is one; use gaitlens.explain in Python")
         self.model, self.method, self.reading = model, method, reading
-        self.reference = None if reference is None else self._prepared(reference, "the given reference")
+        if isinstance(reference, str) and reference in ("own", "training") and not Path(reference).exists():
+            raise ValueError(f"the page offers the reference {reference!r} wherever there is one; leave it out")
+        self.reference = None if reference is None else self._prepared(reference, GIVEN)
+        #: About the model and the reference.
+        self.warnings = facts.model_warnings(model)
+        if self.reference is not None:
+            self.warnings += [f"As the reference: {warning}" for warning in self._applied(self.reference).warnings]
 
     def _prepared(self, source: Any, name: str) -> Prepared:
         estimator, model = self.estimator, self.model
         if isinstance(source, str | os.PathLike):
             recording = read_for(Path(source), model, self.reading)
+        elif isinstance(source, pd.DataFrame) and not isinstance(source.columns, pd.RangeIndex):
+            recording = replace(read_for(source, model, self.reading), name=name)
         elif isinstance(source, Recording):
             recording = replace(source, name=Path(source.name).name or name)
         elif getattr(estimator, "_takes_cycles", False):
@@ -76,9 +85,11 @@ class Applier:
         return Prepared(cut.signal, cut, recording, notes)
 
     def apply(self, source: Any) -> Applied:
-        own = self._prepared(source, UNNAMED)
+        return self._applied(self._prepared(source, UNNAMED))
+
+    def _applied(self, own: Prepared) -> Applied:
         if own.cut is not None:
-            return Applied(own, None, facts.window_warnings(self.model, own.signal.name, own.cut.raw))
+            return Applied(own, None, facts.window_warnings(self.model, own.cut))
         found = segmented(self.estimator, own.signal)
         return Applied(own, found, facts.episode_warnings(self.model, own.signal, found))
 
@@ -96,13 +107,13 @@ class Applier:
             found = cast(Segmentation, applied.found)
             theirs = self.walking_for(own.signal, found)
             shown = episode_scene(self.estimator, own.signal, found, theirs, self.method, budget, share)
-        gait = {} if own.recording is None else gait_numbers(own.recording)
-        return replace(shown, measures={**shown.measures, **gait})
+        gait, source = ({}, "") if own.recording is None else facts.gait_of(own.recording)
+        return replace(shown, measures={**shown.measures, **gait}, about_measures=source)
 
     def open(self, report: Report, applied: Applied, shown: Shown) -> None:
         """The whole page, for a single recording."""
         report.summary = "\n".join(shown.result)
-        report.warnings = [*facts.model_warnings(self.model), *applied.warnings]
+        report.warnings = [*self.warnings, *applied.warnings]
         report.remarks = [*facts.how_it_did(self.model), *facts.resemblance(self.model, applied.warnings)]
         self._add_gait(report.section("Gait"), shown)
         report.section("What drove the answer").scene(shown.scene)
@@ -121,9 +132,8 @@ class Applier:
                 "The training cohort's median, and the range of its middle 90%. With patients in it, it is no norm."
             )
             caption += " Its freezing is as rated." * ("percent_time_frozen" in shown.measures)
-            section.table(
-                rows, caption if any(row[""] for row in rows) else "The model keeps no cohort to compare with."
-            )
+            caption = caption if any(row[""] for row in rows) else "The model keeps no cohort to compare with."
+            section.table(rows, f"{caption} {shown.about_measures}")
         else:
             section.text("No gait parameters are shown: they need whole strides in force, foot switches or markers.")
 
@@ -133,4 +143,6 @@ class Applier:
 
 def add_record(report: Report, model: Model, notes: Sequence[str], checksum: str = "") -> None:
     origin = f"The model was trained on {model.details.get('trained_on', 'data that it does not name')}"
-    report.section("Record").items([origin + f"; its SHA-256 is {checksum}" * bool(checksum) + ".", *notes])
+    report.section("Record").items(
+        [f"{origin}." + f" The model file's SHA-256 is {checksum}." * bool(checksum), *notes]
+    )

@@ -14,12 +14,13 @@ from gaitlens.evaluation.evidence import BAND_EDGES_HZ, BAND_NAMES, Evidence
 from gaitlens.model import Model
 from gaitlens.relevance import typical
 from gaitlens.relevance._bands import Bands
+from gaitlens.relevance.explanation import COMPARING
 from gaitlens.report.scene import Layer, Scene, Track
 from gaitlens.viewing.bodies import drawn
 from gaitlens.viewing.grid import Grid
 from gaitlens.viewing.signals import Signal
 
-FREEZING, OWN_WALKING = "freezing", "own walking"
+FREEZING, OWN_WALKING, GIVEN = "freezing", "own walking", "the given reference"
 LONGEST_FOCUS_S = 30
 
 
@@ -30,6 +31,7 @@ class Shown:
     scene: Scene
     result: list[str]  #: in sentences
     measures: Mapping[str, float] = field(default_factory=dict)  #: of gait, to set beside the training cohort's
+    about_measures: str = ""
 
 
 def task_title(model: Model, output: str) -> str:
@@ -48,8 +50,17 @@ def stored_title(model: Model, output: str, task: str) -> str | None:
     return f"the typical training stride ({whose})"
 
 
+def given_title(signal: Signal) -> str:
+    return signal.name if signal.name == GIVEN else f"{signal.name} (given)"
+
+
 def zero_title(method: str) -> str:
     return f"zero ({'epsilon-LRP' if method == 'lrp_epsilon' else method})"
+
+
+def bands_present(signal: Signal) -> int:
+    """Those that begin below half the rate."""
+    return int(np.searchsorted(BAND_EDGES_HZ, signal.rate_hz / 2))
 
 
 def bands_in_time(signal: Signal) -> Bands:
@@ -61,20 +72,21 @@ class Map:
     """One class against one reference, on the grid."""
 
     reference: str
-    is_from_zero: bool
+    method: str
     over: str  #: what the evidence is the mean of, such as "the 3 episodes"
     evidence: Evidence
     rows: Array
     bands: Array
 
     def _sentence(self, score: str, evidence: Evidence) -> str:
-        if self.is_from_zero:
-            return (
-                f"Over {self.over}, {score} is {signed(evidence.gap)}, and {evidence.accounted()}; the rest is the "
-                "network's own offset. Measured from zero, a map cannot show that movement is missing."
-            )
-        change = f"From {self.reference} to {self.over}, {score} changes by {signed(evidence.gap)}"
-        return f"{change}, and {evidence.accounted()}. {evidence.where()}".strip()
+        if self.method in COMPARING:
+            return f"From {self.reference} to {self.over}, {score} {evidence.change()}"
+        opening = f"Over {self.over}, {score} is {signed(evidence.gap)}"
+        if self.method.startswith(("lrp_", "deep_taylor")):
+            opening += f", and {evidence.accounted()}; the rest stays within the network"
+        else:
+            opening += "; this method's map does not add up to that"
+        return f"{opening}. Measured from zero, a map cannot show that movement is missing."
 
     def layer(self, task: str, target: str, versus: str | None, sign: int = 1) -> Layer:
         """With a sign of -1, the map of the class that it was explained against."""

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gaitlens._helpers.arrays import Array, real_array
 from gaitlens._helpers.words import listed
@@ -50,7 +51,7 @@ def channel_names(model: Model, count: int) -> list[str]:
     return list(model.channels) or [f"channel {number + 1}" for number in range(count)]
 
 
-def read_for(path: Path, model: Model, reading: dict[str, Any]) -> Recording:
+def read_for(path: Path | pd.DataFrame, model: Model, reading: dict[str, Any]) -> Recording:
     try:
         recording = read(path, **reading)
     except UnknownRateError as error:

@@ -26,7 +26,7 @@ from gaitlens.viewing.cutting import Cut
 from gaitlens.viewing.grid import Grid
 from gaitlens.viewing.scenes import Map, Shown
 
-_MOST_TASKS, _MOST_CLASSES, _REFERENCES = 6, 6, 8
+_MOST_TASKS, _MOST_CLASSES, _REFERENCES, _GIVEN_REFERENCES = 6, 6, 8, 32
 _FOCUS_S, _FOCUS_CYCLES = 10, 5
 # What the maps of one page may cost, in operations: some ten seconds. A value's spectrum counts as 2,000.
 _WORK, _WORK_OF_A_VALUE, _PATH_PASSES = 4e11, 2000, 40
@@ -64,7 +64,9 @@ class _Task:
         means = self.values.mean(axis=0)
         if self.baseline is None:
             low, high = self.values[:, first].min(), self.values[:, first].max()
-            return f"The {self.names[first]} is {means[first]:.3g}, from {low:.3g} to {high:.3g} over {examples}."
+            digits = int(np.clip(2 - np.floor(np.log10(max(abs(low), abs(high)) or 1)), 0, 8))
+            mean, least, most = (f"{value:,.{digits}f}" for value in (means[first], low, high))
+            return f"The {self.names[first]} is {mean}, from {least} to {most} over {examples}."
         rest = in_a_row([f"{means[unit]:.2f} for {self.names[unit]}" for unit in others[:3]])
         return (
             f"For {self.title}, the model's answer is {self.names[first]}, with a mean probability of "
@@ -98,7 +100,9 @@ class _Explaining:
             np.add.at(sums[:, first : first + own.shape[1]], points, own)
             np.add.at(counts[:, first : first + own.shape[1]], points, 1)
         means = signal.rate_hz * sums / np.where(counts > 0, counts, np.nan)
-        return grid.smoothed(means[:, :rows], self.smoothing_s), grid.smoothed(means[:, rows:], 0.3)
+        return grid.smoothed(means[:, :rows], self.smoothing_s), grid.smoothed(
+            means[:, rows:][:, : scenes.bands_present(signal)], 0.3
+        )
 
     def map(self, task: _Task, unit: int, reference: str, theirs: Array | None, rows: Array, over: str) -> Map:
         """`rows` marks the examples that the sentence is about."""
@@ -118,13 +122,23 @@ class _Explaining:
             totals = by_row(found._by_bands(bands[0])[rows].sum(axis=1).mean(axis=0), 1)
             ratios = None if theirs is None else log_powers(x[rows], rate_hz) - log_powers(theirs, rate_hz)
         evidence = Evidence(float(found.gap[rows].mean()), totals, names, ratios)
-        return Map(reference, theirs is None, over, evidence, *self._on_the_grid(found))
+        return Map(reference, found.method, over, evidence, *self._on_the_grid(found))
+
+
+def _walking_in(model: Model, given: Cut) -> Array:
+    given_windows = evenly(np.arange(len(given.raw)), 2000)
+    raw = given.raw[given_windows]
+    rows = walk_finding.walking_windows(model, raw, model.network.forward(model.condition(raw)).argmax(axis=1) == 0)
+    if not len(rows):
+        raise ValueError(f"the model finds no walking in {given.signal.name}; give a reference with some, or none")
+    return given_windows[rows]
 
 
 def _references(model: Model, task: _Task, cut: Cut, given: Cut | None, is_monitor: bool) -> dict[str, Array]:
     found = {}
     if given is not None:
-        found[given.signal.name] = model.condition(evenly(given.raw, _REFERENCES))
+        raw = given.raw[_walking_in(model, given)] if is_monitor else given.raw
+        found[scenes.given_title(given.signal)] = model.condition(evenly(raw, _GIVEN_REFERENCES))
     if is_monitor and len(walking := walk_finding.walking_windows(model, cut.raw, task.values.argmax(axis=1) == 0)):
         found[scenes.OWN_WALKING] = model.condition(cut.raw[evenly(walking, _REFERENCES)])
     if title := scenes.stored_title(model, task.output, task.title):
@@ -232,6 +246,8 @@ def window_scene(
     first = int(np.clip(middle - length // 2, 0, max(0, len(signal.values) - length)))
     note = f"The maps are from {len(chosen):,} of the {examples}. What none of those covers stays grey."
     notes = [note] * (len(chosen) < len(cut.raw))
+    if given is not None and len(given.raw) > _GIVEN_REFERENCES:
+        notes.append(f"Up to {_GIVEN_REFERENCES} evenly spaced examples of the given reference stand for it.")
     tracks = [_track(task, cut, grid, is_monitor) for task in shown]
     scene = scenes.scene_of(estimator, signal, grid, tracks, layers, np.array([first, first + length]), spans, notes)
     return Shown(scene, result, measures)

@@ -1,6 +1,6 @@
 // The Plotly figure: the prediction, relevance by band, and the signals, on one axis of time.
 
-const margin = { l: 44, r: 10, t: 46, b: 42 };
+const margin = { l: 48, r: 10, t: 46, b: 42 };
 const [trackHeight, bandHeight, panelGap] = [120, 18, 14];
 
 // Plotly reads tags in its labels.
@@ -86,13 +86,14 @@ function signalTraces(scene, layer, columns) {
   return [3, 2, 4, 1, 5, 0, 6].map((shade) => traces[shade]);
 }
 
-function annotationsOf(scene) {
+function annotationsOf(scene, track) {
   const label = { xref: "paper", x: 0, xanchor: "left", showarrow: false, borderpad: 0, font: { size: 11 } };
   const rows = scene.rows.map(({ name, unit, range }, number) => ({
     ...label, y: -number - 0.15, bgcolor: "rgba(255,255,255,0.8)",
     text: `<b>${plainText(name)}</b>  ${range.map(rounded).join(" to ")} ${plainText(unit)}`,
   }));
-  return [...rows, ...scene.bands.map((text, y) => ({ ...label, yref: "y2", y, text }))];
+  const quantity = { ...label, yref: "y3 domain", y: 0.62, bgcolor: "rgba(255,255,255,0.8)", text: `<b>${track.label}</b>` };
+  return [quantity, ...rows, ...scene.bands.map((text, y) => ({ ...label, yref: "y2", y, text }))];
 }
 
 function layoutOf(scene, track, range, width) {
@@ -114,10 +115,10 @@ function layoutOf(scene, track, range, width) {
     yaxis2: { ...hidden, domain: [(signals + panelGap) / inner, (signals + Math.max(bands, panelGap + 1)) / inner] },
     yaxis3: {
       fixedrange: true, zeroline: false, domain: [1 - trackHeight / inner, 1],
-      title: { text: plainText(track.label), standoff: 2, font: { size: 11 } }, ...(track.is_probability && probability),
+      tickfont: { size: 11 }, ...(track.is_probability && probability),
     },
     shapes: track.threshold === null ? [] : [{ ...threshold, line: { width: 1, dash: "dot", color: "#6b7280" } }],
-    annotations: annotationsOf(scene),
+    annotations: annotationsOf(scene, track),
   };
 }
 
