@@ -39,7 +39,8 @@ def test_the_page_holds_the_signals_the_prediction_and_the_map():
     assert f"changes by +{found.gap.mean():.1f}, and the map accounts for 100%" in first["sentence"]
     tenths = [own.reshape(-1, 10, 18).sum(axis=1).ravel() for own in (relevance_of(first), found.relevance)]
     assert np.corrcoef(tenths)[0, 1] > 0.9
-    assert_close(relevance_of(first).sum(axis=0) / 100, found.relevance.sum(axis=(0, 1)), 0.05)
+    unclipped = view_of("insoles")._scene.layers[0].rows  # the page stores up to twice its full colour
+    assert_close(unclipped.sum(axis=0) / 100, found.relevance.sum(axis=(0, 1)), 0.01)
     opposite = next(layer for layer in scene["layers"] if layer["target"] == "control")
     np.testing.assert_array_equal(relevance_of(opposite), -relevance_of(first))
 
