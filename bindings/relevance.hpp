@@ -78,6 +78,12 @@ template <class T> void bind_relevance(py::class_<Network<T>>& network) {
         });
 
     network.def("reference_method", &reference_method<T>)
+        .def("with_both_classes", &with_both_classes<T>)
+        .def("up_to_logits", &up_to_logits<T>)
+        .def("ends_in_sigmoid",
+             [](const Network<T>& self, const std::string& output) {
+                 return !detail::final_sigmoids(self.graph(), self.graph().find_output(output)).empty();
+             })
         .def("perturbation_analysis",
              [](const Network<T>& self, const Array<T>& x, const Array<T>& relevance, const py::dict& given,
                 const py::object& target, const py::object& on_progress) {

@@ -14,6 +14,7 @@ from gaitlens._helpers import model_file
 from gaitlens._helpers.arrays import Array, plain, real_array
 from gaitlens._helpers.files import PathLike, write_atomically
 from gaitlens.nn.network import Network
+from gaitlens.onnx_export import onnx_bytes
 
 
 def step(op: str, **attributes: Any) -> dict[str, Any]:
@@ -62,10 +63,14 @@ class Model:
         """Writes a safetensors file, atomically."""
         write_atomically(path, model_bytes(self))
 
+    def to_onnx(self, path: PathLike) -> None:
+        """Writes the network with its conditioning, so that it takes raw examples. See docs/onnx.md."""
+        write_atomically(path, onnx_bytes(_contents(self), self.network.shapes()))
 
-def model_bytes(model: Model) -> bytes:
+
+def _contents(model: Model) -> model_file.Contents:
     network = model.network
-    contents = model_file.Contents(
+    return model_file.Contents(
         network.description(),
         network.dtype.name,
         network.parameters(),
@@ -75,7 +80,10 @@ def model_bytes(model: Model) -> bytes:
         model.classes,
         model.details,
     )
-    return model_file.to_bytes(contents)
+
+
+def model_bytes(model: Model) -> bytes:
+    return model_file.to_bytes(_contents(model))
 
 
 def read_model(path: Path) -> Model:

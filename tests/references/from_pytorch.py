@@ -242,11 +242,20 @@ def try_quantus():
     network = networks.sequential()
     x = networks.examples(network)
     data = {"x_batch": x.transpose(0, 2, 1), "y_batch": network.forward(x).argmax(1), "a_batch": None, "device": "cpu"}
+    quiet, keywords = {"disable_warnings": True}, gl.relevance.for_quantus(network)
+    print("sparseness", quantus.Sparseness(**quiet)(**data, **keywords))
+    faithful = quantus.FaithfulnessCorrelation(nr_runs=50, subset_size=6, perturb_baseline=0, **quiet)
+    assert np.mean(faithful(**data, **keywords, softmax=False)) > 0.5
+    for order in ("top_down", "independent"):
+        by_layer = quantus.MPRT(layer_order=order, **quiet)(**data, **keywords)
+        assert len(by_layer) == 5 and np.mean(by_layer["original"]) > 0.999, by_layer
+        assert all(np.mean(own) < 0.95 for name, own in by_layer.items() if name != "original"), by_layer
     for metric in (
-        quantus.Sparseness(disable_warnings=True),
-        quantus.FaithfulnessCorrelation(nr_runs=20, subset_size=6, disable_warnings=True),
+        quantus.EfficientMPRT(**quiet),
+        quantus.RandomLogit(num_classes=4, **quiet),
     ):
-        print(type(metric).__name__, metric(**data, **gl.relevance.for_quantus(network)))
+        print(type(metric).__name__, metric(**data, **keywords))
+    np.testing.assert_array_equal(network.parameters()["out.weight"], networks.sequential().parameters()["out.weight"])
 
 
 if __name__ == "__main__":

@@ -115,7 +115,7 @@ inline Composite composite_rules(const std::string& method, AttributeReader& set
     if (method == "lrp_spf" || method.starts_with("lrp_preset_")) {
         const bool flat = method == "lrp_spf" || method.ends_with("_flat");
         return lrp(rules::epsilon(settings.number("epsilon", 0, 1e9, 0.1)),
-                   rules::alpha_beta(method.starts_with("lrp_preset_b") ? 2 : 1),
+                   rules::alpha_beta(method.starts_with("lrp_preset_b") ? 2 : 1, rules::detail::read_bias(settings)),
                    flat ? std::optional(rules::flat()) : std::nullopt);
     }
     if (method.starts_with("lrp_")) {

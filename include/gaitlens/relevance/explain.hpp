@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gaitlens/relevance/comparison.hpp>
+#include <gaitlens/relevance/logits.hpp>
 
 namespace gaitlens {
 
@@ -15,11 +16,13 @@ template <class T> std::string reference_method(const Network<T>& network, const
 /// a time; several explainers can share one network.
 template <class T> class Explainer {
 public:
-    Explainer(const Network<T>& network, const ExplainOptions& options) : method_(options.method) {
+    Explainer(const Network<T>& source, const ExplainOptions& options) : method_(options.method) {
         const auto names = method_names();
         if (std::find(names.begin(), names.end(), options.method) == names.end())
             detail::fail("there is no method '", options.method, "'; the methods are: ", detail::join(names));
         AttributeReader settings(options.settings);
+        const Network<T> network =
+            keeps_sigmoid(source, options, settings) ? source : up_to_logits(source, options.output);
         std::optional<detail::Composite> composite;
         try {
             if (detail::Probing<T>::handles(options.method))
@@ -51,6 +54,15 @@ public:
     }
 
 private:
+    /// If the caller says so, or gives it a rule.
+    static bool keeps_sigmoid(const Network<T>& network, const ExplainOptions& options, AttributeReader& settings) {
+        const Graph<T>& graph = network.graph();
+        const std::vector<Index> sigmoids = detail::final_sigmoids(graph, graph.find_output(options.output));
+        const auto has_rule = [&](Index node) { return options.rules.contains(graph.name(node)); };
+        return (settings.has("final_sigmoid") && settings.choice("final_sigmoid", {"skip", "keep"}) == "keep") ||
+               std::any_of(sigmoids.begin(), sigmoids.end(), has_rule);
+    }
+
     std::string method_;
     std::unique_ptr<detail::Comparison<T>> comparison_;
     std::unique_ptr<detail::Propagation<T>> propagation_;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <gaitlens/network/network.hpp>
 #include <gaitlens/relevance/explanation.hpp>
+#include <gaitlens/relevance/logits.hpp>
 #include <gaitlens/relevance/regions.hpp>
 
 namespace gaitlens {
@@ -125,12 +125,14 @@ Tensor<T> perturb(const View<const T>& x, const View<const T>& relevance, const 
 }
 
 /// Runs steps + 1 forward passes for each example, in batches. `targets` are the true classes if accuracy is wanted;
-/// without them, each example's own first prediction is followed.
+/// without them, each example's own first prediction is followed. Scores are logits. A single one predicts class 1
+/// where it is positive, and is followed as it is; `with_both_classes` lets it take true classes.
 template <class T>
-PerturbationCurves<T> perturbation_analysis(const Network<T>& network, const std::type_identity_t<View<const T>>& x,
+PerturbationCurves<T> perturbation_analysis(const Network<T>& source, const std::type_identity_t<View<const T>>& x,
                                             const std::type_identity_t<View<const T>>& relevance,
                                             const PerturbationOptions& options,
                                             const std::vector<Index>& targets = {}) {
+    const Network<T> network = up_to_logits(source, options.output);
     const Graph<T>& graph = network.graph();
     const Index examples = detail::count_examples(graph, Inputs<T>{x}), node = graph.find_output(options.output),
                 units = graph[node].size();
@@ -156,10 +158,13 @@ PerturbationCurves<T> perturbation_analysis(const Network<T>& network, const std
             network.forward({copies}, outputs);
             for (Index i = 0; i < count; ++i) {
                 const T* row = outputs[output].row(i);
-                const Index example = first + i, largest = std::max_element(row, row + units) - row;
-                if (step == 0) curves.target[example] = detail::entry_for<Index>(targets, example, largest);
-                curves.score.row(example)[step] = row[curves.target[example]];
-                curves.predicted.row(example)[step] = largest;
+                const Index example = first + i;
+                const Index predicted = units == 1 ? Index{row[0] > 0} : std::max_element(row, row + units) - row;
+                if (step == 0)
+                    curves.target[example] =
+                        units == 1 ? predicted : detail::entry_for<Index>(targets, example, predicted);
+                curves.score.row(example)[step] = row[units == 1 ? 0 : curves.target[example]];
+                curves.predicted.row(example)[step] = predicted;
             }
         }
     }

@@ -62,6 +62,11 @@ inline std::optional<WeightMap> bias_map(Bias bias, const WeightMap& part) {
     return bias == Bias::split ? part : WeightMap{};
 }
 
+inline Bias read_bias(AttributeReader& settings) {
+    const std::string bias = settings.choice("bias", {"whole", "split", "none"});
+    return bias == "whole" ? Bias::whole : (bias == "split" ? Bias::split : Bias::none);
+}
+
 } // namespace detail
 
 inline Rule epsilon(double value, bool bias = true) {
@@ -140,8 +145,7 @@ inline Rule named(const std::string& name, AttributeReader& settings) {
         const double alpha = settings.number("alpha", 1, 1e6, 1 + settings.number("beta", 0, 1e6, 1));
         if (std::abs(alpha - settings.number("beta", 0, 1e6, alpha - 1) - 1) > 1e-9)
             gaitlens::detail::fail("alpha - beta must be 1; give just one of them");
-        const std::string bias = settings.choice("bias", {"whole", "split", "none"});
-        return alpha_beta(alpha, bias == "whole" ? Bias::whole : (bias == "split" ? Bias::split : Bias::none));
+        return alpha_beta(alpha, detail::read_bias(settings));
     }
     if (name == "gamma") return gamma(settings.number("gamma", 0, 1e9, 0.25));
     for (Rule (*make)() : {z_plus, flat, w_square, bounded, gradient, pass, proportional})

@@ -174,6 +174,10 @@ class NetworkEstimator(BaseEstimator):
         """Writes a model file, atomically, which `gaitlens.load` and C++ both open."""
         self._to_model().save(path)
 
+    def to_onnx(self, path: PathLike) -> None:
+        """Writes the model for ONNX Runtime: from raw examples to logits. See docs/onnx.md."""
+        self._to_model().to_onnx(path)
+
 
 class NetworkClassifier(ClassifierMixin, NetworkEstimator):
     @property

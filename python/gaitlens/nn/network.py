@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from gaitlens._helpers import model_file
 from gaitlens._helpers.arrays import Array, InputData, input_arrays, real_array, whole_number
 from gaitlens._helpers.device import current_device
 from gaitlens._helpers.files import PathLike, write_atomically
+from gaitlens.onnx_export import onnx_bytes
 
 
 def _engine_class(dtype: DTypeLike) -> type[_core.Network32] | type[_core.Network64]:
@@ -46,6 +48,7 @@ class Network:
         checked = self.description()
         self.inputs: list[str] = [node["name"] for node in checked["nodes"] if node["op"] == "input"]
         self.outputs: list[str] = checked["outputs"]
+        self._output_sizes = {name: math.prod(shape) for name, shape in self.shapes().items() if name in self.outputs}
 
     def _use(self, engine: _core._Network) -> None:
         self._engine = engine
@@ -103,6 +106,11 @@ class Network:
         """Writes a model file, atomically."""
         contents = model_file.Contents(self.description(), self.dtype.name, self.parameters())
         write_atomically(path, model_file.to_bytes(contents))
+
+    def to_onnx(self, path: PathLike) -> None:
+        """Writes the network for ONNX Runtime, in float32. It needs `gaitlens[onnx]`; see docs/onnx.md."""
+        contents = model_file.Contents(self.description(), self.dtype.name, self.parameters())
+        write_atomically(path, onnx_bytes(contents, self.shapes()))
 
     def __copy__(self) -> Network:
         twin = object.__new__(type(self))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -34,6 +35,41 @@ class Explained:
     def with_own_inputs(self) -> Explained:
         """An explanation keeps its inputs to split by frequency, and the caller may reuse their arrays."""
         return self if self.model.conditioning else replace(self, inputs=[np.array(x) for x in self.inputs])
+
+    def _is_one_value(self) -> bool:
+        name = self.output or self.network.outputs[0]
+        return (bool(self.output) or len(self.network.outputs) == 1) and self.network._output_sizes.get(name) == 1
+
+    def is_single_logit(self) -> bool:
+        """Without a sigmoid, a single value may as well be an estimate."""
+        return self._is_one_value() and self.network._engine.ends_in_sigmoid(self.output)
+
+    def classes_of_a_logit(self, target: Any, versus: Any = None) -> Array | None:
+        """0 or 1, if the output is a single value and the target names its classes. A plain 0 is its position."""
+        if target is None or not self._is_one_value():
+            return None
+        values = np.atleast_1d(target)
+        if values.dtype.kind in "iu" and not values.any() and versus is None:
+            if self.is_single_logit():
+                warnings.warn(
+                    "target=0 is the position of the single logit, which speaks for class 1; "
+                    "give False for class 0, or True for class 1",
+                    stacklevel=3,
+                )
+            return None
+        names = list(self.class_names) if len(self.class_names) == 2 else ["0", "1"]
+        codes = {names[0]: 0, names[1]: 1} if values.dtype.kind in "UO" else {"0": 0, "1": 1, "False": 0, "True": 1}
+        given = [class_name(value) for value in values.ravel().tolist()]
+        if values.ndim != 1 or not given or not set(given) <= set(codes):
+            raise ValueError(
+                f"the target is {target!r:.60}, but the output is one value; give False, True or one of {names}"
+            )
+        return np.array([codes[name] for name in given])
+
+    def with_both_classes(self) -> Explained:
+        """For a single logit z: the same with the output (-z, z)."""
+        network = self.network._copy_of(self.network._engine.with_both_classes(self.output))
+        return Explained(replace(self.model, network=network, classes={}), self.inputs, "")
 
     def units(self, target: Any) -> Array:
         """Positions in the output. Integers are positions already; anything else names a class."""

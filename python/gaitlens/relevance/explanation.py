@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LEDGER_COLUMNS = ["relevance_in", "relevance_out", "bias", "stabiliser"]
-_KEPT_EXPLAINERS = 2
+_KEPT_EXPLAINERS, _BLOWN_UP = 2, 20
 COMPARING = ("deeplift", "expected_gradients", "integrated_gradients")
 # Under these methods and rules a value's relevance is the value times a multiplier, which splits exactly by frequency.
 _PROPORTIONAL = {"gradient_x_input", "deep_taylor", "lrp_preset_a", "lrp_preset_b"}
@@ -64,6 +64,7 @@ class Explanation:
     sampling_rate_hz: float | None = None  #: the model's, if it knows it
     _split: Callable[[Bands], list[Array]] | None = None  #: gives each input's relevance in these bands
     _in_bands: Mapping[Bands, list[Array]] | None = None  #: what was split while explaining
+    _by_class: bool = False  #: the output is a single logit, and `target` holds its classes
 
     @property
     def gap(self) -> Array:
@@ -294,6 +295,23 @@ def _explain_clips(
     )
 
 
+def _warn_of_blown_up_layers(found: Explanation) -> None:
+    """Alpha-beta divides by the inputs of one sign plus the whole bias, and those can nearly cancel."""
+    names, totals = found._ledger
+    rows = [row for row, (_, _, rule) in enumerate(names) if rule.startswith("alpha") and not rule.endswith("bias")]
+    if not rows:
+        return
+    usual = np.maximum(np.abs(totals[rows, 0]), np.abs(found.output).reshape(len(found.output), -1).max(axis=1))
+    factors = np.abs(totals[rows, 2]) / np.maximum(usual, 1e-30)
+    if factors.max() > _BLOWN_UP:
+        row, example = np.unravel_index(factors.argmax(), factors.shape)
+        warnings.warn(
+            f"at layer {names[rows[row]][0]!r} the bias nearly cancels the inputs, and example {example}'s relevance "
+            f"grows {factors.max():.0f} times; give bias='split' or bias='none'",
+            stacklevel=3,
+        )
+
+
 def explain(
     model: Any,
     x: InputData,
@@ -326,7 +344,8 @@ def explain(
         `reference`, the default is "deeplift" if the network allows it, and otherwise "expected_gradients".
     target
         What to explain, for all examples or for each: an integer is a position in the output, and anything else
-        names a class. The default is each example's largest output.
+        names a class. The default is each example's largest output. The classes of a single logit are False
+        and True; by default it is explained for True.
     reference
         Examples to compare with, in the form of `x`: the person's own walking, or controls. Each map then sums to its
         score less their mean score. "training" takes the typical control, or typical walking, that an estimator keeps
@@ -354,11 +373,16 @@ def explain(
     cut = model._fitted_windows(x) if hasattr(model, "_fitted_windows") else None
     explained = as_explained(model, x if cut is None else cut.windows, output).with_own_inputs()
     options["references"] = references_for(model, explained, reference)
+    if (classes := explained.classes_of_a_logit(target, versus)) is not None:
+        explained, target, versus = explained.with_both_classes(), classes, None
     if cut is None or cut.are_the_clips():
         result = explain_prepared(explained, method, target, versus=versus, **options)
     else:
         length = max(cut.windows.shape[1], *map(len, cast("Sequence[Array]", x)))
         result = _explain_clips(explained, cut, length, method, target, versus, **options)
+    if classes is not None:
+        result.output, result._by_class = result.output[..., 1:], True
+    _warn_of_blown_up_layers(result)
     result.sampling_rate_hz = result.sampling_rate_hz or getattr(model, "sampling_rate_hz", None)
     if isinstance(x, Mapping):
         maps = result.relevance if isinstance(result.relevance, list) else [result.relevance]

@@ -23,7 +23,7 @@ class PerturbationCurves:
     """Arrays are (examples, steps + 1); column 0 is the untouched input."""
 
     scores: Array  #: the target's output
-    predicted: Array  #: the position of the largest output
+    predicted: Array  #: the position of the largest output; for a single logit, 1 where it is positive
     target: Array
 
     @property
@@ -107,8 +107,11 @@ def perturbation_analysis(
     get true accuracy.
     """
     explained = as_explained(model, x, output)
-    if isinstance(relevance, Explanation):
-        target = relevance.target if target is None else target
+    if isinstance(relevance, Explanation) and target is None:
+        target = relevance.target.astype(bool) if relevance._by_class else relevance.target
+        target = None if relevance.output[0].size == 1 and not relevance._by_class else target
+    if (classes := explained.classes_of_a_logit(target)) is not None:
+        explained, target = explained.with_both_classes(), classes
     maps = real_array(relevance.relevance if isinstance(relevance, Explanation) else relevance, "the relevance")
     options = _options(region, steps, regions_per_step, order, fill, noise, seed, explained.output)
     with Progress("perturbing", show=progress) as bar:

@@ -1,0 +1,112 @@
+"""Writing a model for ONNX Runtime."""
+
+from __future__ import annotations
+
+import json
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from gaitlens import _core
+from gaitlens._helpers.arrays import plain
+from gaitlens._helpers.model_file import Contents
+from gaitlens._helpers.version import VERSION
+from gaitlens.onnx_export.conditioning import STEPS, Step
+from gaitlens.onnx_export.graph import Graph
+from gaitlens.onnx_export.layers import LAYERS, Layer
+
+_OPSET, _IR_VERSION = 17, 8  # old enough for the runtimes on phones
+_Steps = Sequence[Mapping[str, Any]]
+_Shapes = Mapping[str, tuple[int, ...]]
+_LEFT_OUT = {
+    "filter": "the filter that runs over the whole stream before windows are cut",
+    "risk": "the levelling of the risk",
+    "episodes": "the way from logits to episodes",
+}
+
+
+def _apart(steps: _Steps) -> tuple[_Steps, _Steps]:
+    """Those that run on each example, and those that need a whole stream."""
+    first = next((number + 1 for number, step in enumerate(steps) if step["op"] == "windows"), 0)
+    inside = [step for step in steps[first:] if step["op"] in STEPS]
+    return inside, [*steps[:first], *(step for step in steps[first:] if step["op"] not in STEPS)]
+
+
+def _averaged(steps: _Steps) -> int:
+    return next((step["attributes"].get("averaged", 1) for step in steps if step["op"] == "episodes"), 1)
+
+
+def _conditioned(g: Graph, x: str, shape: tuple[int, ...], steps: _Steps) -> str:
+    frames, values = shape[0], math.prod(shape[1:])
+    g.label = "conditioning"
+    x = g.mean(g.reshape(x, (frames, _averaged(steps), values)), 2, keep=False)
+    for step in _apart(steps)[0]:
+        g.label = step["op"]
+        try:
+            x = STEPS[step["op"]](g, Step(x, step.get("attributes", {}), frames, values))
+        except ValueError as error:
+            raise ValueError(f"the conditioning step {step['op']!r}: {error}; export shorter examples") from None
+    return g.reshape(x, shape)
+
+
+def _add_layers(g: Graph, contents: Contents, shapes: _Shapes) -> dict[str, str]:
+    """Each layer's value, by its name."""
+    values, owners = {}, dict[str, str]()
+    for node in contents.network["nodes"]:
+        name, op = node["name"], node["op"]
+        if op == "input":
+            values[name] = _conditioned(g, name, shapes[name], contents.conditioning) if contents.conditioning else name
+            continue
+        g.label, owners[name] = name, owners.get(node.get("shares", ""), name)
+        parts = {key.rpartition(".")[::2]: value for key, value in contents.parameters.items()}
+        own = {kind: value for (owner, kind), value in parts.items() if owner == owners[name]}
+        inputs = [values[source] for source in node["inputs"]]
+        values[name] = LAYERS[op](
+            g, Layer(op, inputs, node["attributes"], own, shapes[node["inputs"][0]], shapes[name])
+        )
+    return values
+
+
+def onnx_bytes(contents: Contents, shapes: _Shapes) -> bytes:
+    try:
+        from onnx import TensorProto, helper
+    except ImportError:
+        raise ImportError("to_onnx needs the onnx package; install it with: pip install 'gaitlens[onnx]'") from None
+    _core.Conditioning(list(contents.conditioning))  # checks them
+    inputs = [node["name"] for node in contents.network["nodes"] if node["op"] == "input"]
+    outputs, steps = contents.network["outputs"], contents.conditioning
+    if steps and len(inputs) > 1:
+        raise ValueError(f"conditioning is for one input, but the network has {inputs}; export the network alone")
+    g = Graph([*inputs, *outputs])
+    values = _add_layers(g, contents, shapes)
+    for name in (name for name in outputs if name not in inputs):
+        g.label, value = name, values[name]
+        if steps:  # a ReLU or a median could swallow a missing value, and the answer would look sound
+            nothing = g.op("Mul", g.op("Flatten", inputs[0]), 0.0)
+            value = g.op("Add", value, g.reshape(g.sum(nothing, 1), [1] * len(shapes[name])))
+        g.name_as(value, name)
+
+    def described(name: str, factor: int = 1) -> Any:
+        return helper.make_tensor_value_info(
+            name, TensorProto.FLOAT, ["batch", factor * shapes[name][0], *shapes[name][1:]]
+        )
+
+    ends = [described(name, _averaged(steps)) for name in inputs], [described(name) for name in outputs]
+    model = helper.make_model(
+        helper.make_graph(g.nodes, "gaitlens", *ends, g.constants),
+        opset_imports=[helper.make_opsetid("", _OPSET)],
+        ir_version=_IR_VERSION,
+        producer_name="gaitlens",
+        producer_version=VERSION,
+    )
+    facts = {key: getattr(contents, key) for key in ("channels", "sampling_rate_hz", "classes")}
+    facts |= {"units": contents.details.get("units"), "steps_left_out": _apart(steps)[1]}
+    helper.set_model_props(model, {key: json.dumps(plain(value)) for key, value in facts.items() if value})
+    if left_out := [_LEFT_OUT[step["op"]] for step in _apart(steps)[1] if step["op"] in _LEFT_OUT]:
+        warnings.warn(
+            f"the ONNX model lacks {', and '.join(left_out)}; your program must do that, with the values in the "
+            "file's metadata under 'steps_left_out'",
+            stacklevel=3,
+        )
+    return bytes(model.SerializeToString())
