@@ -58,6 +58,8 @@ class Axis:
             return channel
         if self.unit == "%":
             return f"{channel} from {start:.0f} to {end:.0f}% of the {self.label}"
+        if (start, end) == (0, self.edges[-1]):
+            return f"{channel} over all frequencies"
         return f"{channel} above {start:g} Hz" if end == self.edges[-1] else f"{channel} from {start:g} to {end:g} Hz"
 
 
