@@ -41,6 +41,6 @@ int main() {
     const std::array<PairObserver*, 1> observers{&bands};
     const Explanation<float> e = explain_against(net, {x}, {walking}, {.method = ""}, {.target = {1}}, observers);
     const ClusterTest test = cluster_test(bands.totals()[0]);
-    std::cout << "gap " << e.score[0] - e.reference_score[0] << ", from 3 to 8 Hz in channel 1 "
-              << bands.totals()[0][3] << ", p " << test.clusters.at(0).p << "\n";
+    std::cout << "gap " << e.score[0] - e.reference_score[0] << ", from 3 to 8 Hz in channel 1 " << bands.totals()[0][3]
+              << ", p " << test.clusters.at(0).p << "\n";
 }
