@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from gaitlens.estimators.monitor import Monitor
     from gaitlens.estimators.skeleton_scorer import SkeletonScorer
     from gaitlens.model import Model
-    from gaitlens.onnx_import import from_onnx
+    from gaitlens.onnx_import import from_onnx, from_torch
     from gaitlens.readers import read
     from gaitlens.recordings import legs, skeletons
     from gaitlens.recordings.gait import gait_parameters
@@ -50,6 +50,7 @@ _HOMES = {
     "SkeletonScorer": "estimators.skeleton_scorer",
     "explain": "relevance",
     "from_onnx": "onnx_import",
+    "from_torch": "onnx_import",
     "gait_parameters": "recordings.gait",
     "load": "estimators.loading",
     "perturbation_analysis": "relevance",
@@ -75,6 +76,7 @@ __all__ = [
     "evaluation",
     "explain",
     "from_onnx",
+    "from_torch",
     "gait_parameters",
     "get_num_threads",
     "instruction_set",

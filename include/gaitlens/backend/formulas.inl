@@ -22,6 +22,15 @@ template <Op op, class T, class V> GAITLENS_FORMULA V evaluate(V a, V b, V c, V 
     else if constexpr (op == Op::log) return log_of(a);
     else if constexpr (op == Op::inverse_root) return one / sqrt_of(a + p);
     else if constexpr (op == Op::shrink) return a > zero + p * p ? p / sqrt_of(a) : one;
+    else if constexpr (op == Op::erf) {
+        // exp(-x^2) times a series of positive terms. Beyond the limit, erf is 1 to the scalar's precision.
+        const V limit = zero + T(sizeof(T) == 4 ? 4 : 6), scaled = p * a;
+        const V x = scaled > limit ? limit : (scaled < -limit ? -limit : scaled), square = x * x;
+        V series = one;
+        for (int n = sizeof(T) == 4 ? 44 : 104; n > 0; --n)
+            series = one + series * square * (T(2) / static_cast<T>(2 * n + 1));
+        return T(1.1283791670955126) * x * series * exp_of(-square);
+    } else if constexpr (op == Op::clip) return a < zero + p ? zero + p : (a > zero + q ? zero + q : a);
     else if constexpr (op == Op::add) return p * a + q * b;
     else if constexpr (op == Op::multiply) return p * a * b;
     else if constexpr (op == Op::divide) {

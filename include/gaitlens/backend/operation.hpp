@@ -22,6 +22,8 @@ enum class Op {
     log,
     inverse_root, // 1 / sqrt(a + p)
     shrink,       // min(1, p / sqrt(a))
+    erf,          // erf(p a)
+    clip,         // a, within p to q
     // Two operands
     add,                 // p a + q b
     multiply,            // p a b

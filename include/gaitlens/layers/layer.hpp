@@ -9,16 +9,17 @@ namespace gaitlens {
 /// What a layer is to the relevance methods, which assign rules by role.
 enum class Role {
     input,
-    dense,        ///< a `Weighted` layer
-    convolution,  ///< a `Weighted` layer
-    rectifier,    ///< ReLU
-    activation,   ///< any other function of one value
-    routing,      ///< moves or selects values: max pooling, flatten, concatenate, dropout
-    averaging,    ///< a weighted mean of values
-    adding,       ///< the sum of its inputs
-    scaling,      ///< a x + b for each value
-    own_rule,     ///< overrides `Layer::relevance`
-    gradient_only ///< the LRP methods refuse it
+    dense,         ///< a `Weighted` layer
+    convolution,   ///< a `Weighted` layer
+    rectifier,     ///< ReLU
+    activation,    ///< any other function of one value
+    routing,       ///< moves or selects values: max pooling, flatten, concatenate, dropout
+    averaging,     ///< a weighted mean of values
+    adding,        ///< the sum of its inputs
+    scaling,       ///< a x + b for each value
+    own_rule,      ///< overrides `Layer::relevance`
+    gradient_only, ///< the LRP methods refuse it
+    product        ///< linear in each input once the others, or its own normaliser, are held constant
 };
 
 /// What is known about the sign of a layer's output. Rules skip their negative-input terms where there are none.

@@ -2,19 +2,27 @@
 
 #include <gaitlens/layers/activation.hpp>
 #include <gaitlens/layers/add.hpp>
+#include <gaitlens/layers/affine.hpp>
 #include <gaitlens/layers/batch_norm.hpp>
 #include <gaitlens/layers/concatenate.hpp>
 #include <gaitlens/layers/convolution.hpp>
+#include <gaitlens/layers/curve.hpp>
 #include <gaitlens/layers/dropout.hpp>
 #include <gaitlens/layers/graph_attention.hpp>
 #include <gaitlens/layers/graph_convolution.hpp>
+#include <gaitlens/layers/grouped_convolution.hpp>
+#include <gaitlens/layers/gru.hpp>
 #include <gaitlens/layers/input.hpp>
+#include <gaitlens/layers/layer_norm.hpp>
 #include <gaitlens/layers/lstm.hpp>
 #include <gaitlens/layers/mixture_mean.hpp>
 #include <gaitlens/layers/pooling.hpp>
+#include <gaitlens/layers/product.hpp>
 #include <gaitlens/layers/reshape.hpp>
 #include <gaitlens/layers/sampler.hpp>
 #include <gaitlens/layers/segment.hpp>
+#include <gaitlens/layers/select.hpp>
+#include <gaitlens/layers/softmax.hpp>
 #include <gaitlens/layers/transpose.hpp>
 
 namespace gaitlens {
@@ -55,7 +63,23 @@ template <class T> std::map<std::string, LayerFactory<T>>& layer_factories() {
         {"add", create<T, Add<T>>},
         {"concatenate", create<T, Concatenate<T>>},
         {"transpose", create<T, Transpose<T>>},
+        {"select", create<T, Select<T>>},
+        {"affine", create<T, Affine<T>>},
+        {"multiply", create<T, Product<T>, false>},
+        {"matmul", create<T, Product<T>, true>},
+        {"softmax", create<T, Softmax<T>>},
+        {"layer_norm", create<T, LayerNorm<T>>},
+        {"grouped_conv1d", create<T, GroupedConvolution<T>, 1U>},
+        {"grouped_conv2d", create<T, GroupedConvolution<T>, 2U>},
+        {"gelu", create<T, Curve<T>, CurveKind::gelu>},
+        {"erf", create<T, Curve<T>, CurveKind::erf>},
+        {"clip", create<T, Curve<T>, CurveKind::clip>},
+        {"exp", create<T, Curve<T>, CurveKind::exp>},
+        {"log", create<T, Curve<T>, CurveKind::log>},
+        {"sqrt", create<T, Curve<T>, CurveKind::sqrt>},
+        {"reciprocal", create<T, Curve<T>, CurveKind::reciprocal>},
 
+        {"gru", create<T, Gru<T>>},
         {"lstm", create<T, Lstm<T>>},
         {"graph_conv", create<T, GraphConvolution<T>>},
         {"graph_attention", create<T, GraphAttention<T>>},

@@ -20,8 +20,8 @@ template <class T> std::vector<bool> fed_by_inputs(const Graph<T>& graph) {
     for (Index node = 0; node < graph.size(); ++node)
         for (const Index input : graph[node].inputs) {
             const Role role = graph[input].info().role;
-            fed[node] =
-                fed[node] && fed[input] && !is_weighted(role) && role != Role::own_rule && role != Role::gradient_only;
+            fed[node] = fed[node] && fed[input] && !is_weighted(role) && role != Role::own_rule &&
+                        role != Role::gradient_only && role != Role::product;
             if (graph[node].info().gated) break;
         }
     return fed;
@@ -31,7 +31,8 @@ inline bool rule_fits(const Rule& rule, Role role) {
     switch (rule.kind) {
     case Rule::Kind::shares: return is_weighted(role);
     case Rule::Kind::gradient: return true;
-    case Rule::Kind::proportional: return role == Role::averaging || role == Role::adding || role == Role::scaling;
+    case Rule::Kind::proportional:
+        return role == Role::averaging || role == Role::adding || role == Role::scaling || role == Role::product;
     case Rule::Kind::positive_proportional: return role == Role::adding;
     case Rule::Kind::own: return role == Role::own_rule;
     case Rule::Kind::pass: return role == Role::rectifier || role == Role::activation || role == Role::scaling;

@@ -162,13 +162,16 @@ private:
         }
     }
 
-    /// For layers that are linear in their first input: input times the gradient of R / output.
+    /// Input times the gradient of R / output. Where both factors of a product take part, each gets half.
     void split_by_input(const Pass<T>& pass, const Flow<T>& flow, Space space, Tally<T> tally) const {
         divide(pass, flow.output, pass.output, 1, 0, space.ratio, tally);
-        const std::array<Sink<T>, 2> sinks{Sink<T>{space.back}, Sink<T>{}};
+        const bool both = node_.info().role == Role::product && flow.inputs.size() > 1 && flow.inputs[1].data;
+        const std::array<Sink<T>, 2> sinks{Sink<T>{space.back}, Sink<T>{both ? space.part : nullptr}};
         node_.layer->backward(
             pass, {space.ratio, std::span(sinks).first(std::min<std::size_t>(2, flow.inputs.size())), {}, true});
-        pass.backend.apply(pass.examples * input_size(), {Op::multiply, {pass.inputs[0], space.back}}, flow.inputs[0]);
+        for (std::size_t i = 0; i < (both ? 2U : 1U); ++i)
+            pass.backend.apply(pass.examples * graph_[node_.inputs[i]].size(),
+                               {Op::multiply, {pass.inputs[i], sinks[i].data}, both ? T(0.5) : T(1)}, flow.inputs[i]);
     }
 
     void split_sum(const Pass<T>& pass, const Flow<T>& flow, Space space, Tally<T> tally) const {

@@ -56,6 +56,7 @@ inline Composite lrp(const Rule& dense, const Rule& convolution, std::optional<R
              {Role::routing, rules::gradient()},
              {Role::averaging, rules::proportional()},
              {Role::adding, rules::proportional()},
+             {Role::product, rules::proportional()},
              {Role::scaling, rules::pass()},
              {Role::own_rule, own}},
             std::move(first)};
@@ -63,7 +64,7 @@ inline Composite lrp(const Rule& dense, const Rule& convolution, std::optional<R
 
 inline Composite gradient_composite() {
     Composite composite{{}, {}, Composite::Start::one, false};
-    for (int role = 0; role <= static_cast<int>(Role::gradient_only); ++role)
+    for (int role = 0; role <= static_cast<int>(Role::product); ++role)
         composite.by_role.emplace(static_cast<Role>(role), rules::gradient());
     return composite;
 }
@@ -71,6 +72,7 @@ inline Composite gradient_composite() {
 /// Methods that are derived for ReLU networks refuse other non-linear layers instead of guessing.
 inline Composite for_relu_only(Composite composite) {
     composite.by_role.erase(Role::activation);
+    composite.by_role.erase(Role::product);
     composite.by_role.erase(Role::own_rule);
     return composite;
 }
@@ -92,6 +94,7 @@ inline Composite epsilon_composite(const std::string& name, AttributeReader& set
         composite.by_role[Role::rectifier] =
             composite.by_role[Role::activation] = {text("ratio(", epsilon, ")"), Rule::Kind::ratio, {}, epsilon};
         composite.by_role.erase(Role::own_rule);
+        composite.by_role.erase(Role::product);
         composite.times_input = true;
         return composite;
     }

@@ -5,6 +5,12 @@
 namespace gaitlens {
 namespace detail {
 
+/// A batch norm, or an affine layer with a value for each channel.
+template <class T> bool is_channel_scaling(const Graph<T>& graph, Index node) {
+    const bool scales = graph.op(node) == "batch_norm" || graph.op(node) == "affine";
+    return scales && graph[node].info().parameters[0].shape.size() == 1;
+}
+
 template <class T> class BatchNormFolder {
 public:
     explicit BatchNormFolder(const Network<T>& network)
@@ -17,7 +23,7 @@ public:
             }
         }
         for (Index node = 0; node < graph_.size(); ++node) {
-            if (graph_.op(node) != "batch_norm" || !(fold_backwards(node) || fold_forwards(node))) continue;
+            if (!is_channel_scaling(graph_, node) || !(fold_backwards(node) || fold_forwards(node))) continue;
             description_.nodes[node].op = "identity";
             description_.nodes[node].attributes.clear();
             values_[node].clear();
@@ -36,6 +42,7 @@ private:
     [[nodiscard]] std::pair<double, double> line(Index node, Index channel) const {
         const auto& p = values_[node];
         channel %= p.at("scale").size();
+        if (graph_.op(node) == "affine") return {p.at("scale")[channel], p.at("shift")[channel]};
         const double epsilon = static_cast<const BatchNorm<T>&>(*graph_[node].layer).epsilon();
         const double gain = p.at("scale")[channel] / std::sqrt(p.at("variance")[channel] + epsilon);
         return {gain, p.at("shift")[channel] - gain * p.at("mean")[channel]};
@@ -52,8 +59,8 @@ private:
 
     bool fold_backwards(Index node) {
         const Index source = graph_[node].inputs[0];
-        if (!(is_plain_weighted(source) || graph_.op(source) == "graph_conv") || !graph_.feeds_one_layer(source))
-            return false;
+        const bool has_filters = graph_.op(source) == "graph_conv" || graph_.op(source).starts_with("grouped_conv");
+        if (!(is_plain_weighted(source) || has_filters) || !graph_.feeds_one_layer(source)) return false;
         Tensor<T>&weight = values_[source]["weight"], &bias = bias_of(source);
         for (Index unit = 0; unit < bias.size(); ++unit) {
             const auto [gain, offset] = line(node, unit);
@@ -100,9 +107,10 @@ private:
 /// The same function in inference mode, with each batch norm merged into the weighted layer before it or, failing
 /// that, the one after it. A merged layer stays as an "identity" of the same name; one with no such neighbour stays.
 template <class T> Network<T> fold_batch_norm(const Network<T>& network) {
-    const auto& nodes = network.description().nodes;
-    if (std::none_of(nodes.begin(), nodes.end(), [](const NodeSpec& node) { return node.op == "batch_norm"; }))
-        return network;
+    bool has_any = false;
+    for (Index node = 0; node < network.graph().size(); ++node)
+        has_any |= detail::is_channel_scaling(network.graph(), node);
+    if (!has_any) return network;
     Network<T> folded = detail::BatchNormFolder<T>(network).network();
     folded.set_backend(network.backend());
     return folded;

@@ -184,6 +184,9 @@ private:
             const Role role = graph()[nodes_[entry]].info().role;
             const bool divides = kind == Rule::Kind::shares || kind == Rule::Kind::proportional ||
                                  kind == Rule::Kind::positive_proportional;
+            // The flat rule hands relevance to zeros that were put in as padding.
+            const bool may_lose =
+                kind == Rule::Kind::own || (composite_.is_lrp && graph().op(nodes_[entry]) == "select");
             for (Index i = 0; i < chunk.examples; ++i) {
                 const auto total = [&](Column column) -> double {
                     return space.host[(entry * column_count + column) * chunk.examples + i];
@@ -194,8 +197,7 @@ private:
                 row.relevance_in[chunk.first + i] = in;
                 row.relevance_out[chunk.first + i] = out;
                 row.bias[chunk.first + i] = absorbed;
-                row.stabiliser[chunk.first + i] =
-                    divides ? in - total(divided) : (kind == Rule::Kind::own ? in - out - absorbed : 0);
+                row.stabiliser[chunk.first + i] = divides ? in - total(divided) : (may_lose ? in - out - absorbed : 0);
             }
         }
     }

@@ -52,7 +52,7 @@ def _pads(layer: Layer, spans: Array, strides: Array) -> list[int]:
 def _sliding(g: Graph, layer: Layer) -> str:
     axes = len(layer.before) - 1
     x = g.transpose(layer.x, 0, axes + 1, *range(1, axes + 1))
-    if layer.op.startswith("conv"):
+    if "conv" in layer.op:
         kernel, strides, dilations = (
             layer.per_axis("kernel_size"),
             layer.per_axis("stride", 1),
@@ -61,7 +61,8 @@ def _sliding(g: Graph, layer: Layer) -> str:
         weight = np.moveaxis(layer.parameters["weight"], (-1, -2), (0, 1))
         bias = [layer.parameters["bias"]] if "bias" in layer.parameters else []
         pads = _pads(layer, (kernel - 1) * dilations + 1, strides)
-        y = g.op("Conv", x, weight, *bias, strides=strides.tolist(), dilations=dilations.tolist(), pads=pads)
+        sizes = {"strides": strides.tolist(), "dilations": dilations.tolist(), "pads": pads}
+        y = g.op("Conv", x, weight, *bias, group=layer.attributes.get("groups", 1), **sizes)
     else:
         size = layer.per_axis("size")
         strides, op = layer.per_axis("stride", size), "MaxPool" if layer.op.startswith("max") else "AveragePool"
@@ -101,6 +102,30 @@ def _lstm(g: Graph, layer: Layer) -> str:
     arguments = g.transpose(layer.x, 1, 0, 2), weight, recurrent, np.hstack([bias, 0 * bias])
     every, last = g.several("LSTM", 2, *arguments, hidden_size=layer.after[-1])
     return g.transpose(g.take(every, 0, 1), 1, 0, 2) if len(layer.after) == 2 else g.take(last, 0, 0)
+
+
+def _gru(g: Graph, layer: Layer) -> str:
+    weight, recurrent, bias, last = (layer.parameters[key] for key in ("weight", "recurrent", "bias", "recurrent_bias"))
+    biases = np.hstack([bias, 0 * last, 0 * last, last])
+    arguments = g.transpose(layer.x, 1, 0, 2), weight.T[None], recurrent.T[None], biases[None]
+    every = g.op("GRU", *arguments, hidden_size=len(last), linear_before_reset=1)
+    return g.transpose(g.take(every, 0, 1), 1, 0, 2)
+
+
+def _select(g: Graph, layer: Layer) -> str:
+    """Position -1 finds the zeros that are padded on at the end."""
+    axis, pads = 1 + layer.attributes.get("axis", 0), np.zeros((2, 1 + len(layer.before)), int)
+    pads[1, axis] = 1
+    return g.take(g.op("Pad", layer.x, pads.ravel()), np.ravel(layer.attributes["positions"]), axis)
+
+
+def _layer_norm(g: Graph, layer: Layer) -> str:
+    epsilon = float(layer.attributes.get("epsilon", 1e-5))
+    return g.op("LayerNormalization", layer.x, np.ones(layer.before[-1]), epsilon=epsilon)
+
+
+def _clip(g: Graph, layer: Layer) -> str:
+    return g.op("Clip", layer.x, float(layer.attributes.get("low", -1e30)), float(layer.attributes.get("high", 1e30)))
 
 
 def _graph_conv(g: Graph, layer: Layer) -> str:
@@ -148,20 +173,30 @@ def _mixture_mean(g: Graph, layer: Layer) -> str:
     return g.sum(g.op("Mul", g.op("Softmax", g.take(layer.x, logits, 1), axis=1), g.take(layer.x, means, 1)), 1)
 
 
+_NAMED_ALIKE = ("relu", "sigmoid", "tanh", "erf", "exp", "log", "sqrt", "reciprocal", "softmax")
 LAYERS: dict[str, Callable[[Graph, Layer], str]] = {
     "dense": _dense,
     **dict.fromkeys(("conv1d", "conv2d", "max_pool1d", "max_pool2d", "avg_pool1d", "avg_pool2d"), _sliding),
     **dict.fromkeys(("global_max_pool", "global_avg_pool"), _global_pool),
     **dict.fromkeys(("identity", "dropout"), lambda g, layer: layer.x),
     **dict.fromkeys(("flatten", "reshape"), lambda g, layer: g.reshape(layer.x, layer.after)),
-    **dict.fromkeys(("relu", "sigmoid", "tanh"), lambda g, layer: g.op(layer.op.capitalize(), layer.x)),
+    **dict.fromkeys(("grouped_conv1d", "grouped_conv2d"), _sliding),
+    **dict.fromkeys(_NAMED_ALIKE, lambda g, layer: g.op(layer.op.capitalize(), layer.x)),
     "leaky_relu": lambda g, layer: g.op("LeakyRelu", layer.x, alpha=float(layer.attributes.get("slope", 0.01))),
     "elu": lambda g, layer: g.op("Elu", layer.x, alpha=float(layer.attributes.get("alpha", 1))),
     "add": lambda g, layer: g.op("Sum", *layer.inputs),
     "batch_norm": _batch_norm,
     "concatenate": _concatenate,
     "transpose": _transpose,
+    "select": _select,
+    "affine": lambda g, layer: g.affine(layer.x, layer.parameters["scale"], layer.parameters["shift"]),
+    "multiply": lambda g, layer: g.op("Mul", *layer.inputs),
+    "matmul": lambda g, layer: g.op("MatMul", *layer.inputs),
+    "layer_norm": _layer_norm,
+    "gelu": lambda g, layer: g.op("Mul", layer.x, g.affine(g.op("Erf", g.op("Mul", layer.x, 0.5**0.5)), 0.5, 0.5)),
+    "clip": _clip,
     "lstm": _lstm,
+    "gru": _gru,
     "graph_conv": _graph_conv,
     "graph_attention": _graph_attention,
     "segment": _segment,

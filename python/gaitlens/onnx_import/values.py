@@ -1,145 +1,113 @@
-"""ONNX values as gaitlens nodes.
-
-ONNX puts channels first and gaitlens last, so axes move only when a layer needs it.
-"""
+"""An ONNX value that depends on the model's input, as one example of it is stored in a gaitlens node."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
 
+ACROSS_BATCH = "it works across the batch axis, and examples must stay independent"
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Where the examples lie. Their axis may hold more, as (examples x people) does."""
+
+    size: int
+    axis: int = 0
+    inner: int = 1  # entries of the axis between one example and the next
+
 
 @dataclass(frozen=True)
 class Value:
-    """Axes are numbered without the batch axis."""
-
     node: str
-    shape: tuple[int, ...]  # as ONNX sees it
+    shape: tuple[int, ...]  # as ONNX would see it for one example
     order: tuple[int, ...]  # the ONNX axes, in the order that the node stores them
+    batch: Batch | None  # None for a file that takes one example, where no operator can mix examples
     channel: int | None = None  # if `node` is weighted or a batch norm that only this value uses: its channel axis
-    pads: tuple[tuple[int, int], ...] = ()  # zero padding that a convolution has yet to apply
+    gate: int = 0  # how surely it gates a product: 3 a divisor, 2 after a sigmoid or softmax, 1 after a tanh or erf
+    pads: tuple[tuple[int, int], ...] = ()  # borders of zeros, which a convolution can supply itself
+    bare: str = ""  # the node without those borders
 
-    def reshaped_by_units(self, shape: Sequence[int]) -> Value | None:
+    @property
+    def whole_shape(self) -> tuple[int, ...]:
+        shape = list(self.shape)
+        if self.batch:
+            shape[self.batch.axis] *= self.batch.size
+        return tuple(shape)
+
+    def at(self, node: str, shape: Sequence[int] | None = None, order: Sequence[int] | None = None) -> Value:
+        """Something computed from this value, with the batch in the same place."""
+        return Value(node, tuple(self.shape if shape is None else shape), tuple(order or self.order), self.batch)
+
+    def within(self, axes: Sequence[int] | Array | int) -> list[int]:
+        """The axes counted from 0. None of them may hold the batch."""
+        found = [range(len(self.shape))[int(axis)] for axis in np.ravel(axes)]
+        if self.batch and self.batch.axis in found:
+            raise ValueError(ACROSS_BATCH)
+        return found
+
+    def sizes(self, axes: Sequence[int]) -> list[int]:
+        return [self.shape[axis] for axis in axes if self.shape[axis] > 1]
+
+    def others(self, axes: Sequence[int]) -> list[int]:
+        return [axis for axis in self.order if axis not in axes]
+
+    def transposed(self, source: Sequence[int]) -> Value:
+        return replace(
+            self,
+            shape=tuple(self.shape[axis] for axis in source),
+            order=tuple(map(source.index, self.order)),
+            batch=self.batch and replace(self.batch, axis=source.index(self.batch.axis)),
+            channel=None if self.channel is None else source.index(self.channel),
+            pads=tuple(self.pads[axis] for axis in source if self.pads),
+        )
+
+    def after_reshape(self, whole: Sequence[int]) -> tuple[tuple[int, ...], Batch | None]:
+        """One example's shape, and the batch's place. A reshape keeps the distance between examples."""
+        if math.prod(whole) != math.prod(self.whole_shape):
+            raise ValueError(f"it cannot turn {self.whole_shape} into {tuple(whole)}; export it with an open batch size")
+        if not self.batch:
+            return tuple(whole), None
+        distance = self.batch.inner * math.prod(self.shape[self.batch.axis + 1 :])
+        for axis, size in enumerate(whole):
+            inner, rest = divmod(distance, math.prod(whole[axis + 1 :]))
+            if not rest and size % (inner * self.batch.size) == 0:
+                return (*whole[:axis], size // self.batch.size, *whole[axis + 1 :]), Batch(self.batch.size, axis, inner)
+        raise ValueError(f"it turns {self.whole_shape} into {tuple(whole)}, which mixes the batch axis with others")
+
+    def reshaped_by_units(self, shape: Sequence[int], batch: Batch | None) -> Value | None:
         """The same values under a shape that differs only in axes of length 1, if it does."""
         old, new = ([axis for axis, size in enumerate(sizes) if size > 1] for sizes in (self.shape, shape))
         if [self.shape[axis] for axis in old] != [shape[axis] for axis in new]:
             return None
         moved = dict(zip(old, new, strict=True))
-        order = [axis for axis in range(len(shape)) if axis not in new] + [
-            moved[axis] for axis in self.order if axis in moved
-        ]
-        if self.pads and any(self.pads[axis] != (0, 0) for axis in range(len(self.shape)) if axis not in moved):
-            return None
+        units = [axis for axis in range(len(shape)) if axis not in new]
         pads = {moved[axis]: pad for axis, pad in enumerate(self.pads) if axis in moved}
-        return Value(
-            self.node,
-            tuple(shape),
-            tuple(order),
-            moved.get(-1 if self.channel is None else self.channel),
-            tuple(pads.get(axis, (0, 0)) for axis in range(len(shape) * bool(pads))),
+        return replace(
+            self,
+            shape=tuple(shape),
+            order=(*units, *(moved[axis] for axis in self.order if axis in moved)),
+            batch=batch,
+            channel=moved.get(-1 if self.channel is None else self.channel),
+            pads=tuple(pads.get(axis, (0, 0)) for axis in range(len(shape) * bool(pads))),
         )
 
-
-class Assembly:
-    """The description and parameters of the network being built."""
-
-    def __init__(self) -> None:
-        self.nodes: list[dict[str, Any]] = []
-        self.parameters: dict[str, Array] = {}
-        self.label = ""  # names the next layers
-        self._shapes: dict[str, tuple[int, ...]] = {}
-
-    def add(
-        self,
-        op: str,
-        inputs: Sequence[str],
-        shape: Sequence[int],
-        attributes: dict[str, Any] | None = None,
-        **parameters: Array,
-    ) -> str:
-        stem = self.label if op not in ("reshape", "transpose") else f"{self.label}_{op}"
-        name = next(
-            name
-            for number in range(len(self.nodes) + 1)
-            if (name := f"{stem}_{number + 1}" if number else stem) not in self._shapes
-        )
-        self.nodes.append({"name": name, "op": op, "inputs": list(inputs), "attributes": attributes or {}})
-        self.parameters |= {f"{name}.{key}": np.array(value, dtype=float) for key, value in parameters.items()}
-        self._shapes[name] = tuple(shape)
-        return name
-
-    def stored_shape(self, node: str) -> tuple[int, ...]:
-        return self._shapes[node]
-
-    def reshape(self, node: str, shape: Sequence[int]) -> str:
-        shape = tuple(shape) or (1,)
-        return node if self._shapes[node] == shape else self.add("reshape", [node], shape, {"shape": list(shape)})
-
-    def arranged(self, value: Value, order: Sequence[int]) -> str:
-        """A node that stores the value with its axes in this order."""
-        current, wanted = ([axis for axis in axes if value.shape[axis] > 1] for axes in (value.order, order))
-        node = value.node
-        for place, axis in enumerate(wanted):
-            if (start := current.index(axis)) == place:
-                continue
-            end = start + 1
-            while end < len(current) and current[end] == wanted[place + end - start]:
-                end += 1
-            node = self.reshape(node, [value.shape[axis] for axis in current])
-            current[place:end] = current[start:end] + current[place:start]
-            node = self.add("transpose", [node], [value.shape[axis] for axis in current], {"axes": [place, start, end]})
-        return self.reshape(node, [value.shape[axis] for axis in order])
-
-    def contract(
-        self, value: Value, axes: Sequence[int], matrix: Array, bias: Array | None = None
-    ) -> tuple[str, list[int]]:
-        """A dense layer over `axes` together. Returns it, with the other axes in the order that it stores them."""
-        rest = [axis for axis in value.order if axis not in axes]
-        kept = [value.shape[axis] for axis in rest]
-        node = self.reshape(
-            self.arranged(value, [*rest, *axes]), [*kept, math.prod(value.shape[axis] for axis in axes)]
-        )
-        parameters = {"weight": matrix} | (
-            {} if bias is None else {"bias": np.broadcast_to(bias, (1, matrix.shape[1]))[0]}
-        )
-        return self.add(
-            "dense",
-            [node],
-            [*kept, matrix.shape[1]],
-            {"units": matrix.shape[1], "bias": bias is not None},
-            **parameters,
-        ), rest
-
-    def scaled(self, value: Value, axis: int, gain: Array, offset: Array) -> Value:
-        """gain x + offset along one axis. It becomes part of the layer before if it can, as a bias must for LRP."""
-        if value.channel != axis and not (value.channel is not None and np.ptp(gain) == np.ptp(offset) == 0):
-            order = (*(other for other in value.order if other != axis), axis)
-            ones = np.ones(value.shape[axis])
-            node = self.add(
-                "batch_norm",
-                [self.arranged(value, order)],
-                [value.shape[a] for a in order],
-                {"epsilon": 0.5},
-                scale=ones,
-                shift=0 * ones,
-                mean=0 * ones,
-                variance=ones / 2,
-            )
-            value = Value(node, value.shape, order, axis)
-        spec = next(node for node in self.nodes if node["name"] == value.node)
-        factor, term = ("scale", "shift") if spec["op"] == "batch_norm" else ("weight", "bias")
-        if spec["op"] != "batch_norm":
-            spec["attributes"]["bias"] = True
-        if value.channel != axis:
-            gain, offset = gain[:1], offset[:1]
-        weights = self.parameters[f"{value.node}.{factor}"] = self.parameters[f"{value.node}.{factor}"] * gain
-        self.parameters[f"{value.node}.{term}"] = (
-            self.parameters.get(f"{value.node}.{term}", np.zeros(weights.shape[-1])) * gain + offset
-        )
-        return value
+    def for_one_example(self, constant: Array, axis: int | None = None) -> Array:
+        """A constant that an exporter may have repeated for each example, along `axis` or along the batch's."""
+        if not self.batch:
+            return constant
+        axis = self.batch.axis if axis is None else axis
+        if constant.shape[axis] == 1:
+            return constant
+        before, after = constant.shape[:axis], constant.shape[axis + 1 :]
+        if constant.shape[axis] == self.whole_shape[self.batch.axis]:
+            copies = constant.reshape(*before, -1, self.batch.size, self.batch.inner, *after)
+            first = np.take(copies, [0], axis + 1)
+            if np.all(copies == first):
+                return first.reshape(*before, -1, *after)
+        raise ValueError(f"its constant, shaped {constant.shape}, differs along the batch axis")

@@ -1,0 +1,179 @@
+"""The walk through an ONNX graph."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from gaitlens.onnx_import.assembly import Assembly
+from gaitlens.onnx_import.call import Call
+from gaitlens.onnx_import.operators import OPERATORS, REARRANGING, TAKE_INTEGERS
+from gaitlens.onnx_import.values import Batch, Value
+
+_FREE_BATCH = 251  # a prime, so that a reshape which splits the batch axis cannot pass unnoticed
+_FLOATS = (1, 10, 11, 16)  # ONNX's codes for float, half, double and bfloat16
+_RANDOM = ("Random", "Bernoulli", "Multinomial")
+
+
+class _Unknown(Enum):
+    """What follows a refused operator. The walk goes on, to find the other obstacles."""
+
+    VALUE = 1
+    CONSTANT = 2
+
+
+def _all_nodes(graph: Any) -> Iterator[Any]:
+    for node in graph.node:
+        yield node
+        for entry in node.attribute:
+            yield from _all_nodes(entry.g)
+
+
+def _text(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_text(item) for item in value]
+    return value.decode() if isinstance(value, bytes) else value
+
+
+class Importer:
+    def __init__(self, model: Any, shapes: Mapping[str, Sequence[int]]) -> None:
+        graph = model.graph
+        self.net = Assembly()
+        self._opsets = {entry.domain: entry.version for entry in model.opset_import}
+        self._known: dict[str, Any] = {"": None}
+        self._logits: dict[str, Value] = {}  # by the name of their softmax
+        self._integers: set[str] = set()
+        self._obstacles: dict[tuple[str, str], list[str]] = defaultdict(list)  # nodes, by operator and cause
+        self._final = [output.name for output in graph.output]
+        self._readers = defaultdict(list)
+        for node in _all_nodes(graph):
+            for name in node.input if node.op_type != "Shape" else ():
+                self._readers[name].append(node)
+        fixed = {tensor.name for tensor in graph.initializer}
+        self._add_inputs([entry for entry in graph.input if entry.name not in fixed], shapes)
+        self._walk(graph)
+        if self._obstacles:
+            raise ValueError(self._refusal())
+        self.outputs = [self._finish(name) for name in self._final]
+
+    def _add_inputs(self, inputs: Sequence[Any], shapes: Mapping[str, Sequence[int]]) -> None:
+        if not inputs:
+            raise ValueError("it has no inputs")
+        self.dtype = "float64" if inputs[0].type.tensor_type.elem_type == 11 else "float32"
+        examples = sum(axis.dim_value for axis in inputs[0].type.tensor_type.shape.dim[:1]) or _FREE_BATCH
+        for entry in inputs:
+            kind = entry.type.tensor_type
+            shape = tuple(shapes.get(entry.name) or (axis.dim_value for axis in kind.shape.dim[1:]))
+            if not shape or min(shape) < 1:
+                raise ValueError(
+                    f"the shape of its input {entry.name!r} is open beyond the batch axis; "
+                    f"give shapes={{{entry.name!r}: (...)}}"
+                )
+            if any(axis.dim_value not in (0, examples) for axis in kind.shape.dim[:1]):
+                raise ValueError(f"its input {entry.name!r} does not start with the batch axis, as all inputs must")
+            self.net.label = entry.name
+            node = self.net.add("input", [], shape, {"shape": list(shape)})
+            batch = Batch(examples) if examples > 1 else None
+            self._known[entry.name] = Value(node, (1, *shape), tuple(range(1 + len(shape))), batch)
+            self._integers |= set() if kind.elem_type in _FLOATS else {entry.name}
+
+    def _walk(self, graph: Any) -> None:
+        from onnx import numpy_helper
+
+        self._known |= {tensor.name: numpy_helper.to_array(tensor) for tensor in graph.initializer}
+        for node in graph.node:
+            try:
+                results = self._convert(node)
+                if any(self._uses(name) for name in node.output[len(results) :] if name):
+                    raise ValueError(f"its output {len(results) + 1} is used, and is not supported")
+            except (ValueError, KeyError, IndexError, AttributeError, TypeError) as error:
+                cause = str(error) if isinstance(error, ValueError) else f"it is malformed ({error!r})"
+                self._obstacles[node.op_type, cause].append(node.name or node.output[0])
+                results = [_Unknown.VALUE] * len(node.output)
+            for name, result in zip(node.output, results, strict=False):
+                shared = isinstance(result, Value) and self._uses(name) != 1
+                self._known |= {name: replace(result, channel=None) if shared else result} if name else {}
+
+    def _refusal(self) -> str:
+        lines = [
+            f"the operator {op} (node {nodes[0]!r}{f' and {len(nodes) - 1} more' * (len(nodes) > 1)}) "
+            f"cannot be imported: {cause}"
+            for (op, cause), nodes in self._obstacles.items()
+        ]
+        if any(op not in OPERATORS for op, _ in self._obstacles):
+            lines.append(f"the supported operators are {', '.join(sorted(OPERATORS))}")
+        return ";\n".join(lines)
+
+    def _uses(self, name: str) -> int:
+        return len(self._readers[name]) + (name in self._final)
+
+    def _only_ends_the_model(self, name: str) -> bool:
+        return self._uses(name) > 0 and all(
+            node.op_type in REARRANGING and self._only_ends_the_model(node.output[0]) for node in self._readers[name]
+        )
+
+    def _finish(self, name: str) -> str:
+        value = self._logits.get(name) or self._known.get(name)
+        if not isinstance(value, Value):
+            raise ValueError(f"its output {name!r} does not depend on its input")
+        shape = list(value.shape)
+        axis = value.batch.axis if value.batch else shape.index(1) if 1 in shape else None
+        if axis is not None and shape[axis] == 1:
+            del shape[axis]
+        self.net.label = name
+        node = self.net.arranged(value, range(len(value.shape)), shape)
+        return node if node == name else self.net.add("identity", [node])
+
+    def _convert(self, node: Any) -> list[Any]:
+        from onnx import helper
+
+        op, inputs = node.op_type, [self._known[name] for name in node.input]
+        attributes = {entry.name: _text(helper.get_attribute_value(entry)) for entry in node.attribute}
+        unknown = any(isinstance(item, _Unknown) for item in inputs)
+        computed = any(isinstance(item, Value) or item is _Unknown.VALUE for item in inputs)
+        if op == "If" and not computed and not unknown:
+            self._walk(branch := attributes["then_branch" if inputs[0] else "else_branch"])
+            results = [self._known[output.name] for output in branch.output]
+            return [replace(item, channel=None) if isinstance(item, Value) else item for item in results]
+        if op == "Shape" and computed:
+            span = slice(attributes.get("start"), attributes.get("end"))
+            return [_Unknown.CONSTANT if unknown else np.array(inputs[0].whole_shape, np.int64)[span]]
+        if op.startswith(_RANDOM):
+            raise ValueError("it draws random numbers; export the model in evaluation mode")
+        if not computed and op not in ("Loop", "Scan"):
+            return [_Unknown.CONSTANT] * len(node.output) if unknown else self._evaluate(node)
+        if op not in OPERATORS or node.domain not in ("", "ai.onnx"):
+            raise ValueError("it is not supported")
+        if unknown:
+            return [_Unknown.VALUE] * len(node.output)
+        if op != "Cast" and self._integers.intersection(node.input):
+            if op not in TAKE_INTEGERS:
+                raise ValueError("it computes with whole numbers; cast the input to float first")
+            self._integers.update(node.output)
+        if op in ("Softmax", "LogSoftmax"):
+            if self._only_ends_the_model(node.output[0]):
+                return [inputs[0]]
+            self._logits[node.output[0]] = inputs[0]
+        self.net.label = (node.name or node.output[0]).strip("/")
+        opset = self._opsets.get("") or self._opsets["ai.onnx"]
+        results = OPERATORS[op](Call(self.net, op, inputs, attributes, len(node.output), opset))
+        return results if isinstance(results, list) else [results]
+
+    def _evaluate(self, node: Any) -> list[Any]:
+        """Exporters leave small calculations on constants and shapes in the graph."""
+        from onnx import helper
+        from onnx.reference import ReferenceEvaluator
+
+        given = {name: self._known[name] for name in node.input if name}
+        inputs, outputs = ([helper.make_empty_tensor_value_info(n) for n in names if n] for names in (given, node.output))
+        try:
+            # A graph, because a lone node would be read at the newest opset.
+            graph = helper.make_graph([node], "constant", inputs, outputs)
+            return list(ReferenceEvaluator(graph, opsets=self._opsets).run(None, given))
+        except (RuntimeError, NotImplementedError) as error:
+            raise ValueError(f"it cannot be evaluated ({error})") from None
