@@ -52,7 +52,25 @@ template <class T> Network<T> with_offsets(const Description& description) {
 
 inline Tensor<double> small_skeleton() { return models::partitioned_adjacency(5, {{0, 1}, {1, 2}, {0, 3}, {3, 4}}, 0); }
 
-/// Small versions of every built-in model, each with one output of three classes.
+/// The layers that only imported networks use.
+inline Description as_imported() {
+    nn::Builder b;
+    const std::string stem = b.chain({{"select", {{"axis", 1}, {"positions", Shape{-1, 0, 1, 2, 2, 2, 4, 5, 3}}}},
+                                      {"transpose", {{"axes", Shape{0, 1, 2}}}},
+                                      {"grouped_conv1d", {{"filters", 6}, {"groups", 2}, {"kernel_size", 4}}},
+                                      {"layer_norm"},
+                                      {"affine", {{"axes", 2}}},
+                                      {"gelu"}},
+                                     b.input({4, 6}));
+    const std::string weights = b.chain({nn::Dense(6), {"softmax"}}, stem);
+    const std::string mixed = b.join({"matmul", {{"second", "attention"}}}, {stem, weights});
+    const std::string gate =
+        b.chain({{"erf"}, {"clip", {{"low", -0.5}}}, {"exp"}, {"sqrt"}, {"reciprocal"}, {"log"}}, stem);
+    const std::string product = b.join({"multiply"}, {mixed, gate});
+    return b.describe({b.chain({{"gru", {{"units", 4}}}, nn::Flatten(), nn::Dense(3)}, product)});
+}
+
+/// Small versions of every built-in model and an imported one, each with one output of three classes.
 inline std::map<std::string, Description> small_models() {
     models::SkeletonOptions sizes;
     sizes.width = 8;
@@ -62,7 +80,8 @@ inline std::map<std::string, Description> small_models() {
                                            {"single", models::force_single({45, 5}, 3)},
                                            {"parallel", models::force_parallel({18, 3}, 3)},
                                            {"quadruplet", models::force_quadruplet({16, 2}, 3)},
-                                           {"lstm", models::force_lstm({20, 3}, 3)}};
+                                           {"lstm", models::force_lstm({20, 3}, 3)},
+                                           {"imported", as_imported()}};
     for (const char* rung : {"TCN", "GCN", "AT+AGCN"}) {
         sizes.architecture = rung;
         all[rung] = models::skeleton_network({12, 5, 3}, small_skeleton(), {{"score", 3}}, sizes);

@@ -31,6 +31,7 @@ TEST_CASE("Every method works on every model or names the layer it cannot do", "
             if (!refusal.empty()) {
                 const bool for_relu_only = method == "deconvnet" || method == "guided_backprop";
                 CHECK((refusal.starts_with("layer 'lstm'") ||
+                       (name == "imported" && !method.starts_with("lrp_") && refusal.starts_with("layer '")) ||
                        (for_relu_only && refusal.starts_with("layer 'attention"))));
                 continue;
             }

@@ -4,6 +4,7 @@ A case has no batch axis, so it becomes one example of a model that takes one. I
 model's inputs: the first alone, with the others as constants, and then all.
 """
 
+import re
 import warnings
 from collections import Counter
 
@@ -23,7 +24,9 @@ def as_array(value):
 def wrapped(case, given, computed):
     """The outputs end in a negation, so that a softmax is not the last step."""
     graph, nodes, inputs = case.model.graph, [], []
-    constants = [numpy_helper.from_array(np.asarray(value), name) for name, value in given.items() if name not in computed]
+    constants = [
+        numpy_helper.from_array(np.asarray(value), name) for name, value in given.items() if name not in computed
+    ]
     for name in computed:
         kind = helper.np_dtype_to_tensor_dtype(given[name].dtype)
         inputs.append(helper.make_tensor_value_info(f"{name}/flat", kind, [1, given[name].size]))
@@ -39,9 +42,12 @@ def outcome(case, given, computed, path):
     onnx.save(wrapped(case, given, computed), path)
     try:
         network = gl.from_onnx(path)
-        found = network.forward([given[name].reshape(1, -1) for name in computed])
     except ValueError:
         return "refused"
+    try:
+        found = network.forward({f"{name}/flat": given[name].reshape(1, -1) for name in computed})
+    except ValueError as error:
+        return "refused" if re.search("NaN|inf|finite", str(error)) else "wrong"
     found = found.values() if isinstance(found, dict) else [found]
     for values, expected in zip(found, map(as_array, case.data_sets[0][1]), strict=True):
         same_shape = np.squeeze(values).shape == np.squeeze(expected).shape
@@ -57,7 +63,9 @@ def test_each_case_is_right_or_refused(tmp_path):
         cases = collect_testcases(None)
     counts, wrong, shown = Counter(), [], set()
     for case in cases:
-        given = {own.name: as_array(value) for own, value in zip(case.model.graph.input, case.data_sets[0][0], strict=False)}
+        given = {
+            own.name: as_array(value) for own, value in zip(case.model.graph.input, case.data_sets[0][0], strict=False)
+        }
         if not all(isinstance(value, np.ndarray | np.generic) for value in given.values()):
             continue  # sequences and optional values cannot be a network's input
         numeric = [name for name, value in given.items() if value.dtype.kind in "fiu" and value.size]
@@ -68,4 +76,5 @@ def test_each_case_is_right_or_refused(tmp_path):
             shown |= {node.op_type for node in case.model.graph.node if result == "right"}
     print(counts)
     assert not wrong
-    assert set(OPERATORS) - shown <= {"IsNaN", "GRU", "GatherND"}  # their cases are of forms that are refused
+    # All their cases are of forms that are refused. test_architectures.py and test_onnx_import.py have the others.
+    assert set(OPERATORS) - shown <= {"IsNaN", "GRU", "LSTM", "GatherND", "LayerNormalization", "Min"}

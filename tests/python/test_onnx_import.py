@@ -51,6 +51,8 @@ GRAPHS = {
     "pad and pool": ((2, 5), [("Pad", [[0, 0, 1, 0, 0, 2]], {}), ("MaxPool", [], {"kernel_shape": [2]})]),
     "crop": ((2, 6), [("Pad", [[0, 0, -2, 0, 1, 2], np.float32(3)], {})]),
     "a scaled branch": ((3,), [("MatMul", [floats(3, 3)], {}), ("Mul", [floats(3)], {}), ("Add", ["v0"], {})]),
+    "a ceiling": ((3, 4), [("Min", [np.float32(0.5)], {})]),
+    "a length": ((3, 4), [("ReduceL2", [[1]], {})]),
     "heads": ((2, 3, 4), [("MatMul", [floats(2, 4, 5)], {})]),
     "left factor": ((3, 4), [("MatMul", [floats(5, 3), "x"], {})]),
     "a gate": ((3, 4), [("ReduceMean", [[2]], {}), ("HardSigmoid", [], {}), ("Mul", ["x"], {})]),
@@ -63,6 +65,7 @@ GRAPHS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the output has a value for each frame", "ignore:every map is all zeros")
 @pytest.mark.parametrize("batch", ["n", 1, 3])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_outputs_gradients_and_the_way_back(name, batch, tmp_path):

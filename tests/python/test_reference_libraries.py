@@ -4,10 +4,8 @@ from pathlib import Path
 
 import networks
 import numpy as np
-import onnx
 import onnxruntime
 import pytest
-from onnx import helper
 from scipy.special import softmax
 
 import gaitlens as gl

@@ -170,7 +170,9 @@ class CausalTCN(nn.Module):
     def __init__(self):
         super().__init__()
         normed = nn.utils.parametrizations.weight_norm
-        self.convolutions = nn.ModuleList(normed(nn.Conv1d(c, 4, 3, padding=2 * d, dilation=d)) for c, d in ((3, 1), (4, 2)))
+        self.convolutions = nn.ModuleList(
+            normed(nn.Conv1d(c, 4, 3, padding=2 * d, dilation=d)) for c, d in ((3, 1), (4, 2))
+        )
         self.shortcut, self.head = nn.Conv1d(3, 4, 1), nn.Linear(4, CLASSES)
 
     def forward(self, x):

@@ -1,14 +1,22 @@
-"""Writes architectures.npz: each architecture from both of PyTorch's exporters, with autograd's gradients."""
+"""Writes architectures.npz: each architecture from both of PyTorch's exporters, with peers' maps."""
 
+import copy
 import io
-from importlib.metadata import version
+import runpy
+from functools import partial
+from importlib.metadata import distribution, version
 from pathlib import Path
+from types import SimpleNamespace
 
 import architectures
 import numpy as np
 import onnx
 import torch
 from captum.attr import IntegratedGradients
+from torch.nn import functional as F
+from zennit import types
+from zennit.composites import LayerMapComposite
+from zennit.rules import Gamma, Norm, Pass
 
 import gaitlens as gl
 
@@ -39,6 +47,80 @@ def second_value(model):
     return score
 
 
+def lxt_rules():
+    """The package imports language models on its way to these few functions, so they are loaded alone."""
+    return SimpleNamespace(**runpy.run_path(str(distribution("lxt").locate_file("lxt/efficient/rules.py"))))
+
+
+def transformer_under_lxt(model, x, split_attention):
+    rules, layer = lxt_rules(), model.encoder
+
+    def normed(norm, x):
+        deviation = rules.stop_gradient((x.var(-1, correction=0, keepdim=True) + norm.eps).sqrt())
+        return (x - x.mean(-1, keepdim=True)) / deviation * norm.weight + norm.bias
+
+    x = torch.cat([model.token.expand(len(x), -1, -1), model.embed(x)], 1) + model.positions
+    projected = F.linear(x, layer.self_attn.in_proj_weight, layer.self_attn.in_proj_bias)
+    query, key, value = projected.unflatten(-1, (3, 2, 4)).permute(2, 0, 3, 1, 4)
+    attention = (rules.divide_gradient(query @ key.mT) / 2).softmax(-1)
+    mixed = rules.divide_gradient(attention @ value) if split_attention else rules.stop_gradient(attention) @ value
+    x = normed(layer.norm1, x + layer.self_attn.out_proj(mixed.transpose(1, 2).flatten(2)))
+    x = normed(layer.norm2, x + layer.linear2(rules.identity_rule_implicit(F.gelu, layer.linear1(x))))
+    return model.head(x[:, 0])
+
+
+def gru_under_lxt(model, x):
+    rules = lxt_rules()
+
+    def states(x, suffix):
+        w, u, b, c = (
+            getattr(model.memory, f"{name}_{suffix}") for name in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
+        )
+        found = [x.new_zeros(len(x), 4)]
+        for frame in x.unbind(1):
+            new, old = F.linear(frame, w, b).chunk(3, 1), F.linear(found[-1], u, c).chunk(3, 1)
+            reset, update = (rules.stop_gradient((new[gate] + old[gate]).sigmoid()) for gate in (0, 1))
+            candidate = rules.identity_rule_implicit(torch.tanh, new[2] + reset * old[2])
+            found.append((1 - update) * candidate + update * found[-1])
+        return torch.stack(found[1:], 1)
+
+    for layer in ("l0", "l1"):
+        x = torch.cat([states(x, layer), states(x.flip(1), f"{layer}_reverse").flip(1)], 2)
+    return model.head(torch.cat([x[:, -1, :4], x[:, 0, 4:]], 1))
+
+
+def squeeze_excite_under_lxt(model, x):
+    x = model.body(x)
+    return model.head((x * lxt_rules().stop_gradient(model.excite(x.mean(2)))[..., None]).amax(2))
+
+
+UNDER_LXT = {
+    "Transformer/lxt": partial(transformer_under_lxt, split_attention=False),
+    "Transformer/lxt_attnlrp": partial(transformer_under_lxt, split_attention=True),
+    "BiGRU/lxt": gru_under_lxt,
+    "SqueezeExcite/lxt": squeeze_excite_under_lxt,
+}
+
+
+def lxt_map(forward, model, x):
+    """LXT's epsilon-LRP is input times the gradient under its rules."""
+    model, x = copy.deepcopy(model).double(), x.detach().double().requires_grad_()
+    torch.testing.assert_close(y := forward(model, x), model(x))
+    return (x * torch.autograd.grad(y[:, 1].sum(), x)[0]).detach().numpy()
+
+
+def zennit_gamma_map(model, x):
+    """For EEGNet's grouped convolutions."""
+    layers = []
+    for layer in copy.deepcopy(model).double():
+        is_norm = isinstance(layer, torch.nn.BatchNorm2d)
+        layers.append(torch.nn.utils.fuse_conv_bn_eval(layers.pop(), layer) if is_norm else layer)
+    rules = [(types.Activation, Pass()), (types.AvgPool, Norm(1e-12)), (types.Linear, Gamma(0.25, 1e-12))]
+    with LayerMapComposite(rules).context(torch.nn.Sequential(*layers)) as ruled:
+        y = ruled(x := x.detach().double().requires_grad_())
+        return torch.autograd.grad(y, x, y.detach() * torch.eye(3)[1])[0].numpy()
+
+
 def check_from_torch(model, x):
     """The test suite has no PyTorch, so from_torch is checked here."""
     network = gl.from_torch(model.train(), x)
@@ -61,6 +143,8 @@ if __name__ == "__main__":
         found |= {f"{name}/{way}": exported(model, x, way == "dynamo") for way in ("script", "dynamo")}
         found[f"{name}/gradient"] = torch.autograd.grad(score(x.requires_grad_()).sum(), x)[0].numpy()
         found[f"{name}/integrated_gradients"] = IntegratedGradients(score).attribute(x).detach().float().numpy()
+        found |= {key: lxt_map(forward, model, x) for key, forward in UNDER_LXT.items() if key.startswith(f"{name}/")}
+        found |= {"EEGNet/zennit": zennit_gamma_map(model, x)} if name == "EEGNet" else {}
         check_from_torch(model, x)
-    versions = ", ".join(f"{name} {version(name)}" for name in ("torch", "captum", "onnxscript"))
+    versions = ", ".join(f"{name} {version(name)}" for name in ("torch", "captum", "zennit", "lxt", "onnxscript"))
     np.savez_compressed(Path(__file__).with_name("architectures.npz"), versions=versions, **found)

@@ -86,7 +86,11 @@ template <class T> std::map<std::string, LayerFactory<T>>& layer_factories() {
         {"segment", create<T, Segment<T>>},
         {"sampler", create<T, Sampler<T>>},
         {"mixture_mean", create<T, MixtureMean<T>>},
-        {"identity", [](AttributeReader&, const Shapes& in) { return reshaped<T>(in, only_input(in)); }},
+        {"identity",
+         [](AttributeReader& attributes, const Shapes& in) {
+             read_time_axis(attributes, only_input(in));
+             return reshaped<T>(in, only_input(in));
+         }},
         {"flatten",
          [](AttributeReader&, const Shapes& in) { return reshaped<T>(in, {element_count(only_input(in))}); }},
         {"reshape", [](AttributeReader& attributes,

@@ -16,7 +16,10 @@ struct Reach {
 
 /// How a layer moves along time. A layer that mixes all its frames, or has none, is refused.
 template <class T> Slide slide_in_time(const Graph<T>& graph, Index node) {
-    static const std::set<std::string> pointwise{"dense", "relu", "leaky_relu", "elu", "sigmoid", "tanh", "gelu", "erf", "clip", "exp", "log", "sqrt", "reciprocal", "softmax", "layer_norm", "batch_norm", "dropout", "add", "multiply", "identity", "concatenate", "reshape"};
+    static const std::set<std::string> pointwise{
+        "dense",   "relu", "leaky_relu", "elu",      "sigmoid",     "tanh",    "gelu",       "erf",
+        "clip",    "exp",  "log",        "sqrt",     "reciprocal",  "softmax", "layer_norm", "batch_norm",
+        "dropout", "add",  "multiply",   "identity", "concatenate", "reshape"};
     const std::string& op = graph.op(node);
     const Shape& input = graph[graph[node].inputs.at(0)].info().output;
     const Shape& output = graph[node].info().output;
@@ -25,7 +28,7 @@ template <class T> Slide slide_in_time(const Graph<T>& graph, Index node) {
     if (pools || op.ends_with("conv1d") || op.ends_with("conv2d"))
         return read_window(attributes, {input}, input.size() - 1, pools).time;
     const bool keeps_frames = pointwise.contains(op) || (op == "graph_conv" && graph[node].inputs.size() == 1) ||
-(op == "affine" && attributes.integer("axes", 1, 1) < std::ssize(input)) ||
+                              (op == "affine" && attributes.integer("axes", 1, 1) < std::ssize(input)) ||
                               (op == "transpose" && attributes.integers("axes", 0)[0] > 0);
     if (!keeps_frames || input.size() < 2 || output.size() < 2 || output[0] != input[0])
         fail("layer '", graph.name(node), "' (", op,
@@ -34,7 +37,8 @@ template <class T> Slide slide_in_time(const Graph<T>& graph, Index node) {
 }
 
 template <class T> std::vector<Reach> reaches(const Graph<T>& graph) {
-    if (graph.inputs().size() != 1 || graph[graph.inputs()[0]].info().output.size() < 2)
+    if (graph.inputs().size() != 1 || graph[graph.inputs()[0]].info().output.size() < 2 ||
+        graph.time_axis(graph.inputs()[0]) != 0)
         fail("to take any length, a network needs one input, shaped (frames, ...)");
     std::vector<Reach> found(graph.size());
     for (Index node = 0; node < graph.size(); ++node) {

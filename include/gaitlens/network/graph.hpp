@@ -49,6 +49,11 @@ public:
     [[nodiscard]] Index size() const { return std::ssize(nodes_); }
     const Node& operator[](Index node) const { return nodes_[node]; }
     [[nodiscard]] const std::string& name(Index node) const { return description_.nodes[node].name; }
+    /// Of one example of an input or output.
+    [[nodiscard]] Index time_axis(Index node) const {
+        AttributeReader attributes(description().nodes[node].attributes);
+        return detail::read_time_axis(attributes, (*this)[node].info().output);
+    }
     [[nodiscard]] const std::string& op(Index node) const { return description_.nodes[node].op; }
     [[nodiscard]] const std::vector<Index>& inputs() const { return inputs_; }
     [[nodiscard]] const std::vector<Index>& outputs() const { return outputs_; }

@@ -4,6 +4,12 @@
 
 namespace gaitlens::detail {
 
+/// Whether the values can be repeated to fill an example without running along time.
+template <class T> bool fills_example(const Graph<T>& graph, Index input, const std::vector<double>& values) {
+    const Index count = std::ssize(values), size = graph[input].size();
+    return count == 1 || count == size || (count > 0 && size % count == 0 && graph.time_axis(input) == 0);
+}
+
 /// The range of the input that the bounded rule assumes.
 template <class T> class InputBounds {
 public:
@@ -12,9 +18,10 @@ public:
         for (const Index node : graph.inputs()) {
             const Index size = graph[node].size();
             Tensor<T> pair(batch_shape(2, graph[node].info().output));
-            if (low.empty() || high.empty() || size % std::ssize(low) != 0 || size % std::ssize(high) != 0)
+            if (!fills_example(graph, node, low) || !fills_example(graph, node, high))
                 fail("low and high have ", low.size(), " and ", high.size(),
-                     " values; give one, or one for each channel of ", shape_text(graph[node].info().output));
+                     " values; give one, a whole example, or, where frames come first, one for each channel of ",
+                     shape_text(graph[node].info().output));
             for (Index i = 0; i < size; ++i) {
                 pair[i] = static_cast<T>(low[i % std::ssize(low)]);
                 pair[size + i] = static_cast<T>(high[i % std::ssize(high)]);

@@ -58,9 +58,10 @@ namespace detail {
 
 template <class T> class Perturber {
 public:
-    Perturber(const View<const T>& x, const View<const T>& relevance, const PerturbationOptions& options)
+    Perturber(const View<const T>& x, const View<const T>& relevance, const PerturbationOptions& options,
+              Index time_axis = 0)
         : x_(checked(x, relevance)), relevance_(relevance), options_(options),
-          regions_(x.shape, options.region_frames, options.region_channels) {
+          regions_(x.shape, options.region_frames, options.region_channels, time_axis) {
         if (options.steps < 1 || options.regions_per_step < 1 || !(options.noise >= 0 && std::isfinite(options.noise)))
             fail("steps and regions_per_step must be 1 or more, and noise 0 or more");
         if (options.steps > ceil_div(regions_.count(), options.regions_per_step))
@@ -139,7 +140,7 @@ PerturbationCurves<T> perturbation_analysis(const Network<T>& source, const std:
     const Index output = std::find(graph.outputs().begin(), graph.outputs().end(), node) - graph.outputs().begin();
     detail::check_targets({targets}, examples, {units});
     detail::require_finite(x, "the input");
-    const detail::Perturber<T> perturber(x, relevance, options);
+    const detail::Perturber<T> perturber(x, relevance, options, graph.time_axis(graph.inputs()[0]));
     PerturbationCurves<T> curves{Tensor<T>({examples, options.steps + 1}), Tensor<Index>({examples, options.steps + 1}),
                                  std::vector<Index>(examples)};
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gaitlens/relevance/bounds.hpp>
 #include <gaitlens/relevance/propagation.hpp>
 #include <gaitlens/relevance/regions.hpp>
 
@@ -19,8 +20,9 @@ template <class T> std::vector<double> read_baseline(const Graph<T>& graph, Attr
     if (!settings.has("baseline")) return {0};
     const std::vector<double>& baseline = settings.numbers("baseline");
     for (const Index input : graph.inputs())
-        if (baseline.empty() || graph[input].size() % std::ssize(baseline) != 0)
-            fail("the baseline has ", baseline.size(), " values; give one, one for each channel, or one whole example");
+        if (!fills_example(graph, input, baseline))
+            fail("the baseline has ", baseline.size(),
+                 " values; give one, one whole example, or, where frames come first, one for each channel");
     return baseline;
 }
 
@@ -108,7 +110,8 @@ private:
     /// Each cell gets the fall in the score when its region is replaced by the baseline.
     void occlude(const Inputs<T>& inputs, Index example, const Aim& aim, Explanation<T>& result) {
         for (std::size_t input = 0; input < inputs.size(); ++input) {
-            const Regions regions(inputs[input].shape, region_[0], region_[1]);
+            const Regions regions(inputs[input].shape, region_[0], region_[1],
+                                  network_.graph().time_axis(network_.graph().inputs()[input]));
             for (Index first = 0; first < regions.count(); first += block) {
                 const Index count = std::min(block, regions.count() - first);
                 make_copies(inputs, example, count);

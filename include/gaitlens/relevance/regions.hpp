@@ -10,9 +10,10 @@ namespace gaitlens::detail {
 /// are smaller where the sizes do not divide.
 class Regions {
 public:
-    /// `batch` is the shape of all examples together.
-    Regions(const Shape& batch, Index frames, Index channels)
-        : frames_(batch[1]), channels_(element_count(std::span(batch).subspan(2))), height_(frames), width_(channels) {
+    /// `batch` is the shape of all examples together, and `time_axis` counts within one.
+    Regions(const Shape& batch, Index frames, Index channels, Index time_axis)
+        : frames_(batch[1 + time_axis]), channels_(element_count(std::span(batch).subspan(1)) / frames_),
+          inner_(element_count(std::span(batch).subspan(2 + time_axis))), height_(frames), width_(channels) {
         if (frames < 1 || channels < 1)
             fail("a region of ", frames, " x ", channels, " is empty; give at least 1 frame and 1 channel");
         across_ = ceil_div(channels_, width_);
@@ -24,7 +25,7 @@ public:
         const Index top = region / across_ * height_, left = region % across_ * width_;
         for (Index frame = top; frame < std::min(frames_, top + height_); ++frame)
             for (Index channel = left; channel < std::min(channels_, left + width_); ++channel)
-                visit(frame * channels_ + channel);
+                visit((channel / inner_ * frames_ + frame) * inner_ + channel % inner_);
     }
 
     template <class T> double mean(Index region, const T* example) const {
@@ -37,7 +38,7 @@ public:
     }
 
 private:
-    Index frames_, channels_, height_, width_, across_ = 1;
+    Index frames_, channels_, inner_, height_, width_, across_ = 1;
 };
 
 } // namespace gaitlens::detail

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -48,7 +47,9 @@ class Network:
         checked = self.description()
         self.inputs: list[str] = [node["name"] for node in checked["nodes"] if node["op"] == "input"]
         self.outputs: list[str] = checked["outputs"]
-        self._output_sizes = {name: math.prod(shape) for name, shape in self.shapes().items() if name in self.outputs}
+        ends = [node for node in checked["nodes"] if node["name"] in (*self.inputs, *self.outputs)]
+        self._time_axes = {node["name"]: int(np.ravel(node["attributes"].get("time_axis", 0))[0]) for node in ends}
+        self._output_shapes = {name: shape for name, shape in self.shapes().items() if name in self.outputs}
 
     def _use(self, engine: _core._Network) -> None:
         self._engine = engine
@@ -61,6 +62,12 @@ class Network:
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of one example at each layer's output."""
         return self._engine.shapes()
+
+    def time_axis(self, name: str | None = None) -> int:
+        """The axis of one example that holds the frames, for an input (by default the first) or an output."""
+        if (name := name or self.inputs[0]) not in self._time_axes:
+            raise ValueError(f"{name!r} is no input or output; those are {list(self._time_axes)}")
+        return self._time_axes[name]
 
     def forward(self, x: InputData) -> Any:
         """The logits, in inference mode. Several inputs come as a list or by name; several outputs return by name."""

@@ -61,7 +61,9 @@ def combine(call: Call) -> Value:
     if call.op == "Mul":
         return product(net, first, last)
     if call.op == "Div":
-        return product(net, first, net.each("reciprocal", last, 3) if isinstance(last, Value) else 1 / last.astype(float))
+        return product(
+            net, first, net.each("reciprocal", last, 3) if isinstance(last, Value) else 1 / last.astype(float)
+        )
     return net.scaled(total(net, call.inputs), 1 / len(call.inputs) if call.op == "Mean" else 1.0)
 
 

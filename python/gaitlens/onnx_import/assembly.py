@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.onnx_import.values import ACROSS_BATCH, Value
+from gaitlens.onnx_import.values import ACROSS_BATCH, Origin, Value
 
 _HELPERS = ("reshape", "transpose")
 
@@ -22,6 +22,18 @@ class Assembly:
         self._nodes: dict[str, dict[str, Any]] = {}
         self._parameters: dict[str, dict[str, Array]] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
+        self._time_axes: dict[str, tuple[int, int]] = {}  # by input: the axis, and how certain it is
+
+    def suggest_time(self, origin: Origin, certainty: int) -> None:
+        """The first of the most certain suggestions names an input's time axis."""
+        if origin and certainty > self._time_axes.get(origin[0], (0, 0))[1]:
+            self._time_axes[origin[0]] = origin[1], certainty
+
+    def time_axis(self, name: str) -> int:
+        return self._time_axes.get(name, (0, 0))[0]
+
+    def mark_time_axis(self, node: str, axis: int) -> None:
+        self._nodes[node]["attributes"] |= {"time_axis": axis} if axis else {}
 
     def needed_for(self, outputs: Sequence[str]) -> tuple[list[dict[str, Any]], dict[str, Array]]:
         """The inputs, and the nodes and parameters that the outputs depend on."""
@@ -79,7 +91,12 @@ class Assembly:
     def reshaped(self, value: Value, whole: Sequence[int]) -> Value:
         shape, batch = value.after_reshape([int(size) for size in whole])
         return value.reshaped_by_units(shape, batch) or Value(
-            self.arranged(value, range(len(value.shape))), shape, tuple(range(len(shape))), batch, gate=value.gate
+            self.arranged(value, range(len(value.shape))),
+            shape,
+            tuple(range(len(shape))),
+            batch,
+            gate=value.gate,
+            origins=value.origins_under(shape),
         )
 
     def without(self, value: Value, axes: Sequence[int]) -> Value:
@@ -121,7 +138,8 @@ class Assembly:
             raise ValueError(ACROSS_BATCH)
         nodes, places = zip(*(self._along(value, first.order, axis) for value in values), strict=True)
         node = self.add("concatenate", nodes, _resized(self._shapes[nodes[0]], places[0], total), {"axis": places[0]})
-        return first.at(node, _resized(first.shape, axis, total))
+        origins = next((value.origins for value in values if value.origins), ())
+        return replace(first.at(node, _resized(first.shape, axis, total)), origins=origins)
 
     def expanded(self, value: Value, whole: Sequence[int]) -> Value:
         """NumPy's broadcasting to a shape."""
@@ -144,8 +162,8 @@ class Assembly:
         A file does not say what was learnt. Unless `trained` does, it is a table of more than two different values.
         """
         rank = len(value.shape)
-        tables = np.broadcast_arrays(*(np.array(table, float, ndmin=rank) for table in (gain, offset)))
-        tables = [np.clip(table, -1e30, 1e30) for table in tables]  # attention masks hold -inf
+        given = np.broadcast_arrays(*(np.array(table, float, ndmin=rank) for table in (gain, offset)))
+        tables = [np.clip(table, -1e30, 1e30) for table in given]  # attention masks hold -inf
         varying = {axis for axis in range(rank) if tables[0].shape[axis] > 1}
         if value.channel is not None and varying <= {value.channel}:
             self._fold(value.node, tables[0].ravel(), tables[1].ravel())

@@ -63,7 +63,10 @@ def _contract(net: Assembly, a: _Factor, b: _Factor, target: str) -> Value:
         node = net.add("matmul", [left, right], [groups, m, n], {"second": kind})
     batch = a.batch and replace(x.batch, axis=target.index(a.batch[0]))
     order = tuple(map(target.index, both + own + new))
-    return Value(node, tuple(sizes[letter] for letter in target), order, batch or None, channel)
+    origins = tuple(x.origin(a.letters.index(letter)) if letter in a.letters else None for letter in target)
+    for origin in origins:
+        net.suggest_time(origin, 1)
+    return Value(node, tuple(sizes[letter] for letter in target), order, batch or None, channel, origins=origins)
 
 
 def gemm(call: Call) -> Value:

@@ -41,7 +41,7 @@ def _text(value: Any) -> Any:
 
 
 class Importer:
-    def __init__(self, model: Any, shapes: Mapping[str, Sequence[int]]) -> None:
+    def __init__(self, model: Any, shapes: Mapping[str, Sequence[int]], time_axis: int | None) -> None:
         graph = model.graph
         self.net = Assembly()
         self._opsets = {entry.domain: entry.version for entry in model.opset_import}
@@ -55,10 +55,15 @@ class Importer:
             for name in node.input if node.op_type != "Shape" else ():
                 self._readers[name].append(node)
         fixed = {tensor.name for tensor in graph.initializer}
-        self._add_inputs([entry for entry in graph.input if entry.name not in fixed], shapes)
+        inputs = [entry for entry in graph.input if entry.name not in fixed]
+        self._add_inputs(inputs, shapes)
         self._walk(graph)
         if self._obstacles:
             raise ValueError(self._refusal())
+        for entry in inputs:
+            if time_axis is not None and len(self._known[entry.name].shape) > 2:
+                self.net.suggest_time((entry.name, time_axis), 4)
+            self.net.mark_time_axis(entry.name, self.net.time_axis(entry.name))
         self.outputs = [self._finish(name) for name in self._final]
 
     def _add_inputs(self, inputs: Sequence[Any], shapes: Mapping[str, Sequence[int]]) -> None:
@@ -79,7 +84,8 @@ class Importer:
             self.net.label = entry.name
             node = self.net.add("input", [], shape, {"shape": list(shape)})
             batch = Batch(examples) if examples > 1 else None
-            self._known[entry.name] = Value(node, (1, *shape), tuple(range(1 + len(shape))), batch)
+            origins = (None, *((entry.name, axis) for axis in range(len(shape))))
+            self._known[entry.name] = Value(node, (1, *shape), tuple(range(len(origins))), batch, origins=origins)
             self._integers |= set() if kind.elem_type in _FLOATS else {entry.name}
 
     def _walk(self, graph: Any) -> None:
@@ -121,13 +127,16 @@ class Importer:
         value = self._logits.get(name) or self._known.get(name)
         if not isinstance(value, Value):
             raise ValueError(f"its output {name!r} does not depend on its input")
-        shape = list(value.shape)
+        shape, origins = list(value.shape), [value.origin(axis) for axis in range(len(value.shape))]
         axis = value.batch.axis if value.batch else shape.index(1) if 1 in shape else None
         if axis is not None and shape[axis] == 1:
-            del shape[axis]
+            del shape[axis], origins[axis]
         self.net.label = name
         node = self.net.arranged(value, range(len(value.shape)), shape)
-        return node if node == name else self.net.add("identity", [node])
+        time = next((axis for axis, own in enumerate(origins) if own and own[1] == self.net.time_axis(own[0])), 0)
+        if node != name or time:
+            self.net.mark_time_axis(node := self.net.add("identity", [node]), time)
+        return node
 
     def _convert(self, node: Any) -> list[Any]:
         from onnx import helper
@@ -170,7 +179,9 @@ class Importer:
         from onnx.reference import ReferenceEvaluator
 
         given = {name: self._known[name] for name in node.input if name}
-        inputs, outputs = ([helper.make_empty_tensor_value_info(n) for n in names if n] for names in (given, node.output))
+        inputs, outputs = (
+            [helper.make_empty_tensor_value_info(n) for n in names if n] for names in (given, node.output)
+        )
         try:
             # A graph, because a lone node would be read at the newest opset.
             graph = helper.make_graph([node], "constant", inputs, outputs)

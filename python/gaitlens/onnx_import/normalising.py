@@ -30,6 +30,11 @@ def reduce(call: Call) -> Value:
     return x if call.attributes.get("keepdims", 1) else net.without(x, axes)
 
 
+def length(call: Call) -> Value:
+    squares = call.net.together("multiply", [call.x, call.x])
+    return call.net.each("sqrt", reduce(replace(call, op="ReduceSum", inputs=[squares, *call.inputs[1:]])))
+
+
 def _by_rows(call: Call, op: str, axes: Sequence[int], attributes: dict[str, Any], **parameters: Any) -> Value:
     axes = call.x.within(axes)
     node, rest, _ = call.net.rows_of(call.x, axes)
@@ -59,11 +64,22 @@ def layer_norm(call: Call) -> Value:
     return call.net.scaled(y, gain, offset, "both")
 
 
+def _log_softmax(call: Call, axes: Sequence[int]) -> Value:
+    """The logarithm of a softmax would be infinite where that rounds to 0."""
+    net, x = call.net, replace(call.x, channel=None)
+
+    def reduced(op: str, value: Value) -> Value:
+        return reduce(replace(call, op=op, inputs=[value], attributes={"axes": axes}))
+
+    lowered = total(net, [x, net.scaled(reduced("ReduceMax", x), -1.0)])
+    return total(net, [lowered, net.scaled(net.each("log", reduced("ReduceSum", net.each("exp", lowered))), -1.0)])
+
+
 def softmax(call: Call) -> Value:
     rank, old = len(call.x.shape), call.opset < 13
     axis = call.attributes.get("axis", 1 if old else -1) % rank
-    y = _by_rows(call, "softmax", range(axis, rank if old else axis + 1), {})
-    return call.net.each("log", y) if call.op == "LogSoftmax" else replace(y, gate=2)
+    axes = range(axis, rank if old else axis + 1)
+    return _log_softmax(call, axes) if call.op == "LogSoftmax" else replace(_by_rows(call, "softmax", axes, {}), gate=2)
 
 
 def is_nan(call: Call) -> Any:

@@ -34,6 +34,7 @@ OPERATORS: dict[str, Callable[[Call], Any]] = {
     "Einsum": contraction.einsum,
     **dict.fromkeys(("LSTM", "GRU"), recurrent.recurrent),
     **dict.fromkeys(("GlobalAveragePool", "GlobalMaxPool", "ReduceMean", "ReduceMax", "ReduceSum"), normalising.reduce),
+    "ReduceL2": normalising.length,
     "BatchNormalization": normalising.batch_norm,
     **dict.fromkeys(("LayerNormalization", "InstanceNormalization"), normalising.layer_norm),
     **dict.fromkeys(("Softmax", "LogSoftmax"), normalising.softmax),

@@ -13,7 +13,7 @@ from gaitlens.nn.network import Network
 from gaitlens.onnx_import.reading import from_onnx
 
 
-def from_torch(module: Any, example: Any, *, device: str | None = None) -> Network:
+def from_torch(module: Any, example: Any, *, time_axis: int | None = None, device: str | None = None) -> Network:
     """A network from a PyTorch module in evaluation mode, as `from_onnx` gives it. The module is left as it is.
 
     `example` is a batch that the module takes, or a tuple with one for each argument. It fixes an example's shape.
@@ -42,7 +42,7 @@ def from_torch(module: Any, example: Any, *, device: str | None = None) -> Netwo
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
                     torch.onnx.export(twin, inputs, file, input_names=names, dynamo=dynamo, verbose=False)
-                return from_onnx(file, device=device)
+                return from_onnx(file, time_axis=time_axis, device=device)
             except Exception as error:  # the exporters raise many kinds
                 causes.append(str(error).removeprefix(f"{file}: "))
     raise ValueError(

@@ -10,12 +10,17 @@ from gaitlens.onnx_import.importer import Importer
 
 
 def from_onnx(
-    path: PathLike, *, shapes: Mapping[str, Sequence[int]] | None = None, device: str | None = None
+    path: PathLike,
+    *,
+    shapes: Mapping[str, Sequence[int]] | None = None,
+    time_axis: int | None = None,
+    device: str | None = None,
 ) -> Network:
     """A network from an ONNX file. It takes input, and gives relevance, in the model's own layout.
 
     A final softmax is left off, so that `forward` gives logits. `shapes` gives one example's shape, by input, where
     the file leaves more than the batch size open. docs/onnx.md lists the operators; any other is refused by name.
+    `time_axis` says which axis of one example holds the frames; by default it is the one that the model slides along.
     """
     try:
         import onnx
@@ -29,7 +34,7 @@ def from_onnx(
     except Exception as error:  # protobuf and onnx raise many kinds
         raise ValueError(f"{file} is cut short or is not an ONNX model ({error}); export it again") from None
     try:
-        importer = Importer(model, shapes or {})
+        importer = Importer(model, shapes or {}, time_axis)
         nodes, parameters = importer.net.needed_for(importer.outputs)
         description = {"nodes": nodes, "outputs": importer.outputs}
         return Network(description, dtype=importer.dtype, parameters=parameters, device=device)

@@ -44,6 +44,7 @@ def recurrent(call: Call) -> list[Value]:
     x = call.x.transposed((1, 0, 2)) if batch_first else call.x
     steps = {"forward": [1], "reverse": [-1], "bidirectional": [1, -1]}[call.attributes.get("direction", "forward")]
     _check(call, x, len(steps))
+    net.suggest_time(x.origin(0), 3)
     (frames, _, channels), units = x.shape, call.constant(2).shape[-1]
     attributes = {"units": units} | ({"return_sequences": True} if call.op == "LSTM" else {})
     every, last = [], []

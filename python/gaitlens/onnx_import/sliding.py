@@ -40,6 +40,8 @@ def _axes(call: Call, kernel: Any) -> list[_Axis]:
     strides, dilations = (call.attributes.get(key, [1] * rank) for key in ("strides", "dilations"))
     pads, automatic = call.attributes.get("pads", [0] * 2 * rank), call.attributes.get("auto_pad", "NOTSET")
     axes = list(map(_Axis, call.x.shape[2:], kernel, strides, dilations, pads[:rank], pads[rank:]))
+    for place, axis in enumerate(axes):
+        call.net.suggest_time(call.x.origin(2 + place), 3 if 1 < axis.kernel < axis.size else 2)
     for place, axis in enumerate(axes if automatic.startswith("SAME") else []):
         total = max(0, (-(-axis.size // axis.stride) - 1) * axis.stride + axis.span - axis.size)
         before = total // 2 if automatic == "SAME_UPPER" else total - total // 2
@@ -123,7 +125,7 @@ def conv_transpose(call: Call) -> Value:
         axes.append(_Axis(len(places), axis.kernel, 1, axis.dilation))
     grouped = weight.reshape(call.attributes.get("group", 1), -1, *weight.shape[1:]).swapaxes(1, 2)
     weight = grouped.reshape(-1, *grouped.shape[2:])
-    return _convolve(call, x, axes, np.flip(weight, range(2, weight.ndim)))
+    return _convolve(call, x, axes, np.flip(weight, tuple(range(2, weight.ndim))))
 
 
 def pool(call: Call) -> Value:
@@ -169,7 +171,10 @@ def resize(call: Call) -> Value:
         size = x.whole_shape[axis]
         scale = sizes[place] / size if len(sizes) else float(scales[place])
         count = int(sizes[place] if len(sizes) else np.float32(size) * np.float32(scale))
-        if call.attributes.get("coordinate_transformation_mode") == "align_corners" and abs(size * scale - count) > 1e-4:
+        if (
+            call.attributes.get("coordinate_transformation_mode") == "align_corners"
+            and abs(size * scale - count) > 1e-4
+        ):
             raise ValueError(f"it aligns corners at a scale of {scale:g}, on which runtimes differ; give sizes instead")
         at = np.clip(_sources(call, size, count, scale), 0, size - 1).round(9)
         low, high = np.floor(at).astype(int), np.ceil(at).astype(int)

@@ -12,6 +12,8 @@ from gaitlens._helpers.arrays import Array
 
 ACROSS_BATCH = "it works across the batch axis, and examples must stay independent"
 
+Origin = tuple[str, int] | None  # an input, and an axis of one example
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -32,6 +34,7 @@ class Value:
     gate: int = 0  # how surely it gates a product: 3 a divisor, 2 after a sigmoid or softmax, 1 after a tanh or erf
     pads: tuple[tuple[int, int], ...] = ()  # borders of zeros, which a convolution can supply itself
     bare: str = ""  # the node without those borders
+    origins: tuple[Origin, ...] = ()  # for each axis, the axis of an input that it comes from
 
     @property
     def whole_shape(self) -> tuple[int, ...]:
@@ -42,7 +45,16 @@ class Value:
 
     def at(self, node: str, shape: Sequence[int] | None = None, order: Sequence[int] | None = None) -> Value:
         """Something computed from this value, with the batch in the same place."""
-        return Value(node, tuple(self.shape if shape is None else shape), tuple(order or self.order), self.batch)
+        shape = self.shape if shape is None else shape
+        return Value(node, tuple(shape), tuple(order or self.order), self.batch, origins=self.origins)
+
+    def origin(self, axis: int) -> Origin:
+        return self.origins[axis] if self.origins and self.shape[axis] > 1 else None
+
+    def origins_under(self, shape: Sequence[int]) -> tuple[Origin, ...]:
+        """An axis outlives a reshape if it keeps its length and its stride."""
+        known = {(size, math.prod(self.shape[axis:])): self.origin(axis) for axis, size in enumerate(self.shape)}
+        return tuple(known.get((size, math.prod(shape[axis:]))) for axis, size in enumerate(shape))
 
     def within(self, axes: Sequence[int] | Array | int) -> list[int]:
         """The axes counted from 0. None of them may hold the batch."""
@@ -65,12 +77,15 @@ class Value:
             batch=self.batch and replace(self.batch, axis=source.index(self.batch.axis)),
             channel=None if self.channel is None else source.index(self.channel),
             pads=tuple(self.pads[axis] for axis in source if self.pads),
+            origins=tuple(map(self.origin, source)),
         )
 
     def after_reshape(self, whole: Sequence[int]) -> tuple[tuple[int, ...], Batch | None]:
         """One example's shape, and the batch's place. A reshape keeps the distance between examples."""
         if math.prod(whole) != math.prod(self.whole_shape):
-            raise ValueError(f"it cannot turn {self.whole_shape} into {tuple(whole)}; export it with an open batch size")
+            raise ValueError(
+                f"it cannot turn {self.whole_shape} into {tuple(whole)}; export it with an open batch size"
+            )
         if not self.batch:
             return tuple(whole), None
         distance = self.batch.inner * math.prod(self.shape[self.batch.axis + 1 :])
@@ -93,7 +108,8 @@ class Value:
             shape=tuple(shape),
             order=(*units, *(moved[axis] for axis in self.order if axis in moved)),
             batch=batch,
-            channel=moved.get(-1 if self.channel is None else self.channel),
+            channel=None if self.channel is None else moved.get(self.channel, units[0] if units else None),
+            origins=self.origins_under(shape),
             pads=tuple(pads.get(axis, (0, 0)) for axis in range(len(shape) * bool(pads))),
         )
 

@@ -34,11 +34,18 @@ def heatmap(
     channels: Sequence[str] = (),
     sampling_rate_hz: float | None = None,
     start_s: float = 0.0,
+    time_axis: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One example's relevance (frames, channels, ...): red speaks for the target and blue against it."""
+    """One example's relevance (frames, channels, ...): red speaks for the target and blue against it.
+
+    For a model that takes channels first, give its `time_axis`, or its `channels`, whose number shows the layout.
+    """
     ax = axes_or_new(ax)
     values = np.asarray(relevance)
+    if time_axis is None:
+        time_axis = int(values.ndim > 1 and len(values) == len(channels) != values.shape[1])
+    values = np.moveaxis(values, time_axis, 0)
     values = values.reshape(len(values), values.shape[1] if values.ndim > 1 else 1, -1).sum(axis=2)
     extent = (start_s, start_s + len(values) / (sampling_rate_hz or 1), values.shape[1] - 0.5, -0.5)
     scale = centred_scale(values, float(np.percentile(np.abs(values), 99.5)))

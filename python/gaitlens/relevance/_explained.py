@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from gaitlens._helpers.arrays import Array, InputData, input_arrays
 from gaitlens._helpers.words import class_name
 from gaitlens.model import Model
 from gaitlens.nn.network import Network
+from gaitlens.relevance._axes import frames_first, giving_frames_first, taking_frames_first
 from gaitlens.relevance.typical import stored_examples
 
 TRAINING = "training"
@@ -32,13 +34,68 @@ class Explained:
     def class_names(self) -> Sequence[str]:
         return self.model.classes.get(self.output or self.network.outputs[0], ())
 
+    @property
+    def output_name(self) -> str:
+        return self.output or self.network.outputs[0]
+
+    @property
+    def time_axes(self) -> list[int]:
+        return [self.network.time_axis(name) for name in self.network.inputs]
+
+    def output_frames(self) -> int:
+        """0 unless one output is chosen, and it has a value for each frame."""
+        name, network = self.output_name, self.network
+        if name not in network.outputs or not (self.output or len(network.outputs) == 1):
+            return 0
+        shape = network._output_shapes[name]
+        return shape[network.time_axis(name)] if len(shape) > 1 and shape[network.time_axis(name)] > 1 else 0
+
+    def stretch_for(self, target: Any, frames: Any) -> Any:
+        """`frames` as pairs. A class by name stands for all the frames of an output that has them."""
+        by_number = target is not None and np.asarray(target).dtype.kind in "iu"
+        if frames is None and (target is None or not self.output_frames()):
+            return None
+        if frames is None and by_number:
+            warnings.warn(
+                "the output has a value for each frame, and target counts through all of them; "
+                "to explain a class, add frames='all', a frame, or a stretch (start, end)",
+                stacklevel=3,
+            )
+            return None
+        if frames is None or (isinstance(frames, str) and frames == "all"):
+            return 0, self.output_frames()
+        return (frames, frames + 1) if isinstance(frames, int | np.integer) else frames
+
+    def giving_frames_first(self, stretch: list[int] | None = None) -> Explained:
+        """The same with the output (frames, classes), or with its mean over a stretch."""
+        name, network = self.output_name, self.network
+        if not self.output_frames() or not (
+            stretch or network.time_axis(name) or len(network._output_shapes[name]) > 2
+        ):
+            return self
+        network = giving_frames_first(network, name, stretch)
+        model = replace(
+            self.model,
+            network=network,
+            classes={network.outputs[0]: list(self.class_names)} if self.class_names else {},
+        )
+        return Explained(model, self.inputs, "")
+
+    def taking_frames_first(self) -> Explained:
+        if not any(self.time_axes):
+            return self
+        model = replace(self.model, network=taking_frames_first(self.network))
+        return Explained(model, frames_first(self.inputs, self.time_axes), self.output)
+
     def with_own_inputs(self) -> Explained:
         """An explanation keeps its inputs to split by frequency, and the caller may reuse their arrays."""
         return self if self.model.conditioning else replace(self, inputs=[np.array(x) for x in self.inputs])
 
     def _is_one_value(self) -> bool:
         name = self.output or self.network.outputs[0]
-        return (bool(self.output) or len(self.network.outputs) == 1) and self.network._output_sizes.get(name) == 1
+        return (bool(self.output) or len(self.network.outputs) == 1) and math.prod(
+            self.network._output_shapes.get(name, [0])
+        ) == 1
 
     def is_single_logit(self) -> bool:
         """Without a sigmoid, a single value may as well be an estimate."""

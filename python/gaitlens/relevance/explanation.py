@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import cycle
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array, InputData, attributes_of
 from gaitlens._helpers.progress import Progress
+from gaitlens.relevance._axes import fitted_to_examples, frames_first
 from gaitlens.relevance._bands import Bands
 from gaitlens.relevance._clips import ClipWindows
 from gaitlens.relevance._explained import Explained, as_explained, references_for
@@ -65,6 +67,8 @@ class Explanation:
     _split: Callable[[Bands], list[Array]] | None = None  #: gives each input's relevance in these bands
     _in_bands: Mapping[Bands, list[Array]] | None = None  #: what was split while explaining
     _by_class: bool = False  #: the output is a single logit, and `target` holds its classes
+    _time_axes: Sequence[int] = (0,)  #: of one example of each input
+    _stretches: Sequence[list[int]] = ()  #: the frames of the output that were explained
 
     @property
     def gap(self) -> Array:
@@ -124,15 +128,16 @@ class Explanation:
         """A row for each example and frame, and a column for each channel. Several inputs stand side by side."""
         import pandas as pd
 
-        def table(values: Array) -> pd.DataFrame:
+        def table(values: Array, time_axis: int) -> pd.DataFrame:
+            values = np.moveaxis(values, 1 + time_axis, 1)
             index = pd.MultiIndex.from_product([range(size) for size in values.shape[:2]], names=["example", "frame"])
             rows = values.reshape(len(index), -1)
             return pd.DataFrame(rows, index, list(self.channels) if len(self.channels) == rows.shape[1] else None)
 
         if isinstance(self.relevance, np.ndarray):
-            return table(self.relevance)
+            return table(self.relevance, self._time_axes[0])
         parts = self.relevance if isinstance(self.relevance, dict) else dict(enumerate(self.relevance))
-        return pd.concat({name: table(values) for name, values in parts.items()}, axis=1)
+        return pd.concat(dict(zip(parts, map(table, parts.values(), cycle(self._time_axes)), strict=True)), axis=1)
 
     def __repr__(self) -> str:
         empty = f", {len(self.empty_maps)} all zeros" if self.empty_maps else ""
@@ -157,11 +162,16 @@ def stretches_of(frames: ArrayLike | None) -> list[list[int]]:
         return []
     pairs = np.atleast_2d(frames)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu" or not pairs.size:
-        raise ValueError(f"frames is {frames!r}; give two whole numbers (start, end), or such a pair for each example")
+        raise ValueError(
+            f"frames is {frames!r}; give 'all', a frame, two whole numbers (start, end), or a pair for each example"
+        )
     return pairs.tolist()
 
 
-def _split_maps(inputs: Sequence[Array], maps: Sequence[Array], proportional: bool, bands: Bands) -> list[Array]:
+def _split_maps(
+    inputs: Sequence[Array], maps: Sequence[Array], time_axes: Sequence[int], proportional: bool, bands: Bands
+) -> list[Array]:
+    inputs, maps = frames_first(inputs, time_axes), frames_first(maps, time_axes)
     observer = bands.observer(inputs)
     if not proportional:
         warnings.warn(
@@ -176,6 +186,18 @@ def _split_maps(inputs: Sequence[Array], maps: Sequence[Array], proportional: bo
 
 def split_again(explain_with: Callable[..., Explanation], bands: Bands) -> list[Array]:
     return cast("Mapping[Bands, list[Array]]", explain_with(bands=[bands])._in_bands)[bands]
+
+
+def _explain_frames_first(
+    explained: Explained, method: str, target: Array, options: Mapping[str, Any], bands: Sequence[Bands]
+) -> Explanation:
+    """The split by frequency takes time as the first axis."""
+    axes, moved = explained.time_axes, dict(options)
+    if any(axes) and options["references"] is not None:
+        moved["references"] = frames_first(options["references"], axes)
+    if any(axes) and np.size(options.get("baseline", 0)) > 1:
+        moved["baseline"] = np.moveaxis(np.reshape(options["baseline"], explained.inputs[0].shape[1:]), axes[0], 0)
+    return explain_prepared(explained.taking_frames_first(), method, target, bands=bands, **moved)
 
 
 def chosen_method(explained: Explained, method: str | None, has_reference: bool) -> str:
@@ -209,6 +231,7 @@ def explain_prepared(
         name == "bounded" for name, _ in own_rules.values()
     )
     settings = _with_default_bounds(explained, attributes_of(settings, f"method {method!r}"), uses_bounds)
+    settings = fitted_to_examples(settings, explained.network)
     layers = [layers] if isinstance(layers, str) else list(layers)
     arguments = (method, settings, own_rules, explained.output, layers, bool(ledger))
 
@@ -232,13 +255,13 @@ def explain_prepared(
     if in_pairs:
         as_it_is = replace(explained, model=replace(explained.model, network=copy.copy(network)))
         options = {"references": references, "versus": versus, "frames": frames, "progress": progress, **settings}
-        split = partial(split_again, partial(explain_prepared, as_it_is, method, result["target"], **options))
+        split = partial(split_again, partial(_explain_frames_first, as_it_is, method, result["target"], options))
         in_bands = {own: observer.totals() for own, observer in zip(bands, observers, strict=True)}
     else:
         proportional = method in _PROPORTIONAL and not {"flat", "w_square", "bounded"} & {
             name for name, _ in own_rules.values()
         }
-        split = partial(_split_maps, explained.inputs, relevance, proportional)
+        split = partial(_split_maps, explained.inputs, relevance, explained.time_axes, proportional)
         in_bands = {own: split(own) for own in bands}
     return Explanation(
         relevance[0] if len(relevance) == 1 else relevance,
@@ -254,6 +277,8 @@ def explain_prepared(
         explained.model.sampling_rate_hz,
         split,
         in_bands,
+        _time_axes=explained.time_axes,
+        _stretches=aim[2],
     )
 
 
@@ -320,7 +345,7 @@ def explain(
     *,
     reference: Any = None,
     versus: Any = None,
-    frames: ArrayLike | None = None,
+    frames: ArrayLike | str | None = None,
     output: str | None = None,
     rules: Mapping[str, Rule | str] | None = None,
     layers: Sequence[str] = (),
@@ -353,7 +378,7 @@ def explain(
     versus
         A second target, to explain the difference of the two.
     frames
-        For an output shaped (frames, classes): a stretch (start, end) of its frames, for all examples or for each.
+        For an output with frames: "all", one frame, or a stretch (start, end) for all examples or for each.
         The target is then a class, and the score is its mean over the stretch. For a `FreezeSegmenter` these are the
         recording's own frames, and may be several stretches.
     output
@@ -373,6 +398,9 @@ def explain(
     cut = model._fitted_windows(x) if hasattr(model, "_fitted_windows") else None
     explained = as_explained(model, x if cut is None else cut.windows, output).with_own_inputs()
     options["references"] = references_for(model, explained, reference)
+    options["frames"] = explained.stretch_for(target, frames)
+    if options["frames"] is not None:
+        explained = explained.giving_frames_first()
     if (classes := explained.classes_of_a_logit(target, versus)) is not None:
         explained, target, versus = explained.with_both_classes(), classes, None
     if cut is None or cut.are_the_clips():

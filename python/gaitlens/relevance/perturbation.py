@@ -107,6 +107,10 @@ def perturbation_analysis(
     get true accuracy.
     """
     explained = as_explained(model, x, output)
+    if isinstance(relevance, Explanation) and relevance._stretches:
+        if any(stretch != relevance._stretches[0] for stretch in relevance._stretches):
+            raise ValueError("the examples were explained over different frames; explain one stretch for all of them")
+        explained = explained.giving_frames_first(relevance._stretches[0])
     if isinstance(relevance, Explanation) and target is None:
         target = relevance.target.astype(bool) if relevance._by_class else relevance.target
         target = None if relevance.output[0].size == 1 and not relevance._by_class else target

@@ -1,0 +1,96 @@
+"""A model that takes channels first is explained like its twin that takes frames first."""
+
+import numpy as np
+import pytest
+
+import gaitlens as gl
+from gaitlens import nn, plots
+from slow import assert_close
+from test_onnx_import import chain, floats
+
+X = floats(2, 3, 20)
+X_BY_FRAME = X.swapaxes(1, 2)
+
+
+@pytest.fixture
+def twins(tmp_path):
+    """Both give two classes for each of 18 frames."""
+    first, second = floats(4, 3, 3), floats(2, 4, 1)
+    imported = gl.from_onnx(chain(tmp_path, (3, 20), ("Conv", [first], {}), ("Relu", [], {}), ("Conv", [second], {})))
+    own = nn.sequential((20, 3), [nn.Conv1D(4, 3, name="a"), nn.ReLU(), nn.Conv1D(2, 1, name="b")])
+    own.set_parameters({"a.weight": first.T, "b.weight": second.T})
+    return imported, own
+
+
+def both(twins, method, levels=None, **options):
+    """`levels` are settings with a value for each channel."""
+    options = {"frames": "all", **options}
+    upright = {name: np.array(values)[:, None] for name, values in (levels or {}).items()}
+    found = gl.explain(twins[0], X, method, 1, **options, **upright)
+    return found, gl.explain(twins[1], X_BY_FRAME, method, 1, **options, **(levels or {}))
+
+
+@pytest.mark.parametrize(
+    ("method", "levels"),
+    [
+        ("occlusion", {}),
+        ("occlusion", {"baseline": [1, 2, 3]}),
+        ("integrated_gradients", {"baseline": [1, 2, 3]}),
+        ("lrp_epsilon_gamma_box", {"low": [-5, -6, -7], "high": [5, 9, 7]}),
+    ],
+)
+def test_maps_and_tables(twins, method, levels):
+    found, expected = both(twins, method, levels)
+    assert_close(found.relevance.swapaxes(1, 2), expected.relevance, 1e-4)
+    assert found.to_frame().shape == (40, 3)
+    assert_close(found.to_frame().to_numpy(), expected.to_frame().to_numpy(), 1e-4)
+
+
+@pytest.mark.parametrize(("method", "levels"), [("lrp_epsilon", {}), ("integrated_gradients", {"baseline": [1, 2, 3]})])
+def test_frequencies(twins, method, levels):
+    found, expected = (own.by_frequency([0, 2, 5], sampling_rate_hz=10) for own in both(twins, method, levels))
+    assert_close(found, expected, 1e-4)
+
+
+def test_frequencies_against_references(twins):
+    pairs = zip(twins, (X, X_BY_FRAME), strict=True)
+    maps = (gl.explain(network, x, target=1, frames="all", reference=x[:1] / 2) for network, x in pairs)
+    assert_close(*(own.by_frequency([0, 2, 5], sampling_rate_hz=10) for own in maps), 1e-4)
+
+
+def test_perturbation_follows_the_frames_that_were_explained(twins):
+    maps, options = both(twins, "lrp_epsilon", frames=(3, 9)), {"region": (4, 1), "steps": 5, "fill": "zero"}
+    found, expected = (
+        gl.perturbation_analysis(*own, **options) for own in zip(twins, (X, X_BY_FRAME), maps, strict=True)
+    )
+    assert_close(found.scores, expected.scores, 1e-5)
+    assert_close(found.scores[:, 0], twins[0].forward(X)[:, 1, 3:9].mean(axis=1), 1e-5)
+
+
+def test_a_class_a_frame_or_a_stretch(twins):
+    network, logits = twins[0], twins[0].forward(X)
+    for frames, chosen in (("all", slice(None)), (5, slice(5, 6)), ((2, 4), slice(2, 4))):
+        assert_close(gl.explain(network, X, target=1, frames=frames).score, logits[:, 1, chosen].mean(axis=1), 1e-5)
+    named = gl.Model(network, classes={network.outputs[0]: ["walking", "frozen"]})
+    assert_close(gl.explain(named, X, target="frozen").score, logits[:, 1].mean(axis=1), 1e-5)
+    with pytest.warns(UserWarning, match="add frames='all'"):
+        assert_close(gl.explain(network, X, target=1).score, logits[:, 0, 1], 1e-5)
+
+
+def test_values_that_would_lie_along_time_are_refused(twins):
+    with pytest.raises(ValueError, match=r"baseline is shaped \(3,\).* one for each channel shaped \(3, 1\)"):
+        gl.explain(twins[0], X, "occlusion", baseline=[1, 2, 3])
+    with pytest.raises(ValueError, match=r"baseline is shaped \(20,\).*does not fit"):
+        gl.explain(twins[1], X_BY_FRAME, "occlusion", baseline=np.ones(20))
+
+
+def test_the_time_axis_can_be_given(tmp_path):
+    path = chain(tmp_path, (3, 20), ("Relu", [], {}))
+    assert (gl.from_onnx(path).time_axis(), gl.from_onnx(path, time_axis=1).time_axis()) == (0, 1)
+    with pytest.raises(ValueError, match="time_axis is 2"):
+        gl.from_onnx(path, time_axis=2)
+
+
+def test_the_heatmap_has_time_across():
+    for options in ({"time_axis": 1}, {"channels": ["a", "b", "c"]}):
+        assert np.array_equal(plots.heatmap(X[0], **options).images[0].get_array(), X[0])
