@@ -65,6 +65,8 @@ def test_perturbation_follows_the_frames_that_were_explained(twins):
     )
     assert_close(found.scores, expected.scores, 1e-5)
     assert_close(found.scores[:, 0], twins[0].forward(X)[:, 1, 3:9].mean(axis=1), 1e-5)
+    changed = gl.relevance.perturb(X, maps[0].relevance, 5, region=(4, 1), fill="zero", time_axis=1)
+    assert_close(found.scores[:, 5], twins[0].forward(changed)[:, 1, 3:9].mean(axis=1), 1e-5)
 
 
 def test_a_class_a_frame_or_a_stretch(twins):

@@ -122,6 +122,11 @@ def test_a_final_softmax_is_left_off_behind_a_transpose_too(tmp_path):
     assert np.array_equal(gl.from_onnx(path).forward(x), x.swapaxes(1, 2))
 
 
+def test_a_bias_of_zeros_stays_a_parameter(tmp_path):
+    network = gl.from_onnx(chain(tmp_path, (3,), ("Gemm", [floats(3, 4), np.zeros(4, "f4")], {})))
+    assert list(network.parameters()) == ["step0.weight", "step0.bias"]
+
+
 def test_from_torch_without_pytorch(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(ImportError, match="from_torch needs PyTorch"):

@@ -166,7 +166,7 @@ class Assembly:
         tables = [np.clip(table, -1e30, 1e30) for table in given]  # attention masks hold -inf
         varying = {axis for axis in range(rank) if tables[0].shape[axis] > 1}
         if value.channel is not None and varying <= {value.channel}:
-            self._fold(value.node, tables[0].ravel(), tables[1].ravel())
+            self._fold(value.node, tables[0].ravel(), tables[1].ravel(), bool(np.ndim(offset) or np.any(offset)))
             return value
         if not trained and np.all(tables[0] == 1) and not np.any(tables[1]):
             return value
@@ -179,11 +179,11 @@ class Assembly:
         node = self.add("affine", [node], None, {"trained": trained}, scale=scale, shift=shift)
         return replace(value.at(node, order=[*rest, *axes]), gate=value.gate)
 
-    def _fold(self, node: str, gain: Array, offset: Array) -> None:
+    def _fold(self, node: str, gain: Array, offset: Array, adds_bias: bool) -> None:
         own, normalises = self._parameters[node], self._nodes[node]["op"] == "batch_norm"
         factor, term = ("scale", "shift") if normalises else ("weight", "bias")
         own[factor] = own[factor] * gain
-        if term in own or np.any(offset):
+        if term in own or adds_bias:
             own[term] = own.get(term, np.zeros(own[factor].shape[-1])) * gain + offset
         if not normalises:
             self._nodes[node]["attributes"]["bias"] = term in own

@@ -76,6 +76,6 @@ def fitted_to_examples(settings: Mapping[str, Any], network: Network) -> dict[st
         first, *others = (_as_example(name, values, shapes[own], network.time_axis(own)) for own in network.inputs)
         if all(other.shape == first.shape for other in others):
             fitted[name] = first.ravel().tolist()
-        elif any(network.time_axis(own) for own in network.inputs):
+        elif values.ndim > 1 or any(network.time_axis(own) for own in network.inputs):
             raise ValueError(f"{name} must be one number, because the inputs differ in shape")
     return fitted

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -42,13 +41,16 @@ class Explained:
     def time_axes(self) -> list[int]:
         return [self.network.time_axis(name) for name in self.network.inputs]
 
+    def _output_shape(self) -> tuple[int, ...]:
+        """Empty unless one output is chosen."""
+        is_chosen = self.output or len(self.network.outputs) == 1
+        return self.network._output_shapes.get(self.output_name, ()) if is_chosen else ()
+
     def output_frames(self) -> int:
-        """0 unless one output is chosen, and it has a value for each frame."""
-        name, network = self.output_name, self.network
-        if name not in network.outputs or not (self.output or len(network.outputs) == 1):
-            return 0
-        shape = network._output_shapes[name]
-        return shape[network.time_axis(name)] if len(shape) > 1 and shape[network.time_axis(name)] > 1 else 0
+        """0 unless the output has a value for each of several frames."""
+        shape = self._output_shape()
+        frames = shape[self.network.time_axis(self.output_name)] if len(shape) > 1 else 0
+        return frames if frames > 1 else 0
 
     def stretch_for(self, target: Any, frames: Any) -> Any:
         """`frames` as pairs. A class by name stands for all the frames of an output that has them."""
@@ -68,12 +70,11 @@ class Explained:
 
     def giving_frames_first(self, stretch: list[int] | None = None) -> Explained:
         """The same with the output (frames, classes), or with its mean over a stretch."""
-        name, network = self.output_name, self.network
-        if not self.output_frames() or not (
-            stretch or network.time_axis(name) or len(network._output_shapes[name]) > 2
-        ):
+        if not self.output_frames():
             return self
-        network = giving_frames_first(network, name, stretch)
+        if not stretch and len(self._output_shape()) == 2 and self.network.time_axis(self.output_name) == 0:
+            return self
+        network = giving_frames_first(self.network, self.output_name, stretch)
         model = replace(
             self.model,
             network=network,
@@ -92,10 +93,7 @@ class Explained:
         return self if self.model.conditioning else replace(self, inputs=[np.array(x) for x in self.inputs])
 
     def _is_one_value(self) -> bool:
-        name = self.output or self.network.outputs[0]
-        return (bool(self.output) or len(self.network.outputs) == 1) and math.prod(
-            self.network._output_shapes.get(name, [0])
-        ) == 1
+        return set(self._output_shape()) == {1}
 
     def is_single_logit(self) -> bool:
         """Without a sigmoid, a single value may as well be an estimate."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, real_array, whole_number
 from gaitlens._helpers.progress import Progress
+from gaitlens.relevance._axes import frames_first
 from gaitlens.relevance._explained import as_explained
 from gaitlens.relevance.explanation import Explanation
 
@@ -136,10 +137,12 @@ def perturb(
     fill: str = "noise",
     noise: float = 0.3,
     seed: int = 0,
+    time_axis: int = 0,
 ) -> Array:
-    """`x` as `perturbation_analysis` leaves it once that many regions are replaced."""
-    values = real_array(x, "the input")
+    """`x` as `perturbation_analysis` leaves it once that many regions are replaced. `time_axis` is the network's."""
+    values, maps = real_array(x, "the input"), real_array(relevance, "the relevance")
+    if time_axis:
+        values, maps = frames_first([values, maps], [whole_number(time_axis, "time_axis")] * 2)
     engine = _core.Network32 if values.dtype == np.float32 else _core.Network64
-    return engine.perturb(
-        values, real_array(relevance, "the relevance"), _options(region, regions, 1, order, fill, noise, seed)
-    )
+    changed = engine.perturb(values, maps, _options(region, regions, 1, order, fill, noise, seed))
+    return np.moveaxis(changed, 1, 1 + time_axis)
