@@ -8,9 +8,9 @@ namespace gaitlens::detail {
 ///
 /// `second` says what LRP takes the second for. A "gate" gets nothing (Arras et al. 2017). Nor does "attention", unless
 /// the method splits there. A "signal" gets half (Achtibat et al. 2024).
-template <class T> class Product : public Layer<T> {
+template <class T> class Multiplication : public Layer<T> {
 public:
-    Product(AttributeReader& attributes, const std::vector<Shape>& inputs, bool of_matrices)
+    Multiplication(AttributeReader& attributes, const std::vector<Shape>& inputs, bool of_matrices)
         : of_matrices_(of_matrices) {
         if (inputs.size() != 2) fail("it takes two inputs, but has ", inputs.size());
         const Shape &a = inputs[0], &b = inputs[1];
