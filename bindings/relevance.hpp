@@ -78,6 +78,7 @@ template <class T> void bind_relevance(py::class_<Network<T>>& network) {
         });
 
     network.def("reference_method", &reference_method<T>)
+        .def_static("compares", &detail::Comparison<T>::handles)
         .def("with_both_classes", &with_both_classes<T>)
         .def("up_to_logits", &up_to_logits<T>)
         .def("ends_in_sigmoid",
@@ -95,9 +96,10 @@ template <class T> void bind_relevance(py::class_<Network<T>>& network) {
                  return py::make_tuple(to_numpy(std::move(curves.score)), to_numpy(std::move(curves.predicted)),
                                        to_numpy(curves.target));
              })
-        .def_static("perturb", [](const Array<T>& x, const Array<T>& relevance, const py::dict& given) {
-            return to_numpy(perturb(view(x), view(relevance), to_perturbation_options(given)));
-        });
+        .def_static("perturb",
+                    [](const Array<T>& x, const Array<T>& relevance, const py::dict& given, Index time_axis) {
+                        return to_numpy(perturb(view(x), view(relevance), to_perturbation_options(given), time_axis));
+                    });
 }
 
 } // namespace gaitlens::bindings

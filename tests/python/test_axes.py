@@ -93,6 +93,58 @@ def test_the_time_axis_can_be_given(tmp_path):
         gl.from_onnx(path, time_axis=2)
 
 
+def test_the_cluster_test_runs_along_time(twins):
+    found, expected = (gl.relevance.cluster_test(own, ["a", "b"]) for own in both(twins, "lrp_epsilon"))
+    assert found.effect.shape == (20, 3)
+    assert_close(found.effect, expected.effect, 1e-4)
+
+
+def test_new_parameters_reach_the_next_explanation(twins):
+    network = twins[0]
+    before = gl.explain(network, X, target=1, frames="all").score
+    network.set_parameters({name: 2 * values for name, values in network.parameters().items()})
+    assert_close(gl.explain(network, X, target=1, frames="all").score, 4 * before, 1e-5)
+
+
+@pytest.mark.parametrize("shape", [(3, 20), (1, 3, 20), (1, 20, 3)])
+def test_the_page_takes_a_recording_frames_first(tmp_path, shape):
+    weight = floats(60, 2)
+    path = chain(tmp_path, shape, ("Flatten", [], {}), ("MatMul", [weight], {}))
+    own = nn.sequential((20, 3), [nn.Flatten(), nn.Dense(2, name="out", bias=False)])
+    own.set_parameters({"out.weight": np.moveaxis(weight.reshape(*shape, 2), shape.index(20), 0).reshape(60, 2)})
+    recording = floats(200, 3)
+    found, expected = (
+        gl.view(network, recording, sampling_rate_hz=10)._scene.layers[0]
+        for network in (gl.from_onnx(path, time_axis=shape.index(20)), own)
+    )
+    assert_close(found.rows, expected.rows, 1e-4)
+
+
+def test_the_bounded_rule_knows_the_range_of_a_centred_signal():
+    """x - mean(x) is 0 at both ends of the input's range, but lies anywhere from -2 to 2."""
+    nodes = [
+        ("x", "input", [], {"shape": [4, 1]}),
+        ("mean", "avg_pool1d", ["x"], {"size": 4}),
+        ("spread", "select", ["mean"], {"positions": [0] * 4}),
+        ("less", "affine", ["spread"], {}),
+        ("centred", "add", ["x", "less"], {}),
+        ("flat", "flatten", ["centred"], {}),
+        ("out", "dense", ["flat"], {"units": 1, "bias": False}),
+    ]
+    keys = ("name", "op", "inputs", "attributes")
+    network = nn.Network({"nodes": [dict(zip(keys, node, strict=True)) for node in nodes], "outputs": ["out"]})
+    weight, x = np.array([1, -2, 3, 0.5]), np.array([0.9, -0.5, 0.4, 0])
+    network.set_parameters({"less.scale": [-1], "out.weight": weight[:, None]})
+    found = gl.explain(network, x.reshape(1, 4, 1), "deep_taylor_bounded", low=-1, high=1, layers=["centred"])
+    shares = (x - x.mean()) * weight + 2 * np.abs(weight)
+    assert_close(found.layers["centred"].ravel(), found.score * shares / shares.sum(), 1e-5)
+
+
+def test_the_signal_plot_has_time_across():
+    ax = plots.signal_with_relevance(X[0], X[0], sampling_rate_hz=10, time_axis=1)
+    assert_close(ax.lines[0].get_ydata(), X[0].mean(axis=0), 1e-6)
+
+
 def test_the_heatmap_has_time_across():
     for options in ({"time_axis": 1}, {"channels": ["a", "b", "c"]}):
         assert np.array_equal(plots.heatmap(X[0], **options).images[0].get_array(), X[0])

@@ -6,7 +6,9 @@
 namespace gaitlens::detail {
 
 /// Conv1D, Conv2D and Dense. Weights are (kernel..., in, out); a dense layer acts on the last axis.
-template <class T> class Convolution : public Weighted<T> {
+template <class T> class Convolution : public Convolving<T> {
+    using Convolving<T>::window_;
+
 public:
     /// `axes` is the number of axes the kernel slides along: 0 for a dense layer.
     Convolution(AttributeReader& attributes, const std::vector<Shape>& inputs, std::size_t axes) {
@@ -40,24 +42,17 @@ public:
             info.preferred_chunk = 8; // each weight is read once a chunk
     }
 
-    [[nodiscard]] const Window& window() const { return window_; }
-
     void prepare(Backend<T>& backend, std::span<T* const> parameters, T* prepared, bool for_backward) const override {
         if (for_backward) backend.prepare_filter(window_, parameters[0], prepared);
     }
 
-    void forward(const Pass<T>& pass) const override {
-        pass.backend.convolve(window_, pass.examples, pass.inputs[0], pass.parameters[0],
-                              this->has_bias() ? pass.parameters[1] : nullptr, {pass.output}, pass.rectify);
-    }
+    void forward(const Pass<T>& pass) const override { this->convolve(pass, pass.parameters[0]); }
 
     void backward(const Pass<T>& pass, const Flow<T>& gradient) const override {
         if (!gradient.parameters.empty()) {
             pass.backend.convolve_weight_gradient(window_, pass.examples, pass.inputs[0], gradient.output,
                                                   gradient.parameters[0]);
-            if (this->has_bias())
-                pass.backend.sum(Extent::matrix(pass.examples * window_.positions(), window_.filters),
-                                 {gradient.output, window_.filters}, {}, {gradient.parameters[1], true});
+            this->add_bias_gradient(pass, gradient);
         }
         if (gradient.inputs[0].data)
             pass.backend.convolve_input_gradient(window_, pass.examples, gradient.output,
@@ -68,16 +63,6 @@ public:
                               const WeightMap& map) const override {
         return {this->upload_filter(backend, window_, mapped(host_weights, map)), !map};
     }
-    void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
-               Sink<T> z) const override {
-        pass.backend.convolve(window_, pass.examples, x, weights.data.get(), bias, z, false);
-    }
-    void transpose(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* s, Sink<T> x) const override {
-        pass.backend.convolve_input_gradient(window_, pass.examples, s, this->filter_in(weights, window_), x);
-    }
-
-private:
-    Window window_;
 };
 
 } // namespace gaitlens::detail

@@ -7,10 +7,13 @@ namespace gaitlens::detail {
 
 /// A convolution in which each of `groups` runs of filters sees only its own run of channels. Weights are
 /// (kernel..., in / groups, out). It runs as a whole convolution with zeros between the groups, and costs as much.
-template <class T> class GroupedConvolution : public Weighted<T> {
+template <class T> class GroupedConvolution : public Convolving<T> {
+    using Convolving<T>::window_;
+
 public:
     GroupedConvolution(AttributeReader& attributes, const std::vector<Shape>& inputs, std::size_t axes)
-        : window_(read_window(attributes, inputs, axes, false)), groups_(attributes.integer("groups", 1)) {
+        : groups_(attributes.integer("groups", 1)) {
+        window_ = read_window(attributes, inputs, axes, false);
         window_.filters = attributes.integer("filters", 1);
         if (window_.channels % groups_ != 0 || window_.filters % groups_ != 0)
             fail(groups_, " groups do not divide ", window_.channels, " channels and ", window_.filters, " filters");
@@ -39,10 +42,7 @@ public:
         if (for_backward) backend.prepare_filter(window_, prepared, prepared + aligned(window_.weight_size()));
     }
 
-    void forward(const Pass<T>& pass) const override {
-        pass.backend.convolve(window_, pass.examples, pass.inputs[0], pass.prepared,
-                              this->has_bias() ? pass.parameters[1] : nullptr, {pass.output}, pass.rectify);
-    }
+    void forward(const Pass<T>& pass) const override { this->convolve(pass, pass.prepared); }
 
     void backward(const Pass<T>& pass, const Flow<T>& gradient) const override {
         if (!gradient.parameters.empty()) {
@@ -52,9 +52,7 @@ public:
             for (Index group = 0; group < groups_; ++group)
                 pass.backend.map(block(), {Op::affine, {whole<const T>(pass.scratch, group)}},
                                  own(gradient.parameters[0], group), true);
-            if (this->has_bias())
-                pass.backend.sum(Extent::matrix(pass.examples * window_.positions(), window_.filters),
-                                 {gradient.output, window_.filters}, {}, {gradient.parameters[1], true});
+            this->add_bias_gradient(pass, gradient);
         }
         if (gradient.inputs[0].data)
             pass.backend.convolve_input_gradient(window_, pass.examples, gradient.output,
@@ -74,13 +72,6 @@ public:
         }
         return {this->upload_filter(backend, window_, spread), !map};
     }
-    void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
-               Sink<T> z) const override {
-        pass.backend.convolve(window_, pass.examples, x, weights.data.get(), bias, z, false);
-    }
-    void transpose(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* s, Sink<T> x) const override {
-        pass.backend.convolve_input_gradient(window_, pass.examples, s, this->filter_in(weights, window_), x);
-    }
 
 private:
     /// One group's weights, and where they lie in the parameter and in the whole weights.
@@ -93,7 +84,6 @@ private:
                 window_.channels * window_.filters};
     }
 
-    Window window_;
     Index groups_, seen_ = 1;
 };
 

@@ -56,5 +56,33 @@ template <class T> std::vector<T> mapped(std::span<const T> values, const Weight
     return result;
 }
 
+/// A weighted layer that runs as one convolution over `window_`.
+template <class T> class Convolving : public Weighted<T> {
+public:
+    [[nodiscard]] const Window& window() const { return window_; }
+
+    void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
+               Sink<T> z) const override {
+        pass.backend.convolve(window_, pass.examples, x, weights.data.get(), bias, z, false);
+    }
+    void transpose(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* s, Sink<T> x) const override {
+        pass.backend.convolve_input_gradient(window_, pass.examples, s, this->filter_in(weights, window_), x);
+    }
+
+protected:
+    void convolve(const Pass<T>& pass, const T* weights) const {
+        pass.backend.convolve(window_, pass.examples, pass.inputs[0], weights,
+                              this->has_bias() ? pass.parameters[1] : nullptr, {pass.output}, pass.rectify);
+    }
+
+    void add_bias_gradient(const Pass<T>& pass, const Flow<T>& gradient) const {
+        if (this->has_bias())
+            pass.backend.sum(Extent::matrix(pass.examples * window_.positions(), window_.filters),
+                             {gradient.output, window_.filters}, {}, {gradient.parameters[1], true});
+    }
+
+    Window window_;
+};
+
 } // namespace detail
 } // namespace gaitlens

@@ -82,6 +82,11 @@ public:
         return find(name);
     }
 
+    /// Its place among the outputs.
+    [[nodiscard]] Index output_number(const std::string& name) const {
+        return std::find(outputs_.begin(), outputs_.end(), find_output(name)) - outputs_.begin();
+    }
+
     /// Whether one layer, and nothing else, reads this node.
     [[nodiscard]] bool feeds_one_layer(Index node) const {
         return nodes_[node].consumers.size() == 1 &&

@@ -31,23 +31,18 @@ public:
         }
     }
 
-    /// The lowest and then the highest values at `node`. The layers before a first layer are monotonic in each value.
+    /// The lowest and then the highest values at `node`, which comes before the first weighted layer.
     [[nodiscard]] std::vector<T> at(const Network<T>& network, Index node) const {
-        const auto plan = network.plan(Purpose::inference, {node});
-        const Index size = network.graph()[node].size();
-        Tensor<T> pair({2, size});
-        const Inputs<T> inputs = views_of(pairs_);
-        plan->for_each_chunk(
-            2, 0, [](Index, Index) {},
-            [&](const auto& chunk, Index) {
-                for (const Step& step : plan->phases()[0]) {
-                    if (step.kind == Step::Kind::turn) plan->read_output(chunk, node, pair);
-                    else plan->advance(chunk, step, inputs);
-                }
-            });
-        for (Index i = 0; i < size; ++i)
-            if (pair[i] > pair[size + i]) std::swap(pair[i], pair[size + i]);
-        return pair.values;
+        const Graph<T>& graph = network.graph();
+        std::vector<bool> needed(node + 1);
+        needed[node] = true;
+        for (Index later = node; later >= 0; --later)
+            for (const Index input : graph[later].inputs) needed[input] = needed[input] || needed[later];
+        std::vector<Tensor<T>> ranges(graph.size());
+        for (std::size_t input = 0; input < pairs_.size(); ++input) ranges[graph.inputs()[input]] = pairs_[input];
+        for (Index next = 0; next <= node; ++next)
+            if (needed[next] && !graph[next].inputs.empty()) ranges[next] = range_after(network, next, ranges);
+        return ranges[node].values;
     }
 
     void require_within(const Inputs<T>& inputs, Index first, Index examples) const {
@@ -66,6 +61,38 @@ public:
     }
 
 private:
+    /// Interval arithmetic, a layer at a time: each output rises with all that it reads, or falls with all of it.
+    /// Several layers together need not, as in x - mean(x).
+    static Tensor<T> range_after(const Network<T>& network, Index node, const std::vector<Tensor<T>>& ranges) {
+        const Graph<T>& graph = network.graph();
+        if (graph.op(node) == "gelu" || graph.op(node) == "reciprocal")
+            fail("layer '", graph.name(node), "' (", graph.op(node),
+                 ") is not monotonic, so the bounded rule does not ",
+                 "know the range after it; use 'lrp_epsilon' or 'lrp_spf'");
+        NodeSpec layer = network.description().nodes[node];
+        layer.name = "layer";
+        layer.shares.clear();
+        Description alone;
+        Inputs<T> inputs;
+        for (const Index input : graph[node].inputs) {
+            const std::string name = layer.inputs[inputs.size()] = text("input ", inputs.size());
+            alone.nodes.push_back({"input", {{"shape", graph[input].info().output}}, name, {}});
+            inputs.push_back(ranges[input].view());
+        }
+        alone.nodes.push_back(layer);
+        alone.outputs = {layer.name};
+        const auto all = network.parameters();
+        std::map<std::string, View<const T>> own;
+        for (const Index number : graph[node].parameters)
+            own.emplace("layer." + graph.parameters()[number].spec.name, all.at(graph.parameters()[number].name));
+        std::vector<Tensor<T>> outputs;
+        Network<T>(alone, own).forward(inputs, outputs);
+        Tensor<T>& pair = outputs[0];
+        for (Index i = 0; i < pair.row_size(); ++i)
+            if (pair.row(0)[i] > pair.row(1)[i]) std::swap(pair.row(0)[i], pair.row(1)[i]);
+        return pair;
+    }
+
     std::vector<Tensor<T>> pairs_;
 };
 

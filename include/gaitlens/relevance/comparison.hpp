@@ -13,7 +13,7 @@ public:
     }
 
     Comparison(const Network<T>& network, const ExplainOptions& options, AttributeReader& settings)
-        : network_(network), output_(output_number(network.graph(), options.output)),
+        : network_(network), output_(network.graph().output_number(options.output)),
           has_baseline_(settings.has("baseline")) {
         refuse_rules_and_layers(options);
         const Graph<T>& graph = network.graph();

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gaitlens/relevance/explanation.hpp>
+#include <gaitlens/relevance/regions.hpp>
 #include <gaitlens/signal/fourier.hpp>
 
 namespace gaitlens {
@@ -11,6 +12,8 @@ struct Bands {
     double sampling_rate_hz = 0;
     /// 0 takes each example whole. Otherwise an even number of frames: window w is centred on frame w * window / 2.
     Index window = 0;
+
+    [[nodiscard]] Index window_count(Index frames) const { return window < 2 ? 1 : (frames - 1) / (window / 2) + 2; }
 };
 
 /// Relevance by frequency, with the virtual inspection layer of Vielhaben et al. (2024): the input is written as a sum
@@ -18,14 +21,22 @@ struct Bands {
 /// Pass one to `explain_against` as an observer, or give it plain maps.
 class BandRelevance : public PairObserver {
 public:
-    /// `inputs` has the shape of each input: (examples, frames, ...).
-    BandRelevance(const std::vector<Shape>& inputs, Bands bands) : bands_(std::move(bands)), shapes_(inputs) {
+    /// `inputs` has the shape of each input: (examples, frames, ...). Where the frames come later, `time_axes` has
+    /// each input's `Graph::time_axis`.
+    BandRelevance(const std::vector<Shape>& inputs, Bands bands, const std::vector<Index>& time_axes = {})
+        : bands_(std::move(bands)), shapes_(inputs) {
         check_bands();
+        if (!time_axes.empty() && time_axes.size() != inputs.size())
+            detail::fail("there are ", time_axes.size(), " time axes for ", inputs.size(),
+                         " inputs; give one for each");
         for (Shape shape : inputs) {
             if (shape.size() < 2 || element_count(shape) == 0)
                 detail::fail("bands need maps shaped (examples, frames, ...), but got ", detail::shape_text(shape));
-            const Index frames = std::exchange(shape[1], std::ssize(bands_.edges_hz) - 1);
-            if (bands_.window > 0) shape.insert(shape.begin() + 1, window_count(frames));
+            const Index axis = time_axes.empty() ? 0 : time_axes[grids_.size()];
+            const Index frames = grids_.emplace_back(shape, axis).frames;
+            shape.erase(shape.begin() + 1 + axis);
+            shape.insert(shape.begin() + 1, std::ssize(bands_.edges_hz) - 1);
+            if (bands_.window > 0) shape.insert(shape.begin() + 1, bands_.window_count(frames));
             detail::checked_count(shape);
             totals_.emplace_back(std::move(shape));
         }
@@ -72,10 +83,6 @@ private:
             detail::fail("the window has ", bands_.window, " frames; give an even number, or 0 for whole examples");
     }
 
-    [[nodiscard]] Index window_count(Index frames) const {
-        return bands_.window == 0 ? 1 : (frames - 1) / (bands_.window / 2) + 2;
-    }
-
     /// For the frequencies 0 to half of `length`.
     [[nodiscard]] std::vector<Index> band_of_each(Index length) const {
         const auto& edges = bands_.edges_hz;
@@ -99,19 +106,21 @@ private:
     /// `rest` is further relevance, which is shared by power. Beyond an example's ends the multipliers are 0, and the
     /// signal is mirrored, since a jump there would show in every band.
     void split(const Pair& pair, std::span<const double> rest) {
-        const Index frames = shapes_[pair.input][1], channels = std::ssize(pair.difference) / frames;
+        const detail::FrameGrid& grid = grids_[pair.input];
+        const Index frames = grid.frames, channels = grid.channels;
         const Index length = bands_.window > 0 ? bands_.window : frames, bands = std::ssize(bands_.edges_hz) - 1;
         const std::vector<Index> band_of = band_of_each(length);
         const std::vector<double> weights = taper(length);
         detail::Fourier fourier(length);
         detail::Fourier::Values both(length), spectrum; // two real signals go through one complex transform
-        for (Index window = 0; window < window_count(frames); ++window)
+        for (Index window = 0; window < bands_.window_count(frames); ++window)
             for (Index channel = 0; channel < channels; ++channel) {
+                const Index first = grid.cell(0, channel), frame_step = grid.inner;
                 double unshared = 0;
                 for (Index n = 0; n < length; ++n) {
                     const Index frame = (window - 1) * (bands_.window / 2) + n;
                     const bool inside = frame >= 0 && frame < frames;
-                    const Index at = (inside ? frame : mirrored(frame, frames)) * channels + channel;
+                    const Index at = first + (inside ? frame : mirrored(frame, frames)) * frame_step;
                     both[n] = {inside ? weights[n] * pair.multipliers[at] : 0, weights[n] * pair.difference[at]};
                     if (inside && !rest.empty()) unshared += weights[n] * weights[n] * rest[at];
                 }
@@ -145,14 +154,15 @@ private:
 
     Bands bands_;
     std::vector<Shape> shapes_;
+    std::vector<detail::FrameGrid> grids_;
     std::vector<Tensor<double>> totals_;
 };
 
 /// The `BandRelevance` of maps that were made without a reference.
 template <class T>
 Tensor<double> by_frequency(const std::type_identity_t<View<const T>>& x, const Tensor<T>& relevance,
-                            const Bands& bands) {
-    BandRelevance split({x.shape}, bands);
+                            const Bands& bands, Index time_axis = 0) {
+    BandRelevance split({x.shape}, bands, {time_axis});
     split.add_maps(0, x, relevance.view());
     return split.totals()[0];
 }

@@ -59,7 +59,7 @@ namespace detail {
 template <class T> class Perturber {
 public:
     Perturber(const View<const T>& x, const View<const T>& relevance, const PerturbationOptions& options,
-              Index time_axis = 0)
+              Index time_axis)
         : x_(checked(x, relevance)), relevance_(relevance), options_(options),
           regions_(x.shape, options.region_frames, options.region_channels, time_axis) {
         if (options.steps < 1 || options.regions_per_step < 1 || !(options.noise >= 0 && std::isfinite(options.noise)))
@@ -113,10 +113,11 @@ private:
 
 } // namespace detail
 
-/// The input as it is after the last step.
+/// The input as it is after the last step. `time_axis` counts within one example, as a graph's does.
 template <class T>
-Tensor<T> perturb(const View<const T>& x, const View<const T>& relevance, const PerturbationOptions& options) {
-    const detail::Perturber<T> perturber(x, relevance, options);
+Tensor<T> perturb(const View<const T>& x, const View<const T>& relevance, const PerturbationOptions& options,
+                  Index time_axis = 0) {
+    const detail::Perturber<T> perturber(x, relevance, options, time_axis);
     Tensor<T> result(x);
     for (Index example = 0; example < x.shape[0]; ++example) {
         const std::vector<Index> order = perturber.rank(example);
@@ -135,9 +136,9 @@ PerturbationCurves<T> perturbation_analysis(const Network<T>& source, const std:
                                             const std::vector<Index>& targets = {}) {
     const Network<T> network = up_to_logits(source, options.output);
     const Graph<T>& graph = network.graph();
-    const Index examples = detail::count_examples(graph, Inputs<T>{x}), node = graph.find_output(options.output),
-                units = graph[node].size();
-    const Index output = std::find(graph.outputs().begin(), graph.outputs().end(), node) - graph.outputs().begin();
+    const Index examples = detail::count_examples(graph, Inputs<T>{x});
+    const Index units = graph[graph.find_output(options.output)].size();
+    const Index output = graph.output_number(options.output);
     detail::check_targets({targets}, examples, {units});
     detail::require_finite(x, "the input");
     const detail::Perturber<T> perturber(x, relevance, options, graph.time_axis(graph.inputs()[0]));

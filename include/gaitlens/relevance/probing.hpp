@@ -11,10 +11,6 @@ inline void refuse_rules_and_layers(const ExplainOptions& options) {
         fail("it works on the input alone, so it takes neither rules nor layers");
 }
 
-template <class T> Index output_number(const Graph<T>& graph, const std::string& name) {
-    return std::find(graph.outputs().begin(), graph.outputs().end(), graph.find_output(name)) - graph.outputs().begin();
-}
-
 /// Values that repeat to fill an example.
 template <class T> std::vector<double> read_baseline(const Graph<T>& graph, AttributeReader& settings) {
     if (!settings.has("baseline")) return {0};
@@ -35,7 +31,7 @@ public:
     Probing(const Network<T>& network, const ExplainOptions& options, AttributeReader& settings)
         : network_(network), method_(options.method) {
         refuse_rules_and_layers(options);
-        output_ = output_number(network.graph(), options.output);
+        output_ = network.graph().output_number(options.output);
         if (method_ == "smoothgrad") {
             samples_ = settings.integer("samples", 1, 50);
             noise_ = settings.number("noise", 0, 1e6, 0.1);

@@ -114,20 +114,13 @@ private:
     void start(const Chunk& chunk, Workspace& space, const Targets& targets, Explanation<T>& result) const {
         plan_->read_output(chunk, output_, result.output);
         const Index units = graph()[output_].size();
-        std::fill_n(space.host.data(), chunk.examples * units, T(0));
         for (Index i = 0; i < chunk.examples; ++i) {
             const Index example = chunk.first + i;
-            const Aim aim = choose_target(targets, example, result);
-            const auto amount = [&](Index unit) {
+            T* const seed = space.host.data() + i * units;
+            choose_target(targets, example, result).write_gradient(seed, units);
+            for (Index unit = 0; unit < units && composite_.start != Composite::Start::one; ++unit) {
                 const T score = result.output.row(example)[unit];
-                if (composite_.start == Composite::Start::one) return T(1);
-                return composite_.start == Composite::Start::score ? score : std::max(score, T(0));
-            };
-            const T share = T(1) / static_cast<T>(aim.frames.end - aim.frames.start);
-            for (Index frame = aim.frames.start; frame < aim.frames.end; ++frame) {
-                const Index target = frame * aim.units + aim.target, versus = frame * aim.units + aim.versus;
-                space.host[i * units + target] = share * amount(target);
-                if (aim.versus >= 0) space.host[i * units + versus] -= share * amount(versus);
+                seed[unit] *= composite_.start == Composite::Start::score ? score : std::max(score, T(0));
             }
         }
         chunk.backend().upload(space.host.data(), plan_->gradient(chunk, output_), chunk.examples * units);

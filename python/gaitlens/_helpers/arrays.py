@@ -89,3 +89,8 @@ def mean_of_known(values: ArrayLike) -> float:
 def evenly(values: Array, most: int) -> Array:
     """Up to `most` of them, each from the middle of an equal part."""
     return values if len(values) <= most else values[((np.arange(most) + 0.5) * len(values) / most).astype(int)]
+
+
+def by_row(values: Array, axis: int) -> Array:
+    """Sums what follows the channels' axis, which is a joint's coordinates."""
+    return values.reshape(*values.shape[: axis + 1], -1).sum(axis=-1)

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.arrays import Array, by_row
 from gaitlens.estimators.segment_conditioning import stretches
 from gaitlens.estimators.walk_finding import References
 from gaitlens.model import Model
 from gaitlens.relevance._bands import Bands
 from gaitlens.relevance._explained import Explained
-from gaitlens.relevance.explanation import Explanation, chosen_method, explain_prepared, split_again
+from gaitlens.relevance.explanation import chosen_method, explain_prepared, split_again
+from gaitlens.relevance.result import Explanation
 
 _MARGIN, _CORE = 320, 512  # in averaged frames; the network reaches under 300 each way
 _BATCH = 64
@@ -99,7 +100,7 @@ class _Totals:
         own = found.relevance[row]
         covered = slice(piece.first_frame, piece.first_frame + len(own) * self.averaged)
         self.relevance[covered] += np.repeat(weight * own / self.averaged, self.averaged, axis=0)
-        self.by_channel[span] += piece.share * own.reshape(*own.shape[:2], -1).sum(axis=(0, 2))
+        self.by_channel[span] += piece.share * by_row(own, 1).sum(axis=0)
         self.scores[span] += piece.share * found.score[row]
         self.reference_scores[span] += piece.share * (found.score[row] - found.gap[row])
         self.outputs[span] += piece.share * found.output[row, slice(*piece.frames)].mean(axis=0)

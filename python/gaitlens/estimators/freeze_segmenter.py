@@ -29,7 +29,8 @@ from gaitlens.recordings.alignment import Layout, align, align_joints
 from gaitlens.recordings.recording import Recording
 from gaitlens.recordings.skeletons import Skeleton, skeleton
 from gaitlens.relevance._explained import TRAINING
-from gaitlens.relevance.explanation import Explanation, stretches_of
+from gaitlens.relevance.explanation import stretches_of
+from gaitlens.relevance.result import Explanation
 from gaitlens.relevance.typical import stored_examples
 
 _DOUBT = 1.0  # in logits, on either side of the threshold

@@ -35,6 +35,10 @@ def averaged_frames(rate_hz: float) -> int:
     return max(1, round(rate_hz / _RATE_HZ))
 
 
+def network_rate_hz(rate_hz: float) -> float:
+    return rate_hz / averaged_frames(rate_hz)
+
+
 def stretches(steps: Steps, recording: Array) -> list[tuple[int, int, Array]]:
     """The start, end and conditioned values of each unbroken stretch."""
     return _core.Conditioning(list(steps)).stretches(recording)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens._helpers.arrays import Array, evenly
+from gaitlens._helpers.arrays import Array, by_row, evenly
 from gaitlens._helpers.words import class_title, in_a_row
 from gaitlens.evaluation.contrasts import Axis, PersonMap, Question
-from gaitlens.evaluation.evidence import Evidence, by_row, log_powers
+from gaitlens.evaluation.evidence import Evidence, log_powers
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.map_checks import Both, look_with_both
 from gaitlens.relevance._explained import Explained

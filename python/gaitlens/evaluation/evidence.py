@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.arrays import Array, by_row
 from gaitlens._helpers.words import in_a_row, signed
 
 #: Stepping, trembling, and faster changes such as a heel strike's.
@@ -15,11 +15,6 @@ BAND_EDGES_HZ = (0.0, 3.0, 8.0, np.inf)
 BAND_NAMES = ("below 3 Hz", "from 3 to 8 Hz", "above 8 Hz")
 _CLEAR_RATIO = np.log(1.25)  # of power
 _LEADING, _NO_CHANGE = 3, 1e-5
-
-
-def by_row(values: Array, axis: int) -> Array:
-    """Sums what follows the channels' axis, which is a joint's coordinates."""
-    return values.reshape(*values.shape[: axis + 1], -1).sum(axis=-1)
 
 
 def log_powers(parts: Iterable[Array], rate_hz: float) -> Array:

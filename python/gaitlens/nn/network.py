@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,11 +50,15 @@ class Network:
         self.outputs: list[str] = checked["outputs"]
         ends = [node for node in checked["nodes"] if node["name"] in (*self.inputs, *self.outputs)]
         self._time_axes = {node["name"]: int(np.ravel(node["attributes"].get("time_axis", 0))[0]) for node in ends}
-        self._output_shapes = {name: shape for name, shape in self.shapes().items() if name in self.outputs}
+
+    @cached_property
+    def _output_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {name: shape for name, shape in self.shapes().items() if name in self.outputs}
 
     def _use(self, engine: _core._Network) -> None:
         self._engine = engine
         self._idle_explainers: dict[str, _core._Explainer] = {}  # see gaitlens.relevance.explanation
+        self._derived: dict[tuple[str, str], Network] = {}  # by form and output; see gaitlens.relevance._explained
 
     def description(self) -> dict[str, Any]:
         """The graph as plain data: its nodes (name, op, inputs, attributes) and outputs."""
@@ -109,15 +114,16 @@ class Network:
         """A copy with the same logits, in which batch norms are merged into neighbouring weighted layers."""
         return self._copy_of(self._engine.folded())
 
+    def _contents(self) -> model_file.Contents:
+        return model_file.Contents(self.description(), self.dtype.name, self.parameters())
+
     def save(self, path: PathLike) -> None:
         """Writes a model file, atomically."""
-        contents = model_file.Contents(self.description(), self.dtype.name, self.parameters())
-        write_atomically(path, model_file.to_bytes(contents))
+        write_atomically(path, model_file.to_bytes(self._contents()))
 
     def to_onnx(self, path: PathLike) -> None:
         """Writes the network for ONNX Runtime, in float32. It needs `gaitlens[onnx]`; see docs/onnx.md."""
-        contents = model_file.Contents(self.description(), self.dtype.name, self.parameters())
-        write_atomically(path, onnx_bytes(contents, self.shapes()))
+        write_atomically(path, onnx_bytes(self._contents(), self.shapes()))
 
     def __copy__(self) -> Network:
         twin = object.__new__(type(self))

@@ -53,13 +53,13 @@ def _conditioned(g: Graph, x: str, shape: tuple[int, ...], steps: _Steps) -> str
 def _add_layers(g: Graph, contents: Contents, shapes: _Shapes) -> dict[str, str]:
     """Each layer's value, by its name."""
     values, owners = {}, dict[str, str]()
+    parts = {key.rpartition(".")[::2]: value for key, value in contents.parameters.items()}
     for node in contents.network["nodes"]:
         name, op = node["name"], node["op"]
         if op == "input":
             values[name] = _conditioned(g, name, shapes[name], contents.conditioning) if contents.conditioning else name
             continue
         g.label, owners[name] = name, owners.get(node.get("shares", ""), name)
-        parts = {key.rpartition(".")[::2]: value for key, value in contents.parameters.items()}
         own = {kind: value for (owner, kind), value in parts.items() if owner == owners[name]}
         inputs = [values[source] for source in node["inputs"]]
         values[name] = LAYERS[op](

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.arrays import Array, by_row
 
 # Okabe and Ito's colours, and a red-blue scale: both can be told apart with any common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -36,6 +38,20 @@ def grid(rows: int, columns: int, size: tuple[float, float], **options: Any) -> 
 def literal(text: object) -> str:
     """Matplotlib would read text between dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def name_rows(ax: Axes, names: Sequence[str], most: int) -> None:
+    """From the top down. Of more than `most`, evenly spaced ones are named."""
+    every = 1 + len(names) // most
+    ax.set_yticks(range(0, len(names), every), [literal(name) for name in names[::every]], fontsize="x-small")
+    ax.set_ylim(len(names) - 0.5, -0.5)
+
+
+def frames_by_channels(example: ArrayLike, time_axis: int) -> Array:
+    """What follows the channels is summed. An axis of length 1 before the frames holds no channels."""
+    values = np.moveaxis(np.asarray(example), time_axis, 0)
+    values = values.squeeze(tuple(axis for axis in range(1, time_axis + 1) if values.shape[axis] == 1))
+    return by_row(values if values.ndim > 1 else values[:, None], 1)
 
 
 def centred_scale(values: Array, limit: float | None = None) -> Normalize:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.words import listed, p_text
-from gaitlens.plots._style import COLOURS, DIVERGING, GREY, axes_or_new, centred_scale, literal
+from gaitlens.plots._style import COLOURS, DIVERGING, GREY, axes_or_new, centred_scale, literal, name_rows
 from gaitlens.relevance.clusters import ClusterTest
 
 
@@ -66,12 +66,6 @@ def cluster_curve(
     return ax
 
 
-def _name_rows(ax: Axes, channels: Sequence[str]) -> None:
-    every = 1 + len(channels) // 45
-    ax.set_yticks(range(0, len(channels), every), [literal(name) for name in channels[::every]], fontsize="x-small")
-    ax.set_ylim(len(channels) - 0.5, -0.5)
-
-
 def cluster_map(effect: Array, marked: Array, channels: Sequence[str], edges: Array, ax: Axes) -> None:
     """Mean relevance (points, channels), with a box round the `marked` stretches. One that holds little is faint."""
     extent = (edges[0], edges[-1], len(channels) - 0.5, -0.5)
@@ -86,7 +80,7 @@ def cluster_map(effect: Array, marked: Array, channels: Sequence[str], edges: Ar
     for (row, start, end), size in boxes.items():
         colour, width = ("black", 1.2) if size >= 0.2 * max(boxes.values()) else (GREY, 0.4)
         ax.add_patch(Rectangle((start, row - 0.44), end - start, 0.88, fill=False, linewidth=width, edgecolor=colour))
-    _name_rows(ax, channels)
+    name_rows(ax, channels, 45)
     ax.figure.colorbar(image, ax=ax, label="relevance")
 
 
@@ -95,4 +89,4 @@ def cluster_bars(values: Array, marked: Array, channels: Sequence[str], ax: Axes
     axes_or_new(ax)
     ax.barh(range(len(values)), values, color=np.where(marked, np.where(values > 0, COLOURS[1], COLOURS[0]), "#c5cbd3"))
     ax.axvline(0, color="black", linewidth=0.6)
-    _name_rows(ax, channels)
+    name_rows(ax, channels, 45)

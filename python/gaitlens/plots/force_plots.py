@@ -10,7 +10,7 @@ from matplotlib.patches import Ellipse
 from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import runs
-from gaitlens.plots._style import COLOURS, DIVERGING, axes_or_new, centred_scale, literal
+from gaitlens.plots._style import COLOURS, DIVERGING, axes_or_new, centred_scale, frames_by_channels, literal
 
 # The right insole's sensors 1 to 8, in the arbitrary units of gaitpdb's format.txt; the left is its mirror image.
 _SENSORS = np.array([(500, -800), (700, -400), (300, -400), (700, 0), (300, 0), (700, 400), (300, 400), (500, 800)])
@@ -24,14 +24,16 @@ def signal_with_relevance(
     sampling_rate_hz: float,
     intervals: ArrayLike | None = None,
     unit: str = "N",
+    time_axis: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
     """The spatial average of one example (frames, channels) in black, and of its relevance in blue.
 
     These are figures 10 and 11 of Alharthi (2024). `intervals`, from `signal.gait_intervals`, marks A to G.
+    For a model that takes channels first, give its `time_axis`.
     """
     ax = axes_or_new(ax, (9, 2.8))
-    signal, weights = (np.asarray(values).mean(axis=1) for values in (x, relevance))
+    signal, weights = (frames_by_channels(values, time_axis).mean(axis=1) for values in (x, relevance))
     times = np.arange(len(signal)) / sampling_rate_hz
     ax.plot(times, signal, color="black", linewidth=1.1)
     ax.set(

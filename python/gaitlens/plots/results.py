@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from gaitlens.plots._style import DIVERGING, axes_or_new, centred_scale, literal, style
+from gaitlens.plots._style import DIVERGING, axes_or_new, centred_scale, frames_by_channels, literal, name_rows, style
 
 
 def confusion_matrix(counts: ArrayLike, classes: Sequence[str], *, ax: Axes | None = None) -> Axes:
@@ -45,14 +45,12 @@ def heatmap(
     values = np.asarray(relevance)
     if time_axis is None:
         time_axis = int(values.ndim > 1 and len(values) == len(channels) != values.shape[1])
-    values = np.moveaxis(values, time_axis, 0)
-    values = values.reshape(len(values), values.shape[1] if values.ndim > 1 else 1, -1).sum(axis=2)
+    values = frames_by_channels(values, time_axis)
     extent = (start_s, start_s + len(values) / (sampling_rate_hz or 1), values.shape[1] - 0.5, -0.5)
     scale = centred_scale(values, float(np.percentile(np.abs(values), 99.5)))
     image = ax.imshow(values.T, cmap=DIVERGING, norm=scale, aspect="auto", interpolation="nearest", extent=extent)
     if len(channels) == values.shape[1]:
-        every = 1 + len(channels) // 25
-        ax.set_yticks(range(0, len(channels), every), [literal(name) for name in channels[::every]], fontsize="x-small")
+        name_rows(ax, channels, 25)
     ax.set(xlabel="time (s)" if sampling_rate_hz else "frame", ylabel="channel")
     ax.figure.colorbar(image, ax=ax, label="relevance")
     return ax

@@ -3,9 +3,10 @@
 from gaitlens import _core
 from gaitlens.relevance.checks import agreement, concentration, randomisation_check
 from gaitlens.relevance.clusters import ClusterTest, cluster_test
-from gaitlens.relevance.explanation import Explanation, Rule, explain
+from gaitlens.relevance.explanation import Rule, explain
 from gaitlens.relevance.perturbation import PerturbationCurves, perturb, perturbation_analysis
 from gaitlens.relevance.quantus import for_quantus
+from gaitlens.relevance.result import Explanation
 
 #: Every name that `explain` takes as its method.
 METHODS: tuple[str, ...] = tuple(_core.method_names())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,20 +21,18 @@ def _node(name: str, op: str, *inputs: str, **attributes: Any) -> dict[str, Any]
     return {"name": name, "op": op, "inputs": list(inputs), "attributes": attributes}
 
 
-def frames_first(batches: Sequence[Array], time_axes: Sequence[int]) -> list[Array]:
-    return [np.ascontiguousarray(np.moveaxis(x, 1 + axis, 1)) for x, axis in zip(batches, time_axes, strict=True)]
-
-
 def taking_frames_first(network: Network) -> Network:
-    nodes, shapes = [], network.shapes()
-    for node in network.description()["nodes"]:
-        name = node["name"]
-        if node["op"] == "input" and (axis := network.time_axis(name)):
-            shape = [shapes[name][axis], *shapes[name][:axis], *shapes[name][axis + 1 :]]
-            nodes.append(_node(f"{name}, frames first", "input", shape=shape))
-            node = _node(name, "transpose", nodes[-1]["name"], axes=[0, 1, axis + 1])
-        nodes.append(node)
-    return _rebuilt(network, nodes, network.outputs)
+    """The one input as (frames, channels), if it has two axes longer than 1. Otherwise the network as it is."""
+    name, axis = network.inputs[0], network.time_axis()
+    shape = network.shapes()[name]
+    if (len(shape) == 2 and not axis) or sum(size > 1 for size in shape[:axis] + shape[axis + 1 :]) > 1:
+        return network
+    frames, channels = shape[axis], math.prod(shape) // shape[axis]
+    opening = [_node(f"{name}, frames first", "input", shape=[frames, channels])]
+    if math.prod(shape[:axis]) > 1:
+        opening.append(_node(f"{name}, channels first", "transpose", opening[-1]["name"], axes=[0, 1, 2]))
+    opening.append(_node(name, "reshape", opening[-1]["name"], shape=list(shape)))
+    return _rebuilt(network, opening + network.description()["nodes"][1:], network.outputs)
 
 
 def giving_frames_first(network: Network, output: str, stretch: list[int] | None = None) -> Network:

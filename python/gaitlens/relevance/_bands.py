@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,10 @@ from numpy.typing import ArrayLike
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, real_array
+
+# Under these methods and rules a value's relevance is the value times a multiplier, which splits exactly by frequency.
+_PROPORTIONAL = {"gradient_x_input", "deep_taylor", "lrp_preset_a", "lrp_preset_b"}
+_PROPORTIONAL |= {f"lrp_{rule}" for rule in ("z", "epsilon", "alpha_beta", "z_plus", "gamma")}
 
 
 class Bands(NamedTuple):
@@ -33,11 +38,11 @@ class Bands(NamedTuple):
             )
         return bands._replace(window=2 * round(window_s * rate_hz / 2))
 
-    def observer(self, inputs: Sequence[Array]) -> _core.BandRelevance:
-        return _core.BandRelevance([x.shape for x in inputs], *self)
+    def observer(self, inputs: Sequence[Array], time_axes: Sequence[int]) -> _core.BandRelevance:
+        return _core.BandRelevance([x.shape for x in inputs], *self, time_axes)
 
     def window_count(self, frames: int) -> int:
-        return (frames - 1) // (self.window // 2) + 2
+        return _core.window_count(frames, self.window)
 
     def centres(self, count: int) -> Array:
         """The frame in the middle of each window."""
@@ -53,3 +58,23 @@ class Bands(NamedTuple):
         """Adds each of `values` to the window of `totals` that is nearest to its centre frame."""
         nearest = np.round(centres / (self.window // 2)).astype(int)
         np.add.at(totals, np.clip(nearest, 0, len(totals) - 1), values)
+
+
+def splits_exactly(method: str, own_rules: Iterable[str]) -> bool:
+    return method in _PROPORTIONAL and not {"flat", "w_square", "bounded"}.intersection(own_rules)
+
+
+def split_maps(
+    inputs: Sequence[Array], maps: Sequence[Array], time_axes: Sequence[int], proportional: bool, bands: Bands
+) -> list[Array]:
+    """For maps that were made without a reference."""
+    observer = bands.observer(inputs, time_axes)
+    if not proportional:
+        warnings.warn(
+            "this method's relevance is not proportional to the input, so it is shared among the bands by the "
+            "signal's power; for what the model uses in each band, give a reference or use 'lrp_epsilon'",
+            stacklevel=4,
+        )
+    for number, (x, relevance) in enumerate(zip(inputs, maps, strict=True)):
+        observer.add_maps(number, x, relevance, proportional)
+    return observer.totals()

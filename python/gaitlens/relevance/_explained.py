@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from gaitlens._helpers.arrays import Array, InputData, input_arrays
 from gaitlens._helpers.words import class_name
 from gaitlens.model import Model
 from gaitlens.nn.network import Network
-from gaitlens.relevance._axes import frames_first, giving_frames_first, taking_frames_first
+from gaitlens.relevance._axes import giving_frames_first
 from gaitlens.relevance.typical import stored_examples
 
 TRAINING = "training"
@@ -46,6 +47,13 @@ class Explained:
         is_chosen = self.output or len(self.network.outputs) == 1
         return self.network._output_shapes.get(self.output_name, ()) if is_chosen else ()
 
+    def _derived(self, form: str, build: Callable[[], Network]) -> Network:
+        """Kept with the network, so that the explainers prepared for it are found again."""
+        kept = self.network._derived
+        if (form, self.output) not in kept:
+            kept[form, self.output] = build()
+        return kept[form, self.output]
+
     def output_frames(self) -> int:
         """0 unless the output has a value for each of several frames."""
         shape = self._output_shape()
@@ -74,19 +82,14 @@ class Explained:
             return self
         if not stretch and len(self._output_shape()) == 2 and self.network.time_axis(self.output_name) == 0:
             return self
-        network = giving_frames_first(self.network, self.output_name, stretch)
+        build = partial(giving_frames_first, self.network, self.output_name, stretch)
+        network = build() if stretch else self._derived("frames first", build)
         model = replace(
             self.model,
             network=network,
             classes={network.outputs[0]: list(self.class_names)} if self.class_names else {},
         )
         return Explained(model, self.inputs, "")
-
-    def taking_frames_first(self) -> Explained:
-        if not any(self.time_axes):
-            return self
-        model = replace(self.model, network=taking_frames_first(self.network))
-        return Explained(model, frames_first(self.inputs, self.time_axes), self.output)
 
     def with_own_inputs(self) -> Explained:
         """An explanation keeps its inputs to split by frequency, and the caller may reuse their arrays."""
@@ -123,7 +126,8 @@ class Explained:
 
     def with_both_classes(self) -> Explained:
         """For a single logit z: the same with the output (-z, z)."""
-        network = self.network._copy_of(self.network._engine.with_both_classes(self.output))
+        engine = self.network._engine
+        network = self._derived("both classes", lambda: self.network._copy_of(engine.with_both_classes(self.output)))
         return Explained(replace(self.model, network=network, classes={}), self.inputs, "")
 
     def units(self, target: Any) -> Array:

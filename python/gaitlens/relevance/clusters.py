@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaitlens import _core
-from gaitlens._helpers.arrays import Array, real_array, whole_number
-from gaitlens.relevance.explanation import Explanation
+from gaitlens._helpers.arrays import Array, by_row, real_array, whole_number
+from gaitlens.relevance.result import Explanation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -149,14 +149,15 @@ def cluster_test(
         How often signs or labels are drawn anew, and from what.
     """
     if isinstance(maps, Explanation):
-        maps, channels = maps.relevance, maps.channels if channels is None else channels
+        channels = maps.channels if channels is None else channels
+        maps = np.moveaxis(maps.relevance, 1 + maps._time_axes[0], 1)
     channels = () if channels is None else channels
     values = real_array(np.asarray(maps), "the maps").astype(float)
     if values.ndim < 2 or values.size == 0:
         raise ValueError(
             f"the maps must be shaped (examples, points, channels) and not be empty, but are {values.shape}"
         )
-    values = values.reshape(*values.shape[:2], values.shape[2] if values.ndim > 2 else 1, -1).sum(axis=3)
+    values = by_row(np.atleast_3d(values), 2)
     if (bad := np.argwhere(~np.isfinite(values))).size:
         raise ValueError(f"map {bad[0, 0]} is not finite at point {bad[0, 1]}, channel {bad[0, 2]}; leave it out")
     if len(channels) not in (0, values.shape[2]):

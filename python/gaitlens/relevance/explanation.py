@@ -5,30 +5,23 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from itertools import cycle
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array, InputData, attributes_of
 from gaitlens._helpers.progress import Progress
-from gaitlens.relevance._axes import fitted_to_examples, frames_first
-from gaitlens.relevance._bands import Bands
+from gaitlens.relevance._axes import fitted_to_examples
+from gaitlens.relevance._bands import Bands, split_maps, splits_exactly
 from gaitlens.relevance._clips import ClipWindows
 from gaitlens.relevance._explained import Explained, as_explained, references_for
+from gaitlens.relevance.result import Explanation
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_LEDGER_COLUMNS = ["relevance_in", "relevance_out", "bias", "stabiliser"]
 _KEPT_EXPLAINERS, _BLOWN_UP = 2, 20
-COMPARING = ("deeplift", "expected_gradients", "integrated_gradients")
-# Under these methods and rules a value's relevance is the value times a multiplier, which splits exactly by frequency.
-_PROPORTIONAL = {"gradient_x_input", "deep_taylor", "lrp_preset_a", "lrp_preset_b"}
-_PROPORTIONAL |= {f"lrp_{rule}" for rule in ("z", "epsilon", "alpha_beta", "z_plus", "gamma")}
 
 
 class _Unstated(str):
@@ -47,105 +40,6 @@ class Rule:
 
     def __repr__(self) -> str:
         return f"Rule({', '.join([repr(self.name), *(f'{key}={value!r}' for key, value in self.settings.items())])})"
-
-
-@dataclass(repr=False, eq=False)
-class Explanation:
-    """What `explain` returns. Arrays have one entry for each example."""
-
-    relevance: Any  #: shaped like the input; for several inputs, a list or dictionary like the one given
-    method: str
-    target: Array  #: the position explained, in the flattened output; with `frames`, the class
-    score: Array  #: its value, less that of `versus` if given
-    output: Array  #: the whole output
-    layers: dict[str, Array]  #: the relevance at the output of each layer asked for
-    empty_maps: dict[int, str]  #: for each example whose map is all zeros, why
-    channels: Sequence[str] = ()
-    _ledger: tuple[list[tuple[str, str, str]], Array] = field(default=([], np.empty((0, 4, 0))))
-    reference_score: Array | None = None  #: the references' mean score, for the methods that compare with any
-    sampling_rate_hz: float | None = None  #: the model's, if it knows it
-    _split: Callable[[Bands], list[Array]] | None = None  #: gives each input's relevance in these bands
-    _in_bands: Mapping[Bands, list[Array]] | None = None  #: what was split while explaining
-    _by_class: bool = False  #: the output is a single logit, and `target` holds its classes
-    _time_axes: Sequence[int] = (0,)  #: of one example of each input
-    _stretches: Sequence[list[int]] = ()  #: the frames of the output that were explained
-
-    @property
-    def gap(self) -> Array:
-        """What each map should sum to: the score, less the references' mean score if there are any."""
-        return self.score if self.reference_score is None else self.score - self.reference_score
-
-    def by_frequency(self, edges_hz: ArrayLike, *, sampling_rate_hz: float | None = None) -> Any:
-        """(examples, bands, channels): the relevance in each band, with the totals of `relevance`.
-
-        The edges run from 0 to at least half the rate, as in [0, 3, 8, np.inf]. The rate is the model's by default.
-        A map against references is computed again for this.
-        """
-        return self._by_bands(Bands.of(edges_hz, self._rate(sampling_rate_hz)))
-
-    def by_time_and_frequency(
-        self, edges_hz: ArrayLike, *, window_s: float = 2.0, sampling_rate_hz: float | None = None
-    ) -> Any:
-        """(examples, windows, bands, channels): as `by_frequency`, in windows that overlap by half.
-
-        A window is the nearest even number of frames, and window w is centred w half windows after the first frame.
-        """
-        return self._by_bands(Bands.of(edges_hz, self._rate(sampling_rate_hz), window_s))
-
-    def _rate(self, given: float | None) -> float | None:
-        known = self.sampling_rate_hz
-        if given is not None and known is not None and not np.isclose(given, known, rtol=0.01):
-            warnings.warn(f"sampling_rate_hz is {given:g}, but the model takes {known:g} Hz; check it", stacklevel=3)
-        return known if given is None else given
-
-    def _by_bands(self, bands: Bands) -> Any:
-        if self._split is None:
-            raise ValueError("this explanation does not hold its input; call gaitlens.explain again")
-        parts = (self._in_bands or {}).get(bands) or self._split(bands)
-        if isinstance(self.relevance, dict):
-            return dict(zip(self.relevance, parts, strict=True))
-        return parts if isinstance(self.relevance, list) else parts[0]
-
-    @cached_property
-    def ledger(self) -> pd.DataFrame:
-        """For each layer from the output down: its rule, and the relevance summed over examples.
-
-        Under the LRP rules relevance_in, from the side of the output, equals relevance_out + bias + stabiliser.
-        """
-        return self.ledger_of(slice(None))
-
-    def ledger_of(self, examples: int | slice | Sequence[int]) -> pd.DataFrame:
-        """The ledger of one example, or summed over several."""
-        import pandas as pd
-
-        names, totals = self._ledger
-        chosen = totals[:, :, [examples] if isinstance(examples, int | np.integer) else examples]
-        table = pd.DataFrame(names, columns=["layer", "op", "rule"])
-        table[_LEDGER_COLUMNS] = chosen.sum(axis=2)
-        return table
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each example and frame, and a column for each channel. Several inputs stand side by side."""
-        import pandas as pd
-
-        def table(values: Array, time_axis: int) -> pd.DataFrame:
-            values = np.moveaxis(values, 1 + time_axis, 1)
-            index = pd.MultiIndex.from_product([range(size) for size in values.shape[:2]], names=["example", "frame"])
-            rows = values.reshape(len(index), -1)
-            return pd.DataFrame(rows, index, list(self.channels) if len(self.channels) == rows.shape[1] else None)
-
-        if isinstance(self.relevance, np.ndarray):
-            return table(self.relevance, self._time_axes[0])
-        parts = self.relevance if isinstance(self.relevance, dict) else dict(enumerate(self.relevance))
-        return pd.concat(dict(zip(parts, map(table, parts.values(), cycle(self._time_axes)), strict=True)), axis=1)
-
-    def __repr__(self) -> str:
-        empty = f", {len(self.empty_maps)} all zeros" if self.empty_maps else ""
-        return f"Explanation by {self.method} of {len(self.target)} example(s){empty}"
-
-    def _repr_html_(self) -> str:
-        ledger = self.ledger.to_html(index=False, float_format="{:.4g}".format) if self._ledger[0] else ""
-        return f"<b>{self!r}</b>{ledger}"
 
 
 def _with_default_bounds(explained: Explained, settings: dict[str, Any], uses_bounds: bool) -> dict[str, Any]:
@@ -168,36 +62,13 @@ def stretches_of(frames: ArrayLike | None) -> list[list[int]]:
     return pairs.tolist()
 
 
-def _split_maps(
-    inputs: Sequence[Array], maps: Sequence[Array], time_axes: Sequence[int], proportional: bool, bands: Bands
-) -> list[Array]:
-    inputs, maps = frames_first(inputs, time_axes), frames_first(maps, time_axes)
-    observer = bands.observer(inputs)
-    if not proportional:
-        warnings.warn(
-            "this method's relevance is not proportional to the input, so it is shared among the bands by the "
-            "signal's power; for what the model uses in each band, give a reference or use 'lrp_epsilon'",
-            stacklevel=4,
-        )
-    for number, (x, relevance) in enumerate(zip(inputs, maps, strict=True)):
-        observer.add_maps(number, x, relevance, proportional)
-    return observer.totals()
-
-
 def split_again(explain_with: Callable[..., Explanation], bands: Bands) -> list[Array]:
     return cast("Mapping[Bands, list[Array]]", explain_with(bands=[bands])._in_bands)[bands]
 
 
-def _explain_frames_first(
-    explained: Explained, method: str, target: Array, options: Mapping[str, Any], bands: Sequence[Bands]
-) -> Explanation:
-    """The split by frequency takes time as the first axis."""
-    axes, moved = explained.time_axes, dict(options)
-    if any(axes) and options["references"] is not None:
-        moved["references"] = frames_first(options["references"], axes)
-    if any(axes) and np.size(options.get("baseline", 0)) > 1:
-        moved["baseline"] = np.moveaxis(np.reshape(options["baseline"], explained.inputs[0].shape[1:]), axes[0], 0)
-    return explain_prepared(explained.taking_frames_first(), method, target, bands=bands, **moved)
+def compares(method: str) -> bool:
+    """Whether the method measures against references or a baseline."""
+    return _core.Network32.compares(method)
 
 
 def chosen_method(explained: Explained, method: str | None, has_reference: bool) -> str:
@@ -240,8 +111,8 @@ def explain_prepared(
     network, key = explained.network, repr(arguments)
     idle = network._idle_explainers
     explainer = idle.pop(key, None) or network._engine.Explainer(network._engine, *arguments)
-    in_pairs = references is not None or method in COMPARING
-    observers = [own.observer(explained.inputs) for own in bands] if in_pairs else []
+    in_pairs = references is not None or compares(method)
+    observers = [own.observer(explained.inputs, explained.time_axes) for own in bands] if in_pairs else []
     with Progress("explaining", show=progress) as bar:
         aim = explained.units(target), explained.units(versus), stretches_of(frames)
         result = explainer.run(
@@ -255,13 +126,11 @@ def explain_prepared(
     if in_pairs:
         as_it_is = replace(explained, model=replace(explained.model, network=copy.copy(network)))
         options = {"references": references, "versus": versus, "frames": frames, "progress": progress, **settings}
-        split = partial(split_again, partial(_explain_frames_first, as_it_is, method, result["target"], options))
+        split = partial(split_again, partial(explain_prepared, as_it_is, method, result["target"], **options))
         in_bands = {own: observer.totals() for own, observer in zip(bands, observers, strict=True)}
     else:
-        proportional = method in _PROPORTIONAL and not {"flat", "w_square", "bounded"} & {
-            name for name, _ in own_rules.values()
-        }
-        split = partial(_split_maps, explained.inputs, relevance, explained.time_axes, proportional)
+        proportional = splits_exactly(method, (name for name, _ in own_rules.values()))
+        split = partial(split_maps, explained.inputs, relevance, explained.time_axes, proportional)
         in_bands = {own: split(own) for own in bands}
     return Explanation(
         relevance[0] if len(relevance) == 1 else relevance,

@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, real_array, whole_number
 from gaitlens._helpers.progress import Progress
-from gaitlens.relevance._axes import frames_first
 from gaitlens.relevance._explained import as_explained
-from gaitlens.relevance.explanation import Explanation
+from gaitlens.relevance.result import Explanation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -141,8 +140,6 @@ def perturb(
 ) -> Array:
     """`x` as `perturbation_analysis` leaves it once that many regions are replaced. `time_axis` is the network's."""
     values, maps = real_array(x, "the input"), real_array(relevance, "the relevance")
-    if time_axis:
-        values, maps = frames_first([values, maps], [whole_number(time_axis, "time_axis")] * 2)
     engine = _core.Network32 if values.dtype == np.float32 else _core.Network64
-    changed = engine.perturb(values, maps, _options(region, regions, 1, order, fill, noise, seed))
-    return np.moveaxis(changed, 1, 1 + time_axis)
+    options = _options(region, regions, 1, order, fill, noise, seed)
+    return engine.perturb(values, maps, options, whole_number(time_axis, "time_axis"))

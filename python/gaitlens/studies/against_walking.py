@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens._helpers.arrays import Array, evenly, runs
+from gaitlens._helpers.arrays import Array, by_row, evenly, runs
 from gaitlens.datasets.cohort import Trial
 from gaitlens.estimators import walk_finding
 from gaitlens.estimators.episode_relevance import episode_maps
-from gaitlens.estimators.segment_conditioning import averaged_frames, stretches
+from gaitlens.estimators.segment_conditioning import network_rate_hz, stretches
 from gaitlens.evaluation.contrast_maps import Mapper
 from gaitlens.evaluation.contrasts import Axis, PersonMap, Question
-from gaitlens.evaluation.evidence import Evidence, by_row, log_powers
+from gaitlens.evaluation.evidence import Evidence, log_powers
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.map_checks import Both, look_with_both
 from gaitlens.model import Model
@@ -71,7 +71,7 @@ class EpisodesAgainstWalking:
 
     @property
     def axis(self) -> Axis:
-        return Axis.of_frequency(self.rate_hz / averaged_frames(self.rate_hz))
+        return Axis.of_frequency(network_rate_hz(self.rate_hz))
 
     def _map(self, model: Model, person: str, trials: Sequence[Trial]) -> PersonMap | None:
         """Each of some episodes counts the same."""
@@ -88,7 +88,7 @@ class EpisodesAgainstWalking:
         ]
         spectrum = by_row(np.concatenate([own.explanation._by_bands(bands) for own in found]).mean(axis=0), 1)
         gap = float(np.concatenate([own.explanation.gap for own in found]).mean())
-        slow_hz = self.rate_hz / averaged_frames(self.rate_hz)
+        slow_hz = network_rate_hz(self.rate_hz)
         ratios = log_powers([part for own in found for part in own.values], slow_hz) - log_powers(walks, slow_hz)
         evidence = Evidence(gap, self.axis.coarse(spectrum), self.channels, ratios)
         return PersonMap(_EPISODES, person, None, found[0].explanation.method, spectrum, evidence)

@@ -22,8 +22,7 @@ from gaitlens.studies.apply_pages import Pages
 from gaitlens.studies.episodes_examples import STEP_S, predictions_at_moments
 from gaitlens.studies.freezing_windows import FROZEN
 from gaitlens.studies.result import StudyResult
-from gaitlens.viewing.pages import Applier
-from gaitlens.viewing.signals import Signal
+from gaitlens.viewing.pages import Applied, Applier
 
 
 def _moments(found: Segmentation) -> pd.DataFrame:
@@ -31,10 +30,11 @@ def _moments(found: Segmentation) -> pd.DataFrame:
     return rows.assign(start_s=np.round(rows["start_s"] / STEP_S) * STEP_S)
 
 
-def _maps(applier: Applier, signal: Signal, found: Segmentation) -> tuple[dict[str, Array], Array]:
+def _maps(applier: Applier, applied: Applied) -> tuple[dict[str, Array], Array]:
     """By name, the map from zero and the one against walking; and each episode's main channel, by the last of them."""
+    signal, found = applied.prepared.signal, cast(Segmentation, applied.found)
     ways: dict[str, dict[str, Any]] = {FROZEN.name: {"method": applier.method, **settings_of(applier.method)}}
-    if walking := next(iter(applier.walking_for(signal, found).values()), None):
+    if walking := next(iter(applied.walking().values()), None):
         ways[f"{FROZEN.name}/walking"] = {"method": None, "references": walking}
     maps = {}
     for name, options in ways.items():
@@ -68,7 +68,7 @@ def segment_recordings(pages: Pages) -> StudyResult:
     for number, (path, elan_name) in enumerate(zip(tracked(paths, "segmenting"), _elan_names(paths), strict=True)):
         applied = pages.add(number)
         found = cast(Segmentation, applied.found)
-        own_maps, main_channels = _maps(pages.applier, applied.prepared.signal, found)
+        own_maps, main_channels = _maps(pages.applier, applied)
         own, names = found.episodes.assign(main_channel=main_channels), {"recording": str(path), "subject": ""}
         moments.append(pd.DataFrame({"task": FROZEN.name, "recording": str(path), "number": number, **_moments(found)}))
         episodes.append(pd.DataFrame({**names, "source": ESTIMATED, **own}))

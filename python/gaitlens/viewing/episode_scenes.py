@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens._helpers.arrays import Array, runs
+from gaitlens._helpers.arrays import Array, by_row, runs
 from gaitlens._helpers.words import counted
 from gaitlens.estimators import walk_finding
 from gaitlens.estimators.episode_relevance import episode_maps
 from gaitlens.estimators.episode_rules import mask_of
 from gaitlens.estimators.freeze_segmenter import FreezeSegmenter, Segmentation
-from gaitlens.estimators.segment_conditioning import averaged_frames
+from gaitlens.estimators.segment_conditioning import network_rate_hz
 from gaitlens.estimators.segment_training import OUTPUT
-from gaitlens.evaluation.evidence import Evidence, by_row, log_powers
+from gaitlens.evaluation.evidence import Evidence, log_powers
 from gaitlens.evaluation.map_checks import settings_of
 from gaitlens.relevance import typical
 from gaitlens.report.scene import Track
@@ -78,7 +78,7 @@ def _map(
         warnings.filterwarnings("ignore", "this method's relevance is not proportional")
         options |= {"bands": [bands], "weights": seconds, "ledger": False, "progress": False}
         maps = episode_maps(segmenter.model_, signal.values, spans, **options)
-    found, slow_hz = maps.explanation, signal.rate_hz / averaged_frames(signal.rate_hz)
+    found, slow_hz = maps.explanation, network_rate_hz(signal.rate_hz)
     spectra, hop, ratios = by_row(found._by_bands(bands), 2), bands.window // 2, None
     if (theirs := options.get("references")) is not None:
         ratios = log_powers(maps.values, slow_hz) - log_powers(theirs(round(8 * slow_hz)), slow_hz)
@@ -99,10 +99,7 @@ def _map(
 
 
 def _measures(signal: Signal, found: Segmentation, walking: Any) -> dict[str, float]:
-    measures, slow_hz = (
-        {"percent_time_frozen": found.percent_time_frozen},
-        signal.rate_hz / averaged_frames(signal.rate_hz),
-    )
+    measures, slow_hz = {"percent_time_frozen": found.percent_time_frozen}, network_rate_hz(signal.rate_hz)
     if len(found.spans):
         measures["episode_s"] = float(np.diff(found.spans).mean() / found.rate_hz)
     if walking is not None:

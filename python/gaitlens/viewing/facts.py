@@ -19,7 +19,7 @@ from gaitlens.recordings.gait import gait_parameters
 from gaitlens.recordings.recording import Recording
 from gaitlens.relevance import typical
 from gaitlens.viewing.cutting import Cut
-from gaitlens.viewing.signals import Signal
+from gaitlens.viewing.signals import Signal, channel_names
 
 _FAR_DEVIATIONS = 4.0  # of a joint from its training mean, in the body's own frame
 _IS_FAR = "is far from the training data"
@@ -81,7 +81,7 @@ def far_from_training(model: Model, raw: Array) -> list[str]:
         far |= (level < low_level - margin) | (level > high_level + margin)
     if spread.sum() < low_spread.sum() / 2:
         far[:] = True
-    names = list(model.channels) or [str(i + 1) for i in range(raw.shape[2])]
+    names = channel_names(model, raw.shape[2])
     return [name for name, flags in zip(names, far.reshape(len(names), -1), strict=True) if flags.any()]
 
 

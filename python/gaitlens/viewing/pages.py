@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,9 +14,11 @@ import pandas as pd
 from gaitlens._helpers.arrays import real_array
 from gaitlens.estimators.freeze_segmenter import FreezeSegmenter, Segmentation
 from gaitlens.estimators.loading import load
+from gaitlens.estimators.walk_finding import References
 from gaitlens.model import Model
 from gaitlens.nn import Network
 from gaitlens.recordings.recording import Recording
+from gaitlens.relevance._axes import taking_frames_first
 from gaitlens.report.document import Report, Section
 from gaitlens.viewing import facts
 from gaitlens.viewing.cutting import Cut, cut_recording, end_to_end
@@ -43,6 +46,7 @@ class Applied:
     prepared: Prepared
     found: Segmentation | None
     warnings: list[str]
+    walking: Callable[[], dict[str, References]] = dict  #: for a segmenter: by title, the best first
 
 
 class Applier:
@@ -55,6 +59,8 @@ class Applier:
             raise TypeError(f"expected a fitted estimator, a model, a network or a model file, but got {source!r:.80}")
         if len(model.network.inputs) != 1:
             raise ValueError("the model has several inputs, and a recording is one; use gaitlens.explain in Python")
+        if isinstance(self.estimator, Network | Model) and not model.conditioning:
+            model = replace(model, network=taking_frames_first(model.network))
         self.model, self.method, self.reading = model, method, reading
         if isinstance(reference, str) and reference in ("own", "training") and not Path(reference).exists():
             raise ValueError(f"the page offers the reference {reference!r} wherever there is one; leave it out")
@@ -91,10 +97,9 @@ class Applier:
         if own.cut is not None:
             return Applied(own, None, facts.window_warnings(self.model, own.cut))
         found = segmented(self.estimator, own.signal)
-        return Applied(own, found, facts.episode_warnings(self.model, own.signal, found))
-
-    def walking_for(self, signal: Signal, found: Segmentation) -> dict[str, Callable[[int], Any]]:
-        return walking_references(self.estimator, signal, found, self.reference.signal if self.reference else None)
+        given = self.reference.signal if self.reference else None
+        walking = cache(partial(walking_references, self.estimator, own.signal, found, given))
+        return Applied(own, found, facts.episode_warnings(self.model, own.signal, found), walking)
 
     def show(self, applied: Applied, recordings: int = 1) -> Shown:
         """As one of that many recordings on a page."""
@@ -105,8 +110,7 @@ class Applier:
             shown = window_scene(self.estimator, self.model, own.cut, self.method, budget, given, share)
         else:
             found = cast(Segmentation, applied.found)
-            theirs = self.walking_for(own.signal, found)
-            shown = episode_scene(self.estimator, own.signal, found, theirs, self.method, budget, share)
+            shown = episode_scene(self.estimator, own.signal, found, applied.walking(), self.method, budget, share)
         gait, source = ({}, "") if own.recording is None else facts.gait_of(own.recording)
         return replace(shown, measures={**shown.measures, **gait}, about_measures=source)
 

@@ -14,7 +14,7 @@ from gaitlens.evaluation.evidence import BAND_EDGES_HZ, BAND_NAMES, Evidence
 from gaitlens.model import Model
 from gaitlens.relevance import typical
 from gaitlens.relevance._bands import Bands
-from gaitlens.relevance.explanation import COMPARING
+from gaitlens.relevance.explanation import compares
 from gaitlens.report.scene import Layer, Scene, Track
 from gaitlens.viewing.bodies import drawn
 from gaitlens.viewing.grid import Grid
@@ -79,7 +79,7 @@ class Map:
     bands: Array
 
     def _sentence(self, score: str, evidence: Evidence) -> str:
-        if self.method in COMPARING:
+        if compares(self.method):
             return f"From {self.reference} to {self.over}, {score} {evidence.change()}"
         opening = f"Over {self.over}, {score} is {signed(evidence.gap)}"
         if self.method.startswith(("lrp_", "deep_taylor")):

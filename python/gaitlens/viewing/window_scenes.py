@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens._helpers.arrays import Array, evenly, runs, softmax
+from gaitlens._helpers.arrays import Array, by_row, evenly, runs, softmax
 from gaitlens._helpers.words import class_title, counted, in_a_row
 from gaitlens.estimators import references, walk_finding
 from gaitlens.estimators.freeze_classifier import STATES, FreezeClassifier
 from gaitlens.estimators.subnetwork import outputs_by_name
-from gaitlens.evaluation.evidence import Evidence, by_row, log_powers
+from gaitlens.evaluation.evidence import Evidence, log_powers
 from gaitlens.evaluation.map_checks import settings_of
 from gaitlens.model import Model
 from gaitlens.relevance import typical
 from gaitlens.relevance._explained import Explained
-from gaitlens.relevance.explanation import Explanation, chosen_method, explain_prepared
+from gaitlens.relevance.explanation import chosen_method, explain_prepared
+from gaitlens.relevance.result import Explanation
 from gaitlens.report.scene import Layer, Track
 from gaitlens.viewing import scenes
 from gaitlens.viewing.cutting import Cut
@@ -83,6 +84,7 @@ class _Explaining:
     grid: Grid
     method: str
     smoothing_s: float
+    conditioned: Array
 
     def _on_the_grid(self, found: Explanation) -> tuple[Array, Array]:
         """Relevance per second, by row and by band; the mean where examples overlap."""
@@ -106,7 +108,7 @@ class _Explaining:
 
     def map(self, task: _Task, unit: int, reference: str, theirs: Array | None, rows: Array, over: str) -> Map:
         """`rows` marks the examples that the sentence is about."""
-        cut, rate_hz, x = self.cut, self.cut.signal.rate_hz, self.model.condition(self.cut.raw)
+        cut, rate_hz, x = self.cut, self.cut.signal.rate_hz, self.conditioned
         bands = [] if cut.are_cycles else [scenes.bands_in_time(cut.signal)]
         options: dict[str, Any] = {"versus": task.baseline, "bands": bands, "ledger": False, "progress": False}
         options |= settings_of(self.method) if theirs is None else {"references": [theirs]}
@@ -232,7 +234,8 @@ def window_scene(
     around = round(2 * signal.rate_hz) * np.array([-1, 1])
     maps = sum(count * (1 + len(own)) for count, own in zip(units, theirs, strict=True))
     grid = scenes.grid_for(signal, budget, sum(units) + len(shown), maps, cut.spans[chosen] + around)
-    work = _Explaining(model, cut.take(chosen), grid, method, 0.25 if is_monitor else 0.03)
+    explained = cut.take(chosen)
+    work = _Explaining(model, explained, grid, method, 0.25 if is_monitor else 0.03, model.condition(explained.raw))
     judged = tasks[0].values[chosen].argmax(axis=1) if is_monitor else None
     layers = [layer for task, own in zip(shown, theirs, strict=True) for layer in _layers(work, task, own, judged)]
 
