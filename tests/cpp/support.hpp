@@ -64,8 +64,8 @@ inline Description as_imported() {
                                      b.input({4, 6}));
     const std::string weights = b.chain({nn::Dense(6), {"softmax"}}, stem);
     const std::string mixed = b.join({"matmul", {{"second", "attention"}}}, {stem, weights});
-    const std::string gate =
-        b.chain({{"erf"}, {"clip", {{"low", -0.5}}}, {"exp"}, {"sqrt"}, {"reciprocal"}, {"log"}}, stem);
+    const std::string gate = b.chain(
+        {{"softplus"}, {"log"}, {"erf"}, {"clip", {{"low", -0.5}}}, {"exp"}, {"sqrt"}, {"reciprocal"}, {"log"}}, stem);
     const std::string product = b.join({"multiply"}, {mixed, gate});
     return b.describe({b.chain({{"gru", {{"units", 4}}}, nn::Flatten(), nn::Dense(3)}, product)});
 }

@@ -98,6 +98,19 @@ TEST_CASE("Early stopping restores the best weights", "[training]") {
     CHECK(std::abs(loss - history.epochs[history.best_epoch].validation_loss) < 1e-12);
 }
 
+TEST_CASE("A loss or a crop does not take channels for frames", "[training]") {
+    const Attributes second{{"shape", Shape{2, 5}}, {"time_axis", 1}};
+    Network<float> network(Description{{{"input", second, "x", {}},
+                                        {"affine", {}, "scaled", {"x"}},
+                                        {"identity", {{"time_axis", 1}}, "y", {"scaled"}}},
+                                       {"y"}});
+    const Tensor<float> x = noise<float>({4, 2, 5}), wider = noise<float>({4, 3, 5});
+    CHECK_ERROR(train(network, {{x}, {x}}, {}), "frames on axis 1");
+    TrainOptions options;
+    options.objectives = {{.loss = Objective::Loss::squared_error}};
+    CHECK_ERROR(train(network, {{wider}, {x}}, options), "take frames first");
+}
+
 TEST_CASE("Training that fails leaves the network as it was", "[training]") {
     auto network = nn::sequential({4}, {nn::Dense(8), nn::ReLU(), nn::Dense(2)});
     const std::vector<float> before = network.values();

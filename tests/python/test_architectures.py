@@ -5,14 +5,18 @@ from pathlib import Path
 
 import networks
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
+from scipy.special import log_softmax
+from sklearn.metrics import log_loss
 
 import gaitlens as gl
 from gaitlens import nn
 from slow import assert_close
 
 HERE = Path(networks.__file__).parent
+pytestmark = pytest.mark.filterwarnings("error:the model does not show")
 STORED = {**np.load(HERE / "architectures.npz"), **np.load(HERE / "keras_recurrent.npz")}
 FILES = [key for key in STORED if key.endswith(("/script", "/dynamo", "/tf2onnx"))]
 
@@ -64,7 +68,10 @@ def test_gradients_match_autograd_and_captum(key, tmp_path):
 @pytest.mark.parametrize(
     ("key", "method", "settings"),
     [
-        *((f"{name}/lxt", "lrp_epsilon", {"epsilon": 1e-12}) for name in ("Transformer", "BiGRU", "SqueezeExcite")),
+        *(
+            (f"{name}/lxt", "lrp_epsilon", {"epsilon": 1e-12})
+            for name in ("Transformer", "BiGRU", "SqueezeExcite", "CTRGCN")
+        ),
         ("Transformer/lxt_attnlrp", "lrp_epsilon", {"epsilon": 1e-12, "attention": "attnlrp"}),
         ("EEGNet/zennit", "lrp_gamma", {}),
     ],
@@ -110,7 +117,7 @@ def test_fine_tuning(key, tmp_path):
     fixed = [
         f"{node['name']}.scale"
         for node in network.description()["nodes"]
-        if node["attributes"].get("trained") == "none"
+        if node["attributes"].get("trained") == "none" and not node.get("shares")
     ]
     before = network.parameters()
     epochs = nn.train(network, x, wanted, loss="squared_error", epochs=10, progress=False).epochs
@@ -122,6 +129,53 @@ def test_fine_tuning(key, tmp_path):
 def test_the_time_axis_is_found(key, tmp_path):
     network, _ = imported(key, tmp_path)
     name = key.partition("/")[0]
-    frames_first = name.startswith(("DeepConvLSTM", "BiGRU", "Transformer", "Keras"))
+    frames_first = name.startswith(("DeepConvLSTM", "BiGRU", "Transformer", "Keras", "Stateful", "GRUOf"))
     assert network.time_axis() == (0 if frames_first else 2 if name == "EEGNet" else 1)
     assert network.time_axis(network.outputs[-1]) == {"MSTCN": 2, "MSGCN": 1, "UNet": 1}.get(name, 0)
+
+
+@pytest.mark.parametrize("one_hot", [False, True])
+@pytest.mark.parametrize("name", ["MSTCN", "MSGCN", "UNet"])
+def test_a_segmenter_is_trained_on_the_class_of_each_frame(name, one_hot, tmp_path):
+    network, x = imported(f"{name}/dynamo", tmp_path)
+    logits, description = outputs(network, x)[-1], network.description()
+    labels = np.random.default_rng(0).integers(3, size=(len(x), logits.shape[-1]))
+    shares = np.eye(3)[labels].swapaxes(1, 2)
+    stages = log_softmax(logits, axis=-2).reshape(len(x), -1, *shares.shape[1:])
+    y = {network.outputs[-1]: shares if one_hot else labels}
+    trainer = nn.Trainer(network, x, y)
+    assert trainer.step(range(len(x))) == pytest.approx(-(stages * shares[:, None]).sum() / labels.size, rel=1e-5)
+    history = nn.train(network, x, y, validation=(x, y), epochs=10, progress=False)
+    assert history.epochs[-1]["validation_loss"] < history.epochs[0]["loss"]
+    assert network.description() == trainer.network().description() == description
+    assert not np.allclose(outputs(network, x)[-1], logits)
+
+
+@pytest.mark.parametrize("key", ["Keras3GRU/tf2onnx", "StatefulLSTM/script"])
+def test_the_steps_of_a_recurrence_share_their_weights(key, tmp_path):
+    weights = [values for name, values in imported(key, tmp_path)[0].parameters().items() if name.endswith("weight")]
+    assert len(weights) == 5  # two for each direction, and the head
+
+
+def test_a_loop_is_explained_like_the_layer(tmp_path):
+    """A first state that is all but zero makes the importer write the steps out."""
+    _, x = imported("BiGRU/script", tmp_path)
+    model = onnx.load(tmp_path / "m.onnx")
+    model.graph.initializer.append(onnx.numpy_helper.from_array(np.full((2, 1, 4), 1e-20, "f4"), "start"))
+    for node in model.graph.node:
+        if node.op_type == "GRU":
+            node.input[5] = "start"
+    onnx.save(model, tmp_path / "m.onnx")
+    written_out = gl.from_onnx(tmp_path / "m.onnx")
+    assert "gru" not in {node["op"] for node in written_out.description()["nodes"]}
+    found = explained(written_out.astype("float64"), x, "lrp_epsilon", epsilon=1e-12)
+    assert_close(found.relevance, stored("BiGRU", "lxt"), 1e-4)
+
+
+@pytest.mark.parametrize("labels", [[0, 1, 1], [[0], [1], [1]]])
+def test_a_final_sigmoid_is_trained_by_binary_cross_entropy(labels, tmp_path):
+    network, x = imported("BranchesCNN/script", tmp_path)
+    before = network.forward(x)[:, 0]
+    epochs = nn.train(network, x, labels, epochs=20, progress=False).epochs
+    assert epochs[0]["loss"] == pytest.approx(log_loss([0, 1, 1], before), rel=1e-5)
+    assert log_loss([0, 1, 1], network.forward(x)[:, 0]) < 0.9 * epochs[0]["loss"]

@@ -88,7 +88,12 @@ def test_values_that_would_lie_along_time_are_refused(twins):
 
 def test_the_time_axis_can_be_given(tmp_path):
     path = chain(tmp_path, (3, 20), ("Relu", [], {}))
-    assert (gl.from_onnx(path).time_axis(), gl.from_onnx(path, time_axis=1).time_axis()) == (0, 1)
+    with pytest.warns(UserWarning, match=r"does not show which axis of 'x', shaped \(3, 20\)"):
+        assert gl.from_onnx(path).time_axis() == 0
+    assert gl.from_onnx(path, time_axis=1).time_axis("v0") == 1
+    assert gl.from_onnx(path, time_axis={"x": 1, "v0": 0}).time_axis("v0") == 0
+    with pytest.raises(ValueError, match="time_axis names 'y'"):
+        gl.from_onnx(path, time_axis={"y": 1})
     with pytest.raises(ValueError, match="time_axis is 2"):
         gl.from_onnx(path, time_axis=2)
 
@@ -138,6 +143,40 @@ def test_the_bounded_rule_knows_the_range_of_a_centred_signal():
     found = gl.explain(network, x.reshape(1, 4, 1), "deep_taylor_bounded", low=-1, high=1, layers=["centred"])
     shares = (x - x.mean()) * weight + 2 * np.abs(weight)
     assert_close(found.layers["centred"].ravel(), found.score * shares / shares.sum(), 1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [("ReduceMean", [[2]], {}), ("Add", ["x"], {}), ("Conv", [floats(2, 3, 3)], {})],
+        [("Conv", [floats(4, 3, 2)], {"strides": [2]}), ("Reshape", [[0, 2, 20]], {}), ("Conv", [floats(2, 2, 3)], {})],
+    ],
+    ids=["a mean comes first", "a reshape mixes time with channels"],
+)
+def test_the_frames_of_an_output_are_found(steps, tmp_path):
+    network = gl.from_onnx(chain(tmp_path, (3, 20), *steps))
+    assert network.time_axis() == 1
+    assert_close(gl.explain(network, X, target=1, frames="all").score, network.forward(X)[:, 1].mean(axis=1), 1e-5)
+
+
+def test_training_crops_and_mirrors_as_for_the_twin(twins):
+    """Each makes its own draws, so the examples are such that a crop or a mirroring does not change them."""
+    x, labels = np.tile(floats(8, 3, 1), 30), np.tile(np.arange(8)[:, None] % 2, 30)
+    x[:, 1] = -x[:, 0]
+    mirror = nn.Augmentation(mirror=[1, 0, 2], mirror_signs=[-1, -1, 1])
+    found, expected = (
+        nn.Trainer(network, own, labels, augmentation=mirror).gradient(range(8))[0]
+        for network, own in zip(twins, (x, x.swapaxes(1, 2)), strict=True)
+    )
+    assert found == pytest.approx(expected, rel=1e-5)
+
+
+def test_one_logit_for_each_frame_is_trained_on_0_and_1(tmp_path):
+    network = gl.from_onnx(chain(tmp_path, (3, 20), ("Conv", [floats(1, 3, 1)], {}), ("Sigmoid", [], {})))
+    labels, p = X[:, 0] > 0, network.forward(X)[:, 0]
+    loss = nn.Trainer(network, X, labels).gradient([0, 1])[0]
+    assert loss == pytest.approx(-np.log(np.where(labels, p, 1 - p)).mean(), rel=1e-4)
 
 
 def test_the_signal_plot_has_time_across():

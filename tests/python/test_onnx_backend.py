@@ -10,6 +10,7 @@ from collections import Counter
 
 import numpy as np
 import onnx
+import pytest
 from onnx import helper, numpy_helper
 from onnx.backend.test.case.node import collect_testcases
 
@@ -57,6 +58,7 @@ def outcome(case, given, computed, path):
     return "right"
 
 
+@pytest.mark.filterwarnings("ignore:the model does not show")
 def test_each_case_is_right_or_refused(tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -68,8 +70,8 @@ def test_each_case_is_right_or_refused(tmp_path):
         }
         if not all(isinstance(value, np.ndarray | np.generic) for value in given.values()):
             continue  # sequences and optional values cannot be a network's input
-        numeric = [name for name, value in given.items() if value.dtype.kind in "fiu" and value.size]
-        floats = [name for name in numeric if given[name].dtype.kind == "f"]
+        numeric = [name for name, value in given.items() if value.dtype.kind in "fiub" and value.size]
+        floats = [name for name in numeric if given[name].dtype.kind in "fb"]
         for computed in dict.fromkeys(names for names in (tuple(numeric[:1]), tuple(floats)) if names):
             counts[result := outcome(case, given, computed, tmp_path / "case.onnx")] += 1
             wrong += [case.name] * (result == "wrong")
@@ -77,4 +79,4 @@ def test_each_case_is_right_or_refused(tmp_path):
     print(counts)
     assert not wrong
     # All their cases are of forms that are refused. test_architectures.py and test_onnx_import.py have the others.
-    assert set(OPERATORS) - shown <= {"IsNaN", "GRU", "LSTM", "GatherND", "LayerNormalization", "Min"}
+    assert set(OPERATORS) - shown <= {"IsNaN", "Erfc", "LayerNormalization", "ReverseSequence"}

@@ -7,9 +7,12 @@ import onnx
 import onnxruntime
 import pytest
 from onnx import helper
+from scipy.special import expit, softmax
 
 import gaitlens as gl
 from slow import assert_close
+
+pytestmark = pytest.mark.filterwarnings("ignore:the model does not show")
 
 
 def chain(folder, shape, *steps, batch="n"):
@@ -60,6 +63,9 @@ GRAPHS = {
     "logs": ((3, 4), [("Exp", [], {}), ("Log", [], {}), ("Erf", [], {}), ("LogSoftmax", [], {}), ("Neg", [], {})]),
     "up": ((4, 5), [("ConvTranspose", [floats(4, 3, 3)], {"strides": [3], "group": 2, "output_padding": [1]})]),
     "time first": ((3, 4), [("Transpose", [], {"perm": [1, 0, 2]}), ("Gather", [-1], {})]),
+    "softplus": ((3, 4), [("Mul", [np.float32(60)], {}), ("Softplus", [], {}), ("Mul", [np.float32(0.01)], {})]),
+    "a choice": ((3, 4), [("Greater", [floats(4)], {}), ("Where", ["v0", "x", floats(3, 1)], {})]),
+    "the smaller": ((3, 4), [("Tanh", [], {}), ("Min", ["x", floats(3, 1)], {}), ("ReduceMin", [[1]], {})]),
     "people": for_two_people(("Conv", [floats(4, 3, 3, 2)], {"strides": [2, 1], "pads": [1, 0, 2, 1]})),
     "people pooled": for_two_people(("MaxPool", [], {"kernel_shape": [2, 2], "strides": [3, 2]})),
 }
@@ -90,7 +96,7 @@ def test_outputs_gradients_and_the_way_back(name, batch, tmp_path):
         (("Reshape", [[9, -1, 2]], {}), "mixes the batch axis"),
         (("ReduceMean", [np.zeros(0, int)], {}), "across the batch axis"),
         (("ReduceMean", [], {}), "across the batch axis"),
-        (("Gather", [0], {}), "across the batch axis"),
+        (("Gather", [[0, 0]], {}), "across the batch axis"),
         (("Einsum", ["x", "x"], {"equation": "nct,mct->nm"}), "across the batch axis"),
         (("Dropout", [np.float32(0.5), True], {}), "training mode"),
     ],
@@ -120,6 +126,49 @@ def test_open_shapes_and_other_files(tmp_path):
 def test_a_final_softmax_is_left_off_behind_a_transpose_too(tmp_path):
     path, x = chain(tmp_path, (2, 3), ("Softmax", [], {}), ("Transpose", [], {"perm": [0, 2, 1]})), floats(2, 2, 3)
     assert np.array_equal(gl.from_onnx(path).forward(x), x.swapaxes(1, 2))
+
+
+@pytest.mark.parametrize("op", ["Softmax", "LogSoftmax"])
+def test_a_final_softmax_is_left_off_behind_a_choice_of_frames(op, tmp_path):
+    path, x = chain(tmp_path, (2, 3), (op, [], {"axis": 1}), ("Gather", [-1], {"axis": 2})), floats(2, 2, 3)
+    assert np.array_equal(gl.from_onnx(path).forward(x), x[:, :, -1])
+
+
+def test_one_probability_keeps_its_value_and_is_explained_by_its_logit(tmp_path):
+    weight, x = floats(4, 3), floats(2, 4)
+    steps = ("MatMul", [weight], {}), ("Softmax", [], {}), ("Gather", [[1]], {"axis": 1})
+    network = gl.from_onnx(chain(tmp_path, (4,), *steps))
+    assert_close(network.forward(x), softmax(x @ weight, axis=1)[:, [1]], 1e-5)
+    assert_close(gl.explain(network, x, "lrp_z").relevance, x * weight[:, 1], 1e-5)
+    with pytest.raises(ValueError, match="one class of a softmax"):
+        gl.explain(network, x, target=False)
+    with pytest.raises(ValueError, match="one class of a softmax"):
+        gl.nn.train(network, x, [0, 1])
+
+
+def test_one_channel_stays_the_signal_under_several_gates(tmp_path):
+    weight, x = floats(4, 1, 1), floats(2, 1, 5)
+    steps = ("Conv", [weight], {}), ("Sigmoid", [], {}), ("Mul", ["x"], {}), ("ReduceSum", [[1, 2]], {"keepdims": 0})
+    found = gl.explain(gl.from_onnx(chain(tmp_path, (1, 5), *steps)), x, "lrp_z").relevance
+    assert_close(found, x * expit(x * weight[:, 0]).sum(axis=1, keepdims=True), 1e-5)
+
+
+def test_a_mask_gates_probabilities(tmp_path):
+    """The last of three channels is the mask, as MS-TCN has it between its stages."""
+    scores = ("Gather", [[0, 1]], {"axis": 1}), ("Softmax", [], {"axis": 1})
+    path = chain(tmp_path, (3, 5), *scores, ("Gather", ["x", [2]], {"axis": 1}), ("Mul", ["v1"], {}))
+    model = onnx.load(path)
+    del model.graph.node[2].input[0]
+    onnx.save(model, path)
+    found = gl.explain(gl.from_onnx(path), floats(2, 3, 5), "lrp_epsilon").relevance
+    assert found[:, :2].any() and not found[:, 2].any()
+
+
+def test_weights_that_are_used_twice_can_stay_shared(tmp_path):
+    path = chain(tmp_path, (3,), ("MatMul", [floats(3, 3)], {}), ("Tanh", [], {}), ("MatMul", ["c0_0"], {}))
+    apart, shared = gl.from_onnx(path), gl.from_onnx(path, share_weights=True)
+    assert (len(apart.parameters()), len(shared.parameters())) == (2, 1)
+    assert np.array_equal(apart.forward(x := floats(2, 3)), shared.forward(x))
 
 
 def test_a_bias_of_zeros_stays_a_parameter(tmp_path):

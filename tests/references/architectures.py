@@ -295,5 +295,36 @@ class BranchesCNN(nn.Module):
         return self.head(torch.cat([branch(own) for branch, own in zip(self.branches, x.split(1, 1), strict=True)], 1))
 
 
+class StatefulLSTM(nn.Module):
+    """Learnt first states, and a head on the last cell state."""
+
+    shape = (7, 3)
+
+    def __init__(self):
+        super().__init__()
+        self.memory, self.head = nn.LSTM(3, 4, batch_first=True, bidirectional=True), nn.Linear(16, CLASSES)
+        self.start = nn.Parameter(torch.randn(2, 2, 1, 4))
+
+    def forward(self, x):
+        every, (_, cell) = self.memory(x, tuple(own.repeat(1, x.size(0), 1) for own in self.start))
+        return self.head(torch.cat([every.mean(1), cell[0], cell[1]], 1))
+
+
+class GRUOfEachSensor(nn.Module):
+    """Sensors folded into the batch axis, an assignment to a slice, and Mish."""
+
+    shape = (6, 2, 3)
+
+    def __init__(self):
+        super().__init__()
+        self.memory, self.head = nn.GRU(3, 4, batch_first=True), nn.Linear(8, CLASSES)
+
+    def forward(self, x):
+        change = torch.zeros_like(x)
+        change[:, 1:] = x[:, 1:] - x[:, :-1]
+        every = self.memory(change.transpose(1, 2).flatten(0, 1))[0]
+        return self.head(F.mish(every[:, -1]).reshape(-1, 8))
+
+
 ALL = (FCN, ResNet1D, InceptionTime, STGCN, STGCNTwoPeople, AGCN, CTRGCN, MSTCN, MSGCN, CausalTCN, DeepConvLSTM, BiGRU)
-ALL += (SqueezeExcite, EEGNet, UNet, Transformer, WearablesResNet, BranchesCNN)
+ALL += (SqueezeExcite, EEGNet, UNet, Transformer, WearablesResNet, BranchesCNN, StatefulLSTM, GRUOfEachSensor)

@@ -7,10 +7,12 @@ from functools import partial
 from importlib.metadata import distribution, version
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import architectures
 import numpy as np
 import onnx
+import pytest
 import torch
 from captum.attr import IntegratedGradients
 from torch.nn import functional as F
@@ -94,7 +96,14 @@ def squeeze_excite_under_lxt(model, x):
     return model.head((x * lxt_rules().stop_gradient(model.excite(x.mean(2)))[..., None]).amax(2))
 
 
+def graph_under_lxt(model, x):
+    """CTR-GCN's computed graph comes from its one tanh, and is held constant."""
+    with mock.patch("torch.tanh", lambda own: lxt_rules().stop_gradient(torch.Tensor.tanh(own))):
+        return model(x)
+
+
 UNDER_LXT = {
+    "CTRGCN/lxt": graph_under_lxt,
     "Transformer/lxt": partial(transformer_under_lxt, split_attention=False),
     "Transformer/lxt_attnlrp": partial(transformer_under_lxt, split_attention=True),
     "BiGRU/lxt": gru_under_lxt,
@@ -130,7 +139,26 @@ def check_from_torch(model, x):
     assert np.abs(found - expected).max() < 1e-4 * np.abs(expected).max()
 
 
+def check_from_torch_with_other_arguments():
+    class Masked(torch.nn.Module):
+        def __init__(self, batch_first):
+            super().__init__()
+            self.encoder = torch.nn.TransformerEncoderLayer(4, 2, 4, batch_first=batch_first)
+            self.memory = torch.nn.LSTM(4, 3, 2, batch_first=True)
+
+        def forward(self, x, padding, state):
+            return self.memory(self.encoder(x, src_key_padding_mask=padding), state)[0][:, -1]
+
+    x, padding, state = torch.randn(3, 6, 4), torch.arange(6) > torch.tensor([[2], [3], [9]]), torch.randn(2, 2, 3, 3)
+    network = gl.from_torch(model := Masked(True).eval(), (x, padding, tuple(state)))
+    found = network.forward([x.numpy(), padding.numpy(), *state.transpose(1, 2).numpy()])
+    assert np.abs(found - model(x, padding, tuple(state)).detach().numpy()).max() < 1e-5
+    with pytest.raises(ValueError, match="missing batch_first"):
+        gl.from_torch(Masked(False), (x, None, None))
+
+
 if __name__ == "__main__":
+    check_from_torch_with_other_arguments()
     found = {}
     for kind in architectures.ALL:
         torch.manual_seed(0)

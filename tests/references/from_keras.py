@@ -1,4 +1,4 @@
-"""Writes keras_recurrent.npz: Keras models with an LSTM and a GRU through tf2onnx, with TensorFlow's gradients."""
+"""Writes keras_recurrent.npz: Keras models with recurrent layers through tf2onnx, with TensorFlow's gradients."""
 
 from importlib.metadata import version
 from pathlib import Path
@@ -12,8 +12,9 @@ import tf_keras
 
 def models(k):
     yield "LSTM", [k.layers.Conv1D(4, 3, padding="causal", activation="relu"), k.layers.MaxPool1D(), k.layers.LSTM(5)]
-    if k is tf_keras:  # tf2onnx writes the GRU of Keras 3 as a Loop
-        yield "GRU", [k.layers.Bidirectional(k.layers.GRU(3, return_sequences=True)), k.layers.GlobalAveragePooling1D()]
+    yield "GRU", [k.layers.Bidirectional(k.layers.GRU(3, return_sequences=True)), k.layers.GlobalAveragePooling1D()]
+
+    yield "RNN", [k.layers.SimpleRNN(4)]  # from Keras 3, this and the GRU come as a Loop
 
 
 if __name__ == "__main__":

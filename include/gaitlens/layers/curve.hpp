@@ -6,7 +6,7 @@
 
 namespace gaitlens::detail {
 
-enum class CurveKind { gelu, erf, clip, exp, log, sqrt, reciprocal };
+enum class CurveKind { gelu, erf, clip, exp, log, sqrt, reciprocal, softplus, step };
 
 /// Functions of one value that, unlike `Activation`, need their input for their derivative.
 template <class T> class Curve : public Layer<T> {
@@ -33,6 +33,8 @@ public:
         case CurveKind::log: return run(pass, {Op::log, {x}}, y);
         case CurveKind::sqrt: run(pass, {Op::inverse_root, {x}, 0}, y); return invert(pass, y, y);
         case CurveKind::reciprocal: return invert(pass, x, y);
+        case CurveKind::softplus: return softplus(pass);
+        case CurveKind::step: run(pass, {Op::constant, {}, 1}, y); return run(pass, {Op::where_positive, {y, x}}, y);
         }
     }
 
@@ -52,6 +54,17 @@ private:
     void invert(const Pass<T>& pass, const T* x, T* out, T factor = 1) const {
         run(pass, {Op::constant, {}, factor}, pass.scratch);
         run(pass, {Op::divide, {pass.scratch, x}}, out);
+    }
+
+    /// max(x, 0) + log(1 + exp(-|x|)), which cannot overflow.
+    void softplus(const Pass<T>& pass) const {
+        T *const y = pass.output, *const rest = pass.scratch;
+        run(pass, {Op::leaky_relu, {pass.inputs[0]}, -1}, rest);
+        run(pass, {Op::exp, {rest}, -1}, rest);
+        run(pass, {Op::affine, {rest}, 1, 1}, rest);
+        run(pass, {Op::log, {rest}}, rest);
+        run(pass, {Op::positive, {pass.inputs[0]}}, y);
+        run(pass, {Op::add, {y, rest}, 1, 1}, y);
     }
 
     /// The share of a standard normal distribution that lies below the input.
@@ -85,6 +98,8 @@ private:
         case CurveKind::log: return invert(pass, x, slope);
         case CurveKind::sqrt: return invert(pass, y, slope, T(0.5));
         case CurveKind::reciprocal: return run(pass, {Op::multiply, {y, y}, -1}, slope);
+        case CurveKind::softplus: return run(pass, {Op::sigmoid, {x}}, slope);
+        case CurveKind::step: return run(pass, {Op::constant, {}, 0}, slope);
         }
     }
 

@@ -78,7 +78,8 @@ template <class T> std::map<std::string, LayerFactory<T>>& layer_factories() {
         {"log", create<T, Curve<T>, CurveKind::log>},
         {"sqrt", create<T, Curve<T>, CurveKind::sqrt>},
         {"reciprocal", create<T, Curve<T>, CurveKind::reciprocal>},
-
+        {"softplus", create<T, Curve<T>, CurveKind::softplus>},
+        {"step", create<T, Curve<T>, CurveKind::step>},
         {"gru", create<T, Gru<T>>},
         {"lstm", create<T, Lstm<T>>},
         {"graph_conv", create<T, GraphConvolution<T>>},

@@ -19,7 +19,7 @@ template <class T> Slide slide_in_time(const Graph<T>& graph, Index node) {
     static const std::set<std::string> pointwise{
         "dense",   "relu", "leaky_relu", "elu",      "sigmoid",     "tanh",    "gelu",       "erf",
         "clip",    "exp",  "log",        "sqrt",     "reciprocal",  "softmax", "layer_norm", "batch_norm",
-        "dropout", "add",  "multiply",   "identity", "concatenate", "reshape"};
+        "dropout", "add",  "multiply",   "identity", "concatenate", "reshape", "softplus",   "step"};
     const std::string& op = graph.op(node);
     const Shape& input = graph[graph[node].inputs.at(0)].info().output;
     const Shape& output = graph[node].info().output;

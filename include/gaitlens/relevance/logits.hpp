@@ -5,7 +5,7 @@
 namespace gaitlens {
 namespace detail {
 
-/// The sigmoids whose values reach `output` unchanged, and by no other way.
+/// The sigmoids and softmaxes whose values reach `output` unchanged, and by no other way.
 template <class T> std::vector<Index> final_sigmoids(const Graph<T>& graph, Index output) {
     std::vector<bool> moved(graph.size()), computed_with(graph.size());
     moved[output] = true;
@@ -13,7 +13,7 @@ template <class T> std::vector<Index> final_sigmoids(const Graph<T>& graph, Inde
     for (Index node = output; node >= 0; --node) {
         const bool is_final = moved[node] && !computed_with[node];
         const bool only_moves = graph[node].info().linear && graph[node].info().role == Role::routing;
-        if (is_final && graph.op(node) == "sigmoid") found.push_back(node);
+        if (is_final && (graph.op(node) == "sigmoid" || graph.op(node) == "softmax")) found.push_back(node);
         if (!moved[node] && !computed_with[node]) continue;
         for (const Index input : graph[node].inputs) (is_final && only_moves ? moved : computed_with)[input] = true;
     }
@@ -63,8 +63,8 @@ private:
 
 } // namespace detail
 
-/// The network without the sigmoids that end in this output. Relevance starts from logits: a probability is positive
-/// even where its logit is negative, which would turn the map's sign.
+/// The network without the sigmoids or softmaxes that end in this output. Relevance starts from logits: a probability
+/// is positive even where its logit is negative, which would turn the map's sign.
 template <class T> Network<T> up_to_logits(const Network<T>& network, const std::string& output = {}) {
     const std::vector<Index> sigmoids = detail::final_sigmoids(network.graph(), network.graph().find_output(output));
     if (sigmoids.empty()) return network;
@@ -78,6 +78,10 @@ template <class T> Network<T> up_to_logits(const Network<T>& network, const std:
 /// For a single logit z: a network whose one output is (-z, z), so that either class can be a target. The last weights
 /// are negated, and not the map, since rules such as alpha-beta treat the two signs differently.
 template <class T> Network<T> with_both_classes(const Network<T>& network, const std::string& output = {}) {
+    for (const Index last : detail::final_sigmoids(network.graph(), network.graph().find_output(output)))
+        if (network.graph().op(last) == "softmax")
+            detail::fail("the output is one class of a softmax, so it is no single logit; leave the target out, or ",
+                         "export all the classes");
     const Network<T> logits = up_to_logits(network, output);
     const Index node = logits.graph().find_output(output);
     if (logits.graph()[node].size() != 1)

@@ -25,6 +25,10 @@ public:
         const Shape& shape = graph()[graph().inputs()[0]].info().output;
         const Augmenter<T> augmenter(training_ ? options.augmentation : Augmentation{}, data_.inputs[0].shape[1],
                                      shape[0], element_count(shape) / shape[0]);
+        const bool is_cropped = data_.inputs[0].shape[1] != shape[0];
+        if (graph().time_axis(graph().inputs()[0]) != 0 && (is_cropped || !augmenter.only_copies()))
+            fail("crops and augmentation take frames first, but the network does not; train it in Python, or give ",
+                 "examples shaped ", shape_text(shape), " and no augmentation");
         for (const Task& task : tasks_)
             if (augmenter.moves_time()) task.labels.require_they_can_move();
         workers_ = plan_->worker_count(lanes_);
@@ -113,6 +117,9 @@ private:
             objective.output = graph.name(node);
             if (std::count(outputs.begin(), outputs.end(), node))
                 fail("the output '", objective.output, "' has two objectives");
+            if (graph.time_axis(node) != 0 && objective.loss != Objective::Loss::squared_error)
+                fail("the output '", objective.output, "' has its frames on axis ", graph.time_axis(node),
+                     ", but its loss needs them first; train it in Python, or add a transpose layer");
             const LossFunction<T> function(objective, graph[node].info().output);
             const Index frames = graph[graph.inputs()[0]].info().output[0];
             tasks_.push_back({node,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array, InputData, input_arrays, real_array, whole_number
 from gaitlens._helpers.progress import Progress
+from gaitlens.nn._training_layout import TrainingLayout
 from gaitlens.nn.network import Network
 
 Labels = ArrayLike | Mapping[str, ArrayLike]
@@ -19,11 +20,13 @@ Labels = ArrayLike | Mapping[str, ArrayLike]
 class Loss:
     """How one output's error is measured. A label of NaN is missing and takes no part.
 
-    "cross_entropy" takes class numbers or probabilities; "squared_error" takes values; "gaussian_mixture" takes one
+    "cross_entropy" takes class numbers or probabilities, or 0 and 1 for a single logit;
+    "squared_error" takes values; "gaussian_mixture" takes one
     value for an output of m mixing logits, m means and m log deviations.
 
     An output shaped (frames, ...) has a loss for every frame. Its labels have as many frames as the input, and then
-    follow crops and stretches, or as many as the output.
+    follow crops and stretches, or as many as the output. An imported output (classes, frames) or
+    (stages, classes, frames) takes a class for each frame too, and the stages' losses are summed.
     """
 
     kind: str = "cross_entropy"
@@ -101,12 +104,18 @@ def _labelled_outputs(network: Network, y: Labels) -> list[str]:
 
 
 def _dataset(
-    network: Network, x: InputData, y: Labels, outputs: Sequence[str], weights: ArrayLike | None = None
+    layout: TrainingLayout, network: Network, x: InputData, y: Labels, weights: ArrayLike | None = None
 ) -> tuple[Any, ...]:
-    if set(_labelled_outputs(network, y)) != set(outputs):
-        raise ValueError(f"the validation labels must be for the same outputs as the training labels: {list(outputs)}")
-    labels = [real_array(y[name] if isinstance(y, Mapping) else y, "the labels") for name in outputs]
-    return input_arrays(x, network.inputs), labels, () if weights is None else real_array(weights, "sampling_weights")
+    by_output = y if isinstance(y, Mapping) else {network.outputs[0]: y}
+    labels = layout.labels({name: real_array(values, "the labels") for name, values in by_output.items()})
+    inputs = layout.inputs(input_arrays(x, network.inputs))
+    return inputs, labels, () if weights is None else real_array(weights, "sampling_weights")
+
+
+def _laid_out(network: Network, y: Labels, settings: TrainOptions) -> tuple[TrainingLayout, dict[str, Any]]:
+    options = settings._for_engine(_labelled_outputs(network, y))
+    layout = TrainingLayout(network, options["objectives"])
+    return layout, options | {"objectives": layout.objectives}
 
 
 def train(
@@ -127,7 +136,10 @@ def train(
     If training fails or is interrupted, the network stays as it was.
     """
     settings = TrainOptions(**options)
+    layout, engine_options = _laid_out(network, y, settings)
     outputs = _labelled_outputs(network, y)
+    if validation is not None and set(_labelled_outputs(network, validation[1])) != set(outputs):
+        raise ValueError(f"the validation labels must be for the same outputs as the training labels: {outputs}")
     reports: list[dict[str, float]] = []
     with Progress("training", settings.epochs, progress) as bar:
 
@@ -137,11 +149,11 @@ def train(
             answer = callback(report) if callback else None
             return answer is None or bool(answer)
 
-        held_out = None if validation is None else _dataset(network, *validation, outputs)
-        engine, best = network._engine.trained(
-            _dataset(network, x, y, outputs, sampling_weights), held_out, settings._for_engine(outputs), on_epoch
+        held_out = None if validation is None else _dataset(layout, network, *validation)
+        engine, best = layout.network._engine.trained(
+            _dataset(layout, network, x, y, sampling_weights), held_out, engine_options, on_epoch
         )
-    network._use(engine)
+    network._use(engine if layout.network is network else network._engine.with_parameters(engine.parameters()))
     return History(reports, best)
 
 
@@ -152,12 +164,11 @@ class Trainer:
     """
 
     def __init__(self, network: Network, x: InputData, y: Labels, **options: Any) -> None:
-        outputs = _labelled_outputs(network, y)
         self._options = TrainOptions(**options)
         self._start = network
-        self._engine = network._engine.Trainer(
-            network._engine, _dataset(network, x, y, outputs), self._options._for_engine(outputs)
-        )
+        layout, engine_options = _laid_out(network, y, self._options)
+        engine = layout.network._engine
+        self._engine = engine.Trainer(engine, _dataset(layout, network, x, y), engine_options)
 
     def step(self, batch: ArrayLike, learning_rate: float | None = None) -> float:
         """One update from the examples with these numbers. Returns their loss before it."""
@@ -170,4 +181,4 @@ class Trainer:
 
     def network(self) -> Network:
         """The network as trained so far."""
-        return self._start._copy_of(self._engine.network())
+        return self._start._copy_of(self._start._engine.with_parameters(self._engine.network().parameters()))

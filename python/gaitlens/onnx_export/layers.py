@@ -173,7 +173,7 @@ def _mixture_mean(g: Graph, layer: Layer) -> str:
     return g.sum(g.op("Mul", g.op("Softmax", g.take(layer.x, logits, 1), axis=1), g.take(layer.x, means, 1)), 1)
 
 
-_NAMED_ALIKE = ("relu", "sigmoid", "tanh", "erf", "exp", "log", "sqrt", "reciprocal", "softmax")
+_NAMED_ALIKE = ("relu", "sigmoid", "tanh", "erf", "exp", "log", "sqrt", "reciprocal", "softmax", "softplus")
 LAYERS: dict[str, Callable[[Graph, Layer], str]] = {
     "dense": _dense,
     **dict.fromkeys(("conv1d", "conv2d", "max_pool1d", "max_pool2d", "avg_pool1d", "avg_pool2d"), _sliding),
@@ -195,6 +195,7 @@ LAYERS: dict[str, Callable[[Graph, Layer], str]] = {
     "layer_norm": _layer_norm,
     "gelu": lambda g, layer: g.op("Mul", layer.x, g.affine(g.op("Erf", g.op("Mul", layer.x, 0.5**0.5)), 0.5, 0.5)),
     "clip": _clip,
+    "step": lambda g, layer: g.where_positive(layer.x, 1.0, 0.0),
     "lstm": _lstm,
     "gru": _gru,
     "graph_conv": _graph_conv,

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.onnx_import.values import ACROSS_BATCH, Origin, Value
+from gaitlens.onnx_import.values import ACROSS_BATCH, Origin, Value, common_origins
 
 _HELPERS = ("reshape", "transpose")
 
@@ -22,27 +24,67 @@ class Assembly:
         self._nodes: dict[str, dict[str, Any]] = {}
         self._parameters: dict[str, dict[str, Array]] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
-        self._time_axes: dict[str, tuple[int, int]] = {}  # by input: the axis, and how certain it is
+        self.repeating = 0  # how many loops the next layers are in
+        self._repeated: dict[str, str] = {}  # the label of each layer in a loop
+        self._uses_of_a_name = Counter[str]()
+        self._signs_of_time: dict[tuple[str, int], int] = {}  # for an axis of an input: how certain it is
 
     def suggest_time(self, origin: Origin, certainty: int) -> None:
-        """The first of the most certain suggestions names an input's time axis."""
-        if origin and certainty > self._time_axes.get(origin[0], (0, 0))[1]:
-            self._time_axes[origin[0]] = origin[1], certainty
+        if origin:
+            self._signs_of_time[origin] = max(certainty, self._signs_of_time.get(origin, 0))
 
-    def time_axis(self, name: str) -> int:
-        return self._time_axes.get(name, (0, 0))[0]
+    def time_axes(self, name: str) -> list[int]:
+        """The axes of an input that are most certainly time. With any sign of time, the longest comes first."""
+        shape = self._shapes[name]
+        signs = {axis: self._signs_of_time.get((name, axis), 0) for axis, size in enumerate(shape) if size > 1}
+        best = [axis for axis, certainty in signs.items() if certainty == max(signs.values())]
+        return sorted(best, key=lambda axis: -shape[axis] * bool(signs[axis])) or [0]
+
+    def is_computed_from(self, value: Value, source: Value) -> bool:
+        """By way of signals, not of gates."""
+        wanted = source.node
+        while self._nodes[wanted]["op"] in (*_HELPERS, "affine"):
+            wanted = self._nodes[wanted]["inputs"][0]
+        seen, waiting = set(), [value.node]
+        while waiting and wanted not in seen:
+            if (name := waiting.pop()) not in seen:
+                seen.add(name)
+                node = self._nodes[name]
+                waiting += node["inputs"][: None if node["attributes"].get("second", "signal") == "signal" else 1]
+        return wanted in seen
+
+    @contextmanager
+    def in_a_loop(self) -> Iterator[None]:
+        """Layers made within this share their parameters with those of the same label and values."""
+        self.repeating += 1
+        try:
+            yield
+        finally:
+            self.repeating -= 1
 
     def mark_time_axis(self, node: str, axis: int) -> None:
         self._nodes[node]["attributes"] |= {"time_axis": axis} if axis else {}
 
-    def needed_for(self, outputs: Sequence[str]) -> tuple[list[dict[str, Any]], dict[str, Array]]:
-        """The inputs, and the nodes and parameters that the outputs depend on."""
+    def needed_for(self, outputs: Sequence[str], share: bool) -> tuple[list[dict[str, Any]], dict[str, Array]]:
+        """The inputs, and the nodes and parameters that the outputs depend on.
+
+        Layers with the same values share them if they are steps of one loop, or with `share` if they have weights.
+        """
         needed = set(outputs)
         for name, node in reversed(self._nodes.items()):
             if name in needed or node["op"] == "input":
                 needed |= {name, *node["inputs"]}
         names = [name for name in self._nodes if name in needed]
-        parameters = {f"{name}.{key}": values for name in names for key, values in self._parameters[name].items()}
+        parameters, owners = dict[str, Array](), dict[tuple[Any, ...], str]()
+        for name in names:
+            node, own = self._nodes[name], self._parameters[name]
+            kind: tuple[Any, ...] = (node["op"], *((values.shape, values.tobytes()) for values in own.values()))
+            if not (share and len(np.unique(own.get("weight", 0))) > 2):
+                kind += (self._repeated.get(name, name) if own and node["op"] != "batch_norm" else name,)
+            if owners.setdefault(kind, name) == name:
+                parameters |= {f"{name}.{key}": values for key, values in own.items()}
+            else:
+                node["shares"] = owners[kind]
         return [self._nodes[name] for name in names], parameters
 
     def add(
@@ -55,9 +97,10 @@ class Assembly:
     ) -> str:
         """`shape` is that of the first input unless given."""
         name = stem = f"{self.label}_{op}" if op in _HELPERS else self.label
-        number = 1
         while name in self._nodes:
-            name = f"{stem}_{(number := number + 1)}"
+            self._uses_of_a_name[stem] += 1
+            name = f"{stem}_{self._uses_of_a_name[stem] + 1}"
+        self._repeated |= {name: self.label} if self.repeating else {}
         self._nodes[name] = {"name": name, "op": op, "inputs": list(inputs), "attributes": attributes or {}}
         self._parameters[name] = {key: np.array(value, dtype=float) for key, value in parameters.items()}
         self._shapes[name] = self._shapes[inputs[0]] if shape is None else tuple(shape)
@@ -110,7 +153,7 @@ class Assembly:
         """A function of values that have one shape."""
         first = values[0]
         nodes = [self.arranged(value, first.order, self._shapes[first.node]) for value in values]
-        return first.at(self.add(op, nodes, None, attributes))
+        return replace(first.at(self.add(op, nodes, None, attributes)), origins=common_origins(values))
 
     def _along(self, value: Value, order: Sequence[int], axis: int) -> tuple[str, int]:
         """A node that has `axis` even if its length is 1, and the place of that axis."""
@@ -138,8 +181,11 @@ class Assembly:
             raise ValueError(ACROSS_BATCH)
         nodes, places = zip(*(self._along(value, first.order, axis) for value in values), strict=True)
         node = self.add("concatenate", nodes, _resized(self._shapes[nodes[0]], places[0], total), {"axis": places[0]})
-        origins = next((value.origins for value in values if value.origins), ())
-        return replace(first.at(node, _resized(first.shape, axis, total)), origins=origins)
+        return replace(first.at(node, _resized(first.shape, axis, total)), origins=common_origins(values))
+
+    def stacked(self, values: Sequence[Value]) -> Value:
+        """Along a new first axis."""
+        return self.joined([self.reshaped(value, (1, *value.whole_shape)) for value in values], 0)
 
     def expanded(self, value: Value, whole: Sequence[int]) -> Value:
         """NumPy's broadcasting to a shape."""
@@ -149,12 +195,12 @@ class Assembly:
                 value = self.take(value, axis, [0] * size)
         return value
 
-    def table(self, constant: Array, like: Value) -> Value:
+    def table(self, constant: Array, like: Value, learnt: bool = True) -> Value:
         """One example's constant as a node, for a layer that takes only nodes."""
-        source, attributes = self.reshape(like.node, [math.prod(like.shape)]), {"positions": [-1] * constant.size}
-        zeros = self.add("select", [source], [constant.size], attributes)
+        source = self.reshape(like.node, [math.prod(self._shapes[like.node])])
+        zeros = self.add("select", [source], [constant.size], {"positions": [-1] * constant.size})
         value = Value(zeros, constant.shape, tuple(range(constant.ndim)), like.batch)
-        return self.scaled(value, 1.0, constant, "shift")
+        return self.scaled(value, 1.0, constant, "shift" if learnt else "none") if learnt or constant.any() else value
 
     def scaled(self, value: Value, gain: ArrayLike, offset: ArrayLike = 0.0, trained: str | None = None) -> Value:
         """gain x + offset. It becomes part of the layer before if it can, as a bias must for LRP.

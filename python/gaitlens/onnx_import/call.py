@@ -19,6 +19,7 @@ class Call:
     inputs: Sequence[Any]  # Values, constant arrays, or None where left out
     attributes: dict[str, Any]
     outputs: int
+    used_outputs: int  # up to the last that anything reads
     opset: int
 
     @property

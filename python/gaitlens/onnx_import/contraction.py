@@ -12,7 +12,7 @@ import numpy as np
 from gaitlens.onnx_import.arithmetic import product, total
 from gaitlens.onnx_import.assembly import Assembly
 from gaitlens.onnx_import.call import Call
-from gaitlens.onnx_import.values import ACROSS_BATCH, Value
+from gaitlens.onnx_import.values import ACROSS_BATCH, UNITS, Origin, Value
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,24 @@ class _Factor:
         """Its axes with these letters last. The others have the length 1."""
         return sorted(range(len(self.letters)), key=lambda axis: "".join(letters).find(self.letters[axis]))
 
+    def origin(self, letter: str) -> Origin:
+        if letter not in self.letters:
+            return None
+        return self.item.origin(self.letters.index(letter)) if isinstance(self.item, Value) else UNITS
+
+    def mixes(self, other: _Factor, target: str) -> tuple[bool, bool, int]:
+        """How surely it holds the weights of a mix: it was squashed, or pairs an axis with itself as a graph does."""
+        summed = [(self.size(own), self.origin(own)) for own in self.letters if own not in target]
+        kept = [(self.size(own), self.origin(own)) for own in self.letters if own in target and other.size(own) == 1]
+        return self.item.gate > 1, any(axis in kept and axis[0] > 1 for axis in summed), self.item.gate
+
     @property
     def batch(self) -> tuple[str, int] | None:
         return self.item.batch and (self.letters[self.item.batch.axis], self.item.batch.inner)
 
 
 def _contract(net: Assembly, a: _Factor, b: _Factor, target: str) -> Value:
-    if not isinstance(a.item, Value) or (isinstance(b.item, Value) and a.item.gate > b.item.gate):
+    if not isinstance(a.item, Value) or (isinstance(b.item, Value) and a.mixes(b, target) > b.mixes(a, target)):
         a, b = b, a  # the signal comes first
     x, fixed = a.item, not isinstance(b.item, Value)
     if a.batch and (a.batch[0] not in target or not (fixed or a.batch == b.batch)):
@@ -57,15 +68,19 @@ def _contract(net: Assembly, a: _Factor, b: _Factor, target: str) -> Value:
         channel = target.index(new[0]) if len(new) == 1 else None
     else:
         second = net.table(b.item, x) if fixed else b.item
-        kind = "gate" if fixed else "attention" if second.gate > x.gate else "signal"
+        kind = "gate" if fixed else "attention" if b.mixes(a, target) > a.mixes(b, target) else "signal"
         left = net.arranged(x, a.order(both + own + summed), [groups, m, k])
         right = net.arranged(second, b.order(both + summed + new), [groups, k, n])
         node = net.add("matmul", [left, right], [groups, m, n], {"second": kind})
     batch = a.batch and replace(x.batch, axis=target.index(a.batch[0]))
     order = tuple(map(target.index, both + own + new))
-    origins = tuple(x.origin(a.letters.index(letter)) if letter in a.letters else None for letter in target)
-    for origin in origins:
-        net.suggest_time(origin, 1)
+    origins = tuple(a.origin(letter) or b.origin(letter) for letter in target)
+    for letter in target:
+        net.suggest_time(a.origin(letter), 1)
+    if fixed and len(summed) == len(new) == 1 and k == n and len(both + own) > 2:  # a graph, whose joints stay joints
+        origins = tuple(
+            a.origin(summed[0]) if letter in new else own for letter, own in zip(target, origins, strict=True)
+        )
     return Value(node, tuple(sizes[letter] for letter in target), order, batch or None, channel, origins=origins)
 
 

@@ -30,6 +30,11 @@ def reduce(call: Call) -> Value:
     return x if call.attributes.get("keepdims", 1) else net.without(x, axes)
 
 
+def least(call: Call) -> Value:
+    turned = replace(call, op="ReduceMax", inputs=[call.net.scaled(call.x.shared(), -1.0), *call.inputs[1:]])
+    return call.net.scaled(reduce(turned), -1.0)
+
+
 def length(call: Call) -> Value:
     squares = call.net.together("multiply", [call.x, call.x])
     return call.net.each("sqrt", reduce(replace(call, op="ReduceSum", inputs=[squares, *call.inputs[1:]])))
@@ -66,7 +71,7 @@ def layer_norm(call: Call) -> Value:
 
 def _log_softmax(call: Call, axes: Sequence[int]) -> Value:
     """The logarithm of a softmax would be infinite where that rounds to 0."""
-    net, x = call.net, replace(call.x, channel=None)
+    net, x = call.net, call.x.shared()
 
     def reduced(op: str, value: Value) -> Value:
         return reduce(replace(call, op=op, inputs=[value], attributes={"axes": axes}))
@@ -75,10 +80,14 @@ def _log_softmax(call: Call, axes: Sequence[int]) -> Value:
     return total(net, [lowered, net.scaled(net.each("log", reduced("ReduceSum", net.each("exp", lowered))), -1.0)])
 
 
-def softmax(call: Call) -> Value:
+def softmax_axes(call: Call) -> range:
     rank, old = len(call.x.shape), call.opset < 13
     axis = call.attributes.get("axis", 1 if old else -1) % rank
-    axes = range(axis, rank if old else axis + 1)
+    return range(axis, rank if old else axis + 1)
+
+
+def softmax(call: Call) -> Value:
+    axes = softmax_axes(call)
     return _log_softmax(call, axes) if call.op == "LogSoftmax" else replace(_by_rows(call, "softmax", axes, {}), gate=2)
 
 

@@ -5,18 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from gaitlens.onnx_import import arithmetic, contraction, moving, normalising, recurrent, sliding
+from gaitlens.onnx_import import arithmetic, choosing, contraction, moving, normalising, recurrent, sliding
 from gaitlens.onnx_import.call import Call
 
+_BOOL = 9
 _RESHAPES = ("Flatten", "Reshape", "Squeeze", "Unsqueeze")
 REARRANGING = (*_RESHAPES, "Transpose", "Identity")
+KEEP_LOGITS = (*REARRANGING, "Slice", "Gather", "Split", "Concat")
 _MOVING: dict[str, Callable[[Call], Any]] = {
     **dict.fromkeys(_RESHAPES, moving.reshape),
-    **dict.fromkeys(("Identity", "Dropout", "Cast"), moving.same),
+    **dict.fromkeys(("Identity", "Dropout"), moving.same),
+    "Cast": lambda call: choosing.truth(call) if call.attributes["to"] == _BOOL else moving.same(call),
     "Transpose": moving.transpose,
     "Concat": moving.concat,
     "Slice": moving.slice_,
     **dict.fromkeys(("Gather", "GatherND"), moving.gather),
+    "ScatterND": moving.scatter,
+    "ReverseSequence": moving.reverse,
     "Split": moving.split,
     "Expand": moving.expand,
     "Tile": moving.tile,
@@ -32,8 +37,9 @@ OPERATORS: dict[str, Callable[[Call], Any]] = {
     "Gemm": contraction.gemm,
     "MatMul": contraction.matmul,
     "Einsum": contraction.einsum,
-    **dict.fromkeys(("LSTM", "GRU"), recurrent.recurrent),
+    **dict.fromkeys(("LSTM", "GRU", "RNN"), recurrent.recurrent),
     **dict.fromkeys(("GlobalAveragePool", "GlobalMaxPool", "ReduceMean", "ReduceMax", "ReduceSum"), normalising.reduce),
+    "ReduceMin": normalising.least,
     "ReduceL2": normalising.length,
     "BatchNormalization": normalising.batch_norm,
     **dict.fromkeys(("LayerNormalization", "InstanceNormalization"), normalising.layer_norm),
@@ -42,6 +48,7 @@ OPERATORS: dict[str, Callable[[Call], Any]] = {
     **dict.fromkeys(("Add", "Sum", "Mean", "Sub", "Mul", "Div"), arithmetic.combine),
     **dict.fromkeys(("Clip", "Max", "Min"), arithmetic.clip),
     "Pow": arithmetic.power,
-    "Where": arithmetic.where,
+    "Where": choosing.where,
+    **choosing.COMPARISONS,
     **arithmetic.FUNCTIONS,
 }

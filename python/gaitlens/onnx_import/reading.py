@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 from gaitlens._helpers.files import PathLike, existing_file
@@ -13,14 +14,16 @@ def from_onnx(
     path: PathLike,
     *,
     shapes: Mapping[str, Sequence[int]] | None = None,
-    time_axis: int | None = None,
+    time_axis: int | Mapping[str, int] | None = None,
+    share_weights: bool = False,
     device: str | None = None,
 ) -> Network:
     """A network from an ONNX file. It takes input, and gives relevance, in the model's own layout.
 
     A final softmax is left off, so that `forward` gives logits. `shapes` gives one example's shape, by input, where
     the file leaves more than the batch size open. docs/onnx.md lists the operators; any other is refused by name.
-    `time_axis` says which axis of one example holds the frames; by default it is the one that the model slides along.
+    `time_axis` says which axis of one example holds the frames, for the inputs or by input and output; by default it is
+    the one that the model slides along. With `share_weights`, layers with the same weights keep them in common.
     """
     try:
         import onnx
@@ -35,8 +38,11 @@ def from_onnx(
         raise ValueError(f"{file} is cut short or is not an ONNX model ({error}); export it again") from None
     try:
         importer = Importer(model, shapes or {}, time_axis)
-        nodes, parameters = importer.net.needed_for(importer.outputs)
+        nodes, parameters = importer.net.needed_for(importer.outputs, share_weights)
         description = {"nodes": nodes, "outputs": importer.outputs}
-        return Network(description, dtype=importer.dtype, parameters=parameters, device=device)
+        network = Network(description, dtype=importer.dtype, parameters=parameters, device=device)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
+    for doubt in importer.doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return network

@@ -10,7 +10,7 @@ import numpy as np
 from gaitlens._helpers.arrays import Array
 from gaitlens.onnx_import.assembly import Assembly
 from gaitlens.onnx_import.call import Call
-from gaitlens.onnx_import.values import ACROSS_BATCH, Value
+from gaitlens.onnx_import.values import ACROSS_BATCH, UNITS, Value
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,10 @@ def _axes(call: Call, kernel: Any) -> list[_Axis]:
     pads, automatic = call.attributes.get("pads", [0] * 2 * rank), call.attributes.get("auto_pad", "NOTSET")
     axes = list(map(_Axis, call.x.shape[2:], kernel, strides, dilations, pads[:rank], pads[rank:]))
     for place, axis in enumerate(axes):
-        call.net.suggest_time(call.x.origin(2 + place), 3 if 1 < axis.kernel < axis.size else 2)
+        call.net.suggest_time(
+            call.x.origin(2 + place),
+            3 if axis.kernel > 1 and (axis.kernel < axis.size or axis.before + axis.after) else 2,
+        )
     for place, axis in enumerate(axes if automatic.startswith("SAME") else []):
         total = max(0, (-(-axis.size // axis.stride) - 1) * axis.stride + axis.span - axis.size)
         before = total // 2 if automatic == "SAME_UPPER" else total - total // 2
@@ -96,7 +99,9 @@ def _convolve(call: Call, x: Value, axes: list[_Axis], weight: Array) -> Value:
     groups, bias = call.attributes.get("group", 1), call.constant(2)
     parameters = {"weight": np.moveaxis(weight, (0, 1), (-1, -2))} | ({} if bias is None else {"bias": bias})
     own = {"filters": len(weight), "bias": bias is not None} | ({"groups": groups} if groups > 1 else {})
-    return _slide(call.net, x, axes, "grouped_conv" if groups > 1 else "conv", own, **parameters)
+    return _slide(call.net, x, axes, "grouped_conv" if groups > 1 else "conv", own, **parameters).with_origin(
+        [1], UNITS
+    )
 
 
 def conv(call: Call) -> Value:
@@ -180,7 +185,7 @@ def resize(call: Call) -> Value:
         low, high = np.floor(at).astype(int), np.ceil(at).astype(int)
         if call.attributes.get("mode") == "linear" and np.any(high > low):
             share = np.moveaxis(np.array(at - low, ndmin=len(x.shape)), -1, axis)
-            ends = [replace(net.take(x, axis, end), channel=None) for end in (low, high)]
+            ends = [net.take(x, axis, end).shared() for end in (low, high)]
             x = net.together("add", [net.scaled(ends[0], 1 - share, 0, "none"), net.scaled(ends[1], share, 0, "none")])
         else:
             up = {"floor": False, "ceil": True, "round_prefer_ceil": at - low >= 0.5}.get(rounding, at - low > 0.5)

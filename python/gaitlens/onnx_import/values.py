@@ -13,6 +13,14 @@ from gaitlens._helpers.arrays import Array
 ACROSS_BATCH = "it works across the batch axis, and examples must stay independent"
 
 Origin = tuple[str, int] | None  # an input, and an axis of one example
+UNITS: Origin = ("", 0)  # made by a weighted layer
+CLASSES: Origin = ("", 1)  # that a softmax ran along
+
+
+def common_origins(values: Sequence[Value]) -> tuple[Origin, ...]:
+    """Of values with the same axes: the first origin that any has."""
+    rank = len(values[0].shape)
+    return tuple(next(filter(None, (value.origin(axis) for value in values)), None) for axis in range(rank))
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,7 @@ class Value:
     order: tuple[int, ...]  # the ONNX axes, in the order that the node stores them
     batch: Batch | None  # None for a file that takes one example, where no operator can mix examples
     channel: int | None = None  # if `node` is weighted or a batch norm that only this value uses: its channel axis
-    gate: int = 0  # how surely it gates a product: 3 a divisor, 2 after a sigmoid or softmax, 1 after a tanh or erf
+    gate: int = 0  # how surely it gates a product: 3 a divisor or comparison, 2 a sigmoid or softmax, 1 a tanh or erf
     pads: tuple[tuple[int, int], ...] = ()  # borders of zeros, which a convolution can supply itself
     bare: str = ""  # the node without those borders
     origins: tuple[Origin, ...] = ()  # for each axis, the axis of an input that it comes from
@@ -48,13 +56,30 @@ class Value:
         shape = self.shape if shape is None else shape
         return Value(node, tuple(shape), tuple(order or self.order), self.batch, origins=self.origins)
 
+    def shared(self) -> Value:
+        """For a value that is read twice, so that nothing is folded into its layer."""
+        return replace(self, channel=None)
+
     def origin(self, axis: int) -> Origin:
         return self.origins[axis] if self.origins and self.shape[axis] > 1 else None
 
     def origins_under(self, shape: Sequence[int]) -> tuple[Origin, ...]:
-        """An axis outlives a reshape if it keeps its length and its stride."""
-        known = {(size, math.prod(self.shape[axis:])): self.origin(axis) for axis, size in enumerate(self.shape)}
-        return tuple(known.get((size, math.prod(shape[axis:]))) for axis, size in enumerate(shape))
+        """A new axis has the origin of the old ones that it is made of, if they agree."""
+        found = []
+        for axis, size in enumerate(shape):
+            stride, extent = math.prod(shape[axis + 1 :]), math.prod(shape[axis:])
+            sources = {
+                self.origin(old)
+                for old, length in enumerate(self.shape)
+                if length > 1 and math.prod(self.shape[old + 1 :]) < extent and math.prod(self.shape[old:]) > stride
+            }
+            found.append(sources.pop() if len(sources) == 1 and size > 1 else None)
+        return tuple(found)
+
+    def with_origin(self, axes: Sequence[int], origin: Origin) -> Value:
+        return replace(
+            self, origins=tuple(origin if axis in axes else self.origin(axis) for axis in range(len(self.shape)))
+        )
 
     def within(self, axes: Sequence[int] | Array | int) -> list[int]:
         """The axes counted from 0. None of them may hold the batch."""

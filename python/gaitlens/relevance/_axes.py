@@ -9,45 +9,17 @@ from typing import Any
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.nn._frames_first import to_frames_first, with_outputs
 from gaitlens.nn.network import Network
-
-
-def _rebuilt(network: Network, nodes: list[dict[str, Any]], outputs: list[str]) -> Network:
-    description = {"nodes": nodes, "outputs": outputs}
-    return Network(description, dtype=network.dtype, parameters=network.parameters(), device=network.device)
-
-
-def _node(name: str, op: str, *inputs: str, **attributes: Any) -> dict[str, Any]:
-    return {"name": name, "op": op, "inputs": list(inputs), "attributes": attributes}
-
-
-def taking_frames_first(network: Network) -> Network:
-    """The one input as (frames, channels), if it has two axes longer than 1. Otherwise the network as it is."""
-    name, axis = network.inputs[0], network.time_axis()
-    shape = network.shapes()[name]
-    if (len(shape) == 2 and not axis) or sum(size > 1 for size in shape[:axis] + shape[axis + 1 :]) > 1:
-        return network
-    frames, channels = shape[axis], math.prod(shape) // shape[axis]
-    opening = [_node(f"{name}, frames first", "input", shape=[frames, channels])]
-    if math.prod(shape[:axis]) > 1:
-        opening.append(_node(f"{name}, channels first", "transpose", opening[-1]["name"], axes=[0, 1, 2]))
-    opening.append(_node(name, "reshape", opening[-1]["name"], shape=list(shape)))
-    return _rebuilt(network, opening + network.description()["nodes"][1:], network.outputs)
 
 
 def giving_frames_first(network: Network, output: str, stretch: list[int] | None = None) -> Network:
     """The one output as (frames, everything else), or its logits' mean over a stretch."""
-    network = network._copy_of(network._engine.up_to_logits(output)) if stretch else network
-    axis, shape, nodes = network.time_axis(output), network.shapes()[output], network.description()["nodes"]
-    steps: list[tuple[str, dict[str, Any]]] = [("transpose", {"axes": [0, axis, axis + 1]})] if axis else []
-    steps.append(("reshape", {"shape": [shape[axis], math.prod(shape) // shape[axis]]}))
+    steps = to_frames_first(network.shapes()[output], network.time_axis(output))
     if stretch:
+        network = network._copy_of(network._engine.up_to_logits(output))
         steps += [("select", {"positions": list(range(*stretch))}), ("global_avg_pool", {})]
-    last = output
-    for op, attributes in steps:
-        nodes.append(_node(f"{output}, {op}", op, last, **attributes))
-        last = nodes[-1]["name"]
-    return _rebuilt(network, nodes, [last])
+    return with_outputs(network, {f"{output}, frames first": (output, steps)})
 
 
 def _as_example(name: str, values: Array, shape: tuple[int, ...], time_axis: int) -> Array:

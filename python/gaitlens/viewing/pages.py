@@ -17,8 +17,8 @@ from gaitlens.estimators.loading import load
 from gaitlens.estimators.walk_finding import References
 from gaitlens.model import Model
 from gaitlens.nn import Network
+from gaitlens.nn._frames_first import taking_frames_first
 from gaitlens.recordings.recording import Recording
-from gaitlens.relevance._axes import taking_frames_first
 from gaitlens.report.document import Report, Section
 from gaitlens.viewing import facts
 from gaitlens.viewing.cutting import Cut, cut_recording, end_to_end
@@ -59,7 +59,7 @@ class Applier:
             raise TypeError(f"expected a fitted estimator, a model, a network or a model file, but got {source!r:.80}")
         if len(model.network.inputs) != 1:
             raise ValueError("the model has several inputs, and a recording is one; use gaitlens.explain in Python")
-        if isinstance(self.estimator, Network | Model) and not model.conditioning:
+        if model.network.time_axis() and not model.conditioning:
             model = replace(model, network=taking_frames_first(model.network))
         self.model, self.method, self.reading = model, method, reading
         if isinstance(reference, str) and reference in ("own", "training") and not Path(reference).exists():
