@@ -27,10 +27,18 @@ target_include_directories(gaitlens INTERFACE
 target_link_libraries(gaitlens INTERFACE "$<BUILD_INTERFACE:${GAITLENS_DEPENDENCIES}>")
 
 if(GAITLENS_CUDA)
-  if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES)
-    set(CMAKE_CUDA_ARCHITECTURES 80 90) # newer GPUs compile the embedded PTX when the program starts
+  if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+    set(default_architectures ON)
   endif()
   enable_language(CUDA)
+  if(default_architectures)
+    # From the T4 on. 90 comes with PTX, which any other newer GPU compiles when the program starts.
+    set(architectures 75-real 80-real 90)
+    if(CMAKE_CUDA_COMPILER_VERSION VERSION_GREATER_EQUAL 12.8)
+      list(APPEND architectures 100-real 120-real)
+    endif()
+    set(CMAKE_CUDA_ARCHITECTURES ${architectures} CACHE STRING "CUDA architectures" FORCE)
+  endif()
   add_subdirectory(cuda)
 endif()
 

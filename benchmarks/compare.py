@@ -155,6 +155,8 @@ def main() -> None:
     try:
         gl.nn.sequential((1,), [], device=options.device)
     except ValueError as error:
+        if "there is no usable GPU" not in str(error):
+            raise
         print(f"skipped: no GPU ({error})")
         return
 

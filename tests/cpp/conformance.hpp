@@ -108,6 +108,15 @@ template <class T> void run_products(Bench<T>& bench) {
         bench.backend.multiply(size, read_only(a), read_only(b), c, i / 4 % 2);
         bench.record(detail::text("product ", i), c.data, size.batch * size.rows * c.row_stride);
 
+        const Index result = size.rows * size.columns; // three groups of two, which share their left factor
+        T* const grouped = bench.random(6 * result);
+        bench.backend.multiply_groups(
+            {3, 0, 2 * size.depth * size.columns, 2 * result}, {2, size.rows, size.depth, size.columns},
+            {bench.random(size.rows * size.depth), size.depth},
+            {bench.random(6 * size.depth * size.columns), size.columns, size.depth * size.columns},
+            {grouped, size.columns, i % 2 * result}, i / 2 % 2);
+        bench.record(detail::text("groups of products ", i), grouped, 6 * result);
+
         const Extent extent{size.batch, size.rows, size.columns};
         const Index inner = 1 + i % 3, count = extent.outer * extent.rows * extent.columns * inner;
         T* turned = bench.random(count);

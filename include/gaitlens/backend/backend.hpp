@@ -17,7 +17,8 @@ template <class T> struct Sink {
     bool accumulate = false;
 };
 
-/// Convolution weights, with the copy that `Backend::prepare_filter` made for the input gradient.
+/// Convolution weights, with the copy that `Backend::prepare_filter` made. The CPU reads that in the input gradient
+/// only.
 template <class T> struct Filter {
     const T* weights = nullptr;
     const T* prepared = nullptr;
@@ -30,11 +31,18 @@ template <class T> struct Matrices {
     T* data = nullptr;
     Index row_stride = 0, batch_stride = 0;
     bool transposed = false;
+
+    [[nodiscard]] Matrices moved(Index values) const { return {data + values, row_stride, batch_stride, transposed}; }
 };
 
 /// For each of `batch` matrices: (rows x depth) times (depth x columns).
 struct ProductSize {
     Index batch = 1, rows = 1, depth = 1, columns = 1;
+};
+
+/// `count` products of stacks, and how far each factor and the result move from one to the next. A factor may stay.
+struct Groups {
+    Index count = 1, a = 0, b = 0, c = 0;
 };
 
 /// The primitives that layers, losses and rules are written against. Pointers are device pointers unless named
@@ -61,6 +69,11 @@ public:
     /// `bias` may be null. With `rectify`, ReLU is applied last.
     virtual void convolve(const Window& window, Index examples, const T* x, const T* weights, const T* bias, Sink<T> y,
                           bool rectify) = 0;
+    /// The same for weights that have been prepared, which a device need not convert again.
+    virtual void convolve_prepared(const Window& window, Index examples, const T* x, Filter<T> filter, const T* bias,
+                                   Sink<T> y, bool rectify) {
+        convolve(window, examples, x, filter.weights, bias, y, rectify);
+    }
     virtual void convolve_input_gradient(const Window& window, Index examples, const T* dy, Filter<T> filter,
                                          Sink<T> dx) = 0;
     /// Adds to `dw`.
@@ -69,6 +82,12 @@ public:
     /// c = a b. Only `a` and `b` may be transposed. If the batch stride of `c` is 0, the products are summed.
     virtual void multiply(ProductSize size, Matrices<const T> a, Matrices<const T> b, Matrices<T> c,
                           bool accumulate) = 0;
+    /// `multiply` for each group, such as each example. A device does them all at once.
+    virtual void multiply_groups(Groups groups, ProductSize size, Matrices<const T> a, Matrices<const T> b,
+                                 Matrices<T> c, bool accumulate) {
+        for (Index i = 0; i < groups.count; ++i)
+            multiply(size, a.moved(i * groups.a), b.moved(i * groups.b), c.moved(i * groups.c), accumulate);
+    }
     /// (outer, rows, columns, inner) to (outer, columns, rows, inner).
     virtual void transpose(Extent extent, Index inner, const T* x, Sink<T> y) = 0;
 

@@ -43,10 +43,10 @@ public:
     }
 
     void prepare(Backend<T>& backend, std::span<T* const> parameters, T* prepared, bool for_backward) const override {
-        if (for_backward) backend.prepare_filter(window_, parameters[0], prepared);
+        if (for_backward || !backend.on_host()) backend.prepare_filter(window_, parameters[0], prepared);
     }
 
-    void forward(const Pass<T>& pass) const override { this->convolve(pass, pass.parameters[0]); }
+    void forward(const Pass<T>& pass) const override { this->convolve(pass, {pass.parameters[0], pass.prepared}); }
 
     void backward(const Pass<T>& pass, const Flow<T>& gradient) const override {
         if (!gradient.parameters.empty()) {

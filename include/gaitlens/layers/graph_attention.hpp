@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gaitlens/layers/layer.hpp>
+#include <gaitlens/layers/frame_blocks.hpp>
 
 namespace gaitlens::detail {
 
@@ -40,15 +40,14 @@ public:
         for_each_block(pass, [&](const Block& b) {
             // With joints last, each embedding is one (channels x frames, joints) matrix.
             T* const embedded = pass.memory + (pass.backward_follows ? b.position * window_.filters : 0);
-            pass.backend.convolve(b.window, 1, pass.inputs[0] + b.position * window_.channels, pass.parameters[0],
-                                  pass.parameters[1], {pass.scratch}, false);
-            pass.backend.transpose(Extent::matrix(b.window.positions(), window_.filters), 1, pass.scratch, {embedded});
-            for (Index k = 0; k < partitions_; ++k) {
-                const T* source = embedded + k * b.depth * joints_;
-                pass.backend.multiply(
-                    {1, joints_, b.depth, joints_}, {source + b.half(), joints_, 0, true}, {source, joints_},
-                    {pass.output + b.example * this->output_size() + k * joints_, partitions_ * joints_}, !b.first);
-            }
+            pass.backend.convolve(b.window, b.examples, pass.inputs[0] + b.position * window_.channels,
+                                  pass.parameters[0], pass.parameters[1], {pass.scratch}, false);
+            pass.backend.transpose({b.examples, b.window.positions(), window_.filters}, 1, pass.scratch, {embedded});
+            pass.backend.multiply_groups(
+                {b.examples, embedded_size_, embedded_size_, this->output_size()},
+                {partitions_, joints_, b.depth, joints_}, {embedded + b.half(), joints_, b.depth * joints_, true},
+                {embedded, joints_, b.depth * joints_},
+                {pass.output + b.example * this->output_size(), partitions_ * joints_, joints_}, !b.first);
         });
         pass.backend.apply(count, {Op::affine, {pass.output}, T(1) / static_cast<T>(depth_)}, {similarities(pass)});
         pass.backend.log_softmax(count / joints_, joints_, similarities(pass), pass.output);
@@ -60,10 +59,10 @@ public:
                            {similarities(pass)});
         go_back(pass, 1, gradient.inputs[0], [&](const Block& b, const T* embedded) {
             if (gradient.parameters.empty()) return;
-            pass.backend.convolve_weight_gradient(b.window, 1, pass.inputs[0] + b.position * window_.channels, embedded,
-                                                  gradient.parameters[0]);
-            pass.backend.sum(Extent::matrix(b.window.positions(), window_.filters), {embedded, window_.filters}, {},
-                             {gradient.parameters[1], true});
+            pass.backend.convolve_weight_gradient(b.window, b.examples, pass.inputs[0] + b.position * window_.channels,
+                                                  embedded, gradient.parameters[0]);
+            pass.backend.sum(Extent::matrix(b.examples * b.window.positions(), window_.filters),
+                             {embedded, window_.filters}, {}, {gradient.parameters[1], true});
         });
     }
 
@@ -74,37 +73,35 @@ public:
         pass.backend.copy(pass.examples * this->output_size(), relevance.output, {similarities(pass)});
         go_back(pass, T(0.5), sink, [&](const Block& b, const T* embedded) {
             if (!bias_share) return;
-            pass.backend.sum(Extent::matrix(b.window.positions(), window_.filters), {embedded, window_.filters}, {},
-                             {pass.scratch});
-            pass.backend.sum_rows(1, window_.filters, pass.scratch, pass.parameters[1], {bias_share + b.example, true});
+            pass.backend.sum({b.examples, b.window.positions(), window_.filters},
+                             {embedded, window_.filters, embedded_size_}, {}, {pass.scratch});
+            pass.backend.sum({b.examples, window_.filters, 1}, {pass.scratch, 1, window_.filters},
+                             {pass.parameters[1], 1}, {bias_share + b.example, true});
         });
         pass.backend.apply(pass.examples * window_.input_size(), {Op::multiply, {sink.data, pass.inputs[0]}}, sink);
     }
 
 private:
-    /// Some frames of one example: few enough that their embeddings stay in cache.
-    struct Block {
-        Index example, position; // position counts (example, frame, joint)
-        Index depth;             // embedding channels x frames
-        bool first;
+    struct Block : FrameBlock {
+        Index position; // counts (example, frame, joint)
+        Index depth;    // embedding channels x frames
         Window window;
 
         /// Where the target's embeddings start.
         [[nodiscard]] Index half() const { return window.output_size() / 2; }
     };
 
-    [[nodiscard]] T* similarities(const Pass<T>& pass) const { return pass.scratch + 2 * embedded_size_; }
+    [[nodiscard]] T* similarities(const Pass<T>& pass) const {
+        return pass.scratch + 2 * pass.examples * embedded_size_;
+    }
 
     template <class Visit> void for_each_block(const Pass<T>& pass, const Visit& visit) const {
         const Index frames = window_.positions() / joints_;
-        const Index length =
-            std::max<Index>(1, pass.backend.chunk_bytes() / (3 * joints_ * window_.filters * Index{sizeof(T)}));
-        for (Index example = 0; example < pass.examples; ++example)
-            for (Index t = 0; t < frames; t += length) {
-                const Index count = std::min(length, frames - t);
-                visit(Block{example, (example * frames + t) * joints_, depth_ / frames * count, t == 0,
-                            Window::pointwise(count * joints_, window_.channels, window_.filters)});
-            }
+        const Index length = pass.backend.chunk_bytes() / (3 * joints_ * window_.filters * Index{sizeof(T)});
+        for_each_frame_block(pass, frames, length, [&](const FrameBlock& b) {
+            visit(Block{b, (b.example * frames + b.frame) * joints_, depth_ / frames * b.frames,
+                        Window::pointwise(b.frames * joints_, window_.channels, window_.filters)});
+        });
     }
 
     /// Starts from attention times its gradient, in `similarities`. `use` gets each block's gradient at the embeddings.
@@ -120,14 +117,15 @@ private:
         for_each_block(pass, [&](const Block& b) {
             const T* embedded = pass.memory + b.position * window_.filters;
             for (const bool of_target : {false, true}) // each side's gradient comes from the other's embedding
-                pass.backend.multiply({partitions_, b.depth, joints_, joints_},
-                                      {embedded + (of_target ? 0 : b.half()), joints_, b.depth * joints_},
-                                      {ds + b.example * size, partitions_ * joints_, joints_, of_target},
-                                      {pass.scratch + (of_target ? b.half() : 0), joints_, b.depth * joints_}, false);
-            T* const upright = pass.scratch + b.window.output_size();
-            pass.backend.transpose(Extent::matrix(window_.filters, b.window.positions()), 1, pass.scratch, {upright});
+                pass.backend.multiply_groups(
+                    {b.examples, embedded_size_, size, embedded_size_}, {partitions_, b.depth, joints_, joints_},
+                    {embedded + (of_target ? 0 : b.half()), joints_, b.depth * joints_},
+                    {ds + b.example * size, partitions_ * joints_, joints_, of_target},
+                    {pass.scratch + (of_target ? b.half() : 0), joints_, b.depth * joints_}, false);
+            T* const upright = pass.scratch + b.examples * b.window.output_size();
+            pass.backend.transpose({b.examples, window_.filters, b.window.positions()}, 1, pass.scratch, {upright});
             if (dx.data)
-                pass.backend.convolve_input_gradient(b.window, 1, upright, {pass.parameters[0], pass.prepared},
+                pass.backend.convolve_input_gradient(b.window, b.examples, upright, {pass.parameters[0], pass.prepared},
                                                      {dx.data + b.position * window_.channels, dx.accumulate});
             use(b, upright);
         });

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gaitlens/layers/frame_blocks.hpp>
 #include <gaitlens/layers/weighted.hpp>
 
 namespace gaitlens::detail {
@@ -61,7 +62,7 @@ public:
             // cache.
             T* const gathered = pass.memory + (pass.training ? b.position * partitions_ * channels_ : 0);
             gather(pass, b, pass.inputs[0], gathered);
-            pass.backend.convolve(b.window, 1, gathered, pass.parameters[0], bias,
+            pass.backend.convolve(b.window, b.examples, gathered, pass.parameters[0], bias,
                                   {pass.output + b.position * filters_}, pass.rectify);
         });
     }
@@ -70,12 +71,13 @@ public:
         const bool trains = !gradient.parameters.empty();
         const Sink<T> attention = gradient.inputs.size() > 1 ? gradient.inputs[1] : Sink<T>{};
         go_back(pass, gradient.output, 1, gradient.inputs[0], attention.data || (trains && adaptive_),
-                trains ? gradient.parameters[0] : nullptr, [&](Index example, const T* graph_gradient) {
+                trains ? gradient.parameters[0] : nullptr, [&](const Block& b, const T* graph_gradient) {
                     if (trains && adaptive_)
-                        pass.backend.copy(graph_size(), graph_gradient, {gradient.parameters.back(), true});
+                        pass.backend.sum(Extent::matrix(b.examples, graph_size()), {graph_gradient, graph_size()}, {},
+                                         {gradient.parameters.back(), true});
                     if (attention.data)
-                        pass.backend.copy(graph_size(), graph_gradient,
-                                          {attention.data + example * graph_size(), attention.accumulate});
+                        pass.backend.copy(b.examples * graph_size(), graph_gradient,
+                                          {attention.data + b.example * graph_size(), attention.accumulate});
                 });
         if (trains && this->has_bias())
             pass.backend.sum(Extent::matrix(pass.examples * frames_ * joints_, filters_), {gradient.output, filters_},
@@ -97,18 +99,18 @@ public:
 
     void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
                Sink<T> z) const override {
-        T* const gathered = pass.scratch + 4 * graph_room();
         for_each_block(pass, partitions_of(weights), 1, [&](const Block& b) {
+            T* const gathered = after_graphs(pass, b, 4);
             gather(pass, b, x, gathered);
-            pass.backend.convolve(b.window, 1, gathered, weights.data.get(), bias,
+            pass.backend.convolve(b.window, b.examples, gathered, weights.data.get(), bias,
                                   {z.data + b.position * filters_, z.accumulate}, false);
         });
     }
 
     void transpose(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* s, Sink<T> x) const override {
-        T* const spread = pass.scratch + 4 * graph_room();
         for_each_block(pass, partitions_of(weights), 1, [&](const Block& b) {
-            pass.backend.convolve_input_gradient(b.window, 1, s + b.position * filters_,
+            T* const spread = after_graphs(pass, b, 4);
+            pass.backend.convolve_input_gradient(b.window, b.examples, s + b.position * filters_,
                                                  this->filter_in(weights, b.window), {spread});
             scatter(pass, b, spread, x);
         });
@@ -117,20 +119,18 @@ public:
     /// AttnLRP (Achtibat et al. 2024): what flows along an attention edge is halved between the attention and the
     /// values.
     void transpose_with_attention(const Pass<T>& pass, const T* s, Sink<T> x, Sink<T> attention) const override {
-        go_back(pass, s, T(0.5), x, true, nullptr, [&](Index example, const T* graph_gradient) {
-            const Index at = example * graph_size();
-            pass.backend.apply(graph_size(), {Op::multiply, {graph_gradient, pass.inputs[1] + at}, T(0.5)},
+        go_back(pass, s, T(0.5), x, true, nullptr, [&](const Block& b, const T* graph_gradient) {
+            const Index at = b.example * graph_size();
+            pass.backend.apply(b.examples * graph_size(), {Op::multiply, {graph_gradient, pass.inputs[1] + at}, T(0.5)},
                                {attention.data + at, attention.accumulate});
         });
     }
 
 private:
-    /// Some frames of one example: few enough that their gathered features stay in cache.
-    struct Block {
-        Index example, frames, position; // position counts (example, frame, joint)
-        bool first, last;
+    struct Block : FrameBlock {
+        Index position; // counts (example, frame, joint)
         const T* graph;
-        Index partitions;
+        Index graph_step, partitions; // the step to the next example's graph
         Window window;
     };
 
@@ -143,73 +143,81 @@ private:
         return !weights.unchanged && may_be_negative_ ? 2 * partitions_ : partitions_;
     }
 
-    /// One example's whole graph, at the start of the scratch; or split by sign, after it.
-    const T* graph_of(const Pass<T>& pass, Index example, Index partitions, T attention_share) const {
+    /// The place in the scratch after that many graphs for each of the block's examples.
+    [[nodiscard]] T* after_graphs(const Pass<T>& pass, const FrameBlock& b, Index count) const {
+        return pass.scratch + count * b.examples * graph_room();
+    }
+
+    /// The whole graphs, at the start of the scratch; or split by sign, after that. Without attention there is one.
+    const T* graph_of(const Pass<T>& pass, const FrameBlock& b, Index partitions, T attention_share) const {
         const T* graph = pass.prepared + graph_room();
+        const Index size = graph_size(), count = pass.inputs.size() > 1 ? b.examples : 1;
         if (pass.inputs.size() > 1) {
-            pass.backend.apply(graph_size(),
-                               {Op::add, {graph, pass.inputs[1] + example * graph_size()}, 1, attention_share},
-                               {pass.scratch});
+            pass.backend.map(Extent::matrix(count, size),
+                             {Op::add, {{graph, {pass.inputs[1] + b.example * size, size}}}, 1, attention_share},
+                             {pass.scratch, size}, false);
             graph = pass.scratch;
         }
         if (partitions == partitions_) return graph;
         const Index row = partitions_ * joints_;
-        T* const split = pass.scratch + graph_room();
-        pass.backend.map(Extent::matrix(joints_, row), {Op::positive, {{{graph, row}}}}, {split, 2 * row}, false);
-        pass.backend.map(Extent::matrix(joints_, row), {Op::add, {{{split, 2 * row}, {graph, row}}}, 1, -1},
-                         {split + row, 2 * row}, false);
+        const Extent rows = Extent::matrix(count * joints_, row);
+        T* const split = after_graphs(pass, b, 1);
+        pass.backend.map(rows, {Op::positive, {{{graph, row}}}}, {split, 2 * row}, false);
+        pass.backend.map(rows, {Op::add, {{{split, 2 * row}, {graph, row}}}, 1, -1}, {split + row, 2 * row}, false);
         return split;
     }
 
     template <class Visit>
     void for_each_block(const Pass<T>& pass, Index partitions, T attention_share, const Visit& visit) const {
         const Index frame_bytes = joints_ * (partitions * channels_ + channels_ + filters_) * Index{sizeof(T)};
-        const Index length = std::max<Index>(1, pass.backend.chunk_bytes() / 2 / frame_bytes);
-        for (Index example = 0; example < pass.examples; ++example) {
-            const T* graph = graph_of(pass, example, partitions, attention_share);
-            for (Index t = 0; t < frames_; t += length) {
-                const Index frames = std::min(length, frames_ - t);
-                visit(Block{example, frames, (example * frames_ + t) * joints_, t == 0, t + frames == frames_, graph,
-                            partitions, mixing(frames, partitions)});
-            }
-        }
+        const Index graph_step = pass.inputs.size() > 1 ? joints_ * partitions * joints_ : 0;
+        const T* graph = nullptr;
+        for_each_frame_block(pass, frames_, pass.backend.chunk_bytes() / 2 / frame_bytes, [&](const FrameBlock& b) {
+            if (b.first) graph = graph_of(pass, b, partitions, attention_share);
+            visit(Block{b, (b.example * frames_ + b.frame) * joints_, graph, graph_step, partitions,
+                        mixing(b.frames, partitions)});
+        });
     }
 
     /// (frames, joints, channels) to (frames, joints, partitions, channels).
     void gather(const Pass<T>& pass, const Block& b, const T* x, T* gathered) const {
-        const Index rows = joints_ * b.partitions;
-        pass.backend.multiply({b.frames, rows, joints_, channels_}, {b.graph, joints_},
-                              {x + b.position * channels_, channels_, joints_ * channels_},
-                              {gathered, channels_, rows * channels_}, false);
+        const Index rows = joints_ * b.partitions, frame = joints_ * channels_;
+        pass.backend.multiply_groups({b.examples, b.graph_step, frames_ * frame, b.window.input_size()},
+                                     {b.frames, rows, joints_, channels_}, {b.graph, joints_},
+                                     {x + b.position * channels_, channels_, frame},
+                                     {gathered, channels_, rows * channels_}, false);
     }
 
     void scatter(const Pass<T>& pass, const Block& b, const T* spread, Sink<T> x) const {
-        const Index rows = joints_ * b.partitions;
-        pass.backend.multiply({b.frames, joints_, rows, channels_}, {b.graph, joints_, 0, true},
-                              {spread, channels_, rows * channels_},
-                              {x.data + b.position * channels_, channels_, joints_ * channels_}, x.accumulate);
+        const Index rows = joints_ * b.partitions, frame = joints_ * channels_;
+        pass.backend.multiply_groups({b.examples, b.graph_step, b.window.input_size(), frames_ * frame},
+                                     {b.frames, joints_, rows, channels_}, {b.graph, joints_, 0, true},
+                                     {spread, channels_, rows * channels_},
+                                     {x.data + b.position * channels_, channels_, frame}, x.accumulate);
     }
 
-    /// Calls `with_graph_gradient` once for each example, if `graph_wanted`.
+    /// Calls `with_graph_gradient` after the last block of any example, if `graph_wanted`.
     template <class Use>
     void go_back(const Pass<T>& pass, const T* dy, T attention_share, Sink<T> dx, bool graph_wanted, T* dw,
                  const Use& with_graph_gradient) const {
-        T* const graph_gradient = pass.scratch + graph_room();
-        T* const spread = pass.scratch + 2 * graph_room();
-        const Index rows = joints_ * partitions_;
+        const Index rows = joints_ * partitions_, frame = joints_ * channels_;
         for_each_block(pass, partitions_, attention_share, [&](const Block& b) {
+            T* const graph_gradient = after_graphs(pass, b, 1);
+            T* const spread = after_graphs(pass, b, 2);
             if (dw)
-                pass.backend.convolve_weight_gradient(b.window, 1, pass.memory + b.position * partitions_ * channels_,
+                pass.backend.convolve_weight_gradient(b.window, b.examples,
+                                                      pass.memory + b.position * partitions_ * channels_,
                                                       dy + b.position * filters_, dw);
             if (!dx.data && !graph_wanted) return;
-            pass.backend.convolve_input_gradient(b.window, 1, dy + b.position * filters_,
+            pass.backend.convolve_input_gradient(b.window, b.examples, dy + b.position * filters_,
                                                  {pass.parameters[0], pass.prepared + 2 * graph_room()}, {spread});
             if (dx.data) scatter(pass, b, spread, dx);
             if (!graph_wanted) return;
-            pass.backend.multiply({b.frames, rows, channels_, joints_}, {spread, channels_, rows * channels_},
-                                  {pass.inputs[0] + b.position * channels_, channels_, joints_ * channels_, true},
-                                  {graph_gradient, joints_}, !b.first);
-            if (b.last) with_graph_gradient(b.example, graph_gradient);
+            pass.backend.multiply_groups({b.examples, b.window.input_size(), frames_ * frame, graph_size()},
+                                         {b.frames, rows, channels_, joints_}, {spread, channels_, rows * channels_},
+                                         {pass.inputs[0] + b.position * channels_, channels_, frame, true},
+                                         {graph_gradient, joints_}, !b.first);
+            if (b.last) with_graph_gradient(b, graph_gradient);
         });
     }
 

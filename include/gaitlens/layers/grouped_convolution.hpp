@@ -39,10 +39,11 @@ public:
     void prepare(Backend<T>& backend, std::span<T* const> parameters, T* prepared, bool for_backward) const override {
         for (Index group = 0; group < groups_; ++group)
             backend.map(block(), {Op::affine, {own<const T>(parameters[0], group)}}, whole(prepared, group), false);
-        if (for_backward) backend.prepare_filter(window_, prepared, prepared + aligned(window_.weight_size()));
+        if (for_backward || !backend.on_host())
+            backend.prepare_filter(window_, prepared, prepared + aligned(window_.weight_size()));
     }
 
-    void forward(const Pass<T>& pass) const override { this->convolve(pass, pass.prepared); }
+    void forward(const Pass<T>& pass) const override { this->convolve(pass, filter_of(pass)); }
 
     void backward(const Pass<T>& pass, const Flow<T>& gradient) const override {
         if (!gradient.parameters.empty()) {
@@ -55,8 +56,7 @@ public:
             this->add_bias_gradient(pass, gradient);
         }
         if (gradient.inputs[0].data)
-            pass.backend.convolve_input_gradient(window_, pass.examples, gradient.output,
-                                                 {pass.prepared, pass.prepared + aligned(window_.weight_size())},
+            pass.backend.convolve_input_gradient(window_, pass.examples, gradient.output, filter_of(pass),
                                                  gradient.inputs[0]);
     }
 
@@ -74,6 +74,10 @@ public:
     }
 
 private:
+    [[nodiscard]] Filter<T> filter_of(const Pass<T>& pass) const {
+        return {pass.prepared, pass.prepared + aligned(window_.weight_size())};
+    }
+
     /// One group's weights, and where they lie in the parameter and in the whole weights.
     [[nodiscard]] Extent block() const { return {window_.taps(), seen_, window_.filters / groups_}; }
     template <class Value> [[nodiscard]] Strided<Value> own(Value* weights, Index group) const {

@@ -85,10 +85,9 @@ public:
                                                   gradient.parameters[weight]);
             pass.backend.sum(Extent::matrix(s.n * frames_, 4 * units_), {pass.scratch, 4 * units_}, {},
                              {gradient.parameters[bias], true});
-            for (Index e = 0; e < s.n && frames_ > 1; ++e)
-                pass.backend.multiply({1, units_, frames_ - 1, 4 * units_},
-                                      {s.hidden(0) + e * units_, s.n * units_, 0, true},
-                                      {pass.scratch + (e * frames_ + 1) * 4 * units_, 4 * units_},
+            if (frames_ > 1)
+                pass.backend.multiply({s.n, units_, frames_ - 1, 4 * units_}, {s.hidden(0), s.n * units_, units_, true},
+                                      {pass.scratch + 4 * units_, 4 * units_, frames_ * 4 * units_},
                                       {gradient.parameters[recurrent], 4 * units_}, true);
         }
         if (gradient.inputs[0].data)

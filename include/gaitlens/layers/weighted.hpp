@@ -63,16 +63,16 @@ public:
 
     void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
                Sink<T> z) const override {
-        pass.backend.convolve(window_, pass.examples, x, weights.data.get(), bias, z, false);
+        pass.backend.convolve_prepared(window_, pass.examples, x, this->filter_in(weights, window_), bias, z, false);
     }
     void transpose(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* s, Sink<T> x) const override {
         pass.backend.convolve_input_gradient(window_, pass.examples, s, this->filter_in(weights, window_), x);
     }
 
 protected:
-    void convolve(const Pass<T>& pass, const T* weights) const {
-        pass.backend.convolve(window_, pass.examples, pass.inputs[0], weights,
-                              this->has_bias() ? pass.parameters[1] : nullptr, {pass.output}, pass.rectify);
+    void convolve(const Pass<T>& pass, Filter<T> filter) const {
+        pass.backend.convolve_prepared(window_, pass.examples, pass.inputs[0], filter,
+                                       this->has_bias() ? pass.parameters[1] : nullptr, {pass.output}, pass.rectify);
     }
 
     void add_bias_gradient(const Pass<T>& pass, const Flow<T>& gradient) const {

@@ -10,6 +10,7 @@ int main() try {
     try {
         device("cuda")();
     } catch (const Error& error) {
+        if (!std::string_view(error.what()).starts_with("there is no usable GPU")) throw;
         std::cout << "skipped: no GPU (" << error.what() << ")\n";
         return 77;
     }

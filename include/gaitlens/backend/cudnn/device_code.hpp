@@ -65,6 +65,27 @@ struct SumKernel {
     }
 };
 
+struct EmptyKernel {
+    GAITLENS_FORMULA void operator()(Index /*i*/) const {}
+};
+
+/// Writes where each matrix of a product lies: all of a's, then b's, then c's.
+struct AddressKernel {
+    struct Stack {
+        const float* data;
+        Index group_step, batch_step;
+    };
+
+    Index batch, count;
+    Stack a, b, c;
+    const float** addresses;
+
+    GAITLENS_FORMULA void operator()(Index i) const {
+        const Stack& stack = i < count ? a : (i < 2 * count ? b : c);
+        addresses[i] = stack.data + i % count / batch * stack.group_step + i % batch * stack.batch_step;
+    }
+};
+
 struct TransposeKernel {
     Index rows, columns, inner;
     const float* x;

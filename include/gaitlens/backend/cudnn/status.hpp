@@ -13,28 +13,34 @@
 /// Every status from CUDA, cuDNN or cuBLAS passes through `check`, with the call's name and the shapes involved.
 namespace gaitlens::detail::cuda {
 
-inline constexpr const char* less_memory = "; use a smaller batch or network, or free the GPU";
+class OutOfMemory : public Error {
+public:
+    using Error::Error;
+};
+
+template <class... Context>
+[[noreturn]] void report(bool full, const char* call, const char* reason, const Context&... context) {
+    const std::string what = text(call, " failed", context..., " (", reason, ")");
+    if (full)
+        throw OutOfMemory("the GPU is out of memory: " + what + "; use a smaller batch or network, or free the GPU");
+    fail(what);
+}
 
 template <class... Context> void check(cudaError_t status, const char* call, const Context&... context) {
     if (status == cudaSuccess) return;
     static_cast<void>(cudaGetLastError()); // or the next launch would report it again
-    const bool full = status == cudaErrorMemoryAllocation;
-    fail(full ? "the GPU is out of memory: " : "", call, " failed", context..., " (", cudaGetErrorString(status), ")",
-         full ? less_memory : "");
+    report(status == cudaErrorMemoryAllocation, call, cudaGetErrorString(status), context...);
 }
 
 template <class... Context> void check(cudnnStatus_t status, const char* call, const Context&... context) {
     if (status == CUDNN_STATUS_SUCCESS) return;
-    const bool full = status == CUDNN_STATUS_INTERNAL_ERROR_DEVICE_ALLOCATION_FAILED;
-    fail(full ? "the GPU is out of memory: " : "", call, " failed", context..., " (", cudnnGetErrorString(status), ")",
-         full ? less_memory : "");
+    report(status == CUDNN_STATUS_INTERNAL_ERROR_DEVICE_ALLOCATION_FAILED, call, cudnnGetErrorString(status),
+           context...);
 }
 
 template <class... Context> void check(cublasStatus_t status, const char* call, const Context&... context) {
     if (status == CUBLAS_STATUS_SUCCESS) return;
-    const bool full = status == CUBLAS_STATUS_ALLOC_FAILED;
-    fail(full ? "the GPU is out of memory: " : "", call, " failed", context..., " (", cublasGetStatusString(status),
-         ")", full ? less_memory : "");
+    report(status == CUBLAS_STATUS_ALLOC_FAILED, call, cublasGetStatusString(status), context...);
 }
 
 /// cuDNN and cuBLAS take sizes as 32-bit integers, and cuDNN also limits the values in one tensor.
