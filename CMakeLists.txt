@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.24)
 project(gaitlens VERSION 0.1.0 LANGUAGES CXX)
 
 option(GAITLENS_BUILD_TESTS "Build the C++ tests" OFF)
+option(GAITLENS_COMPILED "Build the target gaitlens::compiled, with which programs compile faster" OFF)
 option(GAITLENS_CUDA "Build the cuDNN backend, as the target gaitlens::cuda" OFF)
 option(GAITLENS_BUILD_PYTHON "Build the Python extension; pip sets this" OFF)
 option(GAITLENS_INSTALL "Install the headers and the CMake package" ${PROJECT_IS_TOP_LEVEL})
@@ -25,6 +26,10 @@ target_include_directories(gaitlens INTERFACE
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(gaitlens INTERFACE "$<BUILD_INTERFACE:${GAITLENS_DEPENDENCIES}>")
+
+if(GAITLENS_COMPILED)
+  add_subdirectory(compiled)
+endif()
 
 if(GAITLENS_CUDA)
   if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})

@@ -17,14 +17,21 @@ from typing import Any
 
 import gaitlens as gl
 from gaitlens import _core
-from timing import fma_peak_gflops, race, resident_mb
-from workloads import DESCRIPTIONS, workload
+from timing import Work, fma_peak_gflops, race, resident_mb
+from workloads import NETWORKS, workload
 
+ALONE = "gaitlens on one thread"
 # ONNX Runtime has no such switch, so it keeps its best instructions.
 LIMITS = {"avx2": {"ATEN_CPU_CAPABILITY": "avx2", "ONEDNN_MAX_CPU_ISA": "AVX2", "MKL_ENABLE_INSTRUCTIONS": "AVX2"}}
+# With these, glibc keeps freed memory. Otherwise much of PyTorch's time on large arrays is page faults.
+KEEPING_MEMORY = {
+    "MALLOC_MMAP_THRESHOLD_": str(2**32),
+    "MALLOC_TRIM_THRESHOLD_": str(2**34),
+    "MALLOC_TOP_PAD_": str(2**28),
+}
 
 
-def measure(name: str, compiled: bool, device: str) -> list[dict[str, Any]]:
+def measure(name: str, best: bool, compiled: bool, device: str) -> list[dict[str, Any]]:
     import torch
 
     from contenders import Arena
@@ -33,25 +40,40 @@ def measure(name: str, compiled: bool, device: str) -> list[dict[str, Any]]:
     with gl.device(device):
         work = workload(name)
         rows = []
-        for task, contenders in Arena(work, compiled).all():
-            times = race(
-                contenders, rounds=3 if name == "graph" or task in ("perturbation analysis", "cross-validation") else 7
-            )
-            ours = times.pop("gaitlens")
-            best = min(times, key=lambda peer: times[peer]["median"])
-            rows.append(
-                {
-                    "model": name,
-                    "task": task,
-                    "gaitlens": ours,
-                    "peers": times,
-                    "fastest_peer": best,
-                    "ratio": times[best]["median"] / ours["median"],
-                }
-            )
+        for task, contenders in Arena(work, best, compiled).all():
+            is_long = task in ("perturbation analysis", "whole fit") or (name == "graph" and task != "single example")
+            if best and gl.get_num_threads() > 1:
+                contenders[ALONE] = on_one_thread(contenders["gaitlens"])
+            times = race(contenders, rounds=3 if is_long else 7)
+            ours, alone = times.pop("gaitlens"), times.pop(ALONE, None)
+            peer = min(times, key=lambda peer: times[peer]["median"])
+            row = {"model": name, "task": task, "gaitlens": ours, "peers": times, "fastest_peer": peer}
+            rows.append(row | {"ratio": times[peer]["median"] / ours["median"]})
+            if alone:
+                rows[-1]["over_one_thread"] = alone["median"] / ours["median"]
             if task == "batch inference":
                 rows[-1]["gflops"] = work.network._engine.flops() * len(work.x) / ours["median"] / 1e9
+            print(f"{name}, {task}: {1e3 * ours['median']:.4g} ms, {rows[-1]['ratio']:.2f}x {peer}", file=sys.stderr)
     return rows
+
+
+def on_one_thread(work: Work) -> Work:
+    threads = gl.get_num_threads()
+
+    def alone() -> None:
+        gl.set_num_threads(1)
+        work()
+        gl.set_num_threads(threads)
+
+    return alone
+
+
+def measure_both(name: str, options: argparse.Namespace, environment: dict[str, str]) -> list[dict[str, Any]]:
+    """Against the peers at their best, and against what a user gets without tuning."""
+    compiled = not options.no_compile
+    rows = in_child(f"measure({name!r}, True, {compiled}, {options.device!r})", environment | KEEPING_MEMORY)
+    plain = {row["task"]: row for row in in_child(f"measure({name!r}, False, False, {options.device!r})", environment)}
+    return [row | {"out_of_the_box": plain.get(row["task"])} for row in rows]
 
 
 def peak_memory(library: str) -> float:
@@ -64,12 +86,11 @@ def peak_memory(library: str) -> float:
         return resident_mb("VmHWM") - before
     import torch
 
-    from contenders import torch_model, torch_step
+    from torch_models import torch_step, twins
 
     before = resident_mb()
-    step = torch_step(
-        torch_model("graph", work.network), torch.tensor(work.x), [torch.tensor(y) for y in work.labels.values()]
-    )
+    (twin,) = twins(work)
+    step = torch_step(twin.model.train(), twin.x, [torch.tensor(y) for y in work.labels.values()])
     for _ in range(2):
         step()
     return resident_mb("VmHWM") - before
@@ -88,41 +109,36 @@ def in_child(call: str, environment: dict[str, str], module: str = "compare") ->
     return json.loads(run.stdout.splitlines()[-1])
 
 
-def table(results: dict[str, Any]) -> str:
-    settings = list(results["settings"])
+def table(rows: list[dict[str, Any]]) -> str:
+    def timed(times: dict[str, float]) -> str:
+        rounded = float(f"{1e3 * times['median']:.3g}")
+        return f"{rounded:g} \u00b1 {50 * (times['high'] - times['low']) / times['median']:.0f}%"
+
     lines = [
-        f"| Model | Work | gaitlens, ms | Fastest peer, ms | {' | '.join(settings)} |",
-        "|---" * (4 + len(settings)) + "|",
+        "| Model | Work | gaitlens, ms | Best peer, ms | Ratio | Out of the box | Over one thread |",
+        "|---" * 7 + "|",
     ]
-    for row in results["settings"][settings[0]]["rows"]:
-        twins = [
-            next(
-                (
-                    r
-                    for r in results["settings"][name]["rows"]
-                    if (r["model"], r["task"]) == (row["model"], row["task"])
-                ),
-                None,
-            )
-            for name in settings
+    for row in rows:
+        peer, plain = row["fastest_peer"], row["out_of_the_box"]
+        cells = [
+            row["model"],
+            row["task"],
+            timed(row["gaitlens"]),
+            f"{timed(row['peers'][peer])}, {peer}",
+            f"**{row['ratio']:.1f}**",
         ]
-        ours, theirs = (
-            {key: 1e3 * value for key, value in times.items()}
-            for times in (row["gaitlens"], row["peers"][row["fastest_peer"]])
-        )
-        cells = [f"{t['median']:.4g} \u00b1 {50 * (t['high'] - t['low']) / t['median']:.0f}%" for t in (ours, theirs)]
-        lines.append(
-            f"| {row['model']} | {row['task']} | {cells[0]} | {cells[1]}, {row['fastest_peer']} | "
-            + " | ".join(f"{r['ratio']:.1f}x" if r else "" for r in twins)
-            + " |"
-        )
+        cells += [
+            f"{plain['ratio']:.1f}" if plain else "",
+            f"{row['over_one_thread']:.2f}" if "over_one_thread" in row else "",
+        ]
+        lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 
 
 def chart(results: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 7), layout="constrained")
+    figure = Figure(figsize=(7.5, 9), layout="constrained")
     ax = figure.subplots()
     for (name, found), marker, colour in zip(
         results["settings"].items(), "os^D", ("#0072B2", "#D55E00", "#009E73", "#CC79A7"), strict=False
@@ -143,9 +159,9 @@ def chart(results: dict[str, Any], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", default=list(DESCRIPTIONS), choices=list(DESCRIPTIONS))
-    parser.add_argument("--threads", nargs="+", type=int, default=[2, 1])
-    parser.add_argument("--instruction-sets", nargs="+", default=_core.instruction_sets()[:-1] or ["portable"])
+    parser.add_argument("--models", nargs="+", default=list(NETWORKS), choices=list(NETWORKS))
+    parser.add_argument("--threads", nargs="+", type=int, default=[2])
+    parser.add_argument("--instruction-sets", nargs="+", default=_core.instruction_sets()[:1])
     parser.add_argument(
         "--no-compile", action="store_true", help="leave out torch.compile, which takes minutes for each model"
     )
@@ -176,11 +192,7 @@ def main() -> None:
                 "OMP_NUM_THREADS": str(threads),
                 **LIMITS.get(instructions, {}),
             }
-            rows = [
-                row
-                for name in options.models
-                for row in in_child(f"measure({name!r}, {not options.no_compile}, {options.device!r})", environment)
-            ]
+            rows = [row for name in options.models for row in measure_both(name, options, environment)]
             peak = fma_peak_gflops(instructions) if options.device == "cpu" else None
             for row in rows:
                 row["share_of_fma_peak"] = row["gflops"] / (peak * threads) if peak and "gflops" in row else None
@@ -195,9 +207,10 @@ def main() -> None:
             for name in ("gaitlens", "PyTorch")
         }
     (options.out / "comparison.json").write_text(json.dumps(results, indent=1))
-    (options.out / "comparison.md").write_text(table(results) + "\n")
+    tables = "\n\n".join(f"{name}\n\n{table(found['rows'])}" for name, found in results["settings"].items())
+    (options.out / "comparison.md").write_text(tables + "\n")
     chart(results, options.out / "comparison.png")
-    print(table(results), results.get("graph_training_peak_mb", ""), sep="\n")
+    print(tables, results.get("graph_training_peak_mb", ""), sep="\n")
 
 
 if __name__ == "__main__":

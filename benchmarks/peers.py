@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -14,20 +15,56 @@ from torch.nn import functional
 Weights = Mapping[str, Any]
 
 
+class Form(Enum):
+    """How a 1D network is written. Which is the fastest depends on the processor and on the work."""
+
+    PLAIN = "Conv1d"
+    PLANES = "Conv2d"
+    CHANNELS_LAST = "Conv2d, channels last"
+
+    def batch(self, x: Tensor) -> Tensor:
+        """From (n, frames, channels), without a copy if that has this form's order in memory."""
+        return x.transpose(1, 2) if self is Form.PLAIN else x.unsqueeze(2).permute(0, 3, 1, 2)
+
+    def laid_out(self, x: Tensor) -> Tensor:
+        layout = torch.channels_last if self is Form.CHANNELS_LAST else torch.contiguous_format
+        return self.batch(x).contiguous(memory_format=layout)
+
+    def pool(self, kind: str, size: int = 2, **options: Any) -> nn.Module:
+        """`kind` is "Max" or "Avg"."""
+        if self is Form.PLAIN:
+            return getattr(nn, f"{kind}Pool1d")(size, **options)
+        return getattr(nn, f"{kind}Pool2d")((size, 1), **options)
+
+    def mean(self) -> list[nn.Module]:
+        return [(nn.AdaptiveAvgPool1d if self is Form.PLAIN else nn.AdaptiveAvgPool2d)(1), nn.Flatten()]
+
+
 def _load(layer: Any, weight: Any, bias: Any) -> Any:
-    layer.weight.data, layer.bias.data = torch.tensor(np.ascontiguousarray(weight)), torch.tensor(np.ravel(bias))
+    layer.weight.data = torch.tensor(np.ascontiguousarray(weight))
+    if bias is not None:
+        layer.bias.data = torch.tensor(np.ravel(bias))
     return layer
 
 
-def conv(weights: Weights, name: str) -> nn.Module:
-    """A 2D convolution along the first of two axes, which lets PyTorch use its channels-last kernels for 1D too."""
+def conv(weights: Weights, name: str, form: Form = Form.CHANNELS_LAST, dilation: int = 1) -> nn.Module:
+    """Along time. A dense layer's weights give a width of 1."""
     weight = weights[f"{name}.weight"]
-    weight = weight.reshape(len(weight), 1, *weight.shape[-2:]).transpose(3, 2, 0, 1)
-    return _load(
-        nn.Conv2d(weight.shape[1], weight.shape[0], weight.shape[2:], padding=(weight.shape[2] // 2, 0)),
-        weight,
-        weights[f"{name}.bias"],
-    )
+    weight, bias = weight.reshape(-1, *weight.shape[-2:]).T, weights.get(f"{name}.bias")
+    (filters, channels, width), has_bias = weight.shape, bias is not None
+    padding = dilation * (width // 2)
+    if form is Form.PLAIN:
+        return _load(nn.Conv1d(channels, filters, width, 1, padding, dilation, bias=has_bias), weight, bias)
+    layer = nn.Conv2d(channels, filters, (width, 1), 1, (padding, 0), (dilation, 1), bias=has_bias)
+    _load(layer, weight[..., None], bias)
+    return layer.to(memory_format=torch.channels_last) if form is Form.CHANNELS_LAST else layer
+
+
+def norm(weights: Weights, name: str, form: Form = Form.PLAIN) -> nn.Module:
+    kind = nn.BatchNorm1d if form is Form.PLAIN else nn.BatchNorm2d
+    layer = _load(kind(len(weights[f"{name}.scale"])), weights[f"{name}.scale"], weights[f"{name}.shift"])
+    layer.running_mean, layer.running_var = (torch.tensor(weights[f"{name}.{key}"]) for key in ("mean", "variance"))
+    return layer
 
 
 def dense(weights: Weights, name: str) -> nn.Module:
@@ -37,7 +74,7 @@ def dense(weights: Weights, name: str) -> nn.Module:
 
 class ChannelsLastFlatten(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
-        return x.permute(0, 2, 3, 1).flatten(1)
+        return x.movedim(1, -1).flatten(1)
 
 
 class Branches(nn.ModuleList):
@@ -45,16 +82,18 @@ class Branches(nn.ModuleList):
         return torch.cat([branch(x) for branch in self], 1)
 
 
-def _blocks(weights: Weights, prefix: str, count: int, pool: Any) -> list[nn.Module]:
-    return [layer for i in range(1, count + 1) for layer in (conv(weights, f"{prefix}{i}"), nn.ReLU(), pool((2, 1)))]
+def _blocks(weights: Weights, prefix: str, count: int, pool: str, form: Form) -> list[nn.Module]:
+    return [
+        layer
+        for i in range(1, count + 1)
+        for layer in (conv(weights, f"{prefix}{i}", form), nn.ReLU(inplace=True), form.pool(pool))
+    ]
 
 
 def _force_head(weights: Weights) -> list[nn.Module]:
-    norm = _load(nn.BatchNorm1d(len(weights["norm.scale"])), weights["norm.scale"], weights["norm.shift"])
-    norm.running_mean, norm.running_var = torch.tensor(weights["norm.mean"]), torch.tensor(weights["norm.variance"])
     return [
         ChannelsLastFlatten(),
-        norm,
+        norm(weights, "norm"),
         nn.Dropout(0.5),
         dense(weights, "hidden"),
         nn.ReLU(),
@@ -63,27 +102,23 @@ def _force_head(weights: Weights) -> list[nn.Module]:
     ]
 
 
-def cycle_cnn(weights: Weights) -> nn.Module:
+def cycle_cnn(weights: Weights, form: Form) -> nn.Module:
     return nn.Sequential(
-        *_blocks(weights, "conv", 2, nn.MaxPool2d),
-        nn.AdaptiveAvgPool2d(1),
-        nn.Flatten(),
-        nn.Dropout(0.3),
-        dense(weights, "out"),
+        *_blocks(weights, "conv", 2, "Max", form), *form.mean(), nn.Dropout(0.3), dense(weights, "out")
     )
 
 
-def single_cnn(weights: Weights) -> nn.Module:
-    return nn.Sequential(*_blocks(weights, "conv", 4, nn.AvgPool2d), *_force_head(weights))
+def single_cnn(weights: Weights, form: Form) -> nn.Module:
+    return nn.Sequential(*_blocks(weights, "conv", 4, "Avg", form), *_force_head(weights))
 
 
-def parallel_cnn(weights: Weights) -> nn.Module:
-    pools = {"a": nn.AvgPool2d, "b": nn.MaxPool2d}
+def parallel_cnn(weights: Weights, form: Form) -> nn.Module:
+    pools = {"a": "Avg", "b": "Max"}
     levels = [
-        Branches(nn.Sequential(*_blocks(weights, f"{level}_{side}", 2, pool)) for side, pool in pools.items())
+        Branches(nn.Sequential(*_blocks(weights, f"{level}_{side}", 2, pool, form)) for side, pool in pools.items())
         for level in ("lower", "upper")
     ]
-    return nn.Sequential(conv(weights, "stem"), nn.ReLU(), *levels, *_force_head(weights))
+    return nn.Sequential(conv(weights, "stem", form), nn.ReLU(inplace=True), *levels, *_force_head(weights))
 
 
 class AdaptiveBlock(nn.Module):

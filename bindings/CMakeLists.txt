@@ -4,7 +4,7 @@ add_library(devices OBJECT devices.cpp)
 set_target_properties(devices PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
 # NO_EXTRAS leaves out link-time optimisation, which lengthens the build and does nothing for the kernels.
-pybind11_add_module(_core NO_EXTRAS float32.cpp float64.cpp signal.cpp inspection.cpp kernels.cpp module.cpp
+pybind11_add_module(_core NO_EXTRAS float32.cpp float64.cpp signal.cpp inspection.cpp models.cpp ../compiled/kernels.cpp module.cpp
                     $<TARGET_OBJECTS:devices>)
 foreach(target _core devices)
   target_link_libraries(${target} PRIVATE gaitlens::gaitlens)
@@ -23,7 +23,7 @@ if(NOT MSVC)
   # Time is spent in the kernels and the signal code. The rest is optimised less, which halves its build.
   target_compile_options(_core PRIVATE -O2)
   set_source_files_properties(float32.cpp PROPERTIES COMPILE_OPTIONS "-O1;-ftree-vectorize")
-  set_source_files_properties(float64.cpp module.cpp PROPERTIES COMPILE_OPTIONS -Og)
+  set_source_files_properties(float64.cpp models.cpp module.cpp PROPERTIES COMPILE_OPTIONS -Og)
 endif()
 
 install(TARGETS _core DESTINATION gaitlens)

@@ -3,6 +3,7 @@
 #include "description.hpp"
 #include "devices.hpp"
 
+#include <gaitlens/models/test_case.hpp>
 #include <gaitlens/network/any_length.hpp>
 #include <gaitlens/relevance/fold_batch_norm.hpp>
 
@@ -59,6 +60,17 @@ template <class T> void bind_network(py::class_<Network<T>>& network) {
         .def("forward_frames",
              [](const Network<T>& self, const Array<T>& recording, const std::string& output, Index piece_frames) {
                  return to_numpy(released([&] { return forward_frames(self, view(recording), output, piece_frames); }));
+             })
+        .def("test_case",
+             [](const Network<T>& self, const Conditioning& conditioning) -> py::object {
+                 const std::optional<TestCase> found = released([&] { return test_case(self, conditioning); });
+                 if (!found) return py::none();
+                 return py::dict(py::arg("values") = found->values, py::arg("tolerances") = found->tolerances);
+             })
+        .def("verify",
+             [](const Network<T>& self, const Conditioning& conditioning,
+                const std::vector<std::vector<double>>& values, const std::vector<double>& tolerances) {
+                 released([&] { verify(self, conditioning, {values, tolerances}); });
              })
         .def("folded", &fold_batch_norm<T>)
         .def("forward", [](const Network<T>& self, const std::vector<Array<T>>& arrays) {

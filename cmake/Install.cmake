@@ -5,6 +5,9 @@ write_basic_package_version_file(gaitlensConfigVersion.cmake COMPATIBILITY AnyNe
 
 install(DIRECTORY include/gaitlens DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(TARGETS gaitlens EXPORT gaitlensTargets)
+if(GAITLENS_COMPILED)
+  install(TARGETS gaitlens_compiled EXPORT gaitlensTargets)
+endif()
 if(GAITLENS_CUDA)
   install(TARGETS gaitlens_cuda EXPORT gaitlensTargets)
   install(FILES cmake/CudaLibraries.cmake DESTINATION ${package_folder})

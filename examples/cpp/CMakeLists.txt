@@ -15,6 +15,7 @@ add_executable(train_and_explain train_and_explain.cpp)
 add_executable(against_walking against_walking.cpp)
 add_executable(custom_layer custom_layer.cpp)
 add_executable(apply_model apply_model.cpp read_table.cpp)
+# gaitlens::compiled is there if gaitlens was configured with GAITLENS_COMPILED.
 foreach(example train_and_explain against_walking custom_layer apply_model)
-  target_link_libraries(${example} PRIVATE gaitlens::gaitlens)
+  target_link_libraries(${example} PRIVATE $<IF:$<TARGET_EXISTS:gaitlens::compiled>,gaitlens::compiled,gaitlens::gaitlens>)
 endforeach()

@@ -1,7 +1,11 @@
-// Runs a model saved from Python on a raw recording.
-//   apply_model explain MODEL RECORDING   prints, for each window, its logits and then its relevance
-//   apply_model monitor MODEL RECORDING   streams it through a freezing model: frame, risk and cue
-//   apply_model segment MODEL RECORDING   prints the first frame of each freeze, and the frame after its last
+// Runs a model saved from Python on a raw recording: a text file of numbers, with "nan" where one is missing.
+//   apply_model explain MODEL RECORDING      prints, for each window, its logits and then its relevance
+//   apply_model person MODEL RECORDING       prints the class probabilities from all windows together
+//   apply_model cycles MODEL ANGLES RATE STRIKE...   as explain, for each stride of one leg
+//   apply_model clip MODEL RECORDING         prints a skeleton clip's logits and then its relevance
+//   apply_model monitor MODEL RECORDING      streams it through a freezing model: frame, risk and cue
+//   apply_model segment MODEL RECORDING      prints the first frame of each freeze, and the frame after its last
+//   apply_model freezes MODEL RECORDING      prints, for each freeze, the relevance of the whole recording
 #include "read_table.hpp"
 
 #include <gaitlens/io/model_file.hpp>
@@ -12,36 +16,76 @@
 
 using namespace gaitlens;
 
-void explain_windows(const Model<float>& model, const Tensor<double>& recording) {
-    const Explanation<float> e = explain(model.network, {model.windows(recording).examples}, {.method = "lrp_spf"});
-    for (Index window = 0; window < e.output.shape[0]; ++window) {
-        for (const Tensor<float>* part : {&e.output, e.relevance.data()})
-            for (const float value : std::span(part->row(window), part->row(window + 1))) std::cout << value << ' ';
-        std::cout << '\n';
+struct Job {
+    Model<float> model;
+    Tensor<double> recording;
+    std::vector<std::string> more;
+};
+
+template <class Values> void print(const Values& values, char end = '\n') {
+    for (const auto value : values) std::cout << value << ' ';
+    std::cout << end;
+}
+
+void explain_each(const Model<float>& model, const Windows<float>& cut) {
+    const Explanation<float> e = explain(model.network, {cut.examples}, {.method = "lrp_spf"});
+    for (Index i = 0; i < e.output.shape[0]; ++i) {
+        print(std::span(e.output.row(i), e.output.row(i + 1)), ' ');
+        print(std::span(e.relevance[0].row(i), e.relevance[0].row(i + 1)));
     }
 }
 
-void monitor_stream(const Model<float>& model, const Tensor<double>& recording) {
-    Monitor<float> monitor(model);
-    for (Index frame = 0; frame < recording.shape[0]; ++frame)
-        if (const auto decision = monitor.push({recording.row(frame), recording.row(frame + 1)}))
+void explain_windows(const Job& job) { explain_each(job.model, job.model.windows(job.recording)); }
+
+void judge_person(const Job& job) {
+    print(job.model.person(job.model.network.forward(job.model.windows(job.recording).examples)));
+}
+
+void explain_cycles(const Job& job) {
+    if (job.more.size() < 3) throw Error("cycles needs the sampling rate in Hz, and the frames of two or more strikes");
+    std::vector<Index> strikes;
+    for (std::size_t i = 1; i < job.more.size(); ++i) strikes.push_back(std::stol(job.more[i]));
+    explain_each(job.model, job.model.cycles(job.recording, strikes, std::stod(job.more[0])));
+}
+
+void explain_clip(const Job& job) {
+    const Network<float>& network = job.model.network;
+    const Clip<float> clip = job.model.clip(job.recording);
+    const std::vector<float> logits = clip.mean(network.forward(clip.examples));
+    const Index likeliest = std::max_element(logits.begin(), logits.end()) - logits.begin();
+    print(logits, ' ');
+    print(clip.relevance(explain(network, {clip.examples}, {.method = "lrp_spf"}, {.target = {likeliest}}).relevance[0])
+              .values);
+}
+
+void monitor_stream(const Job& job) {
+    Monitor<float> monitor(job.model);
+    for (Index frame = 0; frame < job.recording.shape[0]; ++frame)
+        if (const auto decision = monitor.push({job.recording.row(frame), job.recording.row(frame + 1)}))
             std::cout << decision->frame << ' ' << decision->risk << ' ' << decision->cue << '\n';
 }
 
-void list_episodes(const Model<float>& model, const Tensor<double>& recording) {
-    for (const signal::Span& episode : Segmenter<float>(model).segment(recording.view()).episodes)
+void list_episodes(const Job& job) {
+    for (const signal::Span& episode : Segmenter<float>(job.model).segment(job.recording.view()).episodes)
         std::cout << episode.start << ' ' << episode.end << '\n';
+}
+
+void explain_episodes(const Job& job) {
+    const Segmenter<float> segmenter(job.model);
+    for (const signal::Span& episode : segmenter.segment(job.recording.view()).episodes)
+        print(segmenter.relevance(job.recording, episode, {.method = "gradient_x_input"}).values);
 }
 
 int main(int argc, char** argv) try {
     const std::vector<std::string> arguments(argv + 1, argv + argc);
-    const std::map<std::string, decltype(&explain_windows)> commands{
-        {"explain", explain_windows}, {"monitor", monitor_stream}, {"segment", list_episodes}};
-    if (arguments.size() != 3 || !commands.contains(arguments[0]))
-        throw Error("usage: apply_model explain|monitor|segment MODEL RECORDING");
+    const std::map<std::string, void (*)(const Job&)> commands{
+        {"explain", explain_windows}, {"person", judge_person},   {"cycles", explain_cycles},   {"clip", explain_clip},
+        {"monitor", monitor_stream},  {"segment", list_episodes}, {"freezes", explain_episodes}};
+    if (arguments.size() < 3 || !commands.contains(arguments[0]))
+        throw Error("usage: apply_model explain|person|cycles|clip|monitor|segment|freezes MODEL RECORDING");
     const Model<float> model = load(arguments[1]);
     std::cout.precision(9);
-    commands.at(arguments[0])(model, read_table(arguments[2], model));
+    commands.at(arguments[0])({model, read_table(arguments[2], model), {arguments.begin() + 3, arguments.end()}});
 } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';
     return 1;

@@ -7,7 +7,9 @@
 #include <gaitlens/backend/device.hpp>
 #include <gaitlens/io/model_file.hpp>
 #include <gaitlens/models/cycles.hpp>
+#include <gaitlens/models/ensemble.hpp>
 #include <gaitlens/models/force.hpp>
+#include <gaitlens/models/members.hpp>
 #include <gaitlens/models/monitor.hpp>
 #include <gaitlens/models/segmenter.hpp>
 #include <gaitlens/models/skeleton.hpp>

@@ -49,6 +49,10 @@ class Model:
     def cut(self, recording: ArrayLike, times_s: ArrayLike | None = None) -> tuple[Array, Array]:
         """The windows of a raw recording (frames, channels), ready for `condition`, and the first frame of each."""
         windows = next((entry["attributes"] for entry in self.conditioning if entry["op"] == "windows"), None)
+        if windows is None and (
+            self.details.get("examples") == "windows" or str(self.details.get("estimator")).startswith("Force")
+        ):
+            windows = {"length": self.network.shapes()[self.network.inputs[0]][0]}
         if windows is None:
             raise ValueError("this model takes ready-cut examples, not a whole recording")
         filtered = _core.Conditioning(list(self.conditioning)).prefiltered(real_array(recording, "the recording"))
@@ -83,12 +87,14 @@ def _contents(model: Model) -> model_file.Contents:
 
 
 def model_bytes(model: Model) -> bytes:
-    return model_file.to_bytes(_contents(model))
+    return model_file.to_bytes(_contents(model), model.network._engine)
 
 
-def read_model(path: Path) -> Model:
+def read_model(path: Path, verify: bool = True) -> Model:
     def build(file: model_file.Contents) -> Model:
         network = Network(file.network, dtype=file.dtype, parameters=file.parameters)
+        if verify and (stored := file.test_case) is not None:
+            network._engine.verify(_core.Conditioning(list(file.conditioning)), stored["values"], stored["tolerances"])
         return Model(network, file.conditioning, file.channels, file.sampling_rate_hz, file.classes, file.details)
 
     return model_file.read(path, build)

@@ -99,6 +99,7 @@ template <class T> std::map<std::string, LayerFactory<T>>& layer_factories() {
     };
     return factories;
 }
+GAITLENS_PREBUILT(layer_factories);
 
 } // namespace detail
 

@@ -2,6 +2,7 @@
 
 #include <gaitlens/models/model.hpp>
 #include <gaitlens/network/any_length.hpp>
+#include <gaitlens/relevance/explain.hpp>
 #include <gaitlens/relevance/fold_batch_norm.hpp>
 
 namespace gaitlens {
@@ -23,6 +24,16 @@ public:
     /// The recording is (frames, ...), at the model's rate and in its channel order. NaN marks a gap.
     [[nodiscard]] Segmentation segment(const View<const double>& recording) const { return run(recording); }
     [[nodiscard]] Segmentation segment(const View<const float>& recording) const { return run(recording); }
+
+    /// Shaped like the recording: the relevance for freezing against none, as the mean over the frames of `span`.
+    [[nodiscard]] Tensor<T> relevance(const View<const double>& recording, signal::Span span,
+                                      const ExplainOptions& options = {}) const {
+        for (const Stretch<T>& stretch : conditioning_.stretches<T>(recording))
+            if (stretch.span.start <= span.start && span.start < span.end && span.end <= stretch.span.end)
+                return relevance_within(stretch, span, recording.shape, options);
+        detail::fail("the frames ", span.start, " to ", span.end,
+                     " are not within one unbroken stretch of the recording; choose others");
+    }
 
 private:
     /// One stretch at the network's output rate.
@@ -72,6 +83,29 @@ private:
             part.still.push_back(movement[std::min(t * stride_, std::ssize(movement) - 1)] < settings_.stillness);
         }
         return part;
+    }
+
+    /// The network sees only what can reach the span. That piece keeps the stretch's remainder by the stride, and so
+    /// its padding.
+    [[nodiscard]] Tensor<T> relevance_within(const Stretch<T>& stretch, signal::Span span, const Shape& shape,
+                                             const ExplainOptions& options) const {
+        const Index averaged = settings_.averaged, frames = stretch.values.shape[0], step = stride_ * averaged;
+        const Index last = std::min(detail::ceil_div(span.end - stretch.span.start, step), frames / stride_);
+        const Index first = std::min((span.start - stretch.span.start) / step, last - 1);
+        const detail::Reach reach = detail::reaches(network_.graph())[network_.graph().find_output("")];
+        const Index margin = 1 + detail::ceil_div(std::max(reach.before, reach.after), stride_);
+        const Index skipped = std::max<Index>(first - margin, 0), start = skipped * stride_;
+        const Index length = std::min(frames, (last + margin) * stride_ + frames % stride_) - start;
+        View<const T> piece = stretch.values.view().rows(start, length);
+        piece.shape.insert(piece.shape.begin(), 1);
+        const Targets aim{{1}, {0}, {{first - skipped, last - skipped}}};
+        const Tensor<T> map = explain(with_frames(network_, length), Inputs<T>{piece}, options, aim).relevance[0];
+        Tensor<T> spread(shape);
+        const Index size = spread.row_size();
+        T* const to = spread.row(stretch.span.start + start * averaged);
+        for (Index i = 0; i < length * averaged * size; ++i)
+            to[i] = map[i / size / averaged * size + i % size] / static_cast<T>(averaged);
+        return spread;
     }
 
     static double floor_of(const std::vector<Judged>& parts) {

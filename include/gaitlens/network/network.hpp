@@ -25,6 +25,11 @@ private:
     mutable std::atomic<Object*> idle_{nullptr};
 };
 
+template <class T> std::shared_ptr<const Graph<T>> shared_graph(Description description) {
+    return std::make_shared<const Graph<T>>(std::move(description));
+}
+GAITLENS_PREBUILT(shared_graph);
+
 } // namespace detail
 
 /// A graph of layers with its parameters. A const network is safe to share among threads.
@@ -34,7 +39,7 @@ public:
 
     /// Each parameter draws from its own stream of `seed`, so float and double networks start alike.
     explicit Network(Description description, std::uint64_t seed = 0)
-        : graph_(std::make_shared<const Graph<T>>(std::move(description))), values_(graph_->value_count()) {
+        : graph_(detail::shared_graph<T>(std::move(description))), values_(graph_->value_count()) {
         std::uint64_t stream = 0;
         for (const ParameterSlot& slot : graph_->parameters()) {
             Random random = Random(seed).stream(stream++);
@@ -45,7 +50,7 @@ public:
 
     /// From stored parameters, which must all be there. Their shapes are checked before anything is allocated.
     Network(Description description, const std::map<std::string, View<const T>>& parameters)
-        : graph_(std::make_shared<const Graph<T>>(std::move(description))) {
+        : graph_(detail::shared_graph<T>(std::move(description))) {
         for (const ParameterSlot& slot : graph_->parameters()) {
             if (!parameters.contains(slot.name)) detail::fail("the parameter '", slot.name, "' is missing");
             require_shape(slot, parameters.at(slot.name).shape);

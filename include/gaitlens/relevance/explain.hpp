@@ -77,6 +77,7 @@ Explanation<T> explain(const Network<T>& network, const std::type_identity_t<Inp
     Explainer<T>(network, options).run(inputs, targets, result);
     return result;
 }
+GAITLENS_PREBUILT(explain);
 
 /// Which input values set each example's score apart from the references' mean. An empty method is `reference_method`.
 template <class T>
@@ -88,5 +89,6 @@ Explanation<T> explain_against(const Network<T>& network, const std::type_identi
     Explainer<T>(network, options).run_against(inputs, references, targets, result, observers);
     return result;
 }
+GAITLENS_PREBUILT(explain_against);
 
 } // namespace gaitlens

@@ -172,5 +172,6 @@ PerturbationCurves<T> perturbation_analysis(const Network<T>& source, const std:
     }
     return curves;
 }
+GAITLENS_PREBUILT(perturbation_analysis);
 
 } // namespace gaitlens

@@ -75,6 +75,13 @@ public:
     [[nodiscard]] Index window_length() const { return length_; } ///< 0 without a windows step
     [[nodiscard]] Index window_stride() const { return stride_; }
 
+    /// The first step of that kind, or null.
+    [[nodiscard]] const ConditioningStep* find(const std::string& op) const {
+        const auto found =
+            std::find_if(steps_.begin(), steps_.end(), [&](const ConditioningStep& step) { return step.op == op; });
+        return found == steps_.end() ? nullptr : &*found;
+    }
+
     /// The per-example steps, in place, on (frames, features).
     void apply_to_example(double* values, Index frames, Index features) const {
         for (const Action& action : actions_) action({values, frames, features});
@@ -154,10 +161,7 @@ private:
     using Example = detail::Example;
     using Action = std::function<void(const Example&)>;
 
-    [[nodiscard]] bool fills_missing() const {
-        return std::any_of(steps_.begin(), steps_.end(),
-                           [](const ConditioningStep& step) { return step.op == "fill_missing"; });
-    }
+    [[nodiscard]] bool fills_missing() const { return find("fill_missing") != nullptr; }
 
     static Prefilter read_filter(AttributeReader& attributes) {
         const auto& numbers = attributes.numbers("sections");

@@ -1,11 +1,9 @@
 #pragma once
 
 #include <gaitlens/core/shape.hpp>
-
-#include <unsupported/Eigen/FFT>
+#include <gaitlens/signal/plain_fourier.hpp>
 
 #include <bit>
-#include <complex>
 #include <numbers>
 
 namespace gaitlens::detail {
@@ -14,7 +12,7 @@ namespace gaitlens::detail {
 /// goes through Bluestein's convolution. An object serves one thread.
 class Fourier {
 public:
-    using Values = std::vector<std::complex<double>>;
+    using Values = Spectrum<double>;
 
     explicit Fourier(Index length) {
         Index rest = length;
@@ -27,12 +25,12 @@ public:
             chirp_.push_back(std::polar(1.0, -std::numbers::pi * turns));
             padded_[n] = padded_[(std::ssize(padded_) - n) % std::ssize(padded_)] = std::conj(chirp_[n]);
         }
-        fft_.fwd(filter_, padded_);
+        fft_(filter_, padded_, false);
     }
 
     void transform(const Values& x, Values& spectrum) {
         if (x.size() == 1) spectrum = x;
-        else if (chirp_.empty()) fft_.fwd(spectrum, x);
+        else if (chirp_.empty()) fft_(spectrum, x, false);
         else convolve(x, spectrum);
     }
 
@@ -42,14 +40,14 @@ private:
     void convolve(const Values& x, Values& spectrum) {
         std::fill(padded_.begin(), padded_.end(), 0);
         for (std::size_t n = 0; n < x.size(); ++n) padded_[n] = x[n] * chirp_[n];
-        fft_.fwd(spectrum, padded_);
+        fft_(spectrum, padded_, false);
         for (std::size_t k = 0; k < filter_.size(); ++k) spectrum[k] *= filter_[k];
-        fft_.inv(padded_, spectrum);
+        fft_(padded_, spectrum, true);
         spectrum.resize(x.size());
         for (std::size_t k = 0; k < x.size(); ++k) spectrum[k] = padded_[k] * chirp_[k];
     }
 
-    Eigen::FFT<double> fft_;
+    PlainFourier<double> fft_ = plain_fourier<double>();
     Values chirp_, filter_, padded_;
 };
 

@@ -201,5 +201,6 @@ History train(Network<T>& network, const Dataset<T>& data, const TrainOptions& o
     network.set_values(validator ? std::move(best) : trainer.values());
     return history;
 }
+GAITLENS_PREBUILT(train);
 
 } // namespace gaitlens

@@ -34,13 +34,16 @@ class Contents:
     sampling_rate_hz: float | None = None
     classes: Mapping[str, Sequence[str]] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+    test_case: dict[str, Any] | None = None  # when read
 
 
-def to_bytes(contents: Contents) -> bytes:
-    _core.Conditioning(list(contents.conditioning))  # never write what could not be read back
+def to_bytes(contents: Contents, engine: _core._Network) -> bytes:
+    conditioning = _core.Conditioning(list(contents.conditioning))  # never write what could not be read back
     entries = ("network", "conditioning", "channels", "sampling_rate_hz", "classes", "details")
     metadata = {key: json.dumps(plain(getattr(contents, key))) for key in entries}
     metadata |= {"format": "gaitlens", "format_version": str(FORMAT_VERSION), "dtype": contents.dtype}
+    if (test_case := engine.test_case(conditioning)) is not None:
+        metadata["test_case"] = json.dumps(test_case)
     return safetensors.numpy.save(contents.parameters, metadata=metadata)
 
 
@@ -93,6 +96,7 @@ def _contents(metadata: dict[str, str], parameters: dict[str, Any]) -> Contents:
         entry("sampling_rate_hz", int, float, type(None)),
         entry("classes", dict),
         entry("details", dict),
+        entry("test_case", dict) if "test_case" in metadata else None,
     )
     _core.Conditioning(list(contents.conditioning))
     return contents

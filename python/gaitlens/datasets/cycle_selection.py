@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from gaitlens import signal
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.recordings import legs
@@ -18,7 +18,6 @@ from gaitlens.recordings.recording import Recording
 __all__ = ["CycleSet", "Walk", "all_cycles", "select_cycles"]
 
 POINTS = 101
-CUTOFF_HZ, FILTER_ORDER = 7.0, 4
 PRE_FREEZE, FUNCTIONAL = "pre_freeze", "functional"
 _LONGEST_LEAD_S = 2.0  # a cycle that ends earlier than this did not lead into the freeze
 _CLEAR_OF_FREEZES_S = 3.0
@@ -130,22 +129,10 @@ def all_cycles(walks: Sequence[Walk]) -> tuple[Array, pd.DataFrame]:
     """
     curves, rows = [], []
     for number, walk in enumerate(walks):
-        sos = (
-            signal.butterworth(FILTER_ORDER, CUTOFF_HZ, sampling_rate_hz=walk.rate_hz)
-            if walk.rate_hz > 2 * CUTOFF_HZ
-            else None
-        )
-        shortest, longest = (round(seconds * walk.rate_hz) for seconds in STRIDE_RANGE_S)
         for side, strikes in walk.strikes.items():
-            for start, end in signal.cut_cycles(
-                walk.angles[side], strikes, 2, shortest_frames=shortest, longest_frames=longest
-            )[1].tolist():
-                stride = walk.angles[side][start : end + 1]
-                curves.append(
-                    signal.resample_points(
-                        stride if sos is None or len(stride) < 16 else signal.filter_zero_phase(sos, stride), POINTS
-                    )
-                )
+            own, spans = _core.gait_cycles(walk.angles[side], list(strikes), walk.rate_hz)
+            curves.append(own)
+            for start, end in spans.tolist():
                 rows.append(
                     {
                         "walk": number,
@@ -162,7 +149,7 @@ def all_cycles(walks: Sequence[Walk]) -> tuple[Array, pd.DataFrame]:
         raise ValueError(
             f"no recording has a complete stride of {STRIDE_RANGE_S[0]} to {STRIDE_RANGE_S[1]} s without a gap"
         )
-    return np.array(curves), pd.DataFrame(rows)
+    return np.concatenate(curves), pd.DataFrame(rows)
 
 
 def _before_freezes(walks: Sequence[Walk], table: pd.DataFrame, notes: list[str]) -> tuple[list[int], Array]:

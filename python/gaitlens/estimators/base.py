@@ -98,6 +98,7 @@ class NetworkEstimator(BaseEstimator):
     random_state: Any
     _axes: tuple[str, ...] = ("frames", "channels")
     _takes_cycles = False
+    _examples_are = "windows"  # or "cycles" or "clips", which tells C++ how to cut a recording
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -143,6 +144,7 @@ class NetworkEstimator(BaseEstimator):
         sample = raw[:: 1 + raw.size // 4_000_000]
         prepared, statistics = model.condition(sample), channel_statistics(np.nan_to_num(sample))
         model.details |= {
+            "examples": self._examples_are,
             "input_range": [float(prepared.min()), float(prepared.max())],
             "training_statistics": plain(np.percentile(statistics, [1, 99], axis=0)),
         }

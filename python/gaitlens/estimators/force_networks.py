@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import zscore
 
 from gaitlens import _core, nn
-from gaitlens._helpers.arrays import Array, softmax, whole_number
+from gaitlens._helpers.arrays import Array, whole_number
 from gaitlens._helpers.words import class_name
 from gaitlens.estimators import insoles, robust
 from gaitlens.estimators.base import (
@@ -254,17 +254,11 @@ class ForceClassifier(NetworkClassifier, _ForceNetwork):
         """
         logits = self._forward(X)
         group_codes(groups, len(logits))
-        calibration = self.model_.details.get("calibration")
-        means = (
-            pd.DataFrame(logits if calibration else softmax(logits), columns=self.classes_)
-            .groupby(np.asarray(groups))
-            .mean()
-        )
-        if calibration:
-            return pd.DataFrame(
-                softmax(means.to_numpy() * calibration["gain"] + calibration["offsets"]), means.index, means.columns
-            )
-        return means
+        stored = self.model_.details.get("calibration")
+        calibration = (stored["gain"], stored["offsets"]) if stored else None
+        people = pd.DataFrame(logits).groupby(np.asarray(groups))
+        rows = [_core.person_probabilities(own.to_numpy(), calibration) for _, own in people]
+        return pd.DataFrame(rows, people.size().index, self.classes_)
 
 
 class ForceRegressor(NetworkRegressor, _ForceNetwork):

@@ -39,19 +39,6 @@ def _mask(frozen: ArrayLike) -> Array:
     return marks.astype(bool)
 
 
-def _layers() -> list[nn.Layer]:
-    """They end in a few steps of time, not in one mean, since the newest second tells most about an onset."""
-    layers: list[nn.Layer] = []
-    for number, (filters, pool) in enumerate(((16, 2), (32, 2), (32, 4)), start=1):
-        layers += [
-            nn.Conv1D(filters, 5, padding="same", bias=False, name=f"conv{number}"),
-            nn.BatchNorm(name=f"norm{number}"),
-            nn.ReLU(),
-            nn.AvgPool1D(pool, padding="same"),
-        ]
-    return [*layers, nn.Flatten(), nn.Dropout(0.1), nn.Dense(3, name="out")]
-
-
 def _sampling_weights(codes: Array, people: Array, hop_s: float) -> Array:
     """Long episodes, and the people who have them, would otherwise be nearly all that is learnt of freezing."""
     weights = episode_weights(codes == 2, 1 / hop_s, evenness=0.5)
@@ -169,7 +156,7 @@ class FreezeClassifier(NetworkClassifier):
         weights = _sampling_weights(codes, people, self.hop_s)
         with Progress("training", self.members, self.progress) as bar:
             for number in range(whole_number(self.members, "members", 1)):
-                network = nn.sequential(x.shape[1:], _layers(), seed=seed + number)
+                network = nn.Network(_core.monitor_member(x.shape[1:], 1), seed=seed + number)
                 nn.train(
                     network,
                     x,
@@ -186,7 +173,7 @@ class FreezeClassifier(NetworkClassifier):
                     seed=seed + number,
                     progress=False,
                 )
-                members.append(nn.sequential(raw.shape[1:], [*slow, *_layers()]))
+                members.append(nn.Network(_core.monitor_member(raw.shape[1:], pool)))
                 members[-1].set_parameters(network.parameters())
                 bar.update(number + 1)
         self._keep_classifier(

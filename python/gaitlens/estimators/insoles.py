@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import iqr
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array
 
 _GAITPDB_PAIRS = (*((i, i + 8) for i in range(8)), (16, 17))
-_LEAST_LOAD = 0.05  # of what the same recording's well-loaded windows carry
 # Shares of the time. A foot swings for about 0.35 of it; for a sine wave both are about 0.2.
 _LEAST_REST, _MOST_LEAVING = 0.24, 0.16
 
@@ -23,9 +23,10 @@ def loads(windows: Array) -> Array:
 
 def carry_a_load(windows: Array, recordings: Array) -> Array:
     """A mask of the windows that can be scaled by body weight. In the others, that would only magnify noise."""
-    own = pd.Series(loads(windows))
-    usual = own.groupby(recordings).transform("quantile", 0.9)
-    return ((own > 0) & (own > _LEAST_LOAD * usual)).to_numpy()
+    own, loaded = loads(windows), np.zeros(len(windows), dtype=bool)
+    for rows in pd.Series(own).groupby(np.asarray(recordings)).indices.values():
+        loaded[rows] = _core.carry_a_load(own[rows].tolist())
+    return loaded
 
 
 def looks_like_force(windows: Array) -> bool:

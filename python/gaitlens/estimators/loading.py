@@ -21,11 +21,14 @@ _ESTIMATORS = {
 }
 
 
-def load(path: PathLike, *, device: str | None = None) -> Any:
-    """Returns what was saved: an estimator, a `Model`, or a bare `nn.Network`. No code in the file is run."""
+def load(path: PathLike, *, device: str | None = None, verify: bool = True) -> Any:
+    """Returns what was saved: an estimator, a `Model`, or a bare `nn.Network`. No code in the file is run.
+
+    With `verify`, the model must give the values of the synthetic test case in its file.
+    """
     file = existing_file(path)
     with devices.device(device or devices.current_device()):
-        model = read_model(file)
+        model = read_model(file, verify)
     name = model.details.get("estimator")
     if name is None:
         bare = not (model.conditioning or model.channels or model.classes or model.sampling_rate_hz or model.details)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from gaitlens import nn, signal
+from gaitlens import _core, nn, signal
 from gaitlens._helpers.arrays import Array, softmax, whole_number
 from gaitlens._helpers.progress import Progress
 from gaitlens.estimators.base import conditioned, scaling_step
@@ -18,8 +18,7 @@ from gaitlens.estimators.ensemble import merged
 from gaitlens.estimators.folds import assign_folds
 from gaitlens.model import Model, step
 
-_FILTERS = (16, 16, 32, 32)
-_RATE_HZ = 100.0  # at which the first layer works; each later one has half the rate of the one before
+_RATE_HZ = 100.0  # if none is given
 _HIGH_PASS_HZ = 0.3
 _CROP = 0.9  # of a window, leaving room to shift it
 _FORCE_CROP_S = 1.5  # twice what the last layer sees; for the same work, many short crops beat few long ones
@@ -69,21 +68,8 @@ def _conditioning(raw: Array, recipe: Recipe) -> list[dict[str, Any]]:
 
 
 def _member(frames: int, channels: int, outputs: int, recipe: Recipe, seed: int) -> nn.Network:
-    """Each layer spans about the same time at any rate, as far as the window has frames for it."""
-    first_hz = _RATE_HZ / 2 if recipe.conditioning == "contact" else _RATE_HZ  # the last layer then spans a stride
-    layers: list[nn.Layer] = []
-    rate_hz, left = recipe.rate_hz or _RATE_HZ, frames
-    for number, count in enumerate(_FILTERS, start=1):
-        if (pooled := min(round(rate_hz * 2 ** (number - 1) / first_hz), left // 2)) > 1:
-            layers.append(nn.MaxPool1D(pooled) if recipe.is_force and number > 1 else nn.AvgPool1D(pooled))
-            rate_hz, left = rate_hz / pooled, left // pooled
-        layers += [
-            nn.Conv1D(count, 5, padding="same", bias=False, name=f"conv{number}"),
-            nn.BatchNorm(name=f"norm{number}"),
-            nn.ReLU(),
-        ]
-    layers += [nn.GlobalAvgPool(), nn.Dropout(0.1 if recipe.is_force else 0.3), nn.Dense(outputs, name="out")]
-    return nn.sequential((frames, channels), layers, seed=seed)
+    description = _core.force_member((frames, channels), outputs, recipe.conditioning, recipe.rate_hz or _RATE_HZ)
+    return nn.Network(description, seed=seed)
 
 
 def _cropped(frames: int, recipe: Recipe) -> int:

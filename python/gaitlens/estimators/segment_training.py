@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens import nn
+from gaitlens import _core, nn
 from gaitlens._helpers.arrays import Array
 from gaitlens.estimators.episode_rules import episode_weights
 from gaitlens.estimators.segment_conditioning import Steps, scarcity, stretches
 
 OUTPUT = "frozen"
 _CROP_S, _SPARE = 16, 1.25  # a window is longer than its crop, to shift and stretch it
-_STAGES = ((32, (1, 2, 4, 8, 16)), (16, (1, 3, 9, 27)))  # maps and dilations
 _FROZEN_SHARE = 0.3  # of the loss
 _RAREST = 0.02  # a person's share of either class is taken to be at least this
 
@@ -97,41 +96,8 @@ def crops_of(rated: Sequence[tuple[Array, Array, int]], frames: int, most: int, 
     return Crops(x, labels, chances, np.array([rated[number][2] for number, _, _ in places]))
 
 
-def _block(maps: int, kernel: int, dilation: int = 1) -> list[nn.Layer]:
-    return [nn.Conv1D(maps, kernel, padding="same", dilation=dilation, bias=False), nn.BatchNorm(), nn.ReLU()]
-
-
-def _graph_stage(shape: Sequence[int], adjacency: Array, maps: int) -> list[nn.Layer]:
-    """Each joint's own motion, then its neighbours', then the whole body's, at half the rate."""
-    joint_maps = 8
-    return [
-        nn.Conv2D(joint_maps, (5, 1), stride=(2, 1), padding="same", bias=False),
-        nn.BatchNorm(),
-        nn.ReLU(),
-        nn.GraphConv(joint_maps, adjacency, adaptive=True, bias=False, name="graph"),
-        nn.BatchNorm(),
-        nn.ReLU(),
-        nn.Reshape((shape[0] // 2, shape[1] * joint_maps)),
-        *_block(maps, 1),
-    ]
-
-
 def new_member(shape: Sequence[int], rate_hz: float, adjacency: Array | None, seed: int) -> nn.Network:
-    """A stem that comes down to about 8 Hz, and stages of dilated residual blocks that each have an output.
-
-    As in MS-TCN (Abu Farha and Gall 2019), a later stage sees only the answer of the one before, and tidies it.
-    """
-    builder, maps = nn.Builder(), _STAGES[0][0]
-    stem = [*_block(maps, 7), nn.MaxPool1D(2)] if adjacency is None else _graph_stage(shape, adjacency, maps)
-    node = builder.chain([*stem, *_block(maps, 5), *[nn.MaxPool1D(2)] * (rate_hz >= 24)], builder.input(shape))
-    outputs: list[str] = []
-    for stage, (maps, dilations) in enumerate(_STAGES, start=1):
-        if outputs:
-            node = builder.chain([nn.Tanh(), nn.Dense(maps, bias=False)], outputs[-1])
-        for dilation in dilations:
-            node = builder.add(nn.Add(), node, builder.chain(_block(maps, 3, dilation), node))
-        outputs.append(builder.add(nn.Dense(2, name=OUTPUT if stage == len(_STAGES) else f"stage{stage}"), node))
-    return builder.build(outputs, seed=seed)
+    return nn.Network(_core.segmenter_member(shape, rate_hz, adjacency), seed=seed)
 
 
 def train_on(network: nn.Network, crops: Crops, used: Array, draws: int, **options: Any) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array
 from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.relevance._clips import ClipWindows
@@ -16,7 +17,7 @@ _NETWORK_RATE_HZ = 25.0
 
 def lengthened(clip: Array, frames: int) -> Array:
     """A short clip runs backwards and forwards until it is long enough. Zeros would give its length away."""
-    return np.pad(clip, [(0, max(0, frames - len(clip)))] + [(0, 0)] * (clip.ndim - 1), mode="reflect")
+    return clip if len(clip) >= frames else clip[_core.lengthened_frames(len(clip), frames)]
 
 
 def window_for(lengths: Sequence[int], rate_hz: float) -> int:
@@ -32,13 +33,11 @@ def averaged_frames(frames: int, rate_hz: float) -> int:
 
 def covering_windows(clips: Sequence[Array], frames: int) -> ClipWindows:
     """Windows that overlap by half or more and cover each clip from end to end."""
-    sources, owners = [], []
+    sources, owners = list[Array](), list[int]()
     for number, clip in enumerate(clips):
-        whole = lengthened(np.arange(len(clip)), frames)
-        spare = len(whole) - frames
-        starts = np.linspace(0, spare, 1 + -(-2 * spare // frames)).round().astype(int)
-        sources += [whole[start : start + frames] for start in starts]
-        owners += [number] * len(starts)
+        covering = _core.covering_frames(len(clip), frames)
+        sources += list(covering)
+        owners += [number] * len(covering)
     windows = [clips[owner][own] for owner, own in zip(owners, sources, strict=True)]
     return ClipWindows(np.array(windows, dtype=np.float32), np.array(owners), np.array(sources))
 
@@ -56,7 +55,7 @@ def usable_windows(cut: ClipWindows, body: Skeleton) -> ClipWindows:
         raise ValueError(
             f"X is infinite at example {owners[bad[0, 0]]}{frame}, joint {bad[0, 2]}; make it NaN if it is missing"
         )
-    shown = ~np.all(np.isnan(windows[:, :, body.hip_positions]).any(axis=(2, 3)), axis=1)
+    shown = np.array([any(_core.shows_joints(window, body.hip_positions)) for window in windows])
     if (empty := np.setdiff1d(owners, owners[shown])).size:
         raise ValueError(f"example {empty[0]} never shows its hips, so it cannot be centred; leave it out")
     return cut if shown.all() else ClipWindows(*(part[shown] for part in cut))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaitlens import nn
+from gaitlens import _core, nn
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.progress import Progress
 from gaitlens.estimators.body_axes import Mirror
@@ -19,7 +19,6 @@ from gaitlens.estimators.tasks import Task
 
 _CROP = 0.85  # of a window, leaving room to shift and stretch it
 _FEWEST_FRAMES = 16  # a shorter window is not cropped
-_MOTION = np.array([[0, -1, 0], [1, 1, -1], [0, 0, 1]])  # from three frames to a position and two moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,46 +37,11 @@ class Recipe:
     progress: bool | None
 
 
-def _add_stem(builder: nn.Builder, shape: Sequence[int], averaged: int) -> tuple[str, int]:
-    """For every second frame, each joint's position and its moves in and out, standardised; and how many there are."""
-    frames, joints, coordinates = shape
-    node = builder.input(shape)
-    if averaged > 1:
-        node, frames = builder.add(nn.AvgPool2D((averaged, 1)), node), frames // averaged
-    frames = (frames - 1) // 2
-    layers = [
-        nn.Conv2D(3 * coordinates, (3, 1), stride=(2, 1), bias=False, name="motion"),
-        nn.Reshape((frames, joints * 3 * coordinates)),
-        nn.BatchNorm(name="standard"),
-        nn.Reshape((frames, joints, 3 * coordinates)),
-    ]
-    return builder.chain(layers, node), frames
-
-
 def _member(shape: Sequence[int], tasks: Sequence[Task], recipe: Recipe, seed: int) -> nn.Network:
-    builder, (_, joints, coordinates) = nn.Builder(), shape
-    node, frames = _add_stem(builder, shape, recipe.averaged)
-    layers = [
-        nn.GraphConv(recipe.width, recipe.adjacency, adaptive=True, bias=False, name="graph"),
-        nn.BatchNorm(),
-        nn.ReLU(),
-        nn.Reshape((frames, joints * recipe.width)),
-        nn.Dense(2 * recipe.width, bias=False, name="body"),
-        nn.BatchNorm(),
-        nn.ReLU(),
-    ]
-    node = builder.chain(layers, node)
-    for block in range(1, recipe.blocks + 1):
-        if block > 1:
-            node = builder.add(nn.AvgPool1D(2, padding="same"), node)
-        convolution = nn.Conv1D(2 * recipe.width, 5, padding="same", bias=False, name=f"temporal{block}")
-        changed = builder.chain([convolution, nn.BatchNorm()], node)
-        node = builder.add(nn.ReLU(), builder.add(nn.Add(), changed, node))
-    features = builder.chain([nn.GlobalAvgPool(), nn.Dropout(recipe.dropout)], node)
-    heads = [builder.add(nn.Dense(len(task.labels or [0]), name=task.name), features) for task in tasks]
-    network = builder.build(heads, seed=seed)
-    network.set_parameters({"motion.weight": np.kron(_MOTION, np.eye(coordinates)).reshape(3, 1, coordinates, -1)})
-    return network
+    classes = {task.name: len(task.labels or ()) for task in tasks}
+    sizes = recipe.averaged, recipe.width, recipe.blocks, recipe.dropout
+    built = _core.skeleton_member(shape, recipe.adjacency, classes, *sizes, seed)
+    return nn.Network(built.description(), parameters=built.parameters())
 
 
 def _loss(task: Task, codes: Array, weights: Array) -> nn.Loss:

@@ -83,6 +83,7 @@ class SkeletonScorer(NetworkEstimator):
     """
 
     _axes = ("frames", "joints", "coordinates")
+    _examples_are = "clips"
     sampling_rate_hz: float | None = None  # for pickles that lack these
     form = "improved"
 

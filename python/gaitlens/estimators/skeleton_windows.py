@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.skeleton_clips import lengthened
@@ -16,11 +17,10 @@ def skeleton_windows(cohort: Cohort, body: Skeleton, length: int, stride: int) -
     clips = [lengthened(trial.signal, length) for trial in cohort.trials]
     starts = []
     for trial, clip in zip(cohort.trials, clips, strict=True):
-        seen = np.asarray(~np.isnan(clip[:, body.hip_positions]).any(axis=(1, 2)))
-        first = np.arange(0, len(clip) - length + 1, stride)
+        first = np.array(_core.starts_half_shown(_core.shows_joints(clip, body.hip_positions), length, stride), int)
         if trial.times_s is not None and len(trial.signal) >= length:
             first = first[trial.times_s[first + length - 1] - trial.times_s[first] < length / cohort.sampling_rate_hz]
-        starts.append(np.array([start for start in first if seen[start : start + length].mean() >= 0.5], dtype=int))
+        starts.append(first)
     if not sum(map(len, starts)):
         raise ValueError(f"no recording shows the hips ({', '.join(body.hips)}) for half of a window")
     index = cohort.index_of(starts)

@@ -56,6 +56,8 @@ class Axis:
     def place(self, channel: str, start: float, end: float) -> str:
         if not self.label:
             return channel
+        if self.unit == "%" and end <= start:
+            return f"{channel} from {start:.0f}% of the {self.label} to {end:.0f}% of the next"
         if self.unit == "%":
             return f"{channel} from {start:.0f} to {end:.0f}% of the {self.label}"
         if (start, end) == (0, self.edges[-1]):

@@ -119,7 +119,7 @@ class Network:
 
     def save(self, path: PathLike) -> None:
         """Writes a model file, atomically."""
-        write_atomically(path, model_file.to_bytes(self._contents()))
+        write_atomically(path, model_file.to_bytes(self._contents(), self._engine))
 
     def to_onnx(self, path: PathLike) -> None:
         """Writes the network for ONNX Runtime, in float32. It needs `gaitlens[onnx]`; see docs/onnx.md."""

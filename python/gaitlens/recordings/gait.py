@@ -7,13 +7,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array, mean_of_known
 from gaitlens._helpers.words import listed
 from gaitlens.recordings.contacts import SIDES, Contacts, Foot, named_contacts, possible_contacts
 from gaitlens.recordings.recording import Recording
 
 #: From festination to the slowest walking.
-STRIDE_RANGE_S = (0.25, 3.0)
+STRIDE_RANGE_S = _core.STRIDE_RANGE_S
 _USUAL = (0.6, 1.5)  # times the median stride; others hold a pause, a missed contact or a false one
 _NO_FOOT = Foot(np.empty(0), np.empty(0))
 

@@ -66,7 +66,8 @@ def _to_explain(found: Segmentation, share: float) -> tuple[Array, str]:
     sureness = np.array([found.probabilities[start:end].mean() for start, end in found.spans])
     spans = found.spans[np.argsort(-sureness, kind="stable")[: max(10, round(share * _MOST_EXPLAINED))]].copy()
     spans[:, 1] = np.minimum(spans[:, 1], spans[:, 0] + round(_LONGEST_EXPLAINED_S * found.rate_hz))
-    return spans, "the " + counted(len(spans), "surest episode" if len(spans) < len(found.spans) else "episode")
+    noun = "surest episode" if len(spans) < len(found.spans) else "episode"
+    return spans, "the " + (counted(len(spans), noun) if len(spans) > 1 else noun)
 
 
 def _map(
