@@ -89,6 +89,31 @@ template <class T> void run_windows(Bench<T>& bench) {
     }
 }
 
+/// Each width, with dilation, columns, uneven padding, odd channels, and more tiles than fit in a block.
+template <class T> void run_transformed(Bench<T>& bench) {
+    const std::array<Window, 4> windows{
+        Window{{410, 410, 5, 1, 1, 2}, {}, 18, 12}, Window{{41, 41, 3, 1, 3, 6}, {}, 13, 21},
+        Window{{19, 13, 7, 1, 1, 0}, {3, 3}, 12, 17}, Window{{12, 15, 5, 1, 1, 4}, {}, 64, 16}};
+    for (std::size_t i = 0; i < windows.size(); ++i) {
+        const Window& w = windows[i];
+        const bool accumulate = i % 2 == 1;
+        T *x = bench.random(2 * w.input_size()), *dx = bench.random(2 * w.input_size()),
+          *y = bench.random(2 * w.output_size());
+        T *weights = bench.random(w.weight_size()), *prepared = bench.random(w.weight_size()),
+          *dw = bench.random(w.weight_size());
+        T* const transformed = bench.random(transformed_size(w));
+        bench.backend.prepare_filter(w, weights, prepared);
+        bench.backend.transform_filter(w, weights, transformed, true);
+        bench.backend.convolve_input_gradient(w, 2, y, {weights, prepared, transformed}, {dx, accumulate});
+        bench.backend.transformed_weight_gradient(w, 2, x, y, dw);
+        bench.backend.convolve_prepared(w, 2, x, {weights, prepared, transformed},
+                                        i > 0 ? bench.random(w.filters) : nullptr, {y, accumulate}, i < 2);
+        bench.record(detail::text("transformed convolution ", i), y, 2 * w.output_size());
+        bench.record(detail::text("transformed input gradient ", i), dx, 2 * w.input_size());
+        bench.record(detail::text("transformed weight gradient ", i), dw, w.weight_size());
+    }
+}
+
 template <class T> void run_products(Bench<T>& bench) {
     Random random(8);
     for (int i = 0; i < 16; ++i) {
@@ -166,6 +191,7 @@ template <class T> void run_elementwise(Bench<T>& bench) {
 template <class T> Results primitive_results(Backend<T>& backend) {
     Bench<T> bench(backend);
     run_windows(bench);
+    run_transformed(bench);
     run_products(bench);
     run_elementwise(bench);
     return std::move(bench.results);

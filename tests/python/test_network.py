@@ -317,3 +317,11 @@ def test_cuda_never_falls_back_silently():
             gl.CycleClassifier(device="cuda").fit(np.zeros((2, 101, 3)), [0, 1])
     else:
         assert_close(network.forward(np.eye(3)), network.to("cpu").forward(np.eye(3)), 1e-6)
+
+
+def test_relevance_keeps_the_exact_zeros_that_fast_convolution_would_lose():
+    network, x = nn.sequential((40, 16), [nn.Conv1D(16, 5), nn.Flatten()]), np.zeros((1, 40, 16), "f4")
+    x[0, 9] = np.random.default_rng(0).normal(size=16)
+    direct = gl.explain(network, x).output.reshape(36, 16)
+    assert np.flatnonzero(direct.any(axis=1)).tolist() == [5, 6, 7, 8, 9]
+    np.testing.assert_allclose(network.forward(x).reshape(36, 16), direct, atol=1e-5 * np.abs(direct).max())

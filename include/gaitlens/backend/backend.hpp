@@ -3,6 +3,7 @@
 #include <gaitlens/backend/operation.hpp>
 #include <gaitlens/backend/window.hpp>
 
+#include <algorithm>
 #include <functional>
 #include <memory>
 
@@ -22,7 +23,26 @@ template <class T> struct Sink {
 template <class T> struct Filter {
     const T* weights = nullptr;
     const T* prepared = nullptr;
+    /// From `Backend::transform_filter`, or null. It allows less arithmetic, in which a sum that is exactly 0 comes
+    /// out as rounding noise.
+    const T* transformed = nullptr;
 };
+
+namespace detail {
+/// Eight matrices with padded rows.
+inline Index transformed_half(const Window& w) {
+    return aligned(8 * (w.channels * w.filters + 32 * std::max(w.channels, w.filters)));
+}
+} // namespace detail
+
+/// The values that `Backend::transform_filter` may write; 0 if this convolution gains nothing by it.
+inline Index transformed_size(const Window& w) {
+    const Slide& t = w.time;
+    const bool fits = (t.kernel == 3 || t.kernel == 5 || t.kernel == 7) && t.stride == 1 &&
+                      w.column == Slide{w.column.input, w.column.input};
+    const bool gains = std::min(w.channels, w.filters) >= 12 && std::min(t.input, t.output) >= 12 * t.dilation;
+    return fits && gains ? 2 * detail::transformed_half(w) : 0;
+}
 
 enum class Pooling { max, average };
 
@@ -66,6 +86,9 @@ public:
 
     /// `prepared` has room for `window.weight_size()` values.
     virtual void prepare_filter(const Window& window, const T* weights, T* prepared) = 0;
+    /// Optional. Without `for_backward`, only the forward pass will read the result.
+    virtual void transform_filter(const Window& /*window*/, const T* /*weights*/, T* /*transformed*/,
+                                  bool /*for_backward*/) {}
     /// `bias` may be null. With `rectify`, ReLU is applied last.
     virtual void convolve(const Window& window, Index examples, const T* x, const T* weights, const T* bias, Sink<T> y,
                           bool rectify) = 0;
@@ -78,6 +101,10 @@ public:
                                          Sink<T> dx) = 0;
     /// Adds to `dw`.
     virtual void convolve_weight_gradient(const Window& window, Index examples, const T* x, const T* dy, T* dw) = 0;
+    /// The same where a `Filter` has been transformed, so that rounding noise in place of zeros is allowed.
+    virtual void transformed_weight_gradient(const Window& window, Index examples, const T* x, const T* dy, T* dw) {
+        convolve_weight_gradient(window, examples, x, dy, dw);
+    }
 
     /// c = a b. Only `a` and `b` may be transposed. If the batch stride of `c` is 0, the products are summed.
     virtual void multiply(ProductSize size, Matrices<const T> a, Matrices<const T> b, Matrices<T> c,

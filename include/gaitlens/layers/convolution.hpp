@@ -25,7 +25,7 @@ public:
             weight = axes == 1 ? Shape{window_.time.kernel} : Shape{window_.time.kernel, window_.column.kernel};
         }
         weight.insert(weight.end(), {window_.channels, window_.filters});
-        info.prepared = checked_count(weight);
+        info.prepared = aligned(checked_count(weight)) + transformed_size(window_);
         info.parameters.push_back(ParameterSpec::glorot("weight", weight, window_.taps() * window_.channels,
                                                         window_.taps() * window_.filters));
         if (attributes.flag("zero_start", false))
@@ -37,31 +37,41 @@ public:
         info.backward_reads_output = false;
         info.can_rectify = true;
         info.linear = true;
-        info.flops = 2 * static_cast<double>(window_.positions()) * static_cast<double>(info.prepared);
-        if (window_.positions() == 1 && info.prepared > 16384)
+        info.flops = 2 * static_cast<double>(window_.positions()) * static_cast<double>(window_.weight_size());
+        if (window_.positions() == 1 && window_.weight_size() > 16384)
             info.preferred_chunk = 8; // each weight is read once a chunk
     }
 
     void prepare(Backend<T>& backend, std::span<T* const> parameters, T* prepared, bool for_backward) const override {
         if (for_backward || !backend.on_host()) backend.prepare_filter(window_, parameters[0], prepared);
+        if (transformed_size(window_) > 0)
+            backend.transform_filter(window_, parameters[0], prepared + aligned(window_.weight_size()), for_backward);
     }
 
-    void forward(const Pass<T>& pass) const override { this->convolve(pass, {pass.parameters[0], pass.prepared}); }
+    void forward(const Pass<T>& pass) const override { this->convolve(pass, filter_of(pass)); }
 
     void backward(const Pass<T>& pass, const Flow<T>& gradient) const override {
         if (!gradient.parameters.empty()) {
-            pass.backend.convolve_weight_gradient(window_, pass.examples, pass.inputs[0], gradient.output,
-                                                  gradient.parameters[0]);
+            const auto add = filter_of(pass).transformed ? &Backend<T>::transformed_weight_gradient
+                                                         : &Backend<T>::convolve_weight_gradient;
+            (pass.backend.*add)(window_, pass.examples, pass.inputs[0], gradient.output, gradient.parameters[0]);
             this->add_bias_gradient(pass, gradient);
         }
         if (gradient.inputs[0].data)
-            pass.backend.convolve_input_gradient(window_, pass.examples, gradient.output,
-                                                 {pass.parameters[0], pass.prepared}, gradient.inputs[0]);
+            pass.backend.convolve_input_gradient(window_, pass.examples, gradient.output, filter_of(pass),
+                                                 gradient.inputs[0]);
     }
 
     ModifiedWeights<T> modify(Backend<T>& backend, std::span<const T> host_weights,
                               const WeightMap& map) const override {
         return {this->upload_filter(backend, window_, mapped(host_weights, map)), !map};
+    }
+
+private:
+    [[nodiscard]] Filter<T> filter_of(const Pass<T>& pass) const {
+        const bool may_transform = !pass.exact_zeros && transformed_size(window_) > 0;
+        return {pass.parameters[0], pass.prepared,
+                may_transform ? pass.prepared + aligned(window_.weight_size()) : nullptr};
     }
 };
 

@@ -85,6 +85,7 @@ template <class T> struct Pass {
     std::uint64_t seed = 0;       ///< differs for each layer and training step
     Index first_example = 0;      ///< the chunk's place in its batch
     bool backward_follows = true; ///< if not, `memory` need not last
+    bool exact_zeros = true;      ///< a sum of zeros must be 0, not rounding noise, as the relevance rules need
 };
 
 /// What flows backwards through a layer: gradients, or relevance.

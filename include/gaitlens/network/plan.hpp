@@ -157,7 +157,8 @@ public:
                 step.rectify,
                 0,
                 chunk.first,
-                has_backward_[step.node]};
+                has_backward_[step.node],
+                purpose_ != Purpose::inference && purpose_ != Purpose::training};
     }
 
     [[nodiscard]] Flow<T> flow(const Chunk& chunk, const Step& step,

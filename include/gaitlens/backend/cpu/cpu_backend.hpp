@@ -5,6 +5,7 @@
 #include <gaitlens/backend/cpu/convolution.hpp>
 #include <gaitlens/backend/cpu/instruction_set.hpp>
 #include <gaitlens/backend/cpu/portable.hpp>
+#include <gaitlens/backend/cpu/winograd.hpp>
 
 #include <new>
 
@@ -26,7 +27,7 @@ template <class T> class CpuBackend : public Backend<T> {
 public:
     /// `name` is one of `instruction_sets()`.
     explicit CpuBackend(const std::string& name = instruction_set())
-        : kernels_(detail::kernels_for<T>(name)), convolver_(kernels_) {}
+        : kernels_(detail::kernels_for<T>(name)), convolver_(kernels_), winograd_(kernels_) {}
 
     [[nodiscard]] bool on_host() const override { return true; }
     [[nodiscard]] Index chunk_bytes() const override { return Index{512} * 1024; } // half a typical L2 cache
@@ -48,12 +49,27 @@ public:
                   bool rectify) override {
         convolver_.forward(window, examples, x, weights, bias, y, rectify);
     }
+    void transform_filter(const Window& window, const T* weights, T* transformed, bool for_backward) override {
+        if (winograd_.available()) winograd_.transform_filter(window, weights, transformed, for_backward);
+    }
+    void convolve_prepared(const Window& window, Index examples, const T* x, Filter<T> filter, const T* bias, Sink<T> y,
+                           bool rectify) override {
+        if (filter.transformed && winograd_.available())
+            winograd_.forward(window, examples, x, filter.transformed, bias, y, rectify);
+        else convolve(window, examples, x, filter.weights, bias, y, rectify);
+    }
     void convolve_input_gradient(const Window& window, Index examples, const T* dy, Filter<T> filter,
                                  Sink<T> dx) override {
-        convolver_.input_gradient(window, examples, dy, filter.prepared, dx);
+        if (filter.transformed && winograd_.available())
+            winograd_.input_gradient(window, examples, dy, filter.transformed, dx);
+        else convolver_.input_gradient(window, examples, dy, filter.prepared, dx);
     }
     void convolve_weight_gradient(const Window& window, Index examples, const T* x, const T* dy, T* dw) override {
         convolver_.weight_gradient(window, examples, x, dy, dw);
+    }
+    void transformed_weight_gradient(const Window& window, Index examples, const T* x, const T* dy, T* dw) override {
+        if (winograd_.available()) winograd_.weight_gradient(window, examples, x, dy, dw);
+        else convolve_weight_gradient(window, examples, x, dy, dw);
     }
 
     void multiply(ProductSize size, Matrices<const T> a, Matrices<const T> b, Matrices<T> c, bool accumulate) override {
@@ -119,6 +135,7 @@ public:
 private:
     const detail::Kernels<T>& kernels_;
     detail::Convolver<T> convolver_;
+    detail::Winograd<T> winograd_;
     std::vector<Index> row_offsets_;
     std::vector<T> transposed_;
 };

@@ -6,12 +6,13 @@
 #include <gaitlens/backend/cpu/elementwise.inl>
 #include <gaitlens/backend/cpu/pooling.inl>
 #include <gaitlens/backend/cpu/transpose.inl>
+#include <gaitlens/backend/cpu/winograd.inl>
 // clang-format on
 
 template <class T, std::size_t... ops> constexpr Kernels<T> kernel_table(std::index_sequence<ops...> /*unused*/) {
-    return {product<T>, sliding_product<T>, transpose<T>, {map<T, static_cast<Op>(ops)>...},
-            sum<T>,     log_softmax<T>,     dropout<T>,   adam<T>,
-            pool<T>,    pool_gradient<T>};
+    return {product<T>, sliding_product<T>, transpose<T>,       {map<T, static_cast<Op>(ops)>...},
+            sum<T>,     log_softmax<T>,     dropout<T>,         adam<T>,
+            pool<T>,    pool_gradient<T>,   winograd_table<T>()};
 }
 
 template <class T> inline constexpr Kernels<T> kernels = kernel_table<T>(std::make_index_sequence<op_count>());

@@ -34,6 +34,28 @@ template <class T> struct Sliding {
     bool accumulate, rectify;
 };
 
+/// Eight frames of a convolution's input, and the 9 - taps frames of its output that they give.
+struct Tile {
+    Index x, y;      ///< where the first of each lies; the input's may be in the padding
+    int first, last; ///< the input's frames [first, last) exist
+    int outputs;     ///< as many of the output's exist
+};
+
+/// Between tiles of an array and their values at eight points: (points, tiles, channels), with padded steps.
+template <class T> struct Transform {
+    std::span<const Tile> tiles;
+    Index frame_step, channels, taps;
+    T* points;
+    Index point_step, tile_step;
+};
+
+/// Null where vectors are too narrow to gain by them.
+template <class T> struct WinogradKernels {
+    void (*from_input)(const Transform<T>&, const T* x) = nullptr;
+    void (*from_gradient)(const Transform<T>&, const T* dy) = nullptr;
+    void (*to_output)(const Transform<T>&, const T* bias, Sink<T> y, bool rectify) = nullptr;
+};
+
 /// The functions that are compiled once for each instruction set.
 template <class T> struct Kernels {
     void (*product)(const Product<T>&);
@@ -47,6 +69,7 @@ template <class T> struct Kernels {
     void (*adam)(const AdamStep<T>&, Index, const T*, T*, T*, T*);
     void (*pool)(Pooling, const Window&, Index, const T*, T*);
     void (*pool_gradient)(Pooling, const Window&, Index, const T*, const T*, const T*, Sink<T>);
+    WinogradKernels<T> winograd;
 };
 
 } // namespace gaitlens::detail

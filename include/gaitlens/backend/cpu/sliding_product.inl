@@ -49,10 +49,10 @@ void sliding_tile(const Sliding<T>& p, Index frame, Index first_new, Index filte
     }
 }
 
-/// Returns false, having done nothing, for what it is not built for: double, other widths, and short input.
+/// Returns false, having done nothing, for what it is not built for: double, other widths, many filters, short input.
 template <class T> bool sliding_product(const Sliding<T>& p) {
     if constexpr (std::is_same_v<T, float>) {
-        if (p.taps != 5 || p.frames < sliding_rows) return false;
+        if (p.taps != 5 || p.filters > width<T> || p.frames < sliding_rows) return false;
         for (Index done = 0; done < p.frames; done += sliding_rows)
             for (Index filter = 0; filter < p.filters; filter += width<T>)
                 sliding_tile<T, 5, sliding_rows>(p, std::min<Index>(done, p.frames - sliding_rows), done, filter);
