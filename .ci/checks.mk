@@ -12,7 +12,7 @@ $(shell mkdir -p $(OUT))
 
 # Parsing Eigen, xtensor and pybind11 takes most of clang-tidy's time, so sources are joined into few units.
 tidy:
-	printf '#include "$(CURDIR)/%s"\n' $(filter-out %/float64.cpp %/kernels.cpp,$(wildcard bindings/*.cpp)) >$(OUT)/bindings.cpp
+	printf '#include "$(CURDIR)/%s"\n' $(filter-out %/float64.cpp,$(wildcard bindings/*.cpp)) >$(OUT)/bindings.cpp
 	printf '#include "$(CURDIR)/%s"\n' tests/cpp/test_*.cpp tests/cpp/allocations.cpp \
 	  tests/cpp/cuda/*stand_in.cpp tests/cpp/kernels.cpp tests/cpp/fuzz/*.cpp examples/cpp/read_table.cpp >$(OUT)/tests.cpp
 	for main in tests/cpp/cuda/on_gpu.cpp tests/cpp/smoke.cpp benchmarks/fma_peak.cpp \
