@@ -42,7 +42,7 @@ def measure(name: str, best: bool, compiled: bool, device: str) -> list[dict[str
         rows = []
         for task, contenders in Arena(work, best, compiled).all():
             is_long = task in ("perturbation analysis", "whole fit") or (name == "graph" and task != "single example")
-            if best and gl.get_num_threads() > 1:
+            if best and gl.get_num_threads() > 1 and task != "training step":  # a trainer keeps its threads
                 contenders[ALONE] = on_one_thread(contenders["gaitlens"])
             times = race(contenders, rounds=3 if is_long else 7)
             ours, alone = times.pop("gaitlens"), times.pop(ALONE, None)

@@ -14,6 +14,7 @@ from gaitlens.model import step
 
 CUE_ON, CUE_OFF = 0.6, 0.4
 _LEVELLING, _MEMORY_S = 0.5, 60
+_MARGIN = 1e-3  # in logits: the least shift puts one decision on the threshold, where rounding would settle it
 
 
 def cue_of(scores: Array, cue_on: float, cue_off: float) -> Array:
@@ -50,4 +51,4 @@ def risk_step(streams: Sequence[Array], frozen: Array, hop_s: float, percent: fl
         middle = (low + high) / 2
         is_within = 100 * cue_of(levelled - middle, logit(CUE_ON), logit(CUE_OFF))[unfrozen].mean() <= percent
         low, high = (low, middle) if is_within else (middle, high)
-    return step("risk", shift=high, **settings)
+    return step("risk", shift=high + _MARGIN, **settings)
