@@ -1,6 +1,7 @@
 #include "catch.hpp"
 #include "support.hpp"
 
+#include <gaitlens/models/ensemble.hpp>
 #include <gaitlens/train/train.hpp>
 
 namespace gaitlens::testing {
@@ -129,6 +130,19 @@ TEST_CASE("Training that fails leaves the network as it was", "[training]") {
     x[9] = NAN;
     CHECK_ERROR(train(network, {{x}, {labels}}, {}), "NaN at index (2, 1)");
     CHECK(network.values() == before);
+}
+
+TEST_CASE("An ensemble is the mean of members that have the same layers", "[models]") {
+    const auto member = [](Index units, const std::string& name, std::uint64_t seed) {
+        return nn::sequential({4}, {nn::Dense(4), nn::ReLU(), nn::Dense(units).named(name)}, seed);
+    };
+    const std::vector members{member(3, "out", 1), member(3, "out", 2)};
+    const Tensor<float> x = noise<float>({5, 4}), second = members[1].forward(x);
+    Tensor<float> mean = members[0].forward(x);
+    for (Index i = 0; i < mean.size(); ++i) mean[i] = (mean[i] + second[i]) / 2;
+    CHECK(distance(models::ensemble(members).forward(x).values, mean.values) < 1e-6);
+    CHECK_ERROR(models::ensemble(std::vector{members[0], member(2, "out", 2)}), "'out' differs");
+    CHECK_ERROR(models::ensemble(std::vector{members[0], member(3, "score", 2)}), "'score' in place of 'out'");
 }
 
 } // namespace gaitlens::testing

@@ -3,6 +3,30 @@
 #include <gaitlens/network/network.hpp>
 
 namespace gaitlens::models {
+namespace detail {
+
+/// The first `shared` layers are run once for all members, so their settings must agree too.
+template <class T> void require_same_layers(const Graph<T>& first, const Graph<T>& other, Index shared, Index number) {
+    const auto refuse = [&](const auto&... how) {
+        gaitlens::detail::fail("member ", number, " has other layers than the first: ", how...,
+                               "; build all members from one description");
+    };
+    if (other.size() != first.size()) refuse(other.size(), " of them, not ", first.size());
+    const auto same_shape = [](const ParameterSpec& a, const ParameterSpec& b) { return a.shape == b.shape; };
+    for (Index node = 0; node < first.size(); ++node) {
+        const NodeSpec &expected = first.description().nodes[node], &spec = other.description().nodes[node];
+        const LayerInfo &a = first[node].info(), &b = other[node].info();
+        if (spec.name != expected.name) refuse("'", spec.name, "' in place of '", expected.name, "'");
+        if (spec.op != expected.op || spec.inputs != expected.inputs || (node < shared && spec != expected) ||
+            a.output != b.output ||
+            !std::equal(a.parameters.begin(), a.parameters.end(), b.parameters.begin(), b.parameters.end(), same_shape))
+            refuse("'", spec.name, "' differs in its kind, inputs or size");
+    }
+    if (other.outputs() != first.outputs())
+        refuse("its outputs are ", gaitlens::detail::join(other.description().outputs));
+}
+
+} // namespace detail
 
 /// One network whose outputs are the mean of the members', so that an ensemble is saved, run and explained like any
 /// other. The members have the same layers, and end in dense layers that all read the last node before them.
@@ -27,8 +51,7 @@ template <class T> Network<T> ensemble(const std::vector<Network<T>>& members) {
         const std::string prefix = gaitlens::detail::text("member", features.size() + 1, "_");
         const auto own = member.parameters();
         const auto renamed = [&](const std::string& name) { return graph.find(name) < shared ? name : prefix + name; };
-        if (member.graph().size() != graph.size() || member.values().size() != members[0].values().size())
-            fail("member ", features.size() + 1, " has other layers than the first");
+        detail::require_same_layers(graph, member.graph(), shared, std::ssize(features) + 1);
         for (Index node = shared; node < graph.size(); ++node) {
             NodeSpec spec = member.description().nodes[node];
             if (is_output(spec)) continue;
