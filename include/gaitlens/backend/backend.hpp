@@ -23,9 +23,10 @@ template <class T> struct Sink {
 template <class T> struct Filter {
     const T* weights = nullptr;
     const T* prepared = nullptr;
-    /// From `Backend::transform_filter`, or null. It allows less arithmetic, in which a sum that is exactly 0 comes
-    /// out as rounding noise.
+    /// From `Backend::transform_filter`, or null. It allows less arithmetic, whose rounding reaches nearby frames.
     const T* transformed = nullptr;
+    /// Whether a sum of zeros must still be 0, and a constant stretch give equal outputs, as the relevance rules need.
+    bool exact_zeros = false;
 };
 
 namespace detail {
@@ -38,9 +39,9 @@ inline Index transformed_half(const Window& w) {
 /// The values that `Backend::transform_filter` may write; 0 if this convolution gains nothing by it.
 inline Index transformed_size(const Window& w) {
     const Slide& t = w.time;
-    const bool fits = (t.kernel == 3 || t.kernel == 5 || t.kernel == 7) && t.stride == 1 &&
-                      w.column == Slide{w.column.input, w.column.input};
-    const bool gains = std::min(w.channels, w.filters) >= 12 && std::min(t.input, t.output) >= 12 * t.dilation;
+    const bool fits = (t.kernel == 3 || t.kernel == 5 || t.kernel == 7) && t.stride == 1 && w.column.is_pointwise();
+    const bool gains =
+        std::min(w.channels, w.filters) >= (t.kernel == 3 ? 20 : 12) && std::min(t.input, t.output) >= 12 * t.dilation;
     return fits && gains ? 2 * detail::transformed_half(w) : 0;
 }
 
@@ -78,6 +79,9 @@ public:
     [[nodiscard]] virtual bool on_host() const = 0;
     /// How many bytes of activations to work on at a time.
     [[nodiscard]] virtual Index chunk_bytes() const = 0;
+
+    /// Lets each large primitive be shared among that many threads. Results do not depend on it.
+    virtual void use_threads(Index /*count*/) {}
 
     /// Filled with zeros.
     virtual Buffer<T> allocate(Index count) = 0;

@@ -13,6 +13,10 @@ struct Slide {
     [[nodiscard]] Index span() const { return (kernel - 1) * dilation + 1; }
     /// The length of padded input that `outputs` neighbouring outputs read.
     [[nodiscard]] Index reach(Index outputs) const { return (outputs - 1) * stride + span(); }
+    /// Whether each output reads just the input at its own place.
+    [[nodiscard]] bool is_pointwise() const { return *this == Slide{input, input}; }
+    /// The slide of the convolution that computes the input gradient, once zeros stand for the stride.
+    [[nodiscard]] Slide reversed() const { return {output, input, kernel, 1, dilation, span() - 1 - padding}; }
     auto operator<=>(const Slide&) const = default; // NOLINT(modernize-use-nullptr): it misreads the generated code
 };
 
@@ -27,6 +31,7 @@ struct Window {
     [[nodiscard]] Index output_size() const { return positions() * filters; }
     [[nodiscard]] Index taps() const { return time.kernel * column.kernel; }
     [[nodiscard]] Index weight_size() const { return taps() * channels * filters; }
+    [[nodiscard]] Window reversed() const { return {time.reversed(), column.reversed(), filters, channels}; }
     auto operator<=>(const Window&) const = default; // NOLINT(modernize-use-nullptr)
 
     /// A dense layer applied at each of `positions` places.

@@ -33,7 +33,8 @@ private:
 #endif
 };
 
-/// Thread i always runs task i, so a task finds its buffers in its own core's cache.
+/// Thread i is offered task i, so a task finds its buffers in its own core's cache. If it has not begun by the time
+/// the caller is free, because it is asleep or has no core, the caller takes the task back.
 class ThreadPool {
 public:
     /// The pool is never destroyed: joining threads during exit hangs in shared libraries. A forked child has none of
@@ -60,34 +61,48 @@ public:
         const Index helpers = start_helpers(count - 1);
         task_ = &task;
         call_ = [](const void* erased, Index i) { (*static_cast<const Task*>(erased))(i); };
-        for (Index i = 0; i < helpers; ++i) helpers_[i]->set_working(true);
+        for (Index i = 0; i < helpers; ++i) helpers_[i]->announce(State::offered);
         task(0);
         for (Index i = helpers + 1; i < count; ++i) task(i);
-        for (Index i = 0; i < helpers; ++i) helpers_[i]->await(false);
+        for (Index i = 0; i < helpers; ++i)
+            if (helpers_[i]->move(State::offered, State::idle)) task(i + 1);
+        for (Index i = 0; i < helpers; ++i) helpers_[i]->await(State::idle);
         busy_ = false;
     }
 
 private:
+    enum class State { idle, offered, working };
+
     struct alignas(64) Helper {
-        std::atomic<bool> working{false};
+        std::atomic<State> state{State::idle};
         std::mutex mutex;
         std::condition_variable changed;
 
-        void set_working(bool value) {
+        bool move(State from, State to) { return state.compare_exchange_strong(from, to); }
+
+        void announce(State value) {
             {
                 const std::lock_guard lock(mutex);
-                working = value;
+                state = value;
             }
             changed.notify_all();
         }
 
         // Waking a sleeping thread takes longer than a small model's whole step, so look for a while first.
-        void await(bool value) {
+        [[nodiscard]] bool look_for(State value) const {
+            for (int look = 0; look < 20000; ++look)
+                if (state == value) return true;
             const auto give_up = std::chrono::steady_clock::now() + std::chrono::microseconds(1000);
-            while (working != value && std::chrono::steady_clock::now() < give_up) std::this_thread::yield();
-            if (working == value) return;
-            std::unique_lock lock(mutex);
-            changed.wait(lock, [&] { return working == value; });
+            while (state != value && std::chrono::steady_clock::now() < give_up) std::this_thread::yield();
+            return state == value;
+        }
+
+        // One that wakes too late for an offer looks again before it sleeps, since the next is probably near.
+        void await(State value) {
+            while (!look_for(value)) {
+                std::unique_lock lock(mutex);
+                if (state != value) changed.wait(lock);
+            }
         }
     };
 
@@ -99,9 +114,10 @@ private:
                 auto helper = std::make_unique<Helper>();
                 std::thread([this, self = helper.get(), index = std::ssize(helpers_) + 1] {
                     while (true) {
-                        self->await(true);
+                        self->await(State::offered);
+                        if (!self->move(State::offered, State::working)) continue;
                         call_(task_, index);
-                        self->set_working(false);
+                        self->announce(State::idle);
                     }
                 }).detach();
                 helpers_.push_back(std::move(helper));
@@ -118,9 +134,24 @@ private:
     void (*call_)(const void*, Index) = nullptr;
 };
 
+/// A callable that someone else owns. Unlike std::function it never allocates.
+template <class... Arguments> class Callback {
+public:
+    template <class Callable>
+    Callback(const Callable& callable)
+        : callable_(&callable),
+          call_([](const void* own, Arguments... arguments) { (*static_cast<const Callable*>(own))(arguments...); }) {}
+
+    void operator()(Arguments... arguments) const { call_(callable_, arguments...); }
+
+private:
+    const void* callable_;
+    void (*call_)(const void*, Arguments...);
+};
+
 /// Calls work(item, worker) for every item; worker w takes items w, w + workers, and so on. If items throw, the
 /// exception of the lowest is rethrown, so that an error does not depend on the thread count.
-template <class Work> void parallel_for(Index items, Index workers, const Work& work) {
+inline void parallel_for(Index items, Index workers, Callback<Index, Index> work, bool interruptible = true) {
     workers = std::min(workers, items);
     std::atomic<Index> first_failed{items};
     std::exception_ptr failure;
@@ -129,8 +160,8 @@ template <class Work> void parallel_for(Index items, Index workers, const Work& 
     ThreadPool::instance().run(workers, [&](Index worker) {
         for (Index item = worker; item < first_failed; item += workers) {
             try {
-                if (worker == 0) progress.report(item, items);
-                InterruptCheck::poll();
+                if (interruptible && worker == 0) progress.report(item, items);
+                if (interruptible) InterruptCheck::poll();
                 [[maybe_unused]] const FlushDenormals flush;
                 work(item, worker);
             } catch (...) {

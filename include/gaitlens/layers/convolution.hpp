@@ -8,6 +8,7 @@ namespace gaitlens::detail {
 /// Conv1D, Conv2D and Dense. Weights are (kernel..., in, out); a dense layer acts on the last axis.
 template <class T> class Convolution : public Convolving<T> {
     using Convolving<T>::window_;
+    using Convolving<T>::transformed_room_;
 
 public:
     /// `axes` is the number of axes the kernel slides along: 0 for a dense layer.
@@ -25,7 +26,9 @@ public:
             weight = axes == 1 ? Shape{window_.time.kernel} : Shape{window_.time.kernel, window_.column.kernel};
         }
         weight.insert(weight.end(), {window_.channels, window_.filters});
-        info.prepared = aligned(checked_count(weight)) + transformed_size(window_);
+        const Index weight_room = aligned(checked_count(weight));
+        transformed_room_ = std::is_same_v<T, float> ? transformed_size(window_) : 0; // double is for checks
+        info.prepared = weight_room + transformed_room_;
         info.parameters.push_back(ParameterSpec::glorot("weight", weight, window_.taps() * window_.channels,
                                                         window_.taps() * window_.filters));
         if (attributes.flag("zero_start", false))
@@ -44,7 +47,7 @@ public:
 
     void prepare(Backend<T>& backend, std::span<T* const> parameters, T* prepared, bool for_backward) const override {
         if (for_backward || !backend.on_host()) backend.prepare_filter(window_, parameters[0], prepared);
-        if (transformed_size(window_) > 0)
+        if (transformed_room_ > 0)
             backend.transform_filter(window_, parameters[0], prepared + aligned(window_.weight_size()), for_backward);
     }
 
@@ -64,14 +67,13 @@ public:
 
     ModifiedWeights<T> modify(Backend<T>& backend, std::span<const T> host_weights,
                               const WeightMap& map) const override {
-        return {this->upload_filter(backend, window_, mapped(host_weights, map)), !map};
+        return {this->upload_filter(backend, window_, mapped(host_weights, map), transformed_room_), !map};
     }
 
 private:
     [[nodiscard]] Filter<T> filter_of(const Pass<T>& pass) const {
-        const bool may_transform = !pass.exact_zeros && transformed_size(window_) > 0;
-        return {pass.parameters[0], pass.prepared,
-                may_transform ? pass.prepared + aligned(window_.weight_size()) : nullptr};
+        const T* const transformed = pass.prepared + aligned(window_.weight_size());
+        return {pass.parameters[0], pass.prepared, transformed_room_ > 0 ? transformed : nullptr, pass.exact_zeros};
     }
 };
 

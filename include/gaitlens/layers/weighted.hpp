@@ -35,15 +35,20 @@ public:
     }
 
 protected:
-    /// Uploads weights for `window`, followed by their prepared copy.
-    static Buffer<T> upload_filter(Backend<T>& backend, const Window& window, const std::vector<T>& host_weights) {
-        Buffer<T> data = backend.allocate(2 * detail::aligned(window.weight_size()));
+    /// Uploads weights for `window`, followed by their prepared copy, and by the transformed one if it has room.
+    static Buffer<T> upload_filter(Backend<T>& backend, const Window& window, const std::vector<T>& host_weights,
+                                   Index transformed_room = 0) {
+        const Index room = detail::aligned(window.weight_size());
+        Buffer<T> data = backend.allocate(2 * room + transformed_room);
         backend.upload(host_weights.data(), data.get(), window.weight_size());
-        backend.prepare_filter(window, data.get(), data.get() + detail::aligned(window.weight_size()));
+        backend.prepare_filter(window, data.get(), data.get() + room);
+        if (transformed_room > 0) backend.transform_filter(window, data.get(), data.get() + 2 * room, true);
         return data;
     }
-    static Filter<T> filter_in(const ModifiedWeights<T>& weights, const Window& window) {
-        return {weights.data.get(), weights.data.get() + detail::aligned(window.weight_size())};
+    static Filter<T> filter_in(const ModifiedWeights<T>& weights, const Window& window, Index transformed_room = 0) {
+        const T* const data = weights.data.get();
+        const Index room = detail::aligned(window.weight_size());
+        return {data, data + room, transformed_room > 0 ? data + 2 * room : nullptr, true};
     }
 };
 
@@ -63,10 +68,10 @@ public:
 
     void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
                Sink<T> z) const override {
-        pass.backend.convolve_prepared(window_, pass.examples, x, this->filter_in(weights, window_), bias, z, false);
+        pass.backend.convolve_prepared(window_, pass.examples, x, modified_filter(weights), bias, z, false);
     }
     void transpose(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* s, Sink<T> x) const override {
-        pass.backend.convolve_input_gradient(window_, pass.examples, s, this->filter_in(weights, window_), x);
+        pass.backend.convolve_input_gradient(window_, pass.examples, s, modified_filter(weights), x);
     }
 
 protected:
@@ -81,7 +86,12 @@ protected:
                              {gradient.output, window_.filters}, {}, {gradient.parameters[1], true});
     }
 
+    [[nodiscard]] Filter<T> modified_filter(const ModifiedWeights<T>& weights) const {
+        return this->filter_in(weights, window_, transformed_room_);
+    }
+
     Window window_;
+    Index transformed_room_ = 0;
 };
 
 } // namespace detail

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gaitlens/backend/cpu/make_cpu_backend.hpp>
+#include <gaitlens/network/batch_norm_folder.hpp>
 #include <gaitlens/network/plan.hpp>
 
 namespace gaitlens {
@@ -108,7 +109,7 @@ public:
         outputs.resize(nodes.size());
         for (std::size_t i = 0; i < nodes.size(); ++i) outputs[i].resize(examples, (*graph_)[nodes[i]].info().output);
         auto idle = inference_.take();
-        if (!idle) idle = plan(detail::Purpose::inference, nodes);
+        if (!idle) idle = inference_plan();
         idle->for_each_chunk(
             examples, 0, [](Index, Index) {},
             [&](const auto& chunk, Index) {
@@ -136,6 +137,16 @@ public:
     }
 
 private:
+    /// Batch norms are folded away, except in double, which is for checks.
+    [[nodiscard]] std::unique_ptr<detail::Plan<T>> inference_plan() const {
+        if (std::is_same_v<T, double> || !detail::has_channel_scaling(*graph_))
+            return plan(detail::Purpose::inference, graph_->outputs());
+        const detail::BatchNormFolder<T> folder(*graph_, values_);
+        Network folded(folder.description(), folder.parameters());
+        folded.make_backend_ = make_backend_;
+        return folded.plan(detail::Purpose::inference, graph_->outputs());
+    }
+
     static void require_shape(const ParameterSlot& slot, const Shape& shape) {
         if (shape != slot.spec.shape)
             detail::fail("the parameter '", slot.name, "' must be shaped ", detail::shape_text(slot.spec.shape),

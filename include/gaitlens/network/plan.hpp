@@ -124,6 +124,8 @@ public:
         const Index workers = worker_count(chunks);
         reserve(workers, capacity);
         set_up(workers, capacity);
+        // A lone chunk leaves the other threads free to share each of its layers.
+        backend().use_threads(chunks == 1 && flops_ * static_cast<double>(examples) > 2e7 ? get_num_threads() : 1);
         parallel_for(chunks, workers, [&](Index item, Index index) {
             const Index first = item * examples / chunks;
             work(Chunk{worker(index), 0, first, (item + 1) * examples / chunks - first, capacity}, index);

@@ -103,9 +103,11 @@ private:
             info.in_place && expendable(input) && (purpose_ != Purpose::training || !info.backward_reads_inputs);
         if (unchanged || overwrites) value_owner[node] = value_owner[input];
         if (unchanged) return;
-        if (overwrites && info.role == Role::rectifier && graph_[input].info().can_rectify) {
+        Index source = input;
+        while (purpose_ == Purpose::inference && graph_[source].info().identity) source = graph_[source].inputs[0];
+        if (overwrites && info.role == Role::rectifier && graph_[source].info().can_rectify) {
             for (Step& step : phase)
-                step.rectify = step.rectify || (step.node == input && step.kind == Step::Kind::forward);
+                step.rectify = step.rectify || (step.node == source && step.kind == Step::Kind::forward);
             return;
         }
         phase.push_back({Step::Kind::forward, node});

@@ -24,6 +24,7 @@ namespace gaitlens::detail::avx2 {
 inline constexpr int vector_bytes = 32;
 /// Rows of a tile that is 1, 2... vectors wide: as many as fit in the 16 registers.
 inline constexpr std::array tile_rows{8, 6, 4};
+inline constexpr Index panel_vectors = 2;
 inline constexpr int sliding_rows = 9;
 
 #include <gaitlens/backend/cpu/vector_types.inl>

@@ -24,6 +24,7 @@ namespace gaitlens::detail::avx512 {
 inline constexpr int vector_bytes = 64;
 /// Rows of a tile that is 1, 2... vectors wide: as many as fit in the 32 registers.
 inline constexpr std::array tile_rows{8, 8, 6, 6};
+inline constexpr Index panel_vectors = 4;
 inline constexpr int sliding_rows = 21;
 
 #include <gaitlens/backend/cpu/vector_types.inl>

@@ -22,31 +22,13 @@ public:
     }
 
     void forward(const Window& w, Index examples, const T* x, const T* weights, const T* bias, Sink<T> y, bool rectify,
-                 Index spread_time = 1, Index spread_column = 1) {
-        for_each_block({w, spread_time, spread_column}, examples, x, [&](const Block& block) {
-            if (slide(w, block, weights, bias, y, rectify)) return;
-            offsets_.resize(block.examples * block.frames * w.column.output);
-            Index* offset = offsets_.data();
-            for_each_position_run(w, block, [&](Index start, Index count, Index step) {
-                for (Index i = 0; i < count; ++i) *offset++ = start + i * step;
-            });
-            runs_.clear();
-            for_each_tap(w, block, [&](Index tap, Index at) {
-                add_run({at, tap * w.channels * w.filters, w.channels}, 1);
-            });
-            kernels_.product({block.data, offsets_, 1, weights, w.filters, runs_,
-                              y.data + block.first_position * w.filters, w.filters, w.filters, y.accumulate, bias,
-                              rectify});
-        });
+                 Share share) {
+        convolve({w, 1, 1}, examples, x, weights, bias, y, rectify, share);
     }
 
     /// A convolution of dy with the reversed filter. A stride becomes zeros between the values of dy.
-    void input_gradient(const Window& w, Index examples, const T* dy, const T* reversed, Sink<T> dx) {
-        const auto back = [](const Slide& s) {
-            return Slide{s.output, s.input, s.kernel, 1, s.dilation, s.span() - 1 - s.padding};
-        };
-        forward({back(w.time), back(w.column), w.filters, w.channels}, examples, dy, reversed, nullptr, dx, false,
-                w.time.stride, w.column.stride);
+    void input_gradient(const Window& w, Index examples, const T* dy, const T* reversed, Sink<T> dx, Share share) {
+        convolve({w.reversed(), w.time.stride, w.column.stride}, examples, dy, reversed, nullptr, dx, false, share);
     }
 
     /// The forward product with its axes exchanged: a row for each weight, summed over positions.
@@ -55,7 +37,7 @@ public:
         if (long_sum && taps_adjoin(w) &&
             8 * aligned(w.taps() * w.channels) * w.filters < 7 * w.taps() * w.channels * aligned(w.filters))
             return narrow_weight_gradient(w, examples, x, dy, dw);
-        for_each_block({w, 1, 1}, examples, x, [&](const Block& block) {
+        for_each_block({w, 1, 1}, examples, x, {}, [&](const Block& block) {
             offsets_.resize(w.taps() * w.channels);
             for_each_tap(w, block, [&](Index tap, Index at) {
                 for (Index c = 0; c < w.channels; ++c) offsets_[tap * w.channels + c] = at + c;
@@ -83,13 +65,36 @@ private:
     struct Block {
         const T* data;
         Index example_step, frame_step, examples, frames, first_position;
+        Index begin = 0, end = 0; ///< the positions, within the block, that belong to this thread
     };
+
+    void convolve(const Source& source, Index examples, const T* x, const T* weights, const T* bias, Sink<T> y,
+                  bool rectify, Share share) {
+        const Window& w = source.window;
+        for_each_block(source, examples, x, share, [&](const Block& block) {
+            if (slide(w, block, weights, bias, y, rectify)) return;
+            offsets_.resize(block.examples * block.frames * w.column.output);
+            Index* offset = offsets_.data();
+            for_each_position_run(w, block, [&](Index start, Index count, Index step) {
+                for (Index i = 0; i < count; ++i) *offset++ = start + i * step;
+            });
+            runs_.clear();
+            for_each_tap(w, block, [&](Index tap, Index at) {
+                add_run({at, tap * w.channels * w.filters, w.channels}, 1);
+            });
+            kernels_.product({block.data, std::span(offsets_).subspan(block.begin, block.end - block.begin), 1, weights,
+                              w.filters, runs_, y.data + (block.first_position + block.begin) * w.filters, w.filters,
+                              w.filters, y.accumulate, bias, rectify});
+        });
+    }
 
     /// Whether a window's values are contiguous in memory.
     static bool taps_adjoin(const Window& w) { return w.column == Slide{} && w.time.dilation == 1; }
 
+    static bool may_slide(const Window& w) { return taps_adjoin(w) && w.time.stride == 1 && w.filters <= 16; }
+
     bool slide(const Window& w, const Block& block, const T* weights, const T* bias, Sink<T> y, bool rectify) const {
-        if (!taps_adjoin(w) || w.time.stride != 1) return false;
+        if (!may_slide(w)) return false;
         for (Index e = 0; e < block.examples; ++e)
             if (!kernels_.sliding_product({block.data + e * block.example_step, weights, bias,
                                            y.data + (block.first_position + e * block.frames) * w.filters, block.frames,
@@ -105,7 +110,7 @@ private:
         offsets_.resize(w.filters);
         std::iota(offsets_.begin(), offsets_.end(), Index{0});
         bool started = false;
-        for_each_block({w, 1, 1}, examples, x, [&](const Block& block) {
+        for_each_block({w, 1, 1}, examples, x, {}, [&](const Block& block) {
             runs_.clear();
             for (Index e = 0; e < block.examples; ++e)
                 runs_.push_back(
@@ -143,8 +148,10 @@ private:
     }
 
     /// A block is several short examples, or part of a long one.
-    template <class Visit> void for_each_block(const Source& source, Index examples, const T* x, const Visit& visit) {
+    template <class Visit>
+    void for_each_block(const Source& source, Index examples, const T* x, Share share, const Visit& visit) {
         const Window& w = source.window;
+        const Index begin = share.begin(examples * w.positions()), end = share.end(examples * w.positions());
         const Index together = std::max<Index>(1, block_positions / w.positions());
         const Index frames_per_block = std::max<Index>(1, block_positions / w.column.output);
         const Index frame_size = w.column.input * w.channels;
@@ -160,6 +167,15 @@ private:
                             std::min(together, examples - e),
                             std::min(frames_per_block, w.time.output - t),
                             e * w.positions() + t * w.column.output};
+                // The sliding kernel takes whole blocks, which go to the thread that has their first position.
+                const Index positions = block.examples * block.frames * w.column.output;
+                const auto within = [&](Index position) {
+                    if (may_slide(w)) return position > block.first_position ? positions : 0;
+                    return std::clamp<Index>(position - block.first_position, 0, positions);
+                };
+                block.begin = within(begin);
+                block.end = within(end);
+                if (block.begin == block.end) continue;
                 const Index height = w.time.reach(block.frames);
                 if (whole_frames && top >= 0 && top + height <= w.time.input) {
                     block.data += top * frame_size;

@@ -4,8 +4,10 @@
 #include <gaitlens/backend/cpu/avx512.hpp>
 #include <gaitlens/backend/cpu/convolution.hpp>
 #include <gaitlens/backend/cpu/instruction_set.hpp>
+#include <gaitlens/backend/cpu/multiplier.hpp>
 #include <gaitlens/backend/cpu/portable.hpp>
 #include <gaitlens/backend/cpu/winograd.hpp>
+#include <gaitlens/core/thread_pool.hpp>
 
 #include <new>
 
@@ -22,15 +24,21 @@ template <class T> const Kernels<T>& kernels_for([[maybe_unused]] const std::str
 
 } // namespace detail
 
-/// The primitives on one core. Threads are the plan's business: each of its workers has a backend of its own.
+/// The primitives on one core, unless `use_threads` says otherwise. Each worker of a plan has a backend of its own.
 template <class T> class CpuBackend : public Backend<T> {
 public:
     /// `name` is one of `instruction_sets()`.
-    explicit CpuBackend(const std::string& name = instruction_set())
-        : kernels_(detail::kernels_for<T>(name)), convolver_(kernels_), winograd_(kernels_) {}
+    explicit CpuBackend(const std::string& name = instruction_set()) : CpuBackend(detail::kernels_for<T>(name)) {}
+    explicit CpuBackend(const detail::Kernels<T>& kernels) : kernels_(kernels) { cores_.emplace_back(kernels_); }
 
     [[nodiscard]] bool on_host() const override { return true; }
     [[nodiscard]] Index chunk_bytes() const override { return Index{512} * 1024; } // half a typical L2 cache
+
+    void use_threads(Index count) override {
+        // Eigen's rounding may depend on how rows are cut.
+        threads_ = &kernels_ == &detail::portable::kernels<T> ? 1 : std::clamp<Index>(count, 1, most_threads);
+        while (std::ssize(cores_) < threads_) cores_.emplace_back(kernels_);
+    }
 
     Buffer<T> allocate(Index count) override {
         constexpr std::align_val_t cache_line{64};
@@ -43,59 +51,56 @@ public:
     void download(const T* device, T* host, Index count) override { std::copy_n(device, count, host); }
 
     void prepare_filter(const Window& window, const T* weights, T* prepared) override {
-        convolver_.reverse_filter(window, weights, prepared);
+        cores_[0].convolver.reverse_filter(window, weights, prepared);
+    }
+    void transform_filter(const Window& window, const T* weights, T* transformed, bool for_backward) override {
+        if (has_winograd()) cores_[0].winograd.transform_filter(window, weights, transformed, for_backward);
     }
     void convolve(const Window& window, Index examples, const T* x, const T* weights, const T* bias, Sink<T> y,
                   bool rectify) override {
-        convolver_.forward(window, examples, x, weights, bias, y, rectify);
-    }
-    void transform_filter(const Window& window, const T* weights, T* transformed, bool for_backward) override {
-        if (winograd_.available()) winograd_.transform_filter(window, weights, transformed, for_backward);
+        share_out(products_in(window, examples), [&](Core& core, Share share) {
+            core.convolver.forward(window, examples, x, weights, bias, y, rectify, share);
+        });
     }
     void convolve_prepared(const Window& window, Index examples, const T* x, Filter<T> filter, const T* bias, Sink<T> y,
                            bool rectify) override {
-        if (filter.transformed && winograd_.available())
-            winograd_.forward(window, examples, x, filter.transformed, bias, y, rectify);
-        else convolve(window, examples, x, filter.weights, bias, y, rectify);
+        if (!may_transform(window, filter, y)) return convolve(window, examples, x, filter.weights, bias, y, rectify);
+        const auto ties = [&](Index e) {
+            return filter.exact_zeros && detail::repeats_a_frame(window, x + e * window.input_size());
+        };
+        // Each example decides for itself, so that its result does not depend on the others.
+        for (Index first = 0; first < examples;) {
+            Index count = 0;
+            while (first + count < examples && !ties(first + count)) ++count;
+            const T* const from = x + first * window.input_size();
+            const Sink<T> to{y.data + first * window.output_size(), y.accumulate};
+            if (count == 0) convolve(window, 1, from, filter.weights, bias, to, rectify);
+            else
+                share_out(products_in(window, count), [&](Core& core, Share share) {
+                    core.winograd.forward(window, count, from, filter, bias, to, rectify, share);
+                });
+            first += std::max<Index>(count, 1);
+        }
     }
     void convolve_input_gradient(const Window& window, Index examples, const T* dy, Filter<T> filter,
                                  Sink<T> dx) override {
-        if (filter.transformed && winograd_.available())
-            winograd_.input_gradient(window, examples, dy, filter.transformed, dx);
-        else convolver_.input_gradient(window, examples, dy, filter.prepared, dx);
+        share_out(products_in(window, examples), [&](Core& core, Share share) {
+            if (may_transform(window, filter, dx))
+                core.winograd.input_gradient(window, examples, dy, filter, dx, share);
+            else core.convolver.input_gradient(window, examples, dy, filter.prepared, dx, share);
+        });
     }
     void convolve_weight_gradient(const Window& window, Index examples, const T* x, const T* dy, T* dw) override {
-        convolver_.weight_gradient(window, examples, x, dy, dw);
+        cores_[0].convolver.weight_gradient(window, examples, x, dy, dw);
     }
     void transformed_weight_gradient(const Window& window, Index examples, const T* x, const T* dy, T* dw) override {
-        if (winograd_.available()) winograd_.weight_gradient(window, examples, x, dy, dw);
+        if (has_winograd()) cores_[0].winograd.weight_gradient(window, examples, x, dy, dw);
         else convolve_weight_gradient(window, examples, x, dy, dw);
     }
 
     void multiply(ProductSize size, Matrices<const T> a, Matrices<const T> b, Matrices<T> c, bool accumulate) override {
-        row_offsets_.resize(size.rows);
-        for (Index r = 0; r < size.rows; ++r) row_offsets_[r] = a.transposed ? r : r * a.row_stride;
-        if (b.transposed) transposed_.resize(size.depth * size.columns);
-        const Index a_step = a.transposed ? a.row_stride : 1, b_step = b.transposed ? size.columns : b.row_stride;
-        for (Index i = 0; i < size.batch; ++i) {
-            const T* right = b.data + i * b.batch_stride;
-            if (b.transposed && (i == 0 || b.batch_stride != 0))
-                kernels_.transpose(size.columns, size.depth, right, b.row_stride, transposed_.data());
-            constexpr Index block = 512; // of the summed axis, so that both factors stay in cache
-            for (Index k = 0; k < size.depth; k += block) {
-                const detail::Run run{k * a_step, k * b_step, std::min(block, size.depth - k)};
-                kernels_.product({a.data + i * a.batch_stride,
-                                  row_offsets_,
-                                  a_step,
-                                  b.transposed ? transposed_.data() : right,
-                                  b_step,
-                                  {&run, 1},
-                                  c.data + i * c.batch_stride,
-                                  c.row_stride,
-                                  size.columns,
-                                  accumulate || k > 0 || (i > 0 && c.batch_stride == 0)});
-            }
-        }
+        share_out(size.batch * size.rows * size.depth * size.columns,
+                  [&](Core& core, Share share) { core.multiplier.multiply(size, a, b, c, accumulate, share); });
     }
 
     void transpose(Extent extent, Index inner, const T* x, Sink<T> y) override {
@@ -111,14 +116,28 @@ public:
     }
 
     void pool(Pooling kind, const Window& window, Index examples, const T* x, T* y) override {
-        kernels_.pool(kind, window, examples, x, y);
+        share_pooling(window, examples, [&](const Window& part, Index count, Index input, Index output) {
+            kernels_.pool(kind, part, count, x + input, y + output);
+        });
     }
     void pool_gradient(Pooling kind, const Window& window, Index examples, const T* x, const T* y, const T* dy,
                        Sink<T> dx) override {
-        kernels_.pool_gradient(kind, window, examples, x, y, dy, dx);
+        share_pooling(window, examples, [&](const Window& part, Index count, Index input, Index output) {
+            kernels_.pool_gradient(kind, part, count, x ? x + input : x, y ? y + output : y, dy + output,
+                                   {dx.data + input, dx.accumulate});
+        });
     }
     void map(Extent extent, const Map<T>& formula, Strided<T> out, bool accumulate) override {
-        kernels_.map[static_cast<std::size_t>(formula.op)](extent, formula, out, accumulate);
+        const auto kernel = kernels_.map[static_cast<std::size_t>(formula.op)];
+        if (threads_ == 1 || extent.outer > 1 || extent.rows > 1) return kernel(extent, formula, out, accumulate);
+        share_out(extent.columns * products_per_value, [&](Core&, Share share) {
+            const Index lines = detail::ceil_div(extent.columns, 16), first = 16 * share.begin(lines);
+            Map<T> part = formula;
+            for (Operand<T>& operand : part.operands)
+                if (operand.data) operand.data += first * operand.column;
+            kernel(Extent::flat(std::min(16 * share.end(lines), extent.columns) - first), part, out.data + first,
+                   accumulate);
+        });
     }
     void sum(Extent extent, Operand<T> a, Operand<T> b, Sink<T> out) override { kernels_.sum(extent, a, b, out); }
     void log_softmax(Index rows, Index columns, const T* x, T* y) override {
@@ -133,11 +152,57 @@ public:
     }
 
 private:
+    using Share = detail::Share;
+
+    /// One thread's buffers.
+    struct Core {
+        explicit Core(const detail::Kernels<T>& kernels) : convolver(kernels), winograd(kernels), multiplier(kernels) {}
+
+        detail::Convolver<T> convolver;
+        detail::Winograd<T> winograd;
+        detail::Multiplier<T> multiplier;
+    };
+
+    // Work is counted in multiplications. A share takes some ten microseconds, against one or two to hand it over.
+    static constexpr Index least_share = 300000, products_per_value = 25, most_threads = 8;
+
+    static Index products_in(const Window& w, Index examples) { return examples * w.positions() * w.weight_size(); }
+
+    [[nodiscard]] bool has_winograd() const { return kernels_.winograd.from_input != nullptr; }
+    /// In a narrow layer, watching for zeros costs more than the transform saves.
+    [[nodiscard]] bool may_transform(const Window& w, const Filter<T>& filter, const Sink<T>& to) const {
+        const bool can_watch = !to.accumulate && w.channels * w.filters >= 1000;
+        return filter.transformed && has_winograd() && (can_watch || !filter.exact_zeros);
+    }
+
+    /// Each value is computed in the same way whichever share it falls into.
+    void share_out(Index products, detail::Callback<Core&, Share> work) {
+        const Index count = std::clamp<Index>(products / least_share, 1, threads_);
+        if (count == 1) return work(cores_[0], {});
+        detail::parallel_for(
+            count, count,
+            [&](Index index, Index) {
+                work(cores_[index], {index, count});
+            },
+            false);
+    }
+
+    /// `work` gets a window, a number of examples, and where they start in the input and in the output.
+    void share_pooling(const Window& w, Index examples, detail::Callback<const Window&, Index, Index, Index> work) {
+        const Slide& t = w.time;
+        const bool tiles = t.kernel == t.stride && t.padding == 0 && t.output * t.kernel == t.input;
+        if (threads_ == 1 || !tiles) return work(w, examples, 0, 0);
+        share_out(examples * w.input_size() * products_per_value, [&](Core&, Share share) {
+            const Index first = share.begin(examples * t.output), frames = share.end(examples * t.output) - first;
+            Window part = w;
+            part.time = {frames * t.kernel, frames, t.kernel, t.stride};
+            work(part, 1, first * (w.input_size() / t.output), first * (w.output_size() / t.output));
+        });
+    }
+
     const detail::Kernels<T>& kernels_;
-    detail::Convolver<T> convolver_;
-    detail::Winograd<T> winograd_;
-    std::vector<Index> row_offsets_;
-    std::vector<T> transposed_;
+    std::vector<Core> cores_;
+    Index threads_ = 1;
 };
 
 template <class T> std::unique_ptr<Backend<T>> make_cpu_backend() { return std::make_unique<CpuBackend<T>>(); }

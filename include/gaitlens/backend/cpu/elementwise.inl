@@ -10,30 +10,38 @@ template <class T> GAITLENS_FORMULA Vector<T> take(const T* from, Index count) {
     return count >= width<T> ? load(from) : load_first(from, count);
 }
 
-template <bool used, class T>
-GAITLENS_FORMULA Vector<T> read_operand(const Operand<T>& x, Index outer, Index row, Index column, Index count) {
-    if constexpr (!used) return Vector<T>{};
-    else {
-        const T* from = x.data + outer * x.outer + row * x.row;
-        return x.column ? take(from + column, count) : splat(*from);
-    }
-}
-
 template <class T, Op op> void map(Extent extent, const Map<T>& formula, Strided<T> out, bool accumulate) {
+    using V = Vector<T>;
     constexpr int n = arity<op>;
-    const auto [a, b, c, d, e] = formula.operands;
+    const std::array<Operand<T>, 5> operands = formula.operands;
     const T p = formula.p, q = formula.q;
+    const Index whole = extent.columns / width<T> * width<T>, left = extent.columns - whole;
+    T repeated[5][width<T>]; // a value that serves a whole row is read from here, with a step of 0
     for (Index o = 0; o < extent.outer; ++o)
         for (Index r = 0; r < extent.rows; ++r) {
-            T* const to = out.data + o * out.outer + r * out.row;
-            for (Index i = 0; i < extent.columns; i += width<T>) {
-                const Index left = extent.columns - i;
-                emit(to + i,
-                     evaluate<op>(read_operand<(n > 0)>(a, o, r, i, left), read_operand<(n > 1)>(b, o, r, i, left),
-                                  read_operand<(n > 2)>(c, o, r, i, left), read_operand<(n > 3)>(d, o, r, i, left),
-                                  read_operand<(n > 4)>(e, o, r, i, left), p, q),
-                     left, accumulate);
+            const T* from[5];
+            V v[5]{};
+#pragma GCC unroll 5
+            for (int k = 0; k < n; ++k) {
+                from[k] = operands[k].data + o * operands[k].outer + r * operands[k].row;
+                if (operands[k].column != 0) continue;
+                store(repeated[k], splat(*from[k]));
+                from[k] = repeated[k];
             }
+            T* to = out.data + o * out.outer + r * out.row;
+            for (const T* const end = to + whole; to != end; to += width<T>) {
+#pragma GCC unroll 5
+                for (int k = 0; k < n; ++k) {
+                    v[k] = load(from[k]);
+                    from[k] += operands[k].column * width<T>;
+                }
+                emit(to, evaluate<op>(v[0], v[1], v[2], v[3], v[4], p, q), width<T>, accumulate);
+            }
+            if (left == 0) continue;
+#pragma GCC unroll 5
+            for (int k = 0; k < n; ++k) v[k] = load_first(from[k], left);
+            const V value = evaluate<op>(v[0], v[1], v[2], v[3], v[4], p, q);
+            store_first(to, accumulate ? value + load_first(to, left) : value, left);
         }
 }
 

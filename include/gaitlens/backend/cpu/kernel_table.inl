@@ -6,7 +6,9 @@
 #include <gaitlens/backend/cpu/elementwise.inl>
 #include <gaitlens/backend/cpu/pooling.inl>
 #include <gaitlens/backend/cpu/transpose.inl>
+#ifndef GAITLENS_SCALAR_KERNELS
 #include <gaitlens/backend/cpu/winograd.inl>
+#endif
 // clang-format on
 
 template <class T, std::size_t... ops> constexpr Kernels<T> kernel_table(std::index_sequence<ops...> /*unused*/) {

@@ -4,6 +4,14 @@
 
 namespace gaitlens::detail {
 
+/// One of `count` threads' part of a primitive.
+struct Share {
+    Index index = 0, count = 1;
+
+    [[nodiscard]] Index begin(Index items) const { return items * index / count; }
+    [[nodiscard]] Index end(Index items) const { return items * (index + 1) / count; }
+};
+
 /// A stretch of the summed axis along which both factors advance evenly.
 struct Run {
     Index a, b, depth;
@@ -47,13 +55,18 @@ template <class T> struct Transform {
     Index frame_step, channels, taps;
     T* points;
     Index point_step, tile_step;
+    const T* zeros; ///< a frame of them
 };
 
 /// Null where vectors are too narrow to gain by them.
 template <class T> struct WinogradKernels {
     void (*from_input)(const Transform<T>&, const T* x) = nullptr;
     void (*from_gradient)(const Transform<T>&, const T* dy) = nullptr;
-    void (*to_output)(const Transform<T>&, const T* bias, Sink<T> y, bool rectify) = nullptr;
+    /// Unless `doubtful` is null, it gets a bit for each frame of each tile, which is set if any of the frame's sums
+    /// is below `floor` times the terms that cancelled in it.
+    void (*to_output)(const Transform<T>&, const T* bias, Sink<T> y, bool rectify, T floor,
+                      unsigned* doubtful) = nullptr;
+    Index panel = 0; ///< the columns that `product` takes at a time
 };
 
 /// The functions that are compiled once for each instruction set.

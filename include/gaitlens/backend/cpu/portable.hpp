@@ -10,6 +10,7 @@
 
 #define GAITLENS_FORMULA inline
 #define GAITLENS_INLINE_LAMBDA
+#define GAITLENS_SCALAR_KERNELS
 
 /// The kernels for any processor and compiler: Eigen for products, and the shared loops with vectors of one value.
 namespace gaitlens::detail::portable {
@@ -66,6 +67,7 @@ template <class T> void product(const Product<T>& p) {
 }
 
 template <class T> bool sliding_product(const Sliding<T>& /*unused*/) { return false; }
+template <class T> constexpr WinogradKernels<T> winograd_table() { return {}; }
 
 #include <gaitlens/backend/cpu/kernel_table.inl>
 
@@ -73,3 +75,4 @@ template <class T> bool sliding_product(const Sliding<T>& /*unused*/) { return f
 
 #undef GAITLENS_FORMULA
 #undef GAITLENS_INLINE_LAMBDA
+#undef GAITLENS_SCALAR_KERNELS

@@ -3,22 +3,21 @@
 // A narrow tile of the general kernel needs one load for each multiplication. Here a value that has been loaded meets
 // every tap that reads it, so the multipliers stay busy even when the result is one vector wide.
 
-/// Frames [frame, frame + Rows) of one vector of filters; those before `first_new` are already stored.
-template <class T, int Taps, int Rows>
-void sliding_tile(const Sliding<T>& p, Index frame, Index first_new, Index filter) {
+/// Frames [frame, frame + Rows); those before `first_new` are already stored.
+template <class T, int Taps, int Rows> void sliding_tile(const Sliding<T>& p, Index frame, Index first_new) {
     using V = Vector<T>;
-    const Index channels = p.channels, filters = p.filters, count = std::min<Index>(width<T>, filters - filter);
+    const Index channels = p.channels, filters = p.filters;
     const Index tap_step = channels * filters;
-    const V bias = p.bias ? load_first(p.bias + filter, count) : V{};
+    const V bias = p.bias ? load_first(p.bias, filters) : V{};
     V sums[Rows];
 #pragma GCC unroll 32
     for (int r = 0; r < Rows; ++r) sums[r] = bias;
 
-    const T* weights = p.weights + filter;
+    const T* weights = p.weights;
     for (const T *x = p.x + frame * channels, *end = x + channels; x != end; ++x, weights += filters) {
         V taps[Taps];
 #pragma GCC unroll 8
-        for (int k = 0; k < Taps; ++k) taps[k] = load_first(weights + k * tap_step, count);
+        for (int k = 0; k < Taps; ++k) taps[k] = load_first(weights + k * tap_step, filters);
         const T* from = x;
 #pragma GCC unroll 32
         for (int i = 0; i < Rows + Taps - 1; ++i) {
@@ -33,19 +32,20 @@ void sliding_tile(const Sliding<T>& p, Index frame, Index first_new, Index filte
 
     const bool accumulate = p.accumulate, rectify = p.rectify;
     if (!accumulate) { // then rows that are already stored may be stored again
-        T* y = p.y + frame * filters + filter;
+        T* y = p.y + frame * filters;
+        const T* const limit = y + Rows * filters;
 #pragma GCC unroll 32
         for (int r = 0; r < Rows; ++r, y += filters)
-            store_first(y, rectify ? (sums[r] < V{} ? V{} : sums[r]) : sums[r], count);
+            store_over(y, rectify ? (sums[r] < V{} ? V{} : sums[r]) : sums[r], filters, limit);
         return;
     }
     V results[Rows];
 #pragma GCC unroll 32
     for (int r = 0; r < Rows; ++r) results[r] = sums[r];
-    T* y = p.y + first_new * filters + filter;
+    T* y = p.y + first_new * filters;
     for (Index r = first_new - frame; r < Rows; ++r, y += filters) {
-        const V value = results[r] + load_first(y, count);
-        store_first(y, rectify ? (value < V{} ? V{} : value) : value, count);
+        const V value = results[r] + load_first(y, filters);
+        store_first(y, rectify ? (value < V{} ? V{} : value) : value, filters);
     }
 }
 
@@ -54,8 +54,7 @@ template <class T> bool sliding_product(const Sliding<T>& p) {
     if constexpr (std::is_same_v<T, float>) {
         if (p.taps != 5 || p.filters > width<T> || p.frames < sliding_rows) return false;
         for (Index done = 0; done < p.frames; done += sliding_rows)
-            for (Index filter = 0; filter < p.filters; filter += width<T>)
-                sliding_tile<T, 5, sliding_rows>(p, std::min<Index>(done, p.frames - sliding_rows), done, filter);
+            sliding_tile<T, 5, sliding_rows>(p, std::min<Index>(done, p.frames - sliding_rows), done);
         return true;
     }
     return false;

@@ -8,6 +8,12 @@ template <class T> GAITLENS_FORMULA Vector<T> load(const T* from) {
 
 template <class T> GAITLENS_FORMULA void store(T* to, Vector<T> value) { __builtin_memcpy(to, &value, sizeof value); }
 
+/// Stores `count` lanes. Masked stores are slow on AMD, so it runs on into values before `limit`, to be written next.
+template <class T> GAITLENS_FORMULA void store_over(T* to, Vector<T> value, Index count, const T* limit) {
+    if (limit - to >= width<T>) store(to, value);
+    else store_first(to, value, count);
+}
+
 template <class T> GAITLENS_FORMULA T total(Vector<T> value) {
     T sum = 0;
     for (int i = 0; i < width<T>; ++i) sum += value[i];

@@ -2,9 +2,20 @@
 
 #include <gaitlens/backend/cpu/kernels.hpp>
 
+#include <bit>
+#include <cstring>
 #include <numeric>
 
 namespace gaitlens::detail {
+
+/// Whether a frame equals the one before it. Outputs there may have to be equal too, or max pooling would let
+/// rounding choose among them.
+template <class T> bool repeats_a_frame(const Window& w, const T* example) {
+    const Index frame = w.column.input * w.channels, size = w.input_size();
+    for (Index at = frame; at < size; at += w.channels)
+        if (std::memcmp(example + at, example + at - frame, w.channels * sizeof(T)) == 0) return true;
+    return false;
+}
 
 /// A convolution along time and its two gradients, as eight Products between the transforms of winograd.inl. For 3, 5
 /// and 7 taps that is 2.25, 2.5 and 1.75 times fewer multiplications. The window must have a `transformed_size`.
@@ -12,9 +23,7 @@ template <class T> class Winograd {
 public:
     explicit Winograd(const Kernels<T>& kernels) : kernels_(kernels) {}
 
-    [[nodiscard]] bool available() const { return kernels_.winograd.from_input != nullptr; }
-
-    /// (points, channels, filters), and in the second half the same for the input gradient.
+    /// (points, panels, channels, a panel's filters), and in the second half the same for the input gradient.
     void transform_filter(const Window& w, const T* weights, T* transformed, bool for_backward) {
         const Index taps = w.time.kernel, size = w.channels * w.filters;
         T* const points = room(right_, 8 * size);
@@ -27,38 +36,28 @@ public:
             T* const turned = reversed ? room(left_, 8 * size) : points;
             for (Index point = 0; reversed && point < 8; ++point)
                 kernels_.transpose(w.channels, w.filters, points + point * size, w.filters, turned + point * size);
-            for (Index row = 0; row < 8 * rows; ++row)
-                std::copy_n(turned + row * columns, columns, to + row * padded(columns));
+            pack(turned, rows, columns, to);
         }
     }
 
-    void forward(const Window& w, Index examples, const T* x, const T* transformed, const T* bias, Sink<T> y,
-                 bool rectify) {
-        const Index filter_step = padded(w.filters);
-        for_each_block(w, examples, [&](const Transform<T>& in, const Transform<T>& out) {
+    /// With `exact_zeros`, frames that hold a sum near its rounding noise are done again directly; `y` then must not
+    /// accumulate. On dense signals that is a few frames in a thousand.
+    void forward(const Window& w, Index examples, const T* x, Filter<T> filter, const T* bias, Sink<T> y, bool rectify,
+                 Share share) {
+        // The noise is about 2e-7 of the terms. With few filters, a faint frame needs a wider net to be noticed.
+        const T floor = std::max(T(2e-6), T(2.5e-4) / static_cast<T>(w.filters));
+        for_each_block(w, examples, share, [&](const Transform<T>& in, const Transform<T>& out) {
             kernels_.winograd.from_input(in, x);
-            offsets_.resize(in.tiles.size());
-            for (Index tile = 0; tile < std::ssize(offsets_); ++tile) offsets_[tile] = tile * in.tile_step;
-            const Run run{0, 0, w.channels};
-            for (Index point = 0; point < 8; ++point)
-                kernels_.product({in.points + point * in.point_step,
-                                  offsets_,
-                                  1,
-                                  transformed + point * w.channels * filter_step,
-                                  filter_step,
-                                  {&run, 1},
-                                  out.points + point * out.point_step,
-                                  out.tile_step,
-                                  whole_vectors(w.filters)});
-            kernels_.winograd.to_output(out, bias, y, rectify);
+            multiply(in, filter.transformed, out);
+            kernels_.winograd.to_output(out, bias, y, rectify, floor, filter.exact_zeros ? doubtful_.data() : nullptr);
+            if (filter.exact_zeros) sum_doubtful_frames(w, in, x, filter.weights, bias, y.data, rectify);
         });
     }
 
-    void input_gradient(const Window& w, Index examples, const T* dy, const T* transformed, Sink<T> dx) {
-        const Slide& t = w.time;
-        const Window back{
-            {t.output, t.input, t.kernel, 1, t.dilation, t.span() - 1 - t.padding}, w.column, w.filters, w.channels};
-        forward(back, examples, dy, transformed + transformed_half(w), nullptr, dx, false);
+    void input_gradient(const Window& w, Index examples, const T* dy, Filter<T> filter, Sink<T> dx, Share share) {
+        const Filter<T> reversed{filter.prepared, nullptr, filter.transformed + transformed_half(w),
+                                 filter.exact_zeros};
+        forward(w.reversed(), examples, dy, reversed, nullptr, dx, false, share);
     }
 
     void weight_gradient(const Window& w, Index examples, const T* x, const T* dy, T* dw) {
@@ -67,7 +66,7 @@ public:
         offsets_.resize(w.channels);
         std::iota(offsets_.begin(), offsets_.end(), Index{0});
         bool started = false;
-        for_each_block(w, examples, [&](const Transform<T>& in, const Transform<T>& out) {
+        for_each_block(w, examples, {}, [&](const Transform<T>& in, const Transform<T>& out) {
             kernels_.winograd.from_input(in, x);
             kernels_.winograd.from_gradient(out, dy);
             const Run run{0, 0, std::ssize(in.tiles)};
@@ -88,6 +87,85 @@ public:
     }
 
 private:
+    static constexpr Index most_tiles = 96;
+
+    /// How many of a filter's columns lie together, row after row, so that the kernel reads them in order.
+    [[nodiscard]] Index panel_of(Index columns) const {
+        const Index panel = kernels_.winograd.panel;
+        return columns % panel == 0 && columns > 3 * panel ? panel : whole_vectors(columns);
+    }
+
+    /// From (points, rows, columns).
+    void pack(const T* from, Index rows, Index columns, T* to) const {
+        const Index panel = panel_of(columns), filled = std::min(panel, columns);
+        for (Index point = 0; point < 8; ++point)
+            for (Index column = 0; column < columns; column += panel)
+                for (Index row = 0; row < rows; ++row, to += panel) {
+                    std::copy_n(from + (point * rows + row) * columns + column, filled, to);
+                    std::fill(to + filled, to + panel, T(0));
+                }
+    }
+
+    void multiply(const Transform<T>& in, const T* packed, const Transform<T>& out) {
+        offsets_.resize(in.tiles.size());
+        for (Index tile = 0; tile < std::ssize(offsets_); ++tile) offsets_[tile] = tile * in.tile_step;
+        const Run run{0, 0, in.channels};
+        const Index panel = panel_of(out.channels);
+        for (Index point = 0; point < 8; ++point)
+            for (Index column = 0; column < out.channels; column += panel, packed += in.channels * panel)
+                kernels_.product({in.points + point * in.point_step,
+                                  offsets_,
+                                  1,
+                                  packed,
+                                  panel,
+                                  {&run, 1},
+                                  out.points + point * out.point_step + column,
+                                  out.tile_step,
+                                  panel});
+    }
+
+    /// Gathers their windows, a few at a time, into the rows of one product.
+    void sum_doubtful_frames(const Window& w, const Transform<T>& in, const T* x, const T* weights, const T* bias, T* y,
+                             bool rectify) {
+        constexpr Index most = 24;
+        const Index depth = in.taps * w.channels, output_step = w.time.dilation * w.column.output * w.filters;
+        T* const windows = room(sums_, most * (depth + w.filters));
+        T* const sums = windows + most * depth;
+        std::array<Index, most> rows{}, places{};
+        Index count = 0;
+        const auto flush = [&] {
+            const Run run{0, 0, depth};
+            kernels_.product({windows,
+                              std::span(rows).first(count),
+                              1,
+                              weights,
+                              w.filters,
+                              {&run, 1},
+                              sums,
+                              w.filters,
+                              w.filters,
+                              false,
+                              bias,
+                              rectify});
+            for (Index row = 0; row < count; ++row) std::copy_n(sums + row * w.filters, w.filters, y + places[row]);
+            count = 0;
+        };
+        for (std::size_t number = 0; number < in.tiles.size(); ++number)
+            for (unsigned frames = doubtful_[number]; frames != 0; frames &= frames - 1) {
+                const Tile& tile = in.tiles[number];
+                const int frame = std::countr_zero(frames);
+                rows[count] = count * depth;
+                places[count] = tile.y + frame * output_step;
+                T* to = windows + rows[count];
+                for (Index j = frame; j < frame + in.taps; ++j, to += w.channels) {
+                    if (j < tile.first || j >= tile.last) std::fill_n(to, w.channels, T(0));
+                    else std::copy_n(x + (tile.x + j * in.frame_step), w.channels, to);
+                }
+                if (++count == most) flush();
+            }
+        if (count > 0) flush();
+    }
+
     /// Lagrange's weights: the point to the power of the tap, over what the input's transform multiplies it by.
     static T weight_of(Index point, Index tap, Index taps) {
         constexpr std::array<double, 7> places{0, 1, -1, 2, -2, 0.5, -0.5},
@@ -121,15 +199,25 @@ private:
     }
 
     /// A block is as many tiles as stay in cache. With a dilation, that many sequences of frames are interleaved.
-    template <class Visit> void for_each_block(const Window& w, Index examples, const Visit& visit) {
+    template <class Visit> void for_each_block(const Window& w, Index examples, Share share, const Visit& visit) {
         const Slide& s = w.time;
         const Index outputs = 9 - s.kernel, columns = w.column.input;
         const Index in_step = padded(w.channels), out_step = padded(w.filters);
-        const Index most = 12 * std::clamp<Index>(400 / (in_step + out_step), 3, 8);
+        const Index most = std::clamp<Index>(400 / (in_step + out_step) * 12, 36, most_tiles);
+        const Index period = outputs * s.dilation;
+        const Index all =
+            examples * columns * (s.output / period * s.dilation + std::min(s.output % period, s.dilation));
+        const Index begin = share.begin(all), end = share.end(all);
+        if (std::ssize(zeros_) < in_step + out_step) zeros_.resize(in_step + out_step);
         const auto transform = [&](std::vector<T>& buffer, Index channels, Index step) {
-            return Transform<T>{tiles_,   s.dilation * columns * channels,      channels,
-                                s.kernel, room(buffer, 8 * (most * step + 16)), most * step + 16,
-                                step};
+            return Transform<T>{tiles_,
+                                s.dilation * columns * channels,
+                                channels,
+                                s.kernel,
+                                room(buffer, 8 * (most * step + 16)),
+                                most * step + 16,
+                                step,
+                                zeros_.data()};
         };
         const auto flush = [&] {
             visit(transform(left_, w.channels, in_step), transform(right_, w.filters, out_step));
@@ -140,14 +228,16 @@ private:
                                                                  : (frames <= 0 ? 0 : ceil_div(frames, s.dilation)));
         };
         tiles_.clear();
+        Index number = 0;
         for (Index e = 0; e < examples; ++e)
-            for (Index start = 0; start < s.output; start += outputs * s.dilation)
+            for (Index start = 0; start < s.output; start += period)
                 for (Index t = start; t < std::min(start + s.dilation, s.output); ++t) {
                     const Index top = t - s.padding;
                     Tile tile{(e * s.input + top) * columns * w.channels, (e * s.output + t) * columns * w.filters,
                               count(-top, 8), count(s.input - top, 8), count(s.output - t, outputs)};
                     for (Index column = 0; column < columns; ++column, tile.x += w.channels, tile.y += w.filters) {
-                        tiles_.push_back(tile);
+                        if (number >= begin && number < end) tiles_.push_back(tile);
+                        ++number;
                         if (std::ssize(tiles_) == most) flush();
                     }
                 }
@@ -155,9 +245,10 @@ private:
     }
 
     const Kernels<T>& kernels_;
-    std::vector<T> left_, right_, sums_;
+    std::vector<T> left_, right_, sums_, zeros_;
     std::vector<Index> offsets_;
     std::vector<Tile> tiles_;
+    std::array<unsigned, most_tiles> doubtful_{};
 };
 
 } // namespace gaitlens::detail

@@ -1,25 +1,35 @@
 // The transforms of Winograd's minimal filtering (Lavin and Gray 2016) along time, at the points 0, 1, -1, 2, -2, 1/2,
-// -1/2 and infinity. Eight multiplications then give 9 - taps outputs. Included once per instruction set.
+// -1/2 and infinity. Eight multiplications then give 9 - taps outputs. Included once per vector width.
 
 /// Visits whole vectors of at least one vector's worth of channels. The last steps back to end with them, and its
 /// second argument counts the lanes that were visited before.
 template <class T, class Visit> GAITLENS_FORMULA void for_each_vector(Index channels, const Visit& visit) {
-    for (Index done = 0; done < channels; done += width<T>) {
-        const Index at = std::max<Index>(0, std::min<Index>(done, channels - width<T>));
-        visit(at, done - at);
-    }
+    const Index last = std::max<Index>(0, channels - width<T>);
+    for (Index done = 0; done < channels; done += width<T>) visit(std::min(done, last), done - std::min(done, last));
 }
+
+/// Only a vector of 16 can be wider than a frame, which has 12 channels or more.
+template <class T> GAITLENS_FORMULA Index lanes_in(Index channels) { return width<T> > 12 ? channels : width<T>; }
 
 template <class T> void winograd_from_input(const Transform<T>& transform, const T* x) {
     using V = Vector<T>;
     const Transform<T> t = transform;
+    const Index lanes = lanes_in<T>(t.channels);
     T* to = t.points;
     for (const Tile tile : t.tiles) {
+        const T* frames[8];
+        if (tile.first == 0 && tile.last == 8) {
+#pragma GCC unroll 8
+            for (int j = 0; j < 8; ++j) frames[j] = x + tile.x + j * t.frame_step;
+        } else {
+#pragma GCC unroll 1
+            for (int j = 0; j < 8; ++j)
+                frames[j] = j >= tile.first && j < tile.last ? x + (tile.x + j * t.frame_step) : t.zeros;
+        }
         for_each_vector<T>(t.channels, [&](Index at, Index) GAITLENS_INLINE_LAMBDA {
             V d[8];
 #pragma GCC unroll 8
-            for (int j = 0; j < 8; ++j)
-                d[j] = j >= tile.first && j < tile.last ? take(x + (tile.x + j * t.frame_step + at), t.channels) : V{};
+            for (int j = 0; j < 8; ++j) d[j] = take(frames[j] + at, lanes);
             const auto both_signs = [&](int point, V even, V odd) GAITLENS_INLINE_LAMBDA {
                 store(to + point * t.point_step + at, even + odd);
                 store(to + (point + 1) * t.point_step + at, even - odd);
@@ -39,11 +49,13 @@ template <class T, int Outputs> void points_from_gradient(const Transform<T> t, 
     using V = Vector<T>;
     T* to = t.points;
     for (const Tile tile : t.tiles) {
+        const T* frames[Outputs];
+#pragma GCC unroll 1
+        for (int i = 0; i < Outputs; ++i) frames[i] = i < tile.outputs ? dy + tile.y + i * t.frame_step : t.zeros;
         for_each_vector<T>(t.channels, [&](Index at, Index) GAITLENS_INLINE_LAMBDA {
             V d[Outputs];
 #pragma GCC unroll 8
-            for (int i = 0; i < Outputs; ++i)
-                d[i] = i < tile.outputs ? take(dy + tile.y + i * t.frame_step + at, t.channels) : V{};
+            for (int i = 0; i < Outputs; ++i) d[i] = take(frames[i] + at, lanes_in<T>(t.channels));
             const auto both_signs = [&](int point, T place) GAITLENS_INLINE_LAMBDA {
                 V even = d[Outputs - 2], odd = d[Outputs - 1];
 #pragma GCC unroll 4
@@ -65,32 +77,59 @@ template <class T, int Outputs> void points_from_gradient(const Transform<T> t, 
 }
 
 /// Output i is the sum of each point's value times the point to the power i.
-template <class T, int Outputs> void outputs_from_points(const Transform<T> t, const T* bias, Sink<T> y, bool rectify) {
+template <class T, int Outputs> GAITLENS_FORMULA Vector<T> output_of(const Vector<T>* m, int i, bool odd) {
+    const auto pair = [&](int point)
+                          GAITLENS_INLINE_LAMBDA { return odd ? m[point] - m[point + 1] : m[point] + m[point + 1]; };
+    const Vector<T> sum = pair(1) + T(1 << i) * pair(3) + T(1) / T(1 << i) * pair(5);
+    return i == 0 ? sum + m[0] : (i == Outputs - 1 ? sum + m[7] : sum);
+}
+
+template <class T> GAITLENS_FORMULA Vector<T> size_of(Vector<T> x) {
+    return __builtin_bit_cast(Vector<T>, __builtin_bit_cast(Unsigned<T>, x) & 0x7fffffffU);
+}
+
+template <class T> GAITLENS_FORMULA unsigned bits_in_any_lane(Unsigned<T> lanes) {
+    std::uint64_t bits = 0, pairs[width<T> / 2];
+    __builtin_memcpy(pairs, &lanes, sizeof lanes);
+#pragma GCC unroll 8
+    for (const std::uint64_t pair : pairs) bits |= pair;
+    return static_cast<unsigned>(bits | bits >> 32U);
+}
+
+template <class T, int Outputs>
+void outputs_from_points(const Transform<T> t, const T* bias, Sink<T> y, bool rectify, T floor, unsigned* doubtful) {
     using V = Vector<T>;
     const T* from = t.points;
     for (const Tile tile : t.tiles) {
+        Unsigned<T> doubts{};
         for_each_vector<T>(t.channels, [&](Index at, Index visited) GAITLENS_INLINE_LAMBDA {
-            V m[8];
+            V m[8], sums[Outputs];
 #pragma GCC unroll 8
             for (int point = 0; point < 8; ++point) m[point] = load(from + point * t.point_step + at);
-            const V offset = bias ? take(bias + at, t.channels) : V{};
+            const V offset = bias ? take(bias + at, lanes_in<T>(t.channels)) : V{};
+#pragma GCC unroll 8
+            for (int i = 0; i < Outputs; ++i) sums[i] = output_of<T, Outputs>(m, i, i % 2 == 1);
 #pragma GCC unroll 8
             for (int i = 0; i < Outputs; ++i) {
                 if (i >= tile.outputs) break;
-                const auto pair = [&](int point) GAITLENS_INLINE_LAMBDA {
-                    return i % 2 == 0 ? m[point] + m[point + 1] : m[point] - m[point + 1];
-                };
-                V value = pair(1) + T(1 << i) * pair(3) + T(1) / T(1 << i) * pair(5) + offset;
-                if (i == 0) value += m[0];
-                if (i == Outputs - 1) value += m[7];
+                V value = sums[i] + offset;
                 T* const to = y.data + tile.y + i * t.frame_step + at;
                 if (y.accumulate)
-                    value =
-                        take(to, t.channels) + (lane_numbers<T>() < static_cast<std::uint32_t>(visited) ? V{} : value);
-                emit(to, rectify ? (value < V{} ? V{} : value) : value, t.channels, false);
+                    value = take(to, lanes_in<T>(t.channels)) +
+                            (lane_numbers<T>() < static_cast<std::uint32_t>(visited) ? V{} : value);
+                emit(to, rectify ? (value < V{} ? V{} : value) : value, lanes_in<T>(t.channels), false);
+            }
+            if (!doubtful) return;
+#pragma GCC unroll 8
+            for (int point = 0; point < 8; ++point) m[point] = size_of<T>(m[point]);
+#pragma GCC unroll 8
+            for (int i = 0; i < Outputs; ++i) {
+                const V terms = output_of<T, Outputs>(m, i, false);
+                doubts |= size_of<T>(sums[i]) < floor * terms ? Unsigned<T>{} + (1U << i) : Unsigned<T>{};
             }
         });
         from += t.tile_step;
+        if (doubtful) *doubtful++ = bits_in_any_lane<T>(doubts) & ((1U << tile.outputs) - 1);
     }
 }
 
@@ -100,15 +139,16 @@ template <class T> void winograd_from_gradient(const Transform<T>& t, const T* d
     else points_from_gradient<T, 2>(t, dy);
 }
 
-template <class T> void winograd_to_output(const Transform<T>& t, const T* bias, Sink<T> y, bool rectify) {
-    if (t.taps == 3) outputs_from_points<T, 6>(t, bias, y, rectify);
-    else if (t.taps == 5) outputs_from_points<T, 4>(t, bias, y, rectify);
-    else outputs_from_points<T, 2>(t, bias, y, rectify);
+template <class T>
+void winograd_to_output(const Transform<T>& t, const T* bias, Sink<T> y, bool rectify, T floor, unsigned* doubtful) {
+    if (t.taps == 3) outputs_from_points<T, 6>(t, bias, y, rectify, floor, doubtful);
+    else if (t.taps == 5) outputs_from_points<T, 4>(t, bias, y, rectify, floor, doubtful);
+    else outputs_from_points<T, 2>(t, bias, y, rectify, floor, doubtful);
 }
 
 /// Double stays direct: it is for checks.
 template <class T> constexpr WinogradKernels<T> winograd_table() {
-    if constexpr (std::is_same_v<T, float> && width < T >> 1)
-        return {winograd_from_input<T>, winograd_from_gradient<T>, winograd_to_output<T>};
+    if constexpr (std::is_same_v<T, float>)
+        return {winograd_from_input<T>, winograd_from_gradient<T>, winograd_to_output<T>, panel_vectors * width<T>};
     else return {};
 }

@@ -198,10 +198,7 @@ private:
     static Index count_of(Extent extent) { return extent.outer * extent.rows * extent.columns; }
 
     /// One matrix product with the weights as they lie.
-    static bool is_dense(const Window& w) {
-        const auto in_place = [](const Slide& s) { return s == Slide{s.input, s.input}; };
-        return in_place(w.time) && in_place(w.column);
-    }
+    static bool is_dense(const Window& w) { return w.time.is_pointwise() && w.column.is_pointwise(); }
 
     /// cudaFree is not promised to wait for the work that still uses the memory.
     static void release(float* data) {
