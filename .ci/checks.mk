@@ -39,7 +39,7 @@ fuzz:
 aarch64: threads
 	aarch64-linux-gnu-g++ $(FLAGS) -static tests/cpp/smoke.cpp -o $(OUT)/aarch64
 	setarch -R $(OUT)/threads print >$(OUT)/x86.txt
-	qemu-aarch64 $(OUT)/aarch64 compare <$(OUT)/x86.txt
+	for kernels in neon portable; do GAITLENS_ISA=$$kernels qemu-aarch64 $(OUT)/aarch64 compare <$(OUT)/x86.txt || exit; done
 	@echo passed: $@
 
 # Both compilers use libstdc++, so g++ alone finds missing standard includes, and clang may have those precompiled.

@@ -44,7 +44,7 @@ def race(contenders: Mapping[str, Work], rounds: int = 7, turn_s: float = 0.08) 
 
 def fma_peak_gflops(instruction_set: str) -> float | None:
     """One core's rate on nothing but independent multiply-adds. None off x86."""
-    if instruction_set == "portable":
+    if not instruction_set.startswith("avx"):
         return None
     with tempfile.TemporaryDirectory() as folder:
         flags = ["-mavx512f", "-DLANES=16"] if instruction_set == "avx512" else ["-mavx2", "-DLANES=8"]

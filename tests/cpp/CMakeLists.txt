@@ -16,14 +16,15 @@ if(GAITLENS_SANITIZE)
 endif()
 
 # Only the kernels are optimised: the rest takes longer to optimise than to run.
-add_library(test_kernels STATIC kernels.cpp)
+add_library(test_kernels STATIC kernels.cpp wide_vectors.cpp)
+set_source_files_properties(wide_vectors.cpp PROPERTIES COMPILE_OPTIONS "-O0;-Wno-psabi")
 target_compile_options(test_kernels PRIVATE -O1)
 add_library(test_main STATIC main.cpp)
 target_link_libraries(test_kernels PUBLIC test_settings)
 target_link_libraries(test_main PUBLIC test_kernels)
 
 # One translation unit, so that the engine is compiled once.
-add_executable(engine_tests test_backends.cpp test_files_and_signals.cpp test_relevance.cpp test_steady_state.cpp test_training.cpp allocations.cpp)
+add_executable(engine_tests test_backends.cpp test_fast_paths.cpp test_files_and_signals.cpp test_relevance.cpp test_steady_state.cpp test_training.cpp allocations.cpp)
 set_target_properties(engine_tests PROPERTIES UNITY_BUILD ON)
 set_source_files_properties(allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(engine_tests PRIVATE test_main)

@@ -89,11 +89,14 @@ template <class T> void run_windows(Bench<T>& bench) {
     }
 }
 
-/// Each width, with dilation, columns, uneven padding, odd channels, and more tiles than fit in a block.
+/// Each cut of a kernel, with dilation, columns, uneven padding, odd channels, more tiles than fit in a block, and
+/// several panels. The fifth is wide enough to be watched for zeros, and has some.
 template <class T> void run_transformed(Bench<T>& bench) {
-    const std::array<Window, 4> windows{
-        Window{{410, 410, 5, 1, 1, 2}, {}, 18, 12}, Window{{41, 41, 3, 1, 3, 6}, {}, 13, 21},
-        Window{{19, 13, 7, 1, 1, 0}, {3, 3}, 12, 17}, Window{{12, 15, 5, 1, 1, 4}, {}, 64, 16}};
+    const std::array<Window, 8> windows{
+        Window{{410, 410, 5, 1, 1, 2}, {}, 18, 12},   Window{{41, 41, 3, 1, 3, 6}, {}, 21, 27},
+        Window{{19, 13, 7, 1, 1, 0}, {3, 3}, 12, 17}, Window{{12, 15, 5, 1, 1, 4}, {}, 256, 12},
+        Window{{26, 26, 3, 1, 1, 1}, {}, 20, 64},     Window{{17, 17, 4, 1, 1, 1}, {}, 15, 13},
+        Window{{29, 29, 6, 1, 2, 10}, {}, 12, 14},    Window{{31, 31, 16, 1, 1, 7}, {}, 12, 12}};
     for (std::size_t i = 0; i < windows.size(); ++i) {
         const Window& w = windows[i];
         const bool accumulate = i % 2 == 1;
@@ -102,12 +105,14 @@ template <class T> void run_transformed(Bench<T>& bench) {
         T *weights = bench.random(w.weight_size()), *prepared = bench.random(w.weight_size()),
           *dw = bench.random(w.weight_size());
         T* const transformed = bench.random(transformed_size(w));
+        const Filter<T> filter{weights, prepared, transformed, i == 4};
+        if (filter.exact_zeros) bench.backend.fill(9 * w.filters, 0, y + 5 * w.filters);
         bench.backend.prepare_filter(w, weights, prepared);
         bench.backend.transform_filter(w, weights, transformed, true);
-        bench.backend.convolve_input_gradient(w, 2, y, {weights, prepared, transformed}, {dx, accumulate});
+        bench.backend.convolve_input_gradient(w, 2, y, filter, {dx, accumulate});
         bench.backend.transformed_weight_gradient(w, 2, x, y, dw);
-        bench.backend.convolve_prepared(w, 2, x, {weights, prepared, transformed},
-                                        i > 0 ? bench.random(w.filters) : nullptr, {y, accumulate}, i < 2);
+        bench.backend.convolve_prepared(w, 2, x, filter, i > 0 ? bench.random(w.filters) : nullptr, {y, accumulate},
+                                        i < 2);
         bench.record(detail::text("transformed convolution ", i), y, 2 * w.output_size());
         bench.record(detail::text("transformed input gradient ", i), dx, 2 * w.input_size());
         bench.record(detail::text("transformed weight gradient ", i), dw, w.weight_size());

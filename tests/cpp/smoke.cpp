@@ -13,10 +13,13 @@ bool threads_agree() {
     set_num_threads(3);
     const auto network = with_offsets<float>(models::force_single({64, 6}, 3));
     const Tensor<float> x = examples_for(network, 24), labels = classes<float>(24, 3);
+    const auto long_network = with_offsets<float>(models::force_single({1100, 6}, 3));
+    const Tensor<float> lone = examples_for(long_network, 1); // whose layers are shared among threads
     const auto work = [&] {
         Network<float> copy = network;
         train(copy, {{x}, {labels}}, {.epochs = 2});
-        return std::tuple(network.forward(x).values, explain(network, {x}, {"lrp_spf"}).relevance[0].values,
+        return std::tuple(long_network.forward(lone).values, network.forward(x).values,
+                          explain(network, {x}, {"lrp_spf"}).relevance[0].values,
                           explain_against(network, {x}, {x.view().rows(0, 2)}).relevance[0].values, copy.values());
     };
     const auto expected = work();

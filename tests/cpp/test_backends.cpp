@@ -7,6 +7,7 @@
 namespace gaitlens::testing {
 
 template <class T> std::unique_ptr<Backend<T>> make_backend_for(const std::string& instructions);
+std::unique_ptr<Backend<float>> make_wide_backend();
 
 TEMPLATE_TEST_CASE("Every instruction set conforms", "[backend]", float, double) {
     for (const std::string& name : instruction_sets()) {
@@ -14,6 +15,10 @@ TEMPLATE_TEST_CASE("Every instruction set conforms", "[backend]", float, double)
         CHECK(detail::join(check_primitives(*make_backend_for<TestType>(name))) == "");
         CHECK(detail::join(check_models<TestType>([&] { return make_backend_for<TestType>(name); })) == "");
     }
+}
+
+TEST_CASE("The kernels conform with vectors of 16 values", "[backend]") {
+    CHECK(detail::join(check_primitives(*make_wide_backend())) == "");
 }
 
 TEST_CASE("The reference convolution is the textbook sum", "[backend]") {

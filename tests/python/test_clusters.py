@@ -154,6 +154,12 @@ def test_maps_without_spread_and_bad_input():
             cluster_test(*arguments)
 
 
+def test_a_cluster_across_the_foot_strike_ends_in_the_next_stride():
+    axis = Axis.of_phase("stride", 100, circular=True)
+    assert axis.place("knee", *axis.span(90, 112)) == "knee from 90% of the stride to 12% of the next"
+    assert axis.place("knee", *axis.span(90, 100)) == "knee from 90 to 100% of the stride"
+
+
 if __name__ == "__main__":
     print({design: false_alarms(design) for design in DESIGNS})
     print(

@@ -13,27 +13,52 @@ from slow import assert_close
 RNG = np.random.default_rng(0)
 
 
-@pytest.mark.parametrize("signed", [False, True])
+@pytest.mark.parametrize(("signed", "channels"), [(False, 3), (True, 3), (True, 32)])
 @pytest.mark.parametrize(
     "method", ["lrp_epsilon", "lrp_z_plus", "lrp_alpha_beta", "lrp_gamma", "deep_taylor", "deep_taylor_bounded"]
 )
-def test_a_fixed_graph_layer_equals_its_dense_equivalent(method, signed):
+def test_a_fixed_graph_layer_equals_its_dense_equivalent(method, signed, channels):
     adjacency = SKELETON.adjacency() * (RNG.choice([-1, 1], (5, 3, 5)) if signed else 1)
     tail = [nn.ReLU(), nn.Flatten(), nn.Dense(6, name="out")]
-    graph = with_biases(nn.sequential((4, 5, 3), [nn.GraphConv(2, adjacency, name="g"), *tail], dtype="float64"))
-    dense, p = nn.sequential((4, 15), [nn.Dense(10, name="g"), *tail], dtype="float64"), graph.parameters()
+    graph = with_biases(nn.sequential((4, 5, channels), [nn.GraphConv(2, adjacency, name="g"), *tail], dtype="float64"))
+    dense, p = nn.sequential((4, 5 * channels), [nn.Dense(10, name="g"), *tail], dtype="float64"), graph.parameters()
     dense.set_parameters(
         p
         | {
-            "g.weight": np.einsum("vku,kcd->ucvd", adjacency, p["g.weight"]).reshape(15, 10),
+            "g.weight": np.einsum("vku,kcd->ucvd", adjacency, p["g.weight"]).reshape(-1, 10),
             "g.bias": np.tile(p["g.bias"], 5),
         }
     )
-    x, settings = RNG.normal(size=(2, 4, 5, 3)), networks.BOUNDS if "bounded" in method else {}
+    x, settings = RNG.normal(size=(2, 4, 5, channels)), networks.BOUNDS if "bounded" in method else {}
     assert_close(
-        gl.explain(graph, x, method, **settings).relevance.reshape(2, 4, 15),
-        gl.explain(dense, x.reshape(2, 4, 15), method, **settings).relevance,
+        gl.explain(graph, x, method, **settings).relevance.reshape(2, 4, -1),
+        gl.explain(dense, x.reshape(2, 4, -1), method, **settings).relevance,
     )
+
+
+@pytest.mark.parametrize("bias", [False, True])
+@pytest.mark.parametrize("method", ["lrp_alpha_beta", "lrp_gamma", "lrp_w_square"])
+def test_rules_on_a_wide_signed_graph_after_a_relu_equal_those_of_its_dense_equivalent(method, bias):
+    adjacency = RNG.normal(size=(5, 1, 5)) if method != "lrp_w_square" else RNG.choice([-1.0, 1.0], (5, 1, 5))
+    layers = [nn.ReLU(), nn.GraphConv(2, adjacency, bias=bias, name="g"), nn.Flatten()]
+    graph = with_biases(nn.sequential((4, 5, 32), layers, dtype="float64"))
+    dense = nn.sequential((4, 160), [nn.ReLU(), nn.Dense(10, bias=bias, name="g"), nn.Flatten()], dtype="float64")
+    p = graph.parameters()
+    dense.set_parameters({"g.weight": np.einsum("vku,kcd->ucvd", adjacency, p["g.weight"]).reshape(-1, 10)})
+    if bias:
+        dense.set_parameters({"g.bias": np.tile(p["g.bias"], 5)})
+    x = RNG.normal(size=(2, 4, 5, 32))
+    expected = gl.explain(dense, x.reshape(2, 4, -1), method).relevance
+    assert_close(gl.explain(graph, x, method).relevance.reshape(2, 4, -1), expected)
+
+
+@pytest.mark.parametrize("channels", [2, 3, 9])
+def test_attention_is_the_softmax_of_its_embeddings_products(channels):
+    network = with_biases(nn.sequential((12, 5, channels), [nn.GraphAttention(8, name="a")], dtype="float64"))
+    x, p = RNG.normal(1, 2, size=(3, 12, 5, channels)), network.parameters()
+    source, target = np.einsum("ntvc,cske->sntvke", x, p["a.weight"]) + p["a.bias"][:, None, None, None]
+    assert p["a.bias"].all()
+    assert_close(network.forward(x), softmax(np.einsum("ntvke,ntuke->nvku", target, source) / 96, axis=-1))
 
 
 def test_attention_is_constant_by_default_and_halved_under_attnlrp():

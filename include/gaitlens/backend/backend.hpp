@@ -30,19 +30,35 @@ template <class T> struct Filter {
 };
 
 namespace detail {
-/// Eight matrices with padded rows.
+
+/// Winograd's filtering cuts a kernel into `count` pieces of `taps`, each of which gives 9 - taps outputs for eight
+/// multiplications. This is the cut with the fewest for each output.
+struct KernelPieces {
+    Index taps = 5, count;
+
+    explicit KernelPieces(Index kernel) : count(ceil_div(kernel, taps)) {
+        for (const Index shorter : {4, 3})
+            if (ceil_div(kernel, shorter) * outputs() < count * (9 - shorter)) {
+                taps = shorter;
+                count = ceil_div(kernel, shorter);
+            }
+    }
+    [[nodiscard]] Index outputs() const { return 9 - taps; }
+};
+
+/// Eight matrices for each piece, with padded rows.
 inline Index transformed_half(const Window& w) {
-    return aligned(8 * (w.channels * w.filters + 32 * std::max(w.channels, w.filters)));
+    return 8 * KernelPieces(w.time.kernel).count * aligned(w.channels) * aligned(w.filters);
 }
+
 } // namespace detail
 
 /// The values that `Backend::transform_filter` may write; 0 if this convolution gains nothing by it.
 inline Index transformed_size(const Window& w) {
     const Slide& t = w.time;
-    const bool fits = (t.kernel == 3 || t.kernel == 5 || t.kernel == 7) && t.stride == 1 && w.column.is_pointwise();
-    const bool gains =
-        std::min(w.channels, w.filters) >= (t.kernel == 3 ? 20 : 12) && std::min(t.input, t.output) >= 12 * t.dilation;
-    return fits && gains ? 2 * detail::transformed_half(w) : 0;
+    const bool fits = t.kernel >= 3 && t.kernel <= 64 && t.stride == 1 && w.column.is_pointwise();
+    const bool is_wide = std::min(w.channels, w.filters) >= (t.kernel == 3 ? 20 : 12);
+    return fits && is_wide && std::min(t.input, t.output) >= 12 * t.dilation ? 2 * detail::transformed_half(w) : 0;
 }
 
 enum class Pooling { max, average };

@@ -37,18 +37,11 @@ public:
 
     void forward(const Pass<T>& pass) const override {
         const Index count = pass.examples * this->output_size();
-        for_each_block(pass, [&](const Block& b) {
-            // With joints last, each embedding is one (channels x frames, joints) matrix.
-            T* const embedded = pass.memory + (pass.backward_follows ? b.position * window_.filters : 0);
-            pass.backend.convolve(b.window, b.examples, pass.inputs[0] + b.position * window_.channels,
-                                  pass.parameters[0], pass.parameters[1], {pass.scratch}, false);
-            pass.backend.transpose({b.examples, b.window.positions(), window_.filters}, 1, pass.scratch, {embedded});
-            pass.backend.multiply_groups(
-                {b.examples, embedded_size_, embedded_size_, this->output_size()},
-                {partitions_, joints_, b.depth, joints_}, {embedded + b.half(), joints_, b.depth * joints_, true},
-                {embedded, joints_, b.depth * joints_},
-                {pass.output + b.example * this->output_size(), partitions_ * joints_, joints_}, !b.first);
-        });
+        if (has_few_channels() && pass.backend.on_host() && !pass.backward_follows) {
+            for (Index example = 0; example < pass.examples; ++example) compare_coordinates(pass, example);
+        } else {
+            compare_embeddings(pass);
+        }
         pass.backend.apply(count, {Op::affine, {pass.output}, T(1) / static_cast<T>(depth_)}, {similarities(pass)});
         pass.backend.log_softmax(count / joints_, joints_, similarities(pass), pass.output);
         pass.backend.apply(count, {Op::exp, {pass.output}}, {pass.output});
@@ -102,6 +95,60 @@ private:
             visit(Block{b, (b.example * frames + b.frame) * joints_, depth_ / frames * b.frames,
                         Window::pointwise(b.frames * joints_, window_.channels, window_.filters)});
         });
+    }
+
+    /// Leaves the sums of products in the output, and the embeddings in the memory.
+    void compare_embeddings(const Pass<T>& pass) const {
+        for_each_block(pass, [&](const Block& b) {
+            // With joints last, each embedding is one (channels x frames, joints) matrix.
+            T* const embedded = pass.memory + (pass.backward_follows ? b.position * window_.filters : 0);
+            pass.backend.convolve(b.window, b.examples, pass.inputs[0] + b.position * window_.channels,
+                                  pass.parameters[0], pass.parameters[1], {pass.scratch}, false);
+            pass.backend.transpose({b.examples, b.window.positions(), window_.filters}, 1, pass.scratch, {embedded});
+            pass.backend.multiply_groups(
+                {b.examples, embedded_size_, embedded_size_, this->output_size()},
+                {partitions_, joints_, b.depth, joints_}, {embedded + b.half(), joints_, b.depth * joints_, true},
+                {embedded, joints_, b.depth * joints_},
+                {pass.output + b.example * this->output_size(), partitions_ * joints_, joints_}, !b.first);
+        });
+    }
+
+    /// Whether `compare_coordinates` is much less work, and fits in the scratch.
+    [[nodiscard]] bool has_few_channels() const {
+        const Index channels = window_.channels, row = joints_ * channels;
+        return channels <= 8 && 4 * channels * channels < window_.filters &&
+               row * row + partitions_ * channels * (channels + 1) <= embedded_size_;
+    }
+
+    /// The same sums without embeddings, from those of the input's own products: x[v] (Wt Ws') x[u] + (bt Ws') x[u].
+    /// Terms with the source's bias are the same for every u, so the softmax ignores them.
+    void compare_coordinates(const Pass<T>& pass, Index example) const {
+        Backend<T>& backend = pass.backend;
+        const Index channels = window_.channels, row = joints_ * channels, frames = window_.positions() / joints_;
+        const Index targets = window_.filters / 2, embedding = targets / partitions_, pairs = channels * channels;
+        const T* const x = pass.inputs[0] + example * window_.input_size();
+        T* const out = pass.output + example * this->output_size();
+        T* const products = pass.scratch;       // (v, channel, u, channel); later the sum over frames
+        T* const turned = products + row * row; // (v, channel, channel, u)
+        T* const mixing = turned + row * row;   // (partition, channel, channel)
+        T* const offsets = mixing + partitions_ * pairs;
+
+        const Matrices<const T> sources{pass.parameters[0], window_.filters, embedding, true};
+        backend.multiply({partitions_, channels, embedding, channels},
+                         {pass.parameters[0] + targets, window_.filters, embedding}, sources, {mixing, channels, pairs},
+                         false);
+        backend.multiply({1, row, frames, row}, {x, row, 0, true}, {x, row}, {products, row}, false);
+        backend.transpose({row, joints_, channels}, 1, products, {turned});
+        backend.multiply({joints_, partitions_, pairs, joints_}, {mixing, pairs}, {turned, joints_, pairs * joints_},
+                         {out, joints_, partitions_ * joints_}, false);
+
+        backend.multiply({partitions_, 1, embedding, channels}, {pass.parameters[1] + targets, 0, embedding}, sources,
+                         {offsets, channels, channels}, false);
+        backend.sum(Extent::matrix(frames, row), {x, row}, {}, {products});
+        const Index size = partitions_ * joints_;
+        backend.multiply({1, partitions_, channels, joints_}, {offsets, channels}, {products, channels, 0, true},
+                         {similarities(pass), joints_}, false);
+        backend.map(Extent::matrix(joints_, size), {Op::affine, {similarities(pass)}}, {out, size}, true);
     }
 
     /// Starts from attention times its gradient, in `similarities`. `use` gets each block's gradient at the embeddings.

@@ -3,6 +3,8 @@
 #include <gaitlens/layers/frame_blocks.hpp>
 #include <gaitlens/layers/weighted.hpp>
 
+#include <limits>
+
 namespace gaitlens::detail {
 
 /// Graph convolution over (time, joints, channels), equation 7 of Kwon et al. (2023):
@@ -89,12 +91,37 @@ public:
     ModifiedWeights<T> modify(Backend<T>& backend, std::span<const T> host_weights,
                               const WeightMap& map) const override {
         std::vector<T> weights = mapped(host_weights, map);
+        ModifiedWeights<T> modified{{nullptr, nullptr}, !map, 4 * graph_room() + 2 * this->info_.memory};
         if (map && may_be_negative_) {
             const std::vector<T> opposite = mapped(host_weights, map, -1);
+            // In a narrow layer the sum may have no term at all, and must then be exactly 0.
+            if (channels_ >= 32) keep_even_part(backend, host_weights, weights, opposite, modified);
             weights.insert(weights.end(), opposite.begin(), opposite.end());
         }
-        return {this->upload_filter(backend, mixing(1, std::ssize(weights) / (channels_ * filters_)), weights), !map,
-                4 * graph_room() + 2 * this->info_.memory};
+        modified.data = this->upload_filter(backend, mixing(1, std::ssize(weights) / (channels_ * filters_)), weights);
+        return modified;
+    }
+
+    /// map(g w) = |g| even(w) + slope g w, and the forward pass has summed the second term. That halves the work.
+    void apply_beside_output(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias,
+                             T* z) const override {
+        if (!weights.even) return apply(pass, weights, bias, pass.inputs[0], {z});
+        for_each_block(pass, partitions_, 1, [&](Block b) {
+            T* const sizes = after_graphs(pass, b, 1);
+            const Index count = (b.graph_step > 0 ? b.examples : 1) * graph_size();
+            if (b.first) pass.backend.apply(count, {Op::leaky_relu, {b.graph}, -1}, {sizes});
+            b.graph = sizes;
+            T* const gathered = after_graphs(pass, b, 4);
+            gather(pass, b, pass.inputs[0], gathered);
+            T* const to = z + b.position * filters_;
+            const Operand<T> output{pass.output + b.position * filters_, filters_};
+            const T slope = weights.odd_slope;
+            pass.backend.map(Extent::matrix(b.examples * b.window.positions(), filters_),
+                             bias ? Map<T>{Op::add, {output, bias}, slope, 1 - slope}
+                                  : Map<T>{Op::affine, {output}, slope},
+                             {to, filters_}, false);
+            pass.backend.convolve(b.window, b.examples, gathered, weights.even.get(), nullptr, {to, true}, false);
+        });
     }
 
     void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
@@ -141,6 +168,22 @@ private:
     }
     [[nodiscard]] Index partitions_of(const ModifiedWeights<T>& weights) const {
         return !weights.unchanged && may_be_negative_ ? 2 * partitions_ : partitions_;
+    }
+
+    /// Only if the odd part of the map is linear, as it is for the rules that split by sign.
+    static void keep_even_part(Backend<T>& backend, std::span<const T> original, const std::vector<T>& weights,
+                               const std::vector<T>& opposite, ModifiedWeights<T>& modified) {
+        const auto largest = std::max_element(original.begin(), original.end()) - original.begin();
+        if (original[largest] <= 0) return;
+        const T slope = (weights[largest] - opposite[largest]) / (2 * original[largest]);
+        std::vector<T> even(original.size());
+        for (std::size_t i = 0; i < even.size(); ++i) {
+            even[i] = (weights[i] + opposite[i]) / 2;
+            const T error = weights[i] - even[i] - slope * original[i];
+            if (std::abs(error) > 4 * std::numeric_limits<T>::epsilon() * std::abs(even[i])) return;
+        }
+        modified.even = backend.copy_of(even);
+        modified.odd_slope = slope;
     }
 
     /// The place in the scratch after that many graphs for each of the block's examples.

@@ -12,6 +12,9 @@ template <class T> struct ModifiedWeights {
     Buffer<T> data{nullptr, nullptr};
     bool unchanged = false;
     Index scratch = 0; ///< values per example that `apply` and `transpose` need
+    /// For `apply_beside_output`, if the layer has a use for them: (map(w) + map(-w)) / 2, and the rest over w.
+    Buffer<T> even{nullptr, nullptr};
+    T odd_slope = 0;
 };
 
 /// A layer that offers its linear map and that map's transpose for any weights, which is all a relevance rule needs.
@@ -23,6 +26,12 @@ public:
     virtual void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
                        Sink<T> z) const = 0;
     virtual void transpose(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* s, Sink<T> x) const = 0;
+
+    /// `apply` to the pass's own input with the layer's own bias, where the pass's output may spare work.
+    virtual void apply_beside_output(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias,
+                                     T* z) const {
+        apply(pass, weights, bias, pass.inputs[0], {z});
+    }
 
     /// For a layer whose second input is attention: `transpose` with its own weights, and the attention's relevance.
     virtual void transpose_with_attention(const Pass<T>& /*pass*/, const T* /*s*/, Sink<T> /*x*/,

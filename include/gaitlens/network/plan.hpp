@@ -109,6 +109,9 @@ public:
         resident_.reserve(backend(), layout_.resident_size * batch_capacity_);
     }
 
+    /// Whether a lone chunk is enough work for the idle threads to help with each of its layers.
+    [[nodiscard]] bool shares_layers(Index examples) const { return flops_ * static_cast<double>(examples) > 1e7; }
+
     /// Shares out `examples` among the workers of a plan with one phase. `set_up(workers, capacity)` runs first;
     /// then `work(chunk, worker)` runs for each chunk.
     template <class SetUp, class Work>
@@ -124,8 +127,7 @@ public:
         const Index workers = worker_count(chunks);
         reserve(workers, capacity);
         set_up(workers, capacity);
-        // A lone chunk leaves the other threads free to share each of its layers.
-        backend().use_threads(chunks == 1 && flops_ * static_cast<double>(examples) > 2e7 ? get_num_threads() : 1);
+        backend().use_threads(chunks == 1 && shares_layers(examples) ? get_num_threads() : 1);
         parallel_for(chunks, workers, [&](Index item, Index index) {
             const Index first = item * examples / chunks;
             work(Chunk{worker(index), 0, first, (item + 1) * examples / chunks - first, capacity}, index);

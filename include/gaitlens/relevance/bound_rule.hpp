@@ -75,6 +75,7 @@ private:
         T factor = 1;
         int only_where = 0;
         bool is_forward_pass = false; ///< z is the layer's own output
+        bool changes_only_weights = false;
     };
 
     [[nodiscard]] const Weighted<T>& weighted() const { return static_cast<const Weighted<T>&>(*node_.layer); }
@@ -98,8 +99,8 @@ private:
                  "' has no term that applies; give it one for the whole or positive input");
         if (share.bias && weighted().has_bias()) bound.bias = backend.copy_of(mapped(parameter(1), *share.bias));
         const bool same_bias = !weighted().has_bias() || (share.bias && !*share.bias);
-        bound.is_forward_pass = same_bias && bound.terms.size() == 1 && bound.terms[0].input == Rule::Part::whole &&
-                                bound.terms[0].weights.unchanged;
+        bound.changes_only_weights = same_bias && bound.terms.size() == 1 && bound.terms[0].input == Rule::Part::whole;
+        bound.is_forward_pass = bound.changes_only_weights && bound.terms[0].weights.unchanged;
         shares_.push_back(std::move(bound));
     }
 
@@ -132,7 +133,9 @@ private:
         const Index units = node_.info().output.back();
         for (const Share& share : shares_) {
             const T* part = pass.inputs[0];
-            for (std::size_t i = 0; i < share.terms.size() && !share.is_forward_pass; ++i) {
+            if (share.changes_only_weights && !share.is_forward_pass)
+                weighted().apply_beside_output(pass, share.terms[0].weights, share.bias.get(), space.back);
+            for (std::size_t i = 0; i < share.terms.size() && !share.changes_only_weights; ++i) {
                 part = input_part(pass, share.terms[i].input, space.part);
                 weighted().apply(pass, share.terms[i].weights, i == 0 ? share.bias.get() : nullptr, part,
                                  {space.back, i > 0});

@@ -97,7 +97,6 @@ class NetworkEstimator(BaseEstimator):
     model_: Model
     random_state: Any
     _axes: tuple[str, ...] = ("frames", "channels")
-    _takes_cycles = False
     _examples_are = "windows"  # or "cycles" or "clips", which tells C++ how to cut a recording
 
     def __sklearn_tags__(self) -> Any:

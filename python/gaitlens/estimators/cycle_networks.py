@@ -35,7 +35,7 @@ def _conditioning(raw: Array, scaling: str) -> list[dict[str, Any]]:
 
 
 class _CycleNetwork(NetworkEstimator):
-    _takes_cycles, _examples_are = True, "cycles"
+    _examples_are = "cycles"
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ def keep_typical(
     if chosen := typical.chosen_rows(people[rows]):
         x = model.condition(raw[rows[np.concatenate(chosen)]])
         by_person = np.split(x, np.cumsum([len(own) for own in chosen])[:-1])
-        summary = typical.summary_of(by_person, name, rate_hz, estimator._takes_cycles)
+        summary = typical.summary_of(by_person, name, rate_hz, estimator._examples_are == "cycles")
         model.details["references"] = model.details.get("references", {}) | {output: summary}
     elif wanted is not None and name != typical.WALKING:
         keep_typical(estimator, raw, people, output)

@@ -46,7 +46,9 @@ class TimeAxes:
         """The axis that comes from an input's frames, or else one that no weighted layer made."""
         long = [axis for axis, size in enumerate(shape) if size > 1]
         timed = [axis for axis in long if (own := origins[axis]) and self._axes.get(own[0]) == own[1]]
-        if timed or len(long) < 2:
-            return self._choose(name, shape, timed) if timed else self._axes.get(name, 0)
+        if timed:
+            return self._choose(name, shape, timed)
+        if len(long) < 2:
+            return self._axes.get(name, 0)
         others = [axis for axis in long if origins[axis] not in (UNITS, CLASSES)]
         return self._choose(name, shape, others or long)

@@ -112,7 +112,7 @@ class Showcase:
             return episode_scene(estimator, signal, found, theirs, _METHOD, _BYTES, _SHARE_OF_WORK)
         cut = (
             end_to_end(signal.name, signal.values, model)
-            if estimator._takes_cycles
+            if estimator._examples_are == "cycles"
             else cut_signal(estimator, model, signal, [])
         )
         return window_scene(estimator, model, cut, _METHOD, _BYTES, share=_SHARE_OF_WORK)

@@ -83,6 +83,6 @@ def drawn(estimator: Any, signal: Signal, grid: Grid) -> Drawn:
         return _joints(signal, grid, skeleton(estimator.skeleton), estimator.model_)
     names = list(signal.channels)
     joints = tuple(name.rpartition(" ")[2] for name in names)
-    has_legs = getattr(estimator, "_takes_cycles", False) and joints in (legs.JOINTS, 2 * legs.JOINTS)
+    has_legs = getattr(estimator, "_examples_are", None) == "cycles" and joints in (legs.JOINTS, 2 * legs.JOINTS)
     figure = _legs(signal.values[grid.middles]) if has_legs else _insoles(names)
     return Drawn(names, *grid.extremes(signal.values), figure)

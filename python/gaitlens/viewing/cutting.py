@@ -111,6 +111,6 @@ def end_to_end(name: str, curves: Array, model: Model) -> Cut:
 
 
 def cut_recording(estimator: Any, model: Model, recording: Recording, notes: list[str]) -> Cut:
-    if getattr(estimator, "_takes_cycles", False):
+    if getattr(estimator, "_examples_are", None) == "cycles":
         return _cycles_of(model, recording)
     return cut_signal(estimator, model, signal_for(estimator, model, recording, notes), notes)

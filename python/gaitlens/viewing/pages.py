@@ -78,7 +78,7 @@ class Applier:
             recording = replace(read_for(source, model, self.reading), name=name)
         elif isinstance(source, Recording):
             recording = replace(source, name=Path(source.name).name or name)
-        elif getattr(estimator, "_takes_cycles", False):
+        elif getattr(estimator, "_examples_are", None) == "cycles":
             cycles = end_to_end(name, real_array(source, name), model)
             return Prepared(cycles.signal, cycles, None, [])
         else:

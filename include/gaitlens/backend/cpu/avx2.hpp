@@ -57,12 +57,8 @@ GAITLENS_FORMULA void store_first(double* to, Vector<double> x, Index count) {
     _mm256_maskstore_pd(to, first_words(2 * count), x);
 }
 
-#include <gaitlens/backend/cpu/vector_math.inl>
-
-#include <gaitlens/backend/cpu/sliding_product.inl>
-#include <gaitlens/backend/cpu/tiled_product.inl>
-
-#include <gaitlens/backend/cpu/kernel_table.inl>
+#include <gaitlens/backend/cpu/transpose_x86.inl>
+#include <gaitlens/backend/cpu/vector_kernels.inl>
 
 } // namespace gaitlens::detail::avx2
 

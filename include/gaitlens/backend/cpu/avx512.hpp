@@ -55,12 +55,8 @@ GAITLENS_FORMULA void store_first(double* to, Vector<double> x, Index count) {
     _mm512_mask_storeu_pd(to, static_cast<__mmask8>(first_lanes(count)), x);
 }
 
-#include <gaitlens/backend/cpu/vector_math.inl>
-
-#include <gaitlens/backend/cpu/sliding_product.inl>
-#include <gaitlens/backend/cpu/tiled_product.inl>
-
-#include <gaitlens/backend/cpu/kernel_table.inl>
+#include <gaitlens/backend/cpu/transpose_x86.inl>
+#include <gaitlens/backend/cpu/vector_kernels.inl>
 
 } // namespace gaitlens::detail::avx512
 

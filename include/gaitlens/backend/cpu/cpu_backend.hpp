@@ -5,6 +5,7 @@
 #include <gaitlens/backend/cpu/convolution.hpp>
 #include <gaitlens/backend/cpu/instruction_set.hpp>
 #include <gaitlens/backend/cpu/multiplier.hpp>
+#include <gaitlens/backend/cpu/neon.hpp>
 #include <gaitlens/backend/cpu/portable.hpp>
 #include <gaitlens/backend/cpu/winograd.hpp>
 #include <gaitlens/core/thread_pool.hpp>
@@ -18,6 +19,8 @@ template <class T> const Kernels<T>& kernels_for([[maybe_unused]] const std::str
 #if defined(__x86_64__) && defined(__GNUC__)
     if (name == "avx512") return avx512::kernels<T>;
     if (name == "avx2") return avx2::kernels<T>;
+#elif defined(__aarch64__) && defined(__GNUC__)
+    if (name == "neon") return neon::kernels<T>;
 #endif
     return portable::kernels<T>;
 }
@@ -51,7 +54,7 @@ public:
     void download(const T* device, T* host, Index count) override { std::copy_n(device, count, host); }
 
     void prepare_filter(const Window& window, const T* weights, T* prepared) override {
-        cores_[0].convolver.reverse_filter(window, weights, prepared);
+        detail::reverse_filter(kernels_, window, weights, prepared);
     }
     void transform_filter(const Window& window, const T* weights, T* transformed, bool for_backward) override {
         if (has_winograd()) cores_[0].winograd.transform_filter(window, weights, transformed, for_backward);

@@ -8,13 +8,15 @@
 
 namespace gaitlens {
 
-/// The kernel sets that this processor can run, fastest first: "avx512", "avx2", "portable".
+/// The kernel sets that this processor can run, fastest first: "avx512", "avx2", "neon", "portable".
 inline std::vector<std::string> instruction_sets() {
     std::vector<std::string> names;
 #if defined(__x86_64__) && defined(__GNUC__)
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
         names.emplace_back("avx512");
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) names.emplace_back("avx2");
+#elif defined(__aarch64__) && defined(__GNUC__)
+    names.emplace_back("neon");
 #endif
     names.emplace_back("portable");
     return names;

@@ -42,7 +42,7 @@ template <class T> struct Sliding {
     bool accumulate, rectify;
 };
 
-/// Eight frames of a convolution's input, and the 9 - taps frames of its output that they give.
+/// Eight frames of a convolution's input for each piece of its kernel, and the 9 - taps frames of output they give.
 struct Tile {
     Index x, y;      ///< where the first of each lies; the input's may be in the padding
     int first, last; ///< the input's frames [first, last) exist
@@ -60,7 +60,7 @@ template <class T> struct Transform {
 
 /// Null where vectors are too narrow to gain by them.
 template <class T> struct WinogradKernels {
-    void (*from_input)(const Transform<T>&, const T* x) = nullptr;
+    void (*from_input)(const Transform<T>&, Index piece, const T* x) = nullptr;
     void (*from_gradient)(const Transform<T>&, const T* dy) = nullptr;
     /// Unless `doubtful` is null, it gets a bit for each frame of each tile, which is set if any of the frame's sums
     /// is below `floor` times the terms that cancelled in it.

@@ -1,4 +1,4 @@
-// A kernel for 1D convolutions with few filters. Included once per x86 instruction set, which sets `sliding_rows`.
+// A kernel for 1D convolutions with few filters. Included once per vector instruction set, which sets `sliding_rows`.
 //
 // A narrow tile of the general kernel needs one load for each multiplication. Here a value that has been loaded meets
 // every tap that reads it, so the multipliers stay busy even when the result is one vector wide.

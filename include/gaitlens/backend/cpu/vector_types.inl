@@ -1,4 +1,4 @@
-// The vector types of one x86 instruction set, which sets `vector_bytes`.
+// The vector types of one vector instruction set, which sets `vector_bytes`.
 
 template <class T> struct Lanes;
 

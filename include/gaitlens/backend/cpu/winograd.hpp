@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gaitlens/backend/cpu/kernels.hpp>
+#include <gaitlens/backend/cpu/convolution.hpp>
 
 #include <bit>
 #include <cstring>
@@ -17,38 +17,33 @@ template <class T> bool repeats_a_frame(const Window& w, const T* example) {
     return false;
 }
 
-/// A convolution along time and its two gradients, as eight Products between the transforms of winograd.inl. For 3, 5
-/// and 7 taps that is 2.25, 2.5 and 1.75 times fewer multiplications. The window must have a `transformed_size`.
+/// A convolution along time and its two gradients, as eight Products between the transforms of winograd.inl. That is
+/// 2 to 2.5 times fewer multiplications. A kernel's pieces count as further channels. The window must have a
+/// `transformed_size`.
 template <class T> class Winograd {
 public:
     explicit Winograd(const Kernels<T>& kernels) : kernels_(kernels) {}
 
-    /// (points, panels, channels, a panel's filters), and in the second half the same for the input gradient.
+    /// To (points, panels, pieces, channels, a panel's filters), and in the second half the same for the input
+    /// gradient.
     void transform_filter(const Window& w, const T* weights, T* transformed, bool for_backward) {
-        const Index taps = w.time.kernel, size = w.channels * w.filters;
-        T* const points = room(right_, 8 * size);
-        for (const bool reversed : {false, true}) {
-            if (reversed && !for_backward) return;
-            mix(8, taps, size, weights, points, false,
-                [&](Index point, Index tap) { return weight_of(point, reversed ? taps - 1 - tap : tap, taps); });
-            T* const to = transformed + (reversed ? transformed_half(w) : 0);
-            const Index rows = reversed ? w.filters : w.channels, columns = size / rows;
-            T* const turned = reversed ? room(left_, 8 * size) : points;
-            for (Index point = 0; reversed && point < 8; ++point)
-                kernels_.transpose(w.channels, w.filters, points + point * size, w.filters, turned + point * size);
-            pack(turned, rows, columns, to);
-        }
+        transform_one_way(w, weights, transformed);
+        if (!for_backward) return;
+        T* const reversed = room(left_, w.weight_size());
+        reverse_filter(kernels_, w, weights, reversed);
+        transform_one_way(w.reversed(), reversed, transformed + transformed_half(w));
     }
 
     /// With `exact_zeros`, frames that hold a sum near its rounding noise are done again directly; `y` then must not
     /// accumulate. On dense signals that is a few frames in a thousand.
     void forward(const Window& w, Index examples, const T* x, Filter<T> filter, const T* bias, Sink<T> y, bool rectify,
                  Share share) {
+        const Index pieces = KernelPieces(w.time.kernel).count;
         // The noise is about 2e-7 of the terms. With few filters, a faint frame needs a wider net to be noticed.
         const T floor = std::max(T(2e-6), T(2.5e-4) / static_cast<T>(w.filters));
         for_each_block(w, examples, share, [&](const Transform<T>& in, const Transform<T>& out) {
-            kernels_.winograd.from_input(in, x);
-            multiply(in, filter.transformed, out);
+            for (Index piece = 0; piece < pieces; ++piece) kernels_.winograd.from_input(in, piece, x);
+            multiply(in, pieces * w.channels, filter.transformed, out);
             kernels_.winograd.to_output(out, bias, y, rectify, floor, filter.exact_zeros ? doubtful_.data() : nullptr);
             if (filter.exact_zeros) sum_doubtful_frames(w, in, x, filter.weights, bias, y.data, rectify);
         });
@@ -61,13 +56,14 @@ public:
     }
 
     void weight_gradient(const Window& w, Index examples, const T* x, const T* dy, T* dw) {
-        const Index size = w.channels * w.filters, taps = w.time.kernel;
-        T* const sums = room(sums_, 8 * size);
-        offsets_.resize(w.channels);
+        const KernelPieces pieces(w.time.kernel);
+        const Index size = w.channels * w.filters;
+        T* const sums = room(sums_, 8 * pieces.count * size);
+        offsets_.resize(pieces.count * w.channels);
         std::iota(offsets_.begin(), offsets_.end(), Index{0});
         bool started = false;
         for_each_block(w, examples, {}, [&](const Transform<T>& in, const Transform<T>& out) {
-            kernels_.winograd.from_input(in, x);
+            for (Index piece = 0; piece < pieces.count; ++piece) kernels_.winograd.from_input(in, piece, x);
             kernels_.winograd.from_gradient(out, dy);
             const Run run{0, 0, std::ssize(in.tiles)};
             for (Index point = 0; point < 8; ++point)
@@ -77,13 +73,17 @@ public:
                                   out.points + point * out.point_step,
                                   out.tile_step,
                                   {&run, 1},
-                                  sums + point * size,
+                                  sums + point * pieces.count * size,
                                   w.filters,
                                   w.filters,
                                   started});
             started = true;
         });
-        mix(taps, 8, size, sums, dw, true, [&](Index tap, Index point) { return weight_of(point, tap, taps); });
+        for (Index piece = 0; piece < pieces.count; ++piece)
+            mix(
+                {1, std::min(pieces.taps, w.time.kernel - piece * pieces.taps), 8, size},
+                [&](Index tap, Index point) { return weight_of(point, tap, pieces.taps); },
+                {sums + piece * size, pieces.count * size}, {dw + piece * pieces.taps * size, size}, true);
     }
 
 private:
@@ -93,6 +93,18 @@ private:
     [[nodiscard]] Index panel_of(Index columns) const {
         const Index panel = kernels_.winograd.panel;
         return columns % panel == 0 && columns > 3 * panel ? panel : whole_vectors(columns);
+    }
+
+    void transform_one_way(const Window& w, const T* weights, T* transformed) {
+        const KernelPieces pieces(w.time.kernel);
+        const Index size = w.channels * w.filters;
+        T* const points = room(right_, 8 * pieces.count * size);
+        for (Index piece = 0; piece < pieces.count; ++piece)
+            mix(
+                {1, 8, std::min(pieces.taps, w.time.kernel - piece * pieces.taps), size},
+                [&](Index point, Index tap) { return weight_of(point, tap, pieces.taps); },
+                {weights + piece * pieces.taps * size, size}, {points + piece * size, pieces.count * size}, false);
+        pack(points, pieces.count * w.channels, w.filters, transformed);
     }
 
     /// From (points, rows, columns).
@@ -106,13 +118,13 @@ private:
                 }
     }
 
-    void multiply(const Transform<T>& in, const T* packed, const Transform<T>& out) {
+    void multiply(const Transform<T>& in, Index depth, const T* packed, const Transform<T>& out) {
         offsets_.resize(in.tiles.size());
         for (Index tile = 0; tile < std::ssize(offsets_); ++tile) offsets_[tile] = tile * in.tile_step;
-        const Run run{0, 0, in.channels};
+        const Run run{0, 0, depth};
         const Index panel = panel_of(out.channels);
         for (Index point = 0; point < 8; ++point)
-            for (Index column = 0; column < out.channels; column += panel, packed += in.channels * panel)
+            for (Index column = 0; column < out.channels; column += panel, packed += depth * panel)
                 kernels_.product({in.points + point * in.point_step,
                                   offsets_,
                                   1,
@@ -128,7 +140,7 @@ private:
     void sum_doubtful_frames(const Window& w, const Transform<T>& in, const T* x, const T* weights, const T* bias, T* y,
                              bool rectify) {
         constexpr Index most = 24;
-        const Index depth = in.taps * w.channels, output_step = w.time.dilation * w.column.output * w.filters;
+        const Index depth = w.taps() * w.channels, output_step = w.time.dilation * w.column.output * w.filters;
         T* const windows = room(sums_, most * (depth + w.filters));
         T* const sums = windows + most * depth;
         std::array<Index, most> rows{}, places{};
@@ -157,7 +169,7 @@ private:
                 rows[count] = count * depth;
                 places[count] = tile.y + frame * output_step;
                 T* to = windows + rows[count];
-                for (Index j = frame; j < frame + in.taps; ++j, to += w.channels) {
+                for (Index j = frame; j < frame + w.taps(); ++j, to += w.channels) {
                     if (j < tile.first || j >= tile.last) std::fill_n(to, w.channels, T(0));
                     else std::copy_n(x + (tile.x + j * in.frame_step), w.channels, to);
                 }
@@ -188,21 +200,31 @@ private:
 
     /// to[row, :] = the sum over k of factor(row, k) from[k, :]
     template <class Factor>
-    void mix(Index rows, Index depth, Index size, const T* from, T* to, bool accumulate, const Factor& factor) const {
+    void mix(ProductSize size, const Factor& factor, Matrices<const T> from, Matrices<T> to, bool accumulate) const {
         static constexpr std::array<Index, 8> offsets{0, 8, 16, 24, 32, 40, 48, 56};
         std::array<T, 64> factors{};
-        for (Index row = 0; row < rows; ++row)
-            for (Index k = 0; k < depth; ++k) factors[8 * row + k] = factor(row, k);
-        const Run run{0, 0, depth};
-        kernels_.product(
-            {factors.data(), std::span(offsets).first(rows), 1, from, size, {&run, 1}, to, size, size, accumulate});
+        for (Index row = 0; row < size.rows; ++row)
+            for (Index k = 0; k < size.depth; ++k) factors[8 * row + k] = factor(row, k);
+        const Run run{0, 0, size.depth};
+        kernels_.product({factors.data(),
+                          std::span(offsets).first(size.rows),
+                          1,
+                          from.data,
+                          from.row_stride,
+                          {&run, 1},
+                          to.data,
+                          to.row_stride,
+                          size.columns,
+                          accumulate});
     }
 
     /// A block is as many tiles as stay in cache. With a dilation, that many sequences of frames are interleaved.
     template <class Visit> void for_each_block(const Window& w, Index examples, Share share, const Visit& visit) {
         const Slide& s = w.time;
-        const Index outputs = 9 - s.kernel, columns = w.column.input;
-        const Index in_step = padded(w.channels), out_step = padded(w.filters);
+        const KernelPieces pieces(s.kernel);
+        const Index outputs = pieces.outputs(), columns = w.column.input, span = (pieces.count - 1) * pieces.taps + 8;
+        const Index in_step = padded((pieces.count - 1) * w.channels + std::max<Index>(w.channels, 16));
+        const Index out_step = padded(w.filters);
         const Index most = std::clamp<Index>(400 / (in_step + out_step) * 12, 36, most_tiles);
         const Index period = outputs * s.dilation;
         const Index all =
@@ -213,7 +235,7 @@ private:
             return Transform<T>{tiles_,
                                 s.dilation * columns * channels,
                                 channels,
-                                s.kernel,
+                                pieces.taps,
                                 room(buffer, 8 * (most * step + 16)),
                                 most * step + 16,
                                 step,
@@ -234,7 +256,7 @@ private:
                 for (Index t = start; t < std::min(start + s.dilation, s.output); ++t) {
                     const Index top = t - s.padding;
                     Tile tile{(e * s.input + top) * columns * w.channels, (e * s.output + t) * columns * w.filters,
-                              count(-top, 8), count(s.input - top, 8), count(s.output - t, outputs)};
+                              count(-top, span), count(s.input - top, span), count(s.output - t, outputs)};
                     for (Index column = 0; column < columns; ++column, tile.x += w.channels, tile.y += w.filters) {
                         if (number >= begin && number < end) tiles_.push_back(tile);
                         ++number;

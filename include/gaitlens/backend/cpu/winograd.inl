@@ -11,20 +11,20 @@ template <class T, class Visit> GAITLENS_FORMULA void for_each_vector(Index chan
 /// Only a vector of 16 can be wider than a frame, which has 12 channels or more.
 template <class T> GAITLENS_FORMULA Index lanes_in(Index channels) { return width<T> > 12 ? channels : width<T>; }
 
-template <class T> void winograd_from_input(const Transform<T>& transform, const T* x) {
+template <class T> void winograd_from_input(const Transform<T>& transform, Index piece, const T* x) {
     using V = Vector<T>;
     const Transform<T> t = transform;
-    const Index lanes = lanes_in<T>(t.channels);
-    T* to = t.points;
+    const Index lanes = lanes_in<T>(t.channels), first = piece * t.taps;
+    T* to = t.points + piece * t.channels;
     for (const Tile tile : t.tiles) {
         const T* frames[8];
-        if (tile.first == 0 && tile.last == 8) {
+        if (tile.first <= first && tile.last >= first + 8) {
 #pragma GCC unroll 8
-            for (int j = 0; j < 8; ++j) frames[j] = x + tile.x + j * t.frame_step;
+            for (int j = 0; j < 8; ++j) frames[j] = x + (tile.x + (first + j) * t.frame_step);
         } else {
 #pragma GCC unroll 1
-            for (int j = 0; j < 8; ++j)
-                frames[j] = j >= tile.first && j < tile.last ? x + (tile.x + j * t.frame_step) : t.zeros;
+            for (Index j = first; j < first + 8; ++j)
+                frames[j - first] = j >= tile.first && j < tile.last ? x + (tile.x + j * t.frame_step) : t.zeros;
         }
         for_each_vector<T>(t.channels, [&](Index at, Index) GAITLENS_INLINE_LAMBDA {
             V d[8];
@@ -57,12 +57,11 @@ template <class T, int Outputs> void points_from_gradient(const Transform<T> t, 
 #pragma GCC unroll 8
             for (int i = 0; i < Outputs; ++i) d[i] = take(frames[i] + at, lanes_in<T>(t.channels));
             const auto both_signs = [&](int point, T place) GAITLENS_INLINE_LAMBDA {
-                V even = d[Outputs - 2], odd = d[Outputs - 1];
-#pragma GCC unroll 4
-                for (int i = Outputs - 4; i >= 0; i -= 2) {
-                    even = place * place * even + d[i];
-                    odd = place * place * odd + d[i + 1];
-                }
+                V even = d[2], odd = d[3];
+                if constexpr (Outputs > 4) even += place * place * d[4];
+                if constexpr (Outputs > 5) odd += place * place * d[5];
+                even = place * place * even + d[0];
+                odd = place * place * odd + d[1];
                 store(to + point * t.point_step + at, even + place * odd);
                 store(to + (point + 1) * t.point_step + at, even - place * odd);
             };
@@ -135,15 +134,15 @@ void outputs_from_points(const Transform<T> t, const T* bias, Sink<T> y, bool re
 
 template <class T> void winograd_from_gradient(const Transform<T>& t, const T* dy) {
     if (t.taps == 3) points_from_gradient<T, 6>(t, dy);
-    else if (t.taps == 5) points_from_gradient<T, 4>(t, dy);
-    else points_from_gradient<T, 2>(t, dy);
+    else if (t.taps == 4) points_from_gradient<T, 5>(t, dy);
+    else points_from_gradient<T, 4>(t, dy);
 }
 
 template <class T>
 void winograd_to_output(const Transform<T>& t, const T* bias, Sink<T> y, bool rectify, T floor, unsigned* doubtful) {
     if (t.taps == 3) outputs_from_points<T, 6>(t, bias, y, rectify, floor, doubtful);
-    else if (t.taps == 5) outputs_from_points<T, 4>(t, bias, y, rectify, floor, doubtful);
-    else outputs_from_points<T, 2>(t, bias, y, rectify, floor, doubtful);
+    else if (t.taps == 4) outputs_from_points<T, 5>(t, bias, y, rectify, floor, doubtful);
+    else outputs_from_points<T, 4>(t, bias, y, rectify, floor, doubtful);
 }
 
 /// Double stays direct: it is for checks.
