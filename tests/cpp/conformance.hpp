@@ -147,6 +147,13 @@ template <class T> void run_products(Bench<T>& bench) {
             {grouped, size.columns, i % 2 * result}, i / 2 % 2);
         bench.record(detail::text("groups of products ", i), grouped, 6 * result);
 
+        const Index narrow = 1 + i % 4; // one matrix times many of a few columns
+        T* const framed = bench.random(50 * size.rows * narrow);
+        bench.backend.multiply(
+            {50, size.rows, 17, narrow}, {bench.random(17 * size.rows), i < 8 ? 17 : size.rows, 0, i >= 8},
+            {bench.random(narrow * 50 * 17), narrow, 17 * narrow}, {framed, narrow, size.rows * narrow}, i / 4 % 2);
+        bench.record(detail::text("narrow product ", i), framed, 50 * size.rows * narrow);
+
         const Extent extent{size.batch, size.rows, size.columns};
         const Index inner = 1 + i % 3, count = extent.outer * extent.rows * extent.columns * inner;
         T* turned = bench.random(count);

@@ -35,6 +35,18 @@ TEST_CASE("The reference convolution is the textbook sum", "[backend]") {
     CHECK(distance(y, expected) < 1e-14);
 }
 
+TEST_CASE("The reference product of one matrix and many narrow ones is the textbook sum", "[backend]") {
+    constexpr Index batch = 20, rows = 5, depth = 17, columns = 3;
+    const Tensor<double> a = noise<double>({rows, depth}, 1), b = noise<double>({batch, depth, columns}, 2);
+    std::vector<double> c(batch * rows * columns, 1), expected = c;
+    make_reference_backend()->multiply({batch, rows, depth, columns}, {a.data(), depth},
+                                       {b.data(), columns, depth * columns}, {c.data(), columns, rows * columns}, true);
+    for (Index i = 0; i < std::ssize(c); ++i)
+        for (Index k = 0; k < depth; ++k)
+            expected[i] += a.row(i / columns % rows)[k] * b.row(i / columns / rows)[k * columns + i % columns];
+    CHECK(distance(c, expected) < 1e-14);
+}
+
 TEST_CASE("A device that cannot be used is an error", "[backend]") {
     CHECK_ERROR(device("cuda"), "no CUDA backend");
     CHECK_ERROR(device("tpu"), "choose 'cpu' or 'cuda'");

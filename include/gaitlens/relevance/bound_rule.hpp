@@ -33,10 +33,13 @@ public:
         return in_place ? 0 : 3 * largest_ + layer_scratch_;
     }
 
-    void run(const Pass<T>& pass, const Flow<T>& flow, T* workspace, Tally<T> tally) const {
+    /// `arriving` is `flow.output`, which may be overwritten.
+    void run(const Pass<T>& pass, const Flow<T>& flow, T* arriving, T* workspace, Tally<T> tally) const {
         const Index count = pass.examples * node_.size();
         const Index step = pass.examples * largest_;
-        const Space space{workspace, workspace + step, workspace + 2 * step};
+        // Working in place keeps fewer arrays in the cache.
+        const bool reads_once = shares_.size() <= 1 && rule_.kind != Rule::Kind::ratio && !node_.info().in_place;
+        const Space space{workspace, reads_once ? arriving : workspace + step, workspace + 2 * step};
         const auto epsilon = static_cast<T>(rule_.epsilon);
         switch (rule_.kind) {
         case Rule::Kind::shares: return share_out(pass, flow, space, workspace + 3 * step, tally);
@@ -159,8 +162,9 @@ private:
                     continue;
                 }
                 if (term != share.terms.rbegin()) part = input_part(pass, term->input, space.part);
-                weighted().transpose(pass, term->weights, space.ratio, {space.back});
-                pass.backend.apply(pass.examples * input_size(), {Op::multiply, {part, space.back}}, sink);
+                T* const back = sink.accumulate ? space.back : sink.data;
+                weighted().transpose(pass, term->weights, space.ratio, {back});
+                pass.backend.apply(pass.examples * input_size(), {Op::multiply, {part, back}}, sink);
             }
         }
     }
@@ -169,7 +173,9 @@ private:
     void split_by_input(const Pass<T>& pass, const Flow<T>& flow, Space space, Tally<T> tally) const {
         divide(pass, flow.output, pass.output, 1, 0, space.ratio, tally);
         const bool both = node_.info().role == Role::product && flow.inputs.size() > 1 && flow.inputs[1].data;
-        const std::array<Sink<T>, 2> sinks{Sink<T>{space.back}, Sink<T>{both ? space.part : nullptr}};
+        T* const back =
+            flow.inputs[0].accumulate ? space.back : flow.inputs[0].data;
+        const std::array<Sink<T>, 2> sinks{Sink<T>{back}, Sink<T>{both ? space.part : nullptr}};
         node_.layer->backward(
             pass, {space.ratio, std::span(sinks).first(std::min<std::size_t>(2, flow.inputs.size())), {}, true});
         for (std::size_t i = 0; i < (both ? 2U : 1U); ++i)

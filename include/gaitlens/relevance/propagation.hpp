@@ -165,8 +165,8 @@ private:
         if (inputs.empty())
             return read_relevance(chunk, step.node, result.relevance[plan_->input_number(step.node)], space);
         add_input_totals(before);
-        rules_[entry]->run(plan_->pass(chunk, step), plan_->flow(chunk, step), space.rule.get(),
-                           {total(bias), total(divided)});
+        rules_[entry]->run(plan_->pass(chunk, step), plan_->flow(chunk, step), plan_->gradient(chunk, step.node),
+                           space.rule.get(), {total(bias), total(divided)});
         add_input_totals(after);
     }
 

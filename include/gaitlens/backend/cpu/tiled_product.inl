@@ -1,5 +1,11 @@
 // The register-tiled matrix kernel. Included once per vector instruction set, which sets `tile_rows` by tile width.
 
+/// The place may lie outside any array.
+template <class T> GAITLENS_FORMULA void prefetch(const T* base, Index ahead) {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(base) + ahead * sizeof(T)));
+}
+
 /// Computes rows [first, end) of a panel, Rows x Vectors registers at a time. Rows past the end repeat the
 /// tile's first and are not stored. The last vector steps back to end at the last column, so only a panel of one needs
 /// a mask.
@@ -30,6 +36,7 @@ void tiles(const Product<T>& product, Index first, Index end, Index column, Inde
             const T* b = p.b + run.b + column;
             const Index stop = run.a + run.depth * p.a_step;
             for (Index k = run.a; k != stop; k += p.a_step, b += p.b_step) {
+                if constexpr (Rows == 2) prefetch(b, 24 * p.b_step); // so few rows would mostly wait for b
                 V factors[Vectors];
 #pragma GCC unroll 4
                 for (int v = 0; v < Vectors; ++v) factors[v] = read(b, v);
