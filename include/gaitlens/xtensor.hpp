@@ -19,13 +19,15 @@ namespace detail {
 template <class T, class Expression> class Evaluated {
 public:
     explicit Evaluated(const Expression& x) : view_(nullptr, Shape(x.shape().begin(), x.shape().end())) {
-        if constexpr (std::is_base_of_v<xt::xcontainer<Expression>, Expression> &&
-                      std::is_same_v<typename Expression::value_type, T>) {
+        if constexpr (is_plain) {
             if (x.layout() == xt::layout_type::row_major) view_.data = x.data();
         }
-        if (view_.data) return;
-        copy_ = xt::cast<T>(x);
-        view_.data = copy_.data();
+        // Evaluating takes long to compile, so it is left out where it cannot be needed.
+        if constexpr (!is_plain || Expression::static_layout != xt::layout_type::row_major) {
+            if (view_.data) return;
+            copy_ = xt::cast<T>(x);
+            view_.data = copy_.data();
+        }
     }
     Evaluated(const Evaluated&) = delete;
     Evaluated& operator=(const Evaluated&) = delete;
@@ -34,6 +36,9 @@ public:
     [[nodiscard]] const View<const T>& view() const { return view_; }
 
 private:
+    static constexpr bool is_plain =
+        std::is_base_of_v<xt::xcontainer<Expression>, Expression> && std::is_same_v<typename Expression::value_type, T>;
+
     xt::xarray<T, xt::layout_type::row_major> copy_;
     View<const T> view_;
 };

@@ -114,5 +114,6 @@ Network<T> sequential(const Shape& input_shape, const std::vector<NodeSpec>& lay
     const std::string output = builder.chain(layers, builder.input(input_shape));
     return builder.build<T>({output}, seed);
 }
+GAITLENS_PREBUILT(sequential);
 
 } // namespace gaitlens::nn
