@@ -4,7 +4,7 @@ FLAGS := -std=c++20 -Iinclude -isystem /usr/include/eigen3 -Wall -Wextra -Wpedan
 SPLIT := -DGAITLENS_PRECOMPILED_KERNELS
 CUDA := -isystem $(dir $(shell command -v nvcc))../include
 HEADERS := $(shell find include -name '*.hpp')
-CHECKS := tidy threads fuzz aarch64 headers fetch_content
+CHECKS := tidy threads fuzz aarch64 current headers fetch_content
 
 .PHONY: all $(CHECKS)
 all: $(CHECKS)
@@ -14,12 +14,12 @@ $(shell mkdir -p $(OUT))
 tidy:
 	printf '#include "$(CURDIR)/%s"\n' $(filter-out %/float64.cpp,$(wildcard bindings/*.cpp)) >$(OUT)/bindings.cpp
 	printf '#include "$(CURDIR)/%s"\n' tests/cpp/test_*.cpp tests/cpp/allocations.cpp \
-	  tests/cpp/cuda/*stand_in.cpp tests/cpp/kernels.cpp tests/cpp/fuzz/*.cpp examples/cpp/read_table.cpp >$(OUT)/tests.cpp
+	  tests/cpp/cuda/*stand_in.cpp tests/cpp/kernels.cpp tests/cpp/wide_vectors.cpp tests/cpp/fuzz/*.cpp examples/cpp/read_table.cpp >$(OUT)/tests.cpp
 	for main in tests/cpp/cuda/on_gpu.cpp tests/cpp/smoke.cpp benchmarks/fma_peak.cpp \
 	  $(filter-out %/read_table.cpp,$(wildcard examples/cpp/*.cpp)); do \
 	  printf '#define main main_%s\n#include "$(CURDIR)/%s"\n#undef main\n' $$(basename $$main .cpp) $$main; done >>$(OUT)/tests.cpp
 	clang-tidy --quiet --checks=-bugprone-suspicious-include $(OUT)/bindings.cpp $(OUT)/tests.cpp -- $(FLAGS) $(SPLIT) $(CUDA) \
-	  -Wno-return-type -DGAITLENS_FIXTURES='""' $$(python -m pybind11 --includes | sed 's/-I/-isystem /g')
+	  -Wno-return-type -Wno-psabi -DGAITLENS_FIXTURES='""' $$(python -m pybind11 --includes | sed 's/-I/-isystem /g')
 	@echo passed: $@
 
 threads:
@@ -41,6 +41,15 @@ aarch64: threads
 	setarch -R $(OUT)/threads print >$(OUT)/x86.txt
 	for kernels in neon portable; do GAITLENS_ISA=$$kernels qemu-aarch64 $(OUT)/aarch64 compare <$(OUT)/x86.txt || exit; done
 	@echo passed: $@
+
+# The C++ tests again with a newer clang and libc++, and with the current xtensor where micromamba can fetch it.
+current:
+	! command -v micromamba || test -d $(OUT)/xtensor || micromamba create -qy -p $(OUT)/xtensor -c conda-forge 'xtensor>=0.26'
+	cmake -S . -B $(OUT)/current -GNinja -DGAITLENS_BUILD_TESTS=ON -DCMAKE_CXX_COMPILER=clang++-19 \
+	  -DCMAKE_CXX_FLAGS=-stdlib=libc++ -DCMAKE_CXX_SCAN_FOR_MODULES=OFF -DCMAKE_PREFIX_PATH=$(CURDIR)/$(OUT)/xtensor
+	cmake --build $(OUT)/current -j1
+	ctest --test-dir $(OUT)/current --output-on-failure
+	@echo passed: $@, with $$(grep xtensor_DIR $(OUT)/current/CMakeCache.txt)
 
 # Both compilers use libstdc++, so g++ alone finds missing standard includes, and clang may have those precompiled.
 headers: $(HEADERS:%=$(OUT)/%.ok)

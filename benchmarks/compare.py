@@ -42,9 +42,12 @@ def measure(name: str, best: bool, compiled: bool, device: str) -> list[dict[str
         rows = []
         for task, contenders in Arena(work, best, compiled).all():
             is_long = task in ("perturbation analysis", "whole fit") or (name == "graph" and task != "single example")
-            if best and gl.get_num_threads() > 1 and task != "training step":  # a trainer keeps its threads
-                contenders[ALONE] = on_one_thread(contenders["gaitlens"])
-            times = race(contenders, rounds=3 if is_long else 7)
+            if best and gl.get_num_threads() > 1:
+                is_step = task == "training step"  # a trainer keeps the threads that it was made with
+                contenders[ALONE] = (
+                    on_one_thread(work.training_step)() if is_step else on_one_thread(contenders["gaitlens"])
+                )
+            times = race(contenders, rounds=5 if is_long else 15)
             ours, alone = times.pop("gaitlens"), times.pop(ALONE, None)
             peer = min(times, key=lambda peer: times[peer]["median"])
             row = {"model": name, "task": task, "gaitlens": ours, "peers": times, "fastest_peer": peer}
@@ -60,10 +63,11 @@ def measure(name: str, best: bool, compiled: bool, device: str) -> list[dict[str
 def on_one_thread(work: Work) -> Work:
     threads = gl.get_num_threads()
 
-    def alone() -> None:
+    def alone() -> Any:
         gl.set_num_threads(1)
-        work()
+        result = work()
         gl.set_num_threads(threads)
+        return result
 
     return alone
 

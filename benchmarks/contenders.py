@@ -48,8 +48,7 @@ class Arena:
         return contenders | ({"PyTorch compiled": work_of(twin, compiled=True)} if self.compiled else {})
 
     def training(self) -> Contenders:
-        trainer, batch = self.work.trainer(), np.arange(len(self.work.x))
-        return {"gaitlens": lambda: trainer.step(batch), **self._in_pytorch(self._step)}
+        return {"gaitlens": self.work.training_step(), **self._in_pytorch(self._step)}
 
     def _session(self, twin: Twin, count: int | None) -> Any:
         exported, options = io.BytesIO(), onnxruntime.SessionOptions()
@@ -80,12 +79,16 @@ class Arena:
         return contenders | others
 
     def relevance(self, method: str) -> Contenders:
-        def ours(name: str = method) -> Any:
-            options: dict[str, Any] = {"output": self.work.output, "ledger": False, "progress": False}
+        def ours(name: str = method, **options: Any) -> Any:
+            options |= {"output": self.work.output, "ledger": False, "progress": False}
             return gl.explain(self.work.network, self.work.x, name, 0, **options).relevance
 
-        if self.work.name in ("graph", "imported"):
-            others = relevance_peers.gradients(self.twins[0], self.compiled)
+        if (self.work.name, method) == ("imported", "lrp_spf"):
+            others = {"zennit": relevance_peers.residual_spf(self._fastest(relevance_peers.residual_spf))}
+            expected = ours(bias="split")
+        elif self.work.name in ("graph", "imported"):
+            gradients = self._in_pytorch(relevance_peers.gradient_times_input)
+            others = {f"gradient x input in {name}": work for name, work in gradients.items()}
             expected = ours("gradient_x_input")
         else:
             others = {

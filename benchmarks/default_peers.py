@@ -104,4 +104,4 @@ class ResNet(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         for block, shortcut in zip(self.blocks, self.shortcuts, strict=True):
             x = (block(x) + shortcut(x)).relu()
-        return self.out(x.mean(2))
+        return self.out(x.mean(tuple(range(2, x.dim()))))

@@ -40,7 +40,9 @@ def twins(work: Workload) -> list[Twin]:
     elif work.name == "graph":
         found = [Twin(Form.CHANNELS_LAST, peers.GraphNetwork(weights, BODY.adjacency(), list(HEADS)), x)]
     else:  # the exporter merges batch norms into the weights, so the peer trains without them too
-        found = [Twin(Form.PLAIN, _without_norms(resnet()), x)]
+        found = [
+            Twin(form, _in_form(_without_norms(resnet()), form), form.laid_out(x.transpose(1, 2))) for form in Form
+        ]
     for twin in found:
         twin.model.to(device).eval()
     return found
@@ -54,6 +56,15 @@ def _without_norms(model: Any) -> Any:
                     torch.nn.utils.fuse_conv_bn_eval(block[place - 1], layer),
                     torch.nn.Identity(),
                 )
+    return model
+
+
+def _in_form(model: Any, form: Form) -> Any:
+    for block in (*model.blocks, *model.shortcuts):
+        for place, layer in enumerate(list(block)):
+            if isinstance(layer, torch.nn.Conv1d) and layer.bias is not None:
+                weights = {"own.weight": layer.weight.detach().numpy().T, "own.bias": layer.bias.detach().numpy()}
+                block[place] = peers.conv(weights, "own", form)
     return model
 
 

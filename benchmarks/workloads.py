@@ -80,6 +80,10 @@ class Workload:
             learning_rate=1e-4,
         )
 
+    def training_step(self) -> Callable[[], Any]:
+        trainer, batch = self.trainer(), np.arange(len(self.x))
+        return lambda: trainer.step(batch)
+
 
 def workload(name: str, examples: int | None = None) -> Workload:
     build, batch = NETWORKS[name]

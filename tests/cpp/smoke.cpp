@@ -33,6 +33,7 @@ bool threads_agree() {
 bool exchange_results(bool print) {
     Results results = primitive_results(*make_cpu_backend<float>());
     for (auto& result : model_results<float>(make_cpu_backend<float>)) results.push_back(std::move(result));
+    for (auto& result : primitive_results(*make_cpu_backend<double>())) results.push_back(std::move(result));
     Results theirs = results;
     std::cout.precision(9);
     for (auto& result : theirs)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gaitlens/core/tensor.hpp>
 #include <gaitlens/network/graph.hpp>
 
 namespace gaitlens::detail {
