@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -119,21 +118,6 @@ def reading_growth() -> dict[str, Any]:
     return found
 
 
-def two_threads_over_one(name: str) -> float:
-    work, steps = workload(name), {}
-    for threads in (1, 2):
-        gl.set_num_threads(threads)
-        steps[str(threads)] = partial(_step_on, threads, work.trainer(), np.arange(len(work.x)))
-    times = race(steps, rounds=3 if name == "graph" else 15)
-    gl.set_num_threads(0)
-    return times["1"]["median"] / times["2"]["median"]
-
-
-def _step_on(threads: int, trainer: gl.nn.Trainer, batch: Any) -> None:
-    gl.set_num_threads(threads)
-    trainer.step(batch)
-
-
 def late_calls_over_early() -> float:
     work = workload("cycle")
     times = []
@@ -152,7 +136,6 @@ if __name__ == "__main__":
         },
         "monitor": monitor_latency(),
         "segmenting_a_day": segmenting_a_day(),
-        "two_threads_over_one": {name: two_threads_over_one(name) for name in ("single", "parallel", "graph")},
         "engine_growth": {
             task: {n: in_child(f"engine_cost({task!r}, {n})", {}, "others") for n in (500, 5000)}
             for task in ("inference", "relevance", "training")

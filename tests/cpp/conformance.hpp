@@ -108,7 +108,7 @@ template <class T> void run_transformed(Bench<T>& bench) {
         const Filter<T> filter{weights, prepared, transformed, i == 4};
         if (filter.exact_zeros) bench.backend.fill(9 * w.filters, 0, y + 5 * w.filters);
         bench.backend.prepare_filter(w, weights, prepared);
-        bench.backend.transform_filter(w, weights, transformed, true);
+        bench.backend.transform_filter(w, filter, transformed);
         bench.backend.convolve_input_gradient(w, 2, y, filter, {dx, accumulate});
         bench.backend.transformed_weight_gradient(w, 2, x, y, dw);
         bench.backend.convolve_prepared(w, 2, x, filter, i > 0 ? bench.random(w.filters) : nullptr, {y, accumulate},

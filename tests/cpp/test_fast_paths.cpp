@@ -15,7 +15,7 @@ std::array<std::vector<float>, 2> both_ways(const Window& w, const Tensor<float>
     const Tensor<float> weights = noise<float>({w.weight_size()});
     std::vector<float> prepared(w.weight_size()), transformed(transformed_size(w)), y(values.size()), dx(values.size());
     backend->prepare_filter(w, weights.data(), prepared.data());
-    backend->transform_filter(w, weights.data(), transformed.data(), true);
+    backend->transform_filter(w, {weights.data(), prepared.data()}, transformed.data());
     const Filter<float> filter{weights.data(), prepared.data(), transforms ? transformed.data() : nullptr, exact};
     backend->convolve_prepared(w, values.shape[0], values.data(), filter, nullptr, {y.data()}, false);
     backend->convolve_input_gradient(w, values.shape[0], values.data(), filter, {dx.data()});

@@ -47,6 +47,18 @@ TEST_CASE("Only the first step allocates", "[allocation]") {
     }
 }
 
+TEST_CASE("Relevance allocates nothing when the values send a layer another way", "[allocation]") {
+    const auto network = nn::sequential({40, 32}, {nn::Conv1D(32, 5, {{"padding", "same"}}), nn::GlobalAvgPool()});
+    const Tensor<float> moving = examples_for(network, 1), steady(moving.shape, 1);
+    for (const std::array<Inputs<float>, 2>& turns : {std::array{Inputs<float>{moving}, Inputs<float>{steady}},
+                                                      std::array{Inputs<float>{steady}, Inputs<float>{moving}}}) {
+        Explainer<float> explainer(network, {"lrp_epsilon"});
+        Explanation<float> explanation;
+        explainer.run(turns[0], {}, explanation);
+        CHECK(allocations_in([&] { explainer.run(turns[1], {}, explanation); }) == 0);
+    }
+}
+
 TEST_CASE("The monitor equals the offline result and allocates nothing", "[allocation][monitor]") {
     const Model<float> model = streaming_model();
     const Tensor<double> stream = noise<double>({100, 2});

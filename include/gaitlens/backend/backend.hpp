@@ -106,9 +106,8 @@ public:
 
     /// `prepared` has room for `window.weight_size()` values.
     virtual void prepare_filter(const Window& window, const T* weights, T* prepared) = 0;
-    /// Optional. Without `for_backward`, only the forward pass will read the result.
-    virtual void transform_filter(const Window& /*window*/, const T* /*weights*/, T* /*transformed*/,
-                                  bool /*for_backward*/) {}
+    /// Optional. If the filter has no prepared copy, only the forward pass will read the result.
+    virtual void transform_filter(const Window& /*window*/, Filter<T> /*filter*/, T* /*transformed*/) {}
     /// `bias` may be null. With `rectify`, ReLU is applied last.
     virtual void convolve(const Window& window, Index examples, const T* x, const T* weights, const T* bias, Sink<T> y,
                           bool rectify) = 0;

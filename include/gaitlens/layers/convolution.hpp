@@ -48,7 +48,8 @@ public:
     void prepare(Backend<T>& backend, std::span<T* const> parameters, T* prepared, bool for_backward) const override {
         if (for_backward || !backend.on_host()) backend.prepare_filter(window_, parameters[0], prepared);
         if (transformed_room_ > 0)
-            backend.transform_filter(window_, parameters[0], prepared + aligned(window_.weight_size()), for_backward);
+            backend.transform_filter(window_, {parameters[0], for_backward ? prepared : nullptr},
+                                     prepared + aligned(window_.weight_size()));
     }
 
     void forward(const Pass<T>& pass) const override { this->convolve(pass, filter_of(pass)); }

@@ -51,7 +51,8 @@ protected:
         Buffer<T> data = backend.allocate(2 * room + transformed_room);
         backend.upload(host_weights.data(), data.get(), window.weight_size());
         backend.prepare_filter(window, data.get(), data.get() + room);
-        if (transformed_room > 0) backend.transform_filter(window, data.get(), data.get() + 2 * room, true);
+        if (transformed_room > 0)
+            backend.transform_filter(window, {data.get(), data.get() + room}, data.get() + 2 * room);
         return data;
     }
     static Filter<T> filter_in(const ModifiedWeights<T>& weights, const Window& window, Index transformed_room = 0) {

@@ -36,10 +36,7 @@ template <class T = float> struct Model {
         const Index stride = has_step ? conditioning.window_stride() : length;
         if (examples == Examples::clips) return skeleton_windows(recording, length, stride);
         const Tensor<double> filtered = conditioning.prefiltered(recording);
-        std::vector<Index> starts = signal::window_starts(signal::unbroken_spans(filtered.view()), length, stride);
-        if (starts.empty())
-            detail::fail("the recording has no ", length,
-                         " frames in a row without a gap, which is what one window needs");
+        std::vector<Index> starts = detail::starts_without_gaps(filtered, length, stride);
         if (conditioning.find("divide_by_mean")) starts = with_a_load(filtered, starts, length);
         return {prepared(signal::cut_windows(filtered.view(), starts, length)), starts};
     }

@@ -20,7 +20,7 @@ template <class T> bool has_channel_scaling(const Graph<T>& graph) {
 /// Merges batch norms into the weights beside them. Every node keeps its name and its number.
 template <class T> class BatchNormFolder {
 public:
-    BatchNormFolder(const Graph<T>& graph, const std::vector<T>& values)
+    BatchNormFolder(const Graph<T>& graph, const std::vector<T>& values, bool also_forwards = true)
         : graph_(graph), description_(graph.description()), values_(graph.size()) {
         for (Index node = 0; node < graph_.size(); ++node) {
             description_.nodes[node].shares.clear(); // each use of a shared layer may fold a different batch norm
@@ -30,7 +30,8 @@ public:
             }
         }
         for (Index node = 0; node < graph_.size(); ++node) {
-            if (!is_channel_scaling(graph_, node) || !(fold_backwards(node) || fold_forwards(node))) continue;
+            if (!is_channel_scaling(graph_, node) || !(fold_backwards(node) || (also_forwards && fold_forwards(node))))
+                continue;
             description_.nodes[node].op = "identity";
             description_.nodes[node].attributes.clear();
             values_[node].clear();

@@ -137,11 +137,12 @@ public:
     }
 
 private:
-    /// Batch norms are folded away, except in double, which is for checks.
+    /// Batch norms are folded into the layer before them, except in double, which is for checks. Folding into the next
+    /// layer would have it sum values whose mean has not been taken off.
     [[nodiscard]] std::unique_ptr<detail::Plan<T>> inference_plan() const {
         if (std::is_same_v<T, double> || !detail::has_channel_scaling(*graph_))
             return plan(detail::Purpose::inference, graph_->outputs());
-        const detail::BatchNormFolder<T> folder(*graph_, values_);
+        const detail::BatchNormFolder<T> folder(*graph_, values_, false);
         Network folded(folder.description(), folder.parameters());
         folded.make_backend_ = make_backend_;
         return folded.plan(detail::Purpose::inference, graph_->outputs());

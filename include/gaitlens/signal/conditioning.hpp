@@ -26,6 +26,17 @@ template <class T> struct Windows {
     std::vector<Index> starts; ///< the first frame of each
 };
 
+namespace detail {
+
+inline std::vector<Index> starts_without_gaps(const Tensor<double>& recording, Index length, Index stride) {
+    std::vector<Index> starts = signal::window_starts(signal::unbroken_spans(recording.view()), length, stride);
+    if (starts.empty())
+        fail("the recording has no ", length, " frames in a row without a gap, which is what one window needs");
+    return starts;
+}
+
+} // namespace detail
+
 /// What happens to a raw signal before the network sees it, with its fitted values. A "filter" before the "windows"
 /// step runs over the whole recording; steps after it, or all steps if there is none, run on each example alone.
 /// With an "episodes" step in place of "windows", each unbroken stretch of a recording is averaged down and is then
@@ -129,10 +140,7 @@ public:
         if (segmenting_) detail::fail("this model finds episodes, and cuts no windows; give it to a Segmenter");
         if (length_ == 0) detail::fail("this model takes ready-cut examples, not a whole recording");
         const Tensor<double> filtered = prefiltered(recording);
-        Windows<T> result{{}, signal::window_starts(signal::unbroken_spans(filtered.view()), length_, stride_)};
-        if (result.starts.empty())
-            detail::fail("the recording has no ", length_,
-                         " frames in a row without a gap, which is what one window needs");
+        Windows<T> result{{}, detail::starts_without_gaps(filtered, length_, stride_)};
         Tensor<T> cast(filtered.shape);
         std::transform(filtered.values.begin(), filtered.values.end(), cast.data(),
                        [](double value) { return static_cast<T>(value); });

@@ -8,18 +8,26 @@
 
 namespace gaitlens::detail {
 
-/// The weights of the convolution that computes the input gradient: taps reversed, channels and filters swapped.
-template <class T> void reverse_filter(const Kernels<T>& kernels, const Window& w, const T* weights, T* reversed) {
-    const Index size = w.channels * w.filters;
-    for (Index tap = 0; tap < w.taps(); ++tap)
-        kernels.transpose(w.channels, w.filters, weights + tap * size, w.filters,
-                          reversed + (w.taps() - 1 - tap) * size);
-}
-
 /// States a convolution and its two gradients as Products. Input is copied only where it needs padding.
 template <class T> class Convolver {
 public:
     explicit Convolver(const Kernels<T>& kernels) : kernels_(kernels) {}
+
+    /// The weights of the convolution that computes the input gradient: taps reversed, channels and filters swapped.
+    void reverse_filter(const Window& w, const T* weights, T* reversed) const {
+        const Index size = w.channels * w.filters;
+        for (Index tap = 0; tap < w.taps(); ++tap)
+            kernels_.transpose(w.channels, w.filters, weights + tap * size, w.filters,
+                               reversed + (w.taps() - 1 - tap) * size);
+    }
+
+    /// Makes the room that `forward` needs for one example, where the window does not slide over columns.
+    void reserve(const Window& w) {
+        const Index frames = std::clamp<Index>(block_positions / w.column.output, 1, w.time.output);
+        offsets_.reserve(frames * w.column.output);
+        runs_.reserve(w.taps());
+        padded_.reserve(w.time.reach(frames) * w.column.input * w.channels);
+    }
 
     void forward(const Window& w, Index examples, const T* x, const T* weights, const T* bias, Sink<T> y, bool rectify,
                  Share share) {

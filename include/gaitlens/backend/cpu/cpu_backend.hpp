@@ -54,10 +54,10 @@ public:
     void download(const T* device, T* host, Index count) override { std::copy_n(device, count, host); }
 
     void prepare_filter(const Window& window, const T* weights, T* prepared) override {
-        detail::reverse_filter(kernels_, window, weights, prepared);
+        cores_[0].convolver.reverse_filter(window, weights, prepared);
     }
-    void transform_filter(const Window& window, const T* weights, T* transformed, bool for_backward) override {
-        if (has_winograd()) cores_[0].winograd.transform_filter(window, weights, transformed, for_backward);
+    void transform_filter(const Window& window, Filter<T> filter, T* transformed) override {
+        if (has_winograd()) cores_[0].winograd.transform_filter(window, filter, transformed);
     }
     void convolve(const Window& window, Index examples, const T* x, const T* weights, const T* bias, Sink<T> y,
                   bool rectify) override {
@@ -68,6 +68,11 @@ public:
     void convolve_prepared(const Window& window, Index examples, const T* x, Filter<T> filter, const T* bias, Sink<T> y,
                            bool rectify) override {
         if (!may_transform(window, filter, y)) return convolve(window, examples, x, filter.weights, bias, y, rectify);
+        // The values choose the way, and a later call must not allocate because it goes the other.
+        for (Index i = 0; filter.exact_zeros && i < threads_; ++i) {
+            cores_[i].convolver.reserve(window);
+            cores_[i].winograd.reserve(window);
+        }
         const auto ties = [&](Index e) {
             return filter.exact_zeros && detail::repeats_a_frame(window, x + e * window.input_size());
         };

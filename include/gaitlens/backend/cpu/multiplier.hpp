@@ -37,15 +37,9 @@ public:
                 kernels_.transpose(size.columns, size.depth, right, b.row_stride, transposed_.data());
             for (Index k = 0; k < size.depth; k += block) {
                 const Run run{k * a_step, k * b_step, std::min(block, size.depth - k)};
-                kernels_.product({a.data + i * a.batch_stride,
-                                  std::span(row_offsets_).subspan(first, count),
-                                  a_step,
-                                  b.transposed ? transposed_.data() : right,
-                                  b_step,
-                                  {&run, 1},
-                                  c.data + i * c.batch_stride + first * c.row_stride,
-                                  c.row_stride,
-                                  size.columns,
+                kernels_.product({a.data + i * a.batch_stride, std::span(row_offsets_).subspan(first, count), a_step,
+                                  b.transposed ? transposed_.data() : right, b_step, std::span(&run, 1),
+                                  c.data + i * c.batch_stride + first * c.row_stride, c.row_stride, size.columns,
                                   accumulate || k > 0 || (i > 0 && summed)});
             }
         }
@@ -67,15 +61,8 @@ private:
                 for (Index k = 0; k < size.depth; ++k) joined_[k * step + j] = from[k * b.row_stride];
             }
             const Run run{0, 0, size.depth};
-            kernels_.product({a.data,
-                              row_offsets_,
-                              a.transposed ? a.row_stride : 1,
-                              joined_.data(),
-                              step,
-                              {&run, 1},
-                              results,
-                              step,
-                              columns});
+            kernels_.product({a.data, row_offsets_, a.transposed ? a.row_stride : 1, joined_.data(), step,
+                              std::span(&run, 1), results, step, columns});
             for (Index j = 0; j < columns; ++j) {
                 T* const to = c.data + (first + j / size.columns) * c.batch_stride + j % size.columns;
                 for (Index r = 0; r < size.rows; ++r)

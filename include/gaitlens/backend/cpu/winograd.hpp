@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gaitlens/backend/cpu/convolution.hpp>
+#include <gaitlens/backend/cpu/winograd_filter.hpp>
 
 #include <bit>
 #include <cstring>
@@ -22,16 +22,19 @@ template <class T> bool repeats_a_frame(const Window& w, const T* example) {
 /// `transformed_size`.
 template <class T> class Winograd {
 public:
-    explicit Winograd(const Kernels<T>& kernels) : kernels_(kernels) {}
+    explicit Winograd(const Kernels<T>& kernels) : kernels_(kernels), filter_(kernels) {}
 
-    /// To (points, panels, pieces, channels, a panel's filters), and in the second half the same for the input
-    /// gradient.
-    void transform_filter(const Window& w, const T* weights, T* transformed, bool for_backward) {
-        transform_one_way(w, weights, transformed);
-        if (!for_backward) return;
-        T* const reversed = room(left_, w.weight_size());
-        reverse_filter(kernels_, w, weights, reversed);
-        transform_one_way(w.reversed(), reversed, transformed + transformed_half(w));
+    /// The second half of `transformed` is for the input gradient.
+    void transform_filter(const Window& w, Filter<T> filter, T* transformed) {
+        filter_.transform(w, filter.weights, transformed);
+        if (filter.prepared) filter_.transform(w.reversed(), filter.prepared, transformed + transformed_half(w));
+    }
+
+    /// Makes the room that `forward` needs with `exact_zeros`.
+    void reserve(const Window& w) {
+        for_each_block(w, 0, {}, [](const Transform<T>&, const Transform<T>&) {});
+        offsets_.reserve(most_tiles);
+        room_for_doubts(w);
     }
 
     /// With `exact_zeros`, frames that hold a sum near its rounding noise are done again directly; `y` then must not
@@ -67,98 +70,40 @@ public:
             kernels_.winograd.from_gradient(out, dy);
             const Run run{0, 0, std::ssize(in.tiles)};
             for (Index point = 0; point < 8; ++point)
-                kernels_.product({in.points + point * in.point_step,
-                                  offsets_,
-                                  in.tile_step,
-                                  out.points + point * out.point_step,
-                                  out.tile_step,
-                                  {&run, 1},
-                                  sums + point * pieces.count * size,
-                                  w.filters,
-                                  w.filters,
-                                  started});
+                kernels_.product({in.points + point * in.point_step, offsets_, in.tile_step,
+                                  out.points + point * out.point_step, out.tile_step, std::span(&run, 1),
+                                  sums + point * pieces.count * size, w.filters, w.filters, started});
             started = true;
         });
-        for (Index piece = 0; piece < pieces.count; ++piece)
-            mix(
-                {1, std::min(pieces.taps, w.time.kernel - piece * pieces.taps), 8, size},
-                [&](Index tap, Index point) { return weight_of(point, tap, pieces.taps); },
-                {sums + piece * size, pieces.count * size}, {dw + piece * pieces.taps * size, size}, true);
+        filter_.add_gradient(w, sums, dw);
     }
 
 private:
-    static constexpr Index most_tiles = 96;
-
-    /// How many of a filter's columns lie together, row after row, so that the kernel reads them in order.
-    [[nodiscard]] Index panel_of(Index columns) const {
-        const Index panel = kernels_.winograd.panel;
-        return columns % panel == 0 && columns > 3 * panel ? panel : whole_vectors(columns);
-    }
-
-    void transform_one_way(const Window& w, const T* weights, T* transformed) {
-        const KernelPieces pieces(w.time.kernel);
-        const Index size = w.channels * w.filters;
-        T* const points = room(right_, 8 * pieces.count * size);
-        for (Index piece = 0; piece < pieces.count; ++piece)
-            mix(
-                {1, 8, std::min(pieces.taps, w.time.kernel - piece * pieces.taps), size},
-                [&](Index point, Index tap) { return weight_of(point, tap, pieces.taps); },
-                {weights + piece * pieces.taps * size, size}, {points + piece * size, pieces.count * size}, false);
-        pack(points, pieces.count * w.channels, w.filters, transformed);
-    }
-
-    /// From (points, rows, columns).
-    void pack(const T* from, Index rows, Index columns, T* to) const {
-        const Index panel = panel_of(columns), filled = std::min(panel, columns);
-        for (Index point = 0; point < 8; ++point)
-            for (Index column = 0; column < columns; column += panel)
-                for (Index row = 0; row < rows; ++row, to += panel) {
-                    std::copy_n(from + (point * rows + row) * columns + column, filled, to);
-                    std::fill(to + filled, to + panel, T(0));
-                }
-    }
+    static constexpr Index most_tiles = 96, most_doubts = 24;
 
     void multiply(const Transform<T>& in, Index depth, const T* packed, const Transform<T>& out) {
         offsets_.resize(in.tiles.size());
         for (Index tile = 0; tile < std::ssize(offsets_); ++tile) offsets_[tile] = tile * in.tile_step;
         const Run run{0, 0, depth};
-        const Index panel = panel_of(out.channels);
+        const Index panel = filter_.panel_of(out.channels);
         for (Index point = 0; point < 8; ++point)
             for (Index column = 0; column < out.channels; column += panel, packed += depth * panel)
-                kernels_.product({in.points + point * in.point_step,
-                                  offsets_,
-                                  1,
-                                  packed,
-                                  panel,
-                                  {&run, 1},
-                                  out.points + point * out.point_step + column,
-                                  out.tile_step,
-                                  panel});
+                kernels_.product({in.points + point * in.point_step, offsets_, 1, packed, panel, std::span(&run, 1),
+                                  out.points + point * out.point_step + column, out.tile_step, panel});
     }
 
     /// Gathers their windows, a few at a time, into the rows of one product.
     void sum_doubtful_frames(const Window& w, const Transform<T>& in, const T* x, const T* weights, const T* bias, T* y,
                              bool rectify) {
-        constexpr Index most = 24;
         const Index depth = w.taps() * w.channels, output_step = w.time.dilation * w.column.output * w.filters;
-        T* const windows = room(sums_, most * (depth + w.filters));
-        T* const sums = windows + most * depth;
-        std::array<Index, most> rows{}, places{};
+        T* const windows = room_for_doubts(w);
+        T* const sums = windows + most_doubts * depth;
+        std::array<Index, most_doubts> rows{}, places{};
         Index count = 0;
         const auto flush = [&] {
             const Run run{0, 0, depth};
-            kernels_.product({windows,
-                              std::span(rows).first(count),
-                              1,
-                              weights,
-                              w.filters,
-                              {&run, 1},
-                              sums,
-                              w.filters,
-                              w.filters,
-                              false,
-                              bias,
-                              rectify});
+            kernels_.product({windows, std::span(rows).first(count), 1, weights, w.filters, std::span(&run, 1), sums,
+                              w.filters, w.filters, false, bias, rectify});
             for (Index row = 0; row < count; ++row) std::copy_n(sums + row * w.filters, w.filters, y + places[row]);
             count = 0;
         };
@@ -173,22 +118,13 @@ private:
                     if (j < tile.first || j >= tile.last) std::fill_n(to, w.channels, T(0));
                     else std::copy_n(x + (tile.x + j * in.frame_step), w.channels, to);
                 }
-                if (++count == most) flush();
+                if (++count == most_doubts) flush();
             }
         if (count > 0) flush();
     }
 
-    /// Lagrange's weights: the point to the power of the tap, over what the input's transform multiplies it by.
-    static T weight_of(Index point, Index tap, Index taps) {
-        constexpr std::array<double, 7> places{0, 1, -1, 2, -2, 0.5, -0.5},
-            divisors{1, -4.5, -4.5, 90, 90, 1.40625, 1.40625};
-        if (point == 7) return tap == taps - 1 ? 1 : 0;
-        double weight = 1 / divisors[point];
-        for (Index power = 0; power < tap; ++power) weight *= places[point];
-        return static_cast<T>(weight);
-    }
+    T* room_for_doubts(const Window& w) { return room(sums_, most_doubts * (w.taps() * w.channels + w.filters)); }
 
-    static Index whole_vectors(Index count) { return ceil_div(count, 8) * 8; }
     /// Rows that lie a large power of two apart would share a few sets of the cache.
     static Index padded(Index count) { return aligned(count) + (aligned(count) % 64 == 0 ? 16 : 0); }
 
@@ -198,26 +134,6 @@ private:
         return buffer.data() + (64 - reinterpret_cast<std::uintptr_t>(buffer.data()) % 64) % 64 / sizeof(T);
     }
 
-    /// to[row, :] = the sum over k of factor(row, k) from[k, :]
-    template <class Factor>
-    void mix(ProductSize size, const Factor& factor, Matrices<const T> from, Matrices<T> to, bool accumulate) const {
-        static constexpr std::array<Index, 8> offsets{0, 8, 16, 24, 32, 40, 48, 56};
-        std::array<T, 64> factors{};
-        for (Index row = 0; row < size.rows; ++row)
-            for (Index k = 0; k < size.depth; ++k) factors[8 * row + k] = factor(row, k);
-        const Run run{0, 0, size.depth};
-        kernels_.product({factors.data(),
-                          std::span(offsets).first(size.rows),
-                          1,
-                          from.data,
-                          from.row_stride,
-                          {&run, 1},
-                          to.data,
-                          to.row_stride,
-                          size.columns,
-                          accumulate});
-    }
-
     /// A block is as many tiles as stay in cache. With a dilation, that many sequences of frames are interleaved.
     template <class Visit> void for_each_block(const Window& w, Index examples, Share share, const Visit& visit) {
         const Slide& s = w.time;
@@ -225,24 +141,25 @@ private:
         const Index outputs = pieces.outputs(), columns = w.column.input, span = (pieces.count - 1) * pieces.taps + 8;
         const Index in_step = padded((pieces.count - 1) * w.channels + std::max<Index>(w.channels, 16));
         const Index out_step = padded(w.filters);
-        const Index most = std::clamp<Index>(400 / (in_step + out_step) * 12, 36, most_tiles);
         const Index period = outputs * s.dilation;
         const Index all =
             examples * columns * (s.output / period * s.dilation + std::min(s.output % period, s.dilation));
         const Index begin = share.begin(all), end = share.end(all);
+        const Index fitting = std::clamp<Index>(400 / (in_step + out_step) * 12, 36, most_tiles);
+        const Index capacity = std::min(fitting + 18, most_tiles);
+        const Index most = end - begin <= capacity ? capacity : fitting; // a few left over would read all weights again
         if (std::ssize(zeros_) < in_step + out_step) zeros_.resize(in_step + out_step);
+        tiles_.reserve(most_tiles);
         const auto transform = [&](std::vector<T>& buffer, Index channels, Index step) {
-            return Transform<T>{tiles_,
-                                s.dilation * columns * channels,
-                                channels,
-                                pieces.taps,
-                                room(buffer, 8 * (most * step + 16)),
-                                most * step + 16,
-                                step,
-                                zeros_.data()};
+            const Index point_step = capacity * step + 16;
+            T* const points = room(buffer, 8 * point_step);
+            return Transform<T>{
+                {}, s.dilation * columns * channels, channels, pieces.taps, points, point_step, step, zeros_.data()};
         };
+        Transform<T> in = transform(left_, w.channels, in_step), out = transform(right_, w.filters, out_step);
         const auto flush = [&] {
-            visit(transform(left_, w.channels, in_step), transform(right_, w.filters, out_step));
+            in.tiles = out.tiles = tiles_;
+            visit(in, out);
             tiles_.clear();
         };
         const auto count = [&](Index frames, Index limit) {
@@ -267,6 +184,7 @@ private:
     }
 
     const Kernels<T>& kernels_;
+    WinogradFilter<T> filter_;
     std::vector<T> left_, right_, sums_, zeros_;
     std::vector<Index> offsets_;
     std::vector<Tile> tiles_;
