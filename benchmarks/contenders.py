@@ -79,13 +79,15 @@ class Arena:
         return contenders | others
 
     def relevance(self, method: str) -> Contenders:
-        def ours(name: str = method, **options: Any) -> Any:
-            options |= {"output": self.work.output, "ledger": False, "progress": False}
+        options: dict[str, Any] = {"output": self.work.output, "ledger": False, "progress": False}
+
+        def ours(name: str = method) -> Any:
             return gl.explain(self.work.network, self.work.x, name, 0, **options).relevance
 
         if (self.work.name, method) == ("imported", "lrp_spf"):
             others = {"zennit": relevance_peers.residual_spf(self._fastest(relevance_peers.residual_spf))}
-            expected = ours(bias="split")
+            options["bias"] = "split"
+            expected = ours()
         elif self.work.name in ("graph", "imported"):
             gradients = self._in_pytorch(relevance_peers.gradient_times_input)
             others = {f"gradient x input in {name}": work for name, work in gradients.items()}

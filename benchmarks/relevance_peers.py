@@ -75,7 +75,7 @@ def _hooked(model: Any, composite: Any, twin: Twin, laid_out: Callable[[Any], An
 
 
 class _Joined(torch.nn.Module):
-    """A residual block whose sum is a layer, so that it can have a rule."""
+    """A residual block whose sum is a layer, so that it can have a rule. zennit's needs the branches stacked."""
 
     def __init__(self, block: Any, shortcut: Any) -> None:
         super().__init__()

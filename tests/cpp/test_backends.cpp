@@ -8,6 +8,7 @@ namespace gaitlens::testing {
 
 template <class T> std::unique_ptr<Backend<T>> make_backend_for(const std::string& instructions);
 std::unique_ptr<Backend<float>> make_wide_backend();
+std::unique_ptr<Backend<float>> make_counting_backend(int& calls);
 
 TEMPLATE_TEST_CASE("Every instruction set conforms", "[backend]", float, double) {
     for (const std::string& name : instruction_sets()) {
@@ -45,6 +46,16 @@ TEST_CASE("The reference product of one matrix and many narrow ones is the textb
         for (Index k = 0; k < depth; ++k)
             expected[i] += a.row(i / columns % rows)[k] * b.row(i / columns / rows)[k * columns + i % columns];
     CHECK(distance(c, expected) < 1e-14);
+}
+
+TEST_CASE("A user's own backend sees every convolution, and gets no filter that it did not make", "[backend]") {
+    auto network = nn::sequential({60, 40}, {nn::Conv1D(40, 5), nn::GlobalAvgPool()});
+    const Tensor<float> x = examples_for(network, 1), expected = explain(network, {x}).relevance[0];
+    int calls = 0;
+    network.set_backend([&] { return make_counting_backend(calls); });
+    CHECK(distance(explain(network, {x}).relevance[0].values, expected.values) < 1e-4);
+    static_cast<void>(network.forward(x));
+    CHECK(calls == 2);
 }
 
 TEST_CASE("A device that cannot be used is an error", "[backend]") {

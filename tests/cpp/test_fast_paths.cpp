@@ -77,7 +77,7 @@ TEST_CASE("Threads that share one example give the same bits", "[threads]") {
     }
 }
 
-TEST_CASE("Every primitive that is shared among threads conforms", "[backend][threads]") {
+TEST_CASE("Each primitive gives the same bits when threads share it", "[backend][threads]") {
     const auto results = [](Index threads) {
         const auto backend = make_cpu_backend<float>();
         backend->use_threads(threads);
@@ -99,6 +99,25 @@ TEST_CASE("Every primitive that is shared among threads conforms", "[backend][th
         backend->pool_gradient(Pooling::max, w, 2, x, y, bench.random(2 * w.output_size()), {dx, true});
         bench.record("pooling", y, 2 * w.output_size());
         bench.record("pooling gradient", dx, 2 * w.input_size());
+        const Index narrow = 3, many = 130;
+        backend->multiply({many, rows, rows, narrow}, {bench.random(rows * rows), rows},
+                          {bench.random(many * rows * narrow), narrow, rows * narrow}, {y, narrow, rows * narrow},
+                          true);
+        bench.record("narrow product", y, many * rows * narrow);
+        for (const Window& along :
+             {Window{{1100, 1100, 5, 1, 1, 2}, {}, 30, 6}, Window{{121, 121, 7, 1, 2, 6}, {}, 37, 33}}) {
+            float *const weights = bench.random(along.weight_size()), *const input = bench.random(along.input_size());
+            float *const prepared = bench.random(along.weight_size()), *const room =
+                                                                           bench.random(transformed_size(along) + 1);
+            backend->prepare_filter(along, weights, prepared);
+            const Filter<float> direct{weights, prepared}, fast{weights, prepared, room, true};
+            if (transformed_size(along) > 0) backend->transform_filter(along, fast, room);
+            for (const Filter<float>& filter : {direct, transformed_size(along) > 0 ? fast : direct}) {
+                backend->convolve_prepared(along, 1, input, filter, nullptr, {y}, false);
+                backend->convolve_input_gradient(along, 1, y, filter, {input});
+                bench.record("convolution and its gradient", input, along.input_size());
+            }
+        }
         return bench.results;
     };
     CHECK(detail::join(disagreements(results(3), results(1), 0)) == "");

@@ -13,15 +13,15 @@ from slow import assert_close
 RNG = np.random.default_rng(0)
 
 
-@pytest.mark.parametrize(("signed", "channels"), [(False, 3), (True, 3), (True, 32)])
+@pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize(
     "method", ["lrp_epsilon", "lrp_z_plus", "lrp_alpha_beta", "lrp_gamma", "deep_taylor", "deep_taylor_bounded"]
 )
-def test_a_fixed_graph_layer_equals_its_dense_equivalent(method, signed, channels):
+def test_a_fixed_graph_layer_equals_its_dense_equivalent(method, signed):
     adjacency = SKELETON.adjacency() * (RNG.choice([-1, 1], (5, 3, 5)) if signed else 1)
     tail = [nn.ReLU(), nn.Flatten(), nn.Dense(6, name="out")]
-    graph = with_biases(nn.sequential((4, 5, channels), [nn.GraphConv(2, adjacency, name="g"), *tail], dtype="float64"))
-    dense, p = nn.sequential((4, 5 * channels), [nn.Dense(10, name="g"), *tail], dtype="float64"), graph.parameters()
+    graph = with_biases(nn.sequential((4, 5, 3), [nn.GraphConv(2, adjacency, name="g"), *tail], dtype="float64"))
+    dense, p = nn.sequential((4, 15), [nn.Dense(10, name="g"), *tail], dtype="float64"), graph.parameters()
     dense.set_parameters(
         p
         | {
@@ -29,7 +29,7 @@ def test_a_fixed_graph_layer_equals_its_dense_equivalent(method, signed, channel
             "g.bias": np.tile(p["g.bias"], 5),
         }
     )
-    x, settings = RNG.normal(size=(2, 4, 5, channels)), networks.BOUNDS if "bounded" in method else {}
+    x, settings = RNG.normal(size=(2, 4, 5, 3)), networks.BOUNDS if "bounded" in method else {}
     assert_close(
         gl.explain(graph, x, method, **settings).relevance.reshape(2, 4, -1),
         gl.explain(dense, x.reshape(2, 4, -1), method, **settings).relevance,
@@ -38,11 +38,11 @@ def test_a_fixed_graph_layer_equals_its_dense_equivalent(method, signed, channel
 
 @pytest.mark.parametrize("bias", [False, True])
 @pytest.mark.parametrize("method", ["lrp_alpha_beta", "lrp_gamma", "lrp_w_square"])
-def test_rules_on_a_wide_signed_graph_after_a_relu_equal_those_of_its_dense_equivalent(method, bias):
+def test_rules_on_a_signed_graph_between_relus_equal_those_of_its_dense_equivalent(method, bias):
     adjacency = RNG.normal(size=(5, 1, 5)) if method != "lrp_w_square" else RNG.choice([-1.0, 1.0], (5, 1, 5))
-    layers = [nn.ReLU(), nn.GraphConv(2, adjacency, bias=bias, name="g"), nn.Flatten()]
+    layers = [nn.ReLU(), nn.GraphConv(2, adjacency, bias=bias, name="g"), nn.ReLU(), nn.Flatten()]
     graph = with_biases(nn.sequential((4, 5, 32), layers, dtype="float64"))
-    dense = nn.sequential((4, 160), [nn.ReLU(), nn.Dense(10, bias=bias, name="g"), nn.Flatten()], dtype="float64")
+    dense = nn.sequential((4, 160), [nn.ReLU(), nn.Dense(10, bias=bias, name="g"), *layers[2:]], dtype="float64")
     p = graph.parameters()
     dense.set_parameters({"g.weight": np.einsum("vku,kcd->ucvd", adjacency, p["g.weight"]).reshape(-1, 10)})
     if bias:
@@ -50,6 +50,18 @@ def test_rules_on_a_wide_signed_graph_after_a_relu_equal_those_of_its_dense_equi
     x = RNG.normal(size=(2, 4, 5, 32))
     expected = gl.explain(dense, x.reshape(2, 4, -1), method).relevance
     assert_close(gl.explain(graph, x, method).relevance.reshape(2, 4, -1), expected)
+
+
+@pytest.mark.parametrize("rectified", [False, True])
+@pytest.mark.parametrize("method", ["lrp_alpha_beta", "lrp_z_plus"])
+def test_sparse_input_to_a_signed_graph_is_explained_as_accurately_in_float(method, rectified):
+    rng, adjacency = np.random.default_rng(0), np.eye(5)[:, None]
+    adjacency[0, 0, 1] = -0.5
+    layers = [nn.ReLU(), nn.GraphConv(16, adjacency, bias=False), *[nn.ReLU()] * rectified, nn.Flatten(), nn.Dense(2)]
+    network = nn.sequential((50, 5, 32), layers)
+    x = (rng.random((8, 50, 5, 32)) * (rng.random((8, 50, 5, 32)) < 0.05)).astype("f4")
+    single, double = (gl.explain(own, x, method, 0).relevance for own in (network, network.astype("float64")))
+    assert np.abs(single - double).max() < 2e-5 * np.abs(double).max()
 
 
 @pytest.mark.parametrize("channels", [2, 3, 9])

@@ -106,7 +106,9 @@ public:
 
     /// `prepared` has room for `window.weight_size()` values.
     virtual void prepare_filter(const Window& window, const T* weights, T* prepared) = 0;
-    /// Optional. If the filter has no prepared copy, only the forward pass will read the result.
+    /// Whether it has a `transform_filter`. If not, it never gets a `Filter` with a transformed copy.
+    [[nodiscard]] virtual bool transforms() const { return false; }
+    /// If the filter has no prepared copy, only the forward pass will read the result.
     virtual void transform_filter(const Window& /*window*/, Filter<T> /*filter*/, T* /*transformed*/) {}
     /// `bias` may be null. With `rectify`, ReLU is applied last.
     virtual void convolve(const Window& window, Index examples, const T* x, const T* weights, const T* bias, Sink<T> y,

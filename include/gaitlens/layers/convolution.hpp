@@ -47,7 +47,7 @@ public:
 
     void prepare(Backend<T>& backend, std::span<T* const> parameters, T* prepared, bool for_backward) const override {
         if (for_backward || !backend.on_host()) backend.prepare_filter(window_, parameters[0], prepared);
-        if (transformed_room_ > 0)
+        if (this->transformed_room(backend) > 0)
             backend.transform_filter(window_, {parameters[0], for_backward ? prepared : nullptr},
                                      prepared + aligned(window_.weight_size()));
     }
@@ -68,13 +68,15 @@ public:
 
     ModifiedWeights<T> modify(Backend<T>& backend, std::span<const T> host_weights,
                               const WeightMap& map) const override {
-        return {this->upload_filter(backend, window_, mapped(host_weights, map), transformed_room_), !map};
+        return {this->upload_filter(backend, window_, mapped(host_weights, map), this->transformed_room(backend)),
+                !map};
     }
 
 private:
     [[nodiscard]] Filter<T> filter_of(const Pass<T>& pass) const {
         const T* const transformed = pass.prepared + aligned(window_.weight_size());
-        return {pass.parameters[0], pass.prepared, transformed_room_ > 0 ? transformed : nullptr, pass.exact_zeros};
+        return {pass.parameters[0], pass.prepared, this->transformed_room(pass.backend) > 0 ? transformed : nullptr,
+                pass.exact_zeros};
     }
 };
 

@@ -94,8 +94,7 @@ public:
         ModifiedWeights<T> modified{{nullptr, nullptr}, !map, 4 * graph_room() + 2 * this->info_.memory};
         if (map && may_be_negative_) {
             const std::vector<T> opposite = mapped(host_weights, map, -1);
-            // In a narrow layer the sum may have no term at all, and must then be exactly 0.
-            if (channels_ >= 32) keep_even_part(backend, host_weights, weights, opposite, modified);
+            keep_even_part(backend, host_weights, weights, opposite, modified);
             weights.insert(weights.end(), opposite.begin(), opposite.end());
         }
         modified.data = this->upload_filter(backend, mixing(1, std::ssize(weights) / (channels_ * filters_)), weights);
@@ -170,7 +169,8 @@ private:
         return !weights.unchanged && may_be_negative_ ? 2 * partitions_ : partitions_;
     }
 
-    /// Only if the odd part of the map is linear, as it is for the rules that split by sign.
+    /// Only if the odd part of the map is linear, as in the rules that split by sign, and the even part is positive.
+    /// Then the two do not cancel wherever the output is positive.
     static void keep_even_part(Backend<T>& backend, std::span<const T> original, const std::vector<T>& weights,
                                const std::vector<T>& opposite, ModifiedWeights<T>& modified) {
         const auto largest = std::max_element(original.begin(), original.end()) - original.begin();
@@ -180,7 +180,7 @@ private:
         for (std::size_t i = 0; i < even.size(); ++i) {
             even[i] = (weights[i] + opposite[i]) / 2;
             const T error = weights[i] - even[i] - slope * original[i];
-            if (std::abs(error) > 4 * std::numeric_limits<T>::epsilon() * std::abs(even[i])) return;
+            if (std::abs(error) > 4 * std::numeric_limits<T>::epsilon() * even[i]) return;
         }
         modified.even = backend.copy_of(even);
         modified.odd_slope = slope;

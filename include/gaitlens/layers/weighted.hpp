@@ -27,7 +27,8 @@ public:
                        Sink<T> z) const = 0;
     virtual void transpose(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* s, Sink<T> x) const = 0;
 
-    /// `apply` to the pass's own input with the layer's own bias, where the pass's output may spare work.
+    /// `apply` to the pass's own input with the layer's own bias, where the pass's output may spare work. The result
+    /// need be accurate only where that output is positive.
     virtual void apply_beside_output(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias,
                                      T* z) const {
         apply(pass, weights, bias, pass.inputs[0], {z});
@@ -78,10 +79,10 @@ public:
 
     void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
                Sink<T> z) const override {
-        pass.backend.convolve_prepared(window_, pass.examples, x, modified_filter(weights), bias, z, false);
+        pass.backend.convolve_prepared(window_, pass.examples, x, modified_filter(pass, weights), bias, z, false);
     }
     void transpose(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* s, Sink<T> x) const override {
-        pass.backend.convolve_input_gradient(window_, pass.examples, s, modified_filter(weights), x);
+        pass.backend.convolve_input_gradient(window_, pass.examples, s, modified_filter(pass, weights), x);
     }
 
 protected:
@@ -96,8 +97,11 @@ protected:
                              {gradient.output, window_.filters}, {}, {gradient.parameters[1], true});
     }
 
-    [[nodiscard]] Filter<T> modified_filter(const ModifiedWeights<T>& weights) const {
-        return this->filter_in(weights, window_, transformed_room_);
+    [[nodiscard]] Index transformed_room(const Backend<T>& backend) const {
+        return transformed_room_ > 0 && backend.transforms() ? transformed_room_ : 0;
+    }
+    [[nodiscard]] Filter<T> modified_filter(const Pass<T>& pass, const ModifiedWeights<T>& weights) const {
+        return this->filter_in(weights, window_, transformed_room(pass.backend));
     }
 
     Window window_;

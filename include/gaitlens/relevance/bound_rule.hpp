@@ -78,11 +78,21 @@ private:
         T factor = 1;
         int only_where = 0;
         bool is_forward_pass = false; ///< z is the layer's own output
-        bool changes_only_weights = false;
+        bool beside_output = false;   ///< z may be derived from it
     };
 
     [[nodiscard]] const Weighted<T>& weighted() const { return static_cast<const Weighted<T>&>(*node_.layer); }
     [[nodiscard]] Index input_size() const { return graph_[node_.inputs[0]].size(); }
+
+    /// Whether ReLU alone reads the output, so that relevance arrives only where that is positive.
+    [[nodiscard]] bool feeds_a_rectifier() const {
+        const auto* node = &node_;
+        while (node->consumers.size() == 1) {
+            node = &graph_[node->consumers[0]];
+            if (!node->info().identity) return node->info().role == Role::rectifier;
+        }
+        return false;
+    }
 
     void bind(const Rule::Share& share, const Network<T>& network, Backend<T>& backend) {
         const auto parameter = [&](std::size_t which) {
@@ -102,8 +112,9 @@ private:
                  "' has no term that applies; give it one for the whole or positive input");
         if (share.bias && weighted().has_bias()) bound.bias = backend.copy_of(mapped(parameter(1), *share.bias));
         const bool same_bias = !weighted().has_bias() || (share.bias && !*share.bias);
-        bound.changes_only_weights = same_bias && bound.terms.size() == 1 && bound.terms[0].input == Rule::Part::whole;
-        bound.is_forward_pass = bound.changes_only_weights && bound.terms[0].weights.unchanged;
+        const bool same_input = same_bias && bound.terms.size() == 1 && bound.terms[0].input == Rule::Part::whole;
+        bound.is_forward_pass = same_input && bound.terms[0].weights.unchanged;
+        bound.beside_output = same_input && !bound.is_forward_pass && feeds_a_rectifier();
         shares_.push_back(std::move(bound));
     }
 
@@ -136,9 +147,9 @@ private:
         const Index units = node_.info().output.back();
         for (const Share& share : shares_) {
             const T* part = pass.inputs[0];
-            if (share.changes_only_weights && !share.is_forward_pass)
+            if (share.beside_output)
                 weighted().apply_beside_output(pass, share.terms[0].weights, share.bias.get(), space.back);
-            for (std::size_t i = 0; i < share.terms.size() && !share.changes_only_weights; ++i) {
+            for (std::size_t i = 0; i < share.terms.size() && !share.is_forward_pass && !share.beside_output; ++i) {
                 part = input_part(pass, share.terms[i].input, space.part);
                 weighted().apply(pass, share.terms[i].weights, i == 0 ? share.bias.get() : nullptr, part,
                                  {space.back, i > 0});
@@ -173,8 +184,7 @@ private:
     void split_by_input(const Pass<T>& pass, const Flow<T>& flow, Space space, Tally<T> tally) const {
         divide(pass, flow.output, pass.output, 1, 0, space.ratio, tally);
         const bool both = node_.info().role == Role::product && flow.inputs.size() > 1 && flow.inputs[1].data;
-        T* const back =
-            flow.inputs[0].accumulate ? space.back : flow.inputs[0].data;
+        T* const back = flow.inputs[0].accumulate ? space.back : flow.inputs[0].data;
         const std::array<Sink<T>, 2> sinks{Sink<T>{back}, Sink<T>{both ? space.part : nullptr}};
         node_.layer->backward(
             pass, {space.ratio, std::span(sinks).first(std::min<std::size_t>(2, flow.inputs.size())), {}, true});

@@ -11,6 +11,7 @@
 #include <gaitlens/core/thread_pool.hpp>
 
 #include <new>
+#include <typeinfo>
 
 namespace gaitlens {
 namespace detail {
@@ -55,6 +56,13 @@ public:
 
     void prepare_filter(const Window& window, const T* weights, T* prepared) override {
         cores_[0].convolver.reverse_filter(window, weights, prepared);
+    }
+    /// Not in a derived class, whose own `convolve` must see every convolution.
+    [[nodiscard]] bool transforms() const override {
+#ifdef __cpp_rtti
+        if (typeid(*this) != typeid(CpuBackend)) return false;
+#endif
+        return has_winograd();
     }
     void transform_filter(const Window& window, Filter<T> filter, T* transformed) override {
         if (has_winograd()) cores_[0].winograd.transform_filter(window, filter, transformed);
