@@ -3,7 +3,6 @@
 #include <gaitlens/models/model.hpp>
 #include <gaitlens/network/any_length.hpp>
 #include <gaitlens/relevance/explain.hpp>
-#include <gaitlens/relevance/fold_batch_norm.hpp>
 
 namespace gaitlens {
 
@@ -18,7 +17,7 @@ struct Segmentation {
 template <class T = float> class Segmenter {
 public:
     explicit Segmenter(const Model<T>& model)
-        : conditioning_(model.conditioning), settings_(settings_of(model)), network_(fold_batch_norm(model.network)),
+        : conditioning_(model.conditioning), settings_(settings_of(model)), network_(model.network),
           stride_(detail::reaches(network_.graph())[network_.graph().find_output("")].stride) {}
 
     /// The recording is (frames, ...), at the model's rate and in its channel order. NaN marks a gap.
