@@ -19,7 +19,9 @@ TEMPLATE_TEST_CASE("Every instruction set conforms", "[backend]", float, double)
 }
 
 TEST_CASE("The kernels conform with vectors of 16 values", "[backend]") {
-    CHECK(detail::join(check_primitives(*make_wide_backend())) == "");
+    const std::string failures = detail::join(check_primitives(*make_wide_backend()));
+    INFO(failures);
+    CHECK(failures.empty());
 }
 
 TEST_CASE("The reference convolution is the textbook sum", "[backend]") {

@@ -120,7 +120,9 @@ TEST_CASE("Each primitive gives the same bits when threads share it", "[backend]
         }
         return bench.results;
     };
-    CHECK(detail::join(disagreements(results(3), results(1), 0)) == "");
+    const std::string failures = detail::join(disagreements(results(3), results(1), 0));
+    INFO(failures);
+    CHECK(failures.empty());
 }
 
 } // namespace gaitlens::testing
