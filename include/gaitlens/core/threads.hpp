@@ -16,6 +16,12 @@ namespace detail {
 
 inline std::atomic<int> requested_threads{0};
 
+/// Whether the calling thread is one of several that each have work of their own, and so must ask for no others.
+inline bool& works_alone() {
+    static thread_local bool alone = false;
+    return alone;
+}
+
 inline int usable_cores() {
 #ifdef __linux__
     cpu_set_t allowed;
@@ -47,6 +53,7 @@ inline void set_num_threads(int count) {
 
 /// `set_num_threads`, else GAITLENS_NUM_THREADS, else the cores this process may run on, at most OMP_NUM_THREADS.
 inline int get_num_threads() {
+    if (detail::works_alone()) return 1;
     if (const int requested = detail::requested_threads) return requested;
     const int limit = detail::threads_from_environment();
     return limit > 0 ? std::min(limit, detail::usable_cores()) : detail::usable_cores();

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from gaitlens import _core, nn, signal
 from gaitlens._helpers.arrays import Array, real_array, whole_number
-from gaitlens._helpers.progress import Progress
+from gaitlens._helpers.side_by_side import side_by_side
 from gaitlens._helpers.words import listed
 from gaitlens.estimators.base import NetworkClassifier, conditioned, group_codes, on_its_device, require_finite
 from gaitlens.estimators.cue_thresholds import check_budget, risk_step
@@ -152,30 +152,32 @@ class FreezeClassifier(NetworkClassifier):
         slow = [nn.AvgPool1D(pool, name="slow")] * (pool > 1)
         x = conditioned(steps, raw)
         x = nn.sequential(raw.shape[1:], slow).forward(x) if slow else x
-        people, seed, members = group_codes(groups, len(raw)), self._seed(), []
+        people, seed = group_codes(groups, len(raw)), self._seed()
         weights = _sampling_weights(codes, people, self.hop_s)
-        with Progress("training", self.members, self.progress) as bar:
-            for number in range(whole_number(self.members, "members", 1)):
-                network = nn.Network(_core.monitor_member(x.shape[1:], 1), seed=seed + number)
-                nn.train(
-                    network,
-                    x,
-                    codes,
-                    sampling_weights=weights,
-                    epochs=1,
-                    examples_per_epoch=self.draws,
-                    batch_size=32,
-                    learning_rate=5e-3,
-                    weight_decay=0.05,
-                    schedule="cosine",
-                    warmup=0.1,
-                    augmentation=augmentation,
-                    seed=seed + number,
-                    progress=False,
-                )
-                members.append(nn.Network(_core.monitor_member(raw.shape[1:], pool)))
-                members[-1].set_parameters(network.parameters())
-                bar.update(number + 1)
+
+        def trained(number: int) -> nn.Network:
+            network = nn.Network(_core.monitor_member(x.shape[1:], 1), seed=seed + number)
+            nn.train(
+                network,
+                x,
+                codes,
+                sampling_weights=weights,
+                epochs=1,
+                examples_per_epoch=self.draws,
+                batch_size=32,
+                learning_rate=5e-3,
+                weight_decay=0.05,
+                schedule="cosine",
+                warmup=0.1,
+                augmentation=augmentation,
+                seed=seed + number,
+                progress=False,
+            )
+            member = nn.Network(_core.monitor_member(raw.shape[1:], pool))
+            member.set_parameters(network.parameters())
+            return member
+
+        members = side_by_side(trained, whole_number(self.members, "members", 1), self.progress)
         self._keep_classifier(
             Model(merged(members), [*self._stream_steps(), *steps], sampling_rate_hz=self.sampling_rate_hz),
             raw,

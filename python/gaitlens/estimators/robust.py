@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from gaitlens import _core, nn, signal
 from gaitlens._helpers.arrays import Array, softmax, whole_number
-from gaitlens._helpers.progress import Progress
+from gaitlens._helpers.side_by_side import side_by_side
 from gaitlens.estimators.base import conditioned, scaling_step
 from gaitlens.estimators.ensemble import merged
 from gaitlens.estimators.folds import assign_folds
@@ -143,33 +143,35 @@ def _ensemble(
         draws = whole_number(recipe.epochs, "epochs", 1) * len(x)
     draws *= frames // cropped
 
-    members, unseen_outputs = [], np.zeros(targets.shape)
-    with Progress("training", recipe.members, recipe.progress) as bar:
-        for number in range(recipe.members):
-            seed, unseen = recipe.seed + number, left_out == number
-            network = _member(cropped, channels, targets.shape[1], recipe, seed)
-            nn.train(
-                network,
-                x,
-                targets,
-                loss=loss,
-                sampling_weights=weights * ~unseen,
-                epochs=1,
-                examples_per_epoch=draws,
-                batch_size=recipe.batch_size,
-                learning_rate=recipe.learning_rate,
-                weight_decay=0.2 if recipe.is_force else 0.05,
-                schedule="cosine",
-                warmup=0.1,
-                seed=seed,
-                progress=False,
-                augmentation=_augmentation(recipe),
-            )
-            members.append(_member(frames, channels, targets.shape[1], recipe, seed))
-            members[-1].set_parameters(network.parameters())
-            if unseen.any():
-                unseen_outputs[unseen] = members[-1].forward(x[unseen])
-            bar.update(number + 1)
+    unseen_outputs = np.zeros(targets.shape)
+
+    def trained(number: int) -> nn.Network:
+        seed, unseen = recipe.seed + number, left_out == number
+        network = _member(cropped, channels, targets.shape[1], recipe, seed)
+        nn.train(
+            network,
+            x,
+            targets,
+            loss=loss,
+            sampling_weights=weights * ~unseen,
+            epochs=1,
+            examples_per_epoch=draws,
+            batch_size=recipe.batch_size,
+            learning_rate=recipe.learning_rate,
+            weight_decay=0.2 if recipe.is_force else 0.05,
+            schedule="cosine",
+            warmup=0.1,
+            seed=seed,
+            progress=False,
+            augmentation=_augmentation(recipe),
+        )
+        member = _member(frames, channels, targets.shape[1], recipe, seed)
+        member.set_parameters(network.parameters())
+        if unseen.any():
+            unseen_outputs[unseen] = member.forward(x[unseen])
+        return member
+
+    members = side_by_side(trained, recipe.members, recipe.progress)
     return Model(merged(members), steps), unseen_outputs
 
 

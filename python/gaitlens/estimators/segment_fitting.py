@@ -10,7 +10,7 @@ import numpy as np
 
 from gaitlens import _core, nn
 from gaitlens._helpers.arrays import Array
-from gaitlens._helpers.progress import Progress
+from gaitlens._helpers.side_by_side import side_by_side
 from gaitlens.estimators import segment_training
 from gaitlens.estimators.ensemble import merged
 from gaitlens.estimators.episode_rules import EpisodeRule, Ratings
@@ -106,15 +106,15 @@ def fit_members(
     rate_hz, stretches = data.rate_hz / steps[0]["attributes"]["averaged"], _stretches(data, steps)
     frames, reach = segment_training.crop_frames(rate_hz), round(_STILLNESS_REACH_S * rate_hz)
     crops, left_out = segment_training.crops_of(stretches, frames, 2 * draws, seed), _left_out(data, members, seed)
-    networks = []
-    with Progress("training", members, progress) as bar:
-        for number in range(members):
-            network = segment_training.new_member((frames, *crops.x.shape[2:]), rate_hz, adjacency, seed + number)
-            used = ~np.isin(crops.people, data.people[left_out == number])
-            options = {"learning_rate": 0.012, "augmentation": augmentation, "seed": seed + number}
-            segment_training.train_on(network, crops, used | ~used.any(), draws, **options)
-            networks.append(subnetwork(network, [segment_training.OUTPUT]))
-            bar.update(number + 1)
+
+    def trained(number: int) -> nn.Network:
+        network = segment_training.new_member((frames, *crops.x.shape[2:]), rate_hz, adjacency, seed + number)
+        used = ~np.isin(crops.people, data.people[left_out == number])
+        options = {"learning_rate": 0.012, "augmentation": augmentation, "seed": seed + number}
+        segment_training.train_on(network, crops, used | ~used.any(), draws, **options)
+        return subnetwork(network, [segment_training.OUTPUT])
+
+    networks = side_by_side(trained, members, progress)
     ensemble = merged(networks)
     steps = with_settings(steps, stillness=_stillness(stretches, reach), stillness_reach=reach)
     return ensemble, _tuned([networks[number] if number >= 0 else ensemble for number in left_out], steps, data)

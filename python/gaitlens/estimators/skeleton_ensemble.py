@@ -9,7 +9,7 @@ import numpy as np
 
 from gaitlens import _core, nn
 from gaitlens._helpers.arrays import Array
-from gaitlens._helpers.progress import Progress
+from gaitlens._helpers.side_by_side import side_by_side
 from gaitlens.estimators.body_axes import Mirror
 from gaitlens.estimators.ensemble import merged
 from gaitlens.estimators.folds import assign_folds
@@ -76,35 +76,36 @@ def fit_ensemble(
     errors = {task.name: np.full(len(x), np.nan) for task in tasks if not task.labels and left_out.max() >= 0}
     weights = 1 / np.bincount(people)[people]
     losses = {task.name: _loss(task, targets[task.name], weights) for task in tasks}
-    members = []
-    with Progress("training", recipe.members, recipe.progress) as bar:
-        for number in range(recipe.members):
-            network, unseen = _member((cropped, *x.shape[2:]), tasks, recipe, recipe.seed + number), left_out == number
-            history = nn.train(
-                network,
-                x,
-                targets,
-                loss=losses,
-                sampling_weights=weights * ~unseen,
-                rate_factors={"motion": 0},
-                epochs=1,
-                examples_per_epoch=recipe.draws,
-                batch_size=recipe.batch_size,
-                learning_rate=recipe.learning_rate,
-                weight_decay=0.05,
-                schedule="cosine",
-                warmup=0.1,
-                augmentation=nn.Augmentation(*recipe.mirror, gain=0.1, stretch=0.1),
-                seed=recipe.seed + number,
-                progress=False,
-            )
-            members.append(_member(x.shape[1:], tasks, recipe, recipe.seed + number))
-            members[-1].set_parameters(network.parameters())
-            found = outputs_by_name(members[-1], x[unseen]) if errors else {}
-            for name, values in errors.items():
-                values[unseen] = found[name][:, 0] - targets[name][unseen]
-            bar.update(number + 1)
+
+    def trained(number: int) -> tuple[nn.Network, nn.History]:
+        network, unseen = _member((cropped, *x.shape[2:]), tasks, recipe, recipe.seed + number), left_out == number
+        history = nn.train(
+            network,
+            x,
+            targets,
+            loss=losses,
+            sampling_weights=weights * ~unseen,
+            rate_factors={"motion": 0},
+            epochs=1,
+            examples_per_epoch=recipe.draws,
+            batch_size=recipe.batch_size,
+            learning_rate=recipe.learning_rate,
+            weight_decay=0.05,
+            schedule="cosine",
+            warmup=0.1,
+            augmentation=nn.Augmentation(*recipe.mirror, gain=0.1, stretch=0.1),
+            seed=recipe.seed + number,
+            progress=False,
+        )
+        member = _member(x.shape[1:], tasks, recipe, recipe.seed + number)
+        member.set_parameters(network.parameters())
+        found = outputs_by_name(member, x[unseen]) if errors else {}
+        for name, values in errors.items():
+            values[unseen] = found[name][:, 0] - targets[name][unseen]
+        return member, history
+
+    members, histories = zip(*side_by_side(trained, recipe.members, recipe.progress), strict=True)
     widths = {
         task.name: conformal_widths(task.scale * errors[task.name], people) for task in tasks if task.name in errors
     }
-    return merged(members), history, widths
+    return merged(members), histories[-1], widths
