@@ -4,6 +4,7 @@
 #include <gaitlens/core/shape.hpp>
 #include <gaitlens/core/threads.hpp>
 
+#include <array>
 #include <chrono>
 #include <condition_variable>
 #include <exception>
@@ -33,6 +34,21 @@ private:
 #endif
 };
 
+/// A callable that someone else owns. Unlike std::function it never allocates.
+template <class... Arguments> class Callback {
+public:
+    template <class Callable>
+    Callback(const Callable& callable)
+        : callable_(&callable),
+          call_([](const void* own, Arguments... arguments) { (*static_cast<const Callable*>(own))(arguments...); }) {}
+
+    void operator()(Arguments... arguments) const { call_(callable_, arguments...); }
+
+private:
+    const void* callable_;
+    void (*call_)(const void*, Arguments...);
+};
+
 /// Thread i is offered task i, so a task finds its buffers in its own core's cache. If it has not begun by the time
 /// the caller is free, because it is asleep or has no core, the caller takes the task back.
 class ThreadPool {
@@ -53,14 +69,13 @@ public:
     }
 
     /// Runs task(0) ... task(count - 1), which must not throw. While another caller has the pool they run in turn.
-    template <class Task> void run(Index count, const Task& task) {
+    void run(Index count, Callback<Index> task) {
         if (count <= 1 || busy_.exchange(true)) {
             for (Index i = 0; i < count; ++i) task(i);
             return;
         }
         const Index helpers = start_helpers(count - 1);
         task_ = &task;
-        call_ = [](const void* erased, Index i) { (*static_cast<const Task*>(erased))(i); };
         for (Index i = 0; i < helpers; ++i) helpers_[i]->announce(State::offered);
         task(0);
         for (Index i = helpers + 1; i < count; ++i) task(i);
@@ -116,7 +131,7 @@ private:
                     while (true) {
                         self->await(State::offered);
                         if (!self->move(State::offered, State::working)) continue;
-                        call_(task_, index);
+                        (*task_)(index);
                         self->announce(State::idle);
                     }
                 }).detach();
@@ -130,50 +145,54 @@ private:
 
     std::atomic<bool> busy_{false};
     std::vector<std::unique_ptr<Helper>> helpers_;
-    const void* task_ = nullptr;
-    void (*call_)(const void*, Index) = nullptr;
+    const Callback<Index>* task_ = nullptr;
 };
 
-/// A callable that someone else owns. Unlike std::function it never allocates.
-template <class... Arguments> class Callback {
-public:
-    template <class Callable>
-    Callback(const Callable& callable)
-        : callable_(&callable),
-          call_([](const void* own, Arguments... arguments) { (*static_cast<const Callable*>(own))(arguments...); }) {}
-
-    void operator()(Arguments... arguments) const { call_(callable_, arguments...); }
-
-private:
-    const void* callable_;
-    void (*call_)(const void*, Arguments...);
-};
-
-/// Calls work(item, worker) for every item; worker w takes items w, w + workers, and so on. If items throw, the
-/// exception of the lowest is rethrown, so that an error does not depend on the thread count.
+/// Calls work(item, worker) for every item. Worker w takes items w, w + workers, and so on, and then helps the others,
+/// since cores differ in speed. Item w is always its own: where no item is larger than an earlier one, the first call
+/// has therefore grown all of a worker's buffers. If items throw, the exception of the lowest is rethrown, so that an
+/// error does not depend on the thread count.
 inline void parallel_for(Index items, Index workers, Callback<Index, Index> work, bool interruptible = true) {
     workers = std::min(workers, items);
+    struct alignas(64) Queue {
+        std::atomic<Index> taken{0};
+    };
+    std::array<Queue, 16> queues; // more workers than that share them
+    const Index stride = std::min(workers, std::ssize(queues));
     std::atomic<Index> first_failed{items};
     std::exception_ptr failure;
     std::mutex mutex;
     const InterruptCheck::Progress progress;
+    const auto attempt = [&](Index item, Index worker, bool reports) {
+        if (item >= first_failed) return false;
+        try {
+            if (interruptible && reports) progress.report(item, items);
+            if (interruptible) InterruptCheck::poll();
+            [[maybe_unused]] const FlushDenormals flush;
+            work(item, worker);
+        } catch (...) {
+            const std::lock_guard lock(mutex);
+            if (item < first_failed) {
+                first_failed = item;
+                failure = std::current_exception();
+            }
+        }
+        return true;
+    };
     ThreadPool::instance().run(workers, [&](Index worker) {
-        for (Index item = worker; item < first_failed; item += workers) {
-            try {
-                if (interruptible && worker == 0) progress.report(item, items);
-                if (interruptible) InterruptCheck::poll();
-                [[maybe_unused]] const FlushDenormals flush;
-                work(item, worker);
-            } catch (...) {
-                const std::lock_guard lock(mutex);
-                if (item < first_failed) {
-                    first_failed = item;
-                    failure = std::current_exception();
-                }
+        attempt(worker, worker, worker == 0);
+        for (Index turn = 0; turn < stride && items > workers; ++turn) {
+            const Index queue = (worker + turn) % stride;
+            while (attempt(workers + queue + stride * queues[queue].taken++, worker, worker == 0 && turn == 0)) {
             }
         }
     });
     if (failure) std::rethrow_exception(failure);
+}
+
+/// Where part `number` begins when `count` things are cut evenly into `parts`, the larger ones first.
+inline Index part_start(Index number, Index parts, Index count) {
+    return number * (count / parts) + std::min(number, count % parts);
 }
 
 } // namespace gaitlens::detail

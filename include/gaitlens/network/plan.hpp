@@ -129,8 +129,8 @@ public:
         set_up(workers, capacity);
         backend().use_threads(chunks == 1 && shares_layers(examples) ? get_num_threads() : 1);
         parallel_for(chunks, workers, [&](Index item, Index index) {
-            const Index first = item * examples / chunks;
-            work(Chunk{worker(index), 0, first, (item + 1) * examples / chunks - first, capacity}, index);
+            const Index first = part_start(item, chunks, examples);
+            work(Chunk{worker(index), 0, first, part_start(item + 1, chunks, examples) - first, capacity}, index);
         });
     }
 

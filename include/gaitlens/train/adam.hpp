@@ -32,6 +32,7 @@ public:
         norms_ = backend.allocate(widest);
         host_norms_.resize(blocks_.size());
         workers_ = trained * source.lanes() > 65536 ? source.workers() : 1;
+        deal_out_nodes();
     }
 
     void step(double learning_rate) {
@@ -56,8 +57,9 @@ public:
             backend.fill(block.size, 0, source_.gradients() + at);
         });
         if (options_.max_norm > 0) constrain();
-        parallel_for(plan_.graph().size(), workers_,
-                     [&](Index node, Index worker) { plan_.prepare(node, *plan_.worker(worker).backend); });
+        parallel_for(workers_, workers_, [&](Index worker, Index) {
+            for (const Index node : nodes_to_prepare_[worker]) plan_.prepare(node, *plan_.worker(worker).backend);
+        });
     }
 
 private:
@@ -66,6 +68,17 @@ private:
         bool decays;
         double rate_factor;
     };
+
+    /// Each goes to the worker with the least so far. The last layers come first, since they tend to be the largest.
+    void deal_out_nodes() {
+        std::vector<Index> loads(workers_);
+        nodes_to_prepare_.resize(workers_);
+        for (Index node = plan_.graph().size() - 1; node >= 0; --node) {
+            const auto least = std::min_element(loads.begin(), loads.end());
+            *least += plan_.graph()[node].info().prepared;
+            nodes_to_prepare_[least - loads.begin()].push_back(node);
+        }
+    }
 
     template <class Work> void for_each_block(const Work& work) {
         parallel_for(std::ssize(blocks_), workers_,
@@ -113,6 +126,7 @@ private:
     Buffer<T> mean_{nullptr, nullptr}, square_{nullptr, nullptr}, norms_{nullptr, nullptr};
     std::vector<T> host_norms_;
     Index workers_ = 1;
+    std::vector<std::vector<Index>> nodes_to_prepare_; // by worker
     double steps_ = 0;
 };
 

@@ -70,7 +70,7 @@ public:
         random_ = random;
         for (Task& task : tasks_) upload_targets(task);
         const Index lanes = std::min(lanes_, std::ssize(batch));
-        const auto lane_start = [&](Index lane) { return lane * std::ssize(batch) / lanes; };
+        const auto lane_start = [&](Index lane) { return part_start(lane, lanes, std::ssize(batch)); };
         lane_examples_.resize(lanes);
         for (Index lane = 0; lane < lanes; ++lane) lane_examples_[lane] = lane_start(lane + 1) - lane_start(lane);
 
