@@ -70,25 +70,26 @@ class _ForceNetwork(NetworkEstimator):
             return "standard"
         return insoles.conditioning_for(raw, may_be_contact=self.contact is None)
 
-    def _training_data(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None) -> tuple[Array, Array, Array]:
-        """Windows, labels and people, without windows that cannot be scaled by body weight."""
+    def _training_data(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None) -> tuple[Array, Array, Array, str]:
+        """Windows, labels, people and their conditioning, without windows that cannot be scaled by body weight."""
         if self.architecture not in ARCHITECTURES:
             raise ValueError(f"architecture is {self.architecture!r}; choose one of {list(ARCHITECTURES)}")
         raw = self._examples(X)
         require_finite(raw)
         labels = one_for_each(y, len(raw))
         people = group_codes(groups, len(raw))
-        if self._conditioning(raw) != "body-weight" or (loaded := insoles.loads(raw) > 0).all():
-            return raw, labels, people
+        conditioning = self._conditioning(raw)
+        if conditioning != "body-weight" or (loaded := insoles.loads(raw) > 0).all():
+            return raw, labels, people, conditioning
         if not loaded.any():
             raise ValueError("no window carries a load, so none can be scaled by body weight; give body_weight=False")
         warnings.warn(
             f"{np.sum(~loaded)} window(s) without load are left out of training, first example {loaded.argmin()}",
             stacklevel=4,
         )
-        return raw[loaded], labels[loaded], group_codes(people[loaded], int(loaded.sum()))
+        return raw[loaded], labels[loaded], group_codes(people[loaded], int(loaded.sum())), conditioning
 
-    def _recipe(self, raw: Array) -> robust.Recipe:
+    def _recipe(self, raw: Array, conditioning: str) -> robust.Recipe:
         if self.sampling_rate_hz is not None and not 0 < self.sampling_rate_hz < np.inf:
             raise ValueError(f"sampling_rate_hz is {self.sampling_rate_hz}; give a rate above 0, or None")
         channels = [channel for sensor in self.rotated for channel in sensor]
@@ -102,7 +103,7 @@ class _ForceNetwork(NetworkEstimator):
         return robust.Recipe(
             whole_number(self.members, "members", 1),
             insoles.twins_of(pairs, raw.shape[2]),
-            self._conditioning(raw),
+            conditioning,
             self.rotated,
             self.sampling_rate_hz,
             self._seed(),
@@ -218,11 +219,11 @@ class ForceClassifier(NetworkClassifier, _ForceNetwork):
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> ForceClassifier:
         if self.class_weight not in (None, "balanced"):
             raise ValueError(f"class_weight is {self.class_weight!r}; give None or 'balanced'")
-        raw, labels, people = self._training_data(X, y, groups)
+        raw, labels, people, conditioning = self._training_data(X, y, groups)
         classes, codes = self._encode(labels, len(raw))
         if self.architecture == "robust":
             stages, controls = self._stages([class_name(label) for label in classes.tolist()])
-            model = robust.fit_classes(raw, codes, people, stages, controls, self._recipe(raw))
+            model = robust.fit_classes(raw, codes, people, stages, controls, self._recipe(raw, conditioning))
         else:
             model = self._paper_model(raw, codes, people, len(classes), self.class_weight == "balanced")
         self._keep_classifier(model, raw, classes)
@@ -299,10 +300,10 @@ class ForceRegressor(NetworkRegressor, _ForceNetwork):
 
     @on_its_device
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> ForceRegressor:
-        raw, labels, people = self._training_data(X, y, groups)
+        raw, labels, people, conditioning = self._training_data(X, y, groups)
         values = self._numbers(labels, len(raw))
         if self.architecture == "robust":
-            model = robust.fit_numbers(raw, zscore(values), people, self._recipe(raw))
+            model = robust.fit_numbers(raw, zscore(values), people, self._recipe(raw, conditioning))
         else:
             model = self._paper_model(raw, zscore(values), people, 0)
         self._keep_regressor(model, raw, values, people)

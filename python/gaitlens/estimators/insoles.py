@@ -50,11 +50,12 @@ def looks_uncalibrated(windows: Array) -> bool:
     if not (moving := high > low).any():
         return False
     ranges = np.where(moving, high - low, 1)
-    shares = (sample.swapaxes(1, 2)[moving] - low[moving, None]) / ranges[moving, None]
     has_offset = np.mean(np.abs(low / ranges)[moving] > 0.05) > 0.25
     offsets_vary, gains_vary = (np.median(iqr(part, axis=0) / np.median(ranges, axis=0)) for part in (low, ranges))
-    switches = _switches_between_levels(shares) or _switches_between_levels(1 - shares)
-    return bool(switches and has_offset and (offsets_vary > 0.05 or gains_vary > 0.5))
+    if not (has_offset and (offsets_vary > 0.05 or gains_vary > 0.5)):
+        return False
+    shares = (sample.swapaxes(1, 2)[moving] - low[moving, None]) / ranges[moving, None]
+    return _switches_between_levels(shares) or _switches_between_levels(1 - shares)
 
 
 def conditioning_for(windows: Array, may_be_contact: bool = True) -> str:

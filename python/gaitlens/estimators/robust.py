@@ -125,7 +125,7 @@ def _calibration(logits: Array, codes: Array, people: Array, stages: Sequence[in
         chances = softmax(values * np.exp(theta[0]) + has_offset * theta[1:])[np.arange(len(truth)), truth]
         return float(-np.log(chances + 1e-12).sum() + theta @ theta / 2)
 
-    theta = minimize(loss, np.zeros(1 + logits.shape[1]), method="L-BFGS-B").x
+    theta = minimize(loss, np.zeros(1 + logits.shape[1]), method="BFGS").x  # L-BFGS-B leaves BLAS threads spinning
     return {"gain": float(np.exp(theta[0])), "offsets": (has_offset * theta[1:]).tolist()}
 
 

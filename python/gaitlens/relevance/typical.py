@@ -49,22 +49,24 @@ def _harmonics(window: Array, stride: float) -> Array:
     power that lies nearest to it; otherwise the stride would be much fainter than walking.
     """
     frames, orders, mean = len(window), np.arange(_POINTS // 2), window.mean(axis=0)
-    phases = np.angle(np.exp(-2j * np.pi * np.outer(orders, np.arange(frames)) / stride) @ (window - mean))
+    waves = np.vander(np.exp(-2j * np.pi * np.arange(frames) / stride), len(orders), increasing=True)
+    # With einsum, no BLAS thread wakes: it would spin for far longer than these small products take.
+    phases = np.angle(np.einsum("fv,fo->vo", window - mean, waves.view(float)).view(complex)).T
     power = np.abs(np.fft.rfft(window - mean, axis=0) / frames) ** 2
     nearest = np.maximum(np.round(np.fft.rfftfreq(frames) * stride), 1)
-    found = np.sqrt((nearest == orders[:, None]) @ power) * np.exp(1j * phases)
+    found = np.sqrt(np.einsum("of,fv->ov", (nearest == orders[:, None]).astype(float), power)) * np.exp(1j * phases)
     found[0] = mean
     return found
 
 
 def _mean_in_step(strides: Array) -> Array:
     """Of (strides, harmonics, values). Each harmonic keeps its usual size, which averaging would shrink."""
-    turns = np.exp(2j * np.pi * np.outer(np.arange(4 * _POINTS), np.arange(strides.shape[1])) / (4 * _POINTS))
+    steps, orders = 4 * _POINTS, np.arange(strides.shape[1])
     sizes = np.linalg.norm(strides[:, 1:], axis=(1, 2))
     mean = strides[sizes.argsort()[len(sizes) // 2]]
     for _ in range(4):
-        shifts = ((strides * mean.conj()).sum(axis=2) @ turns.T).real.argmax(axis=1)
-        mean = (strides * turns[shifts][:, :, None]).mean(axis=0)
+        shifts = np.fft.ifft((strides * mean.conj()).sum(axis=2), steps).real.argmax(axis=1)
+        mean = (strides * np.exp(2j * np.pi * np.outer(shifts, orders) / steps)[:, :, None]).mean(axis=0)
     restored = np.abs(strides).mean(axis=0) * np.exp(1j * np.angle(mean))
     restored[0] = mean[0]
     return restored
