@@ -323,3 +323,23 @@ def test_the_quantus_adapter_speaks_channels_first():
         model=None, inputs=X.transpose(0, 2, 1), targets=[0, 1, 2]
     )
     assert_close(maps.transpose(0, 2, 1), gl.explain(NETWORK, X, "lrp_z", [0, 1, 2]).relevance)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize(
+    ("shape", "layer"),
+    [
+        ((60, 6), nn.Conv1D(7, 5, padding="same")),
+        ((31, 3), nn.Conv1D(20, 4, stride=2, dilation=2)),
+        ((9, 7, 2), nn.Conv2D(5, (3, 2), stride=(1, 2), padding="same")),
+    ],
+)
+def test_the_flat_rule_equals_w_square_where_every_weight_has_one_size(shape, layer, dtype):
+    """The flat rule has a shorter way of its own."""
+    network = nn.sequential(shape, [layer, nn.ReLU(), nn.Flatten(), nn.Dense(2)], dtype=dtype)
+    first = next(iter(network.parameters()))
+    network.set_parameters({first: 0.5 * np.sign(network.parameters()[first])})
+    x = np.random.default_rng(1).normal(size=(3, *shape))
+    flat, squared = (gl.explain(network, x, rules={first.split(".")[0]: rule}) for rule in ("flat", "w_square"))
+    assert_close(flat.relevance, squared.relevance, 1e-5)
+    assert np.abs(flat.relevance - gl.explain(network, x).relevance).max() > 1e-3

@@ -68,8 +68,34 @@ public:
 
     ModifiedWeights<T> modify(Backend<T>& backend, std::span<const T> host_weights,
                               const WeightMap& map) const override {
-        return {this->upload_filter(backend, window_, mapped(host_weights, map), this->transformed_room(backend)),
-                !map};
+        const std::vector<T> weights = mapped(host_weights, map);
+        const bool all_ones = map && std::all_of(weights.begin(), weights.end(), [](T weight) { return weight == 1; });
+        if (!all_ones || window_.taps() == 1 || !backend.on_host())
+            return {this->upload_filter(backend, window_, weights, this->transformed_room(backend)), !map};
+        ModifiedWeights<T> ones{backend.copy_of(weights)};
+        ones.scratch = std::max(window_.input_size() / window_.channels, window_.positions());
+        ones.all_ones = true;
+        return ones;
+    }
+
+    /// Weights that are all 1, as under the flat rule, see only the sum of the channels, which is one channel's work.
+    void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
+               Sink<T> z) const override {
+        if (!weights.all_ones) return Convolving<T>::apply(pass, weights, bias, x, z);
+        const T* const ones = weights.data.get();
+        const Window summing = Window::pointwise(window_.input_size() / window_.channels, window_.channels, 1);
+        pass.backend.convolve(summing, pass.examples, x, ones, nullptr, {pass.scratch}, false);
+        const Window spreading{window_.time, window_.column, 1, window_.filters};
+        pass.backend.convolve(spreading, pass.examples, pass.scratch, ones, bias, z, false);
+    }
+
+    void transpose(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* s, Sink<T> x) const override {
+        if (!weights.all_ones) return Convolving<T>::transpose(pass, weights, s, x);
+        const T* const ones = weights.data.get();
+        const Window summing = Window::pointwise(window_.positions(), window_.filters, 1);
+        pass.backend.convolve(summing, pass.examples, s, ones, nullptr, {pass.scratch}, false);
+        const Window spreading{window_.time, window_.column, window_.channels, 1};
+        pass.backend.convolve_input_gradient(spreading, pass.examples, pass.scratch, {ones, ones}, x);
     }
 
 private:
