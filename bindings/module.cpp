@@ -2,11 +2,21 @@
 #include "devices.hpp"
 
 #include <gaitlens/backend/cpu/instruction_set.hpp>
-#include <gaitlens/core/threads.hpp>
+#include <gaitlens/core/thread_pool.hpp>
 #include <gaitlens/relevance/composites.hpp>
 
 namespace gaitlens::bindings {
 namespace {
+
+/// Of an array of numbers.
+py::array copy_of(const py::array& given) {
+    const py::array source = py::array::ensure(given, py::array::c_style);
+    py::array copy(source.dtype(), Shape(source.shape(), source.shape() + source.ndim()));
+    const auto* const from = static_cast<const std::byte*>(source.data());
+    auto* const to = static_cast<std::byte*>(copy.mutable_data());
+    released([&, count = source.nbytes()] { detail::parallel_copy(from, count, to); });
+    return copy;
+}
 
 void bind_all(py::module_& module) {
     py::register_exception_translator([](std::exception_ptr thrown) { // NOLINT(performance-unnecessary-value-param)
@@ -18,6 +28,7 @@ void bind_all(py::module_& module) {
     });
     module.def("set_num_threads", &set_num_threads).def("get_num_threads", &get_num_threads);
     module.def("work_alone", [](bool alone) { detail::works_alone() = alone; });
+    module.def("copy_of", &copy_of);
     module.def("instruction_set", &instruction_set).def("instruction_sets", &instruction_sets);
     module.def("check_device", [](const std::string& name) { device_named<float>(name)(); });
     module.def("method_names", &method_names);

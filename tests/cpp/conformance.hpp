@@ -53,7 +53,9 @@ template <class T> void run_windows(Bench<T>& bench) {
     // Sizes for each special kernel, a block that is read in place, and then odd ones at random.
     std::vector<Window> windows{{{550, 550, 5, 1, 1, 2}, {}, 18, 12},   {{143, 143, 5, 1, 1, 4}, {}, 12, 24},
                                 {{40, 40, 5, 1, 1, 2}, {41, 41}, 2, 3}, {{1100, 1100, 5, 1, 1, 2}, {}, 2, 1},
-                                Window::pointwise(1, 37, 83),           Window::pointwise(9, 3, 101)};
+                                Window::pointwise(1, 37, 83),           Window::pointwise(9, 3, 101),
+                                {{45, 45, 5, 1, 1, 2}, {}, 32, 8},      {{47, 43, 5}, {}, 4, 6},
+                                {{30, 30, 5, 1, 1, 2}, {}, 34, 2},      {{30, 30, 5, 1, 1, 2}, {}, 6, 2}};
     for (int i = 0; i < 24; ++i)
         windows.push_back({random_slide(random, 24, false), i % 2 ? random_slide(random, 7, false) : Slide{},
                            1 + random.below(19), 1 + random.below(i < 6 ? 70 : 20)});

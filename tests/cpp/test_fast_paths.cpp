@@ -56,6 +56,33 @@ TEST_CASE("Winograd's filtering keeps zeros, faint frames and ties when asked to
         }
 }
 
+TEST_CASE("A worker that is held up loses all items but its first", "[threads]") {
+    constexpr Index items = 41;
+    for (const Index workers : {2, 3, 19}) {
+        std::vector<std::atomic<Index>> visits(items), worker_of(items);
+        std::atomic<Index> done{0};
+        const auto give_up = std::chrono::steady_clock::now() + std::chrono::seconds(20);
+        detail::parallel_for(items, workers, [&](Index item, Index worker) {
+            while (item == 1 && done < items - workers + 1 && std::chrono::steady_clock::now() < give_up)
+                std::this_thread::yield();
+            ++visits[item];
+            worker_of[item] = worker;
+            done += item == 0 || item >= workers ? 1 : 0;
+        });
+        for (Index item = 0; item < items; ++item) {
+            CHECK(visits[item] == 1);
+            CHECK((item < workers ? worker_of[item] == item : worker_of[item] != 1));
+        }
+    }
+}
+
+TEST_CASE("The error of the lowest item is the one that a parallel loop throws", "[threads]") {
+    const auto work = [](Index item, Index) {
+        if (item >= 23) detail::fail("item ", item);
+    };
+    for (const Index workers : {1, 2, 5, 30}) CHECK_ERROR(detail::parallel_for(60, workers, work), "item 23");
+}
+
 TEST_CASE("Threads that share one example give the same bits", "[threads]") {
     models::SkeletonOptions sizes;
     sizes.architecture = "AGCN";

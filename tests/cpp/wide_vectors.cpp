@@ -15,6 +15,11 @@ inline constexpr int sliding_rows = 21;
 
 inline Vector<float> splat(float x) { return Vector<float>{} + x; }
 inline Vector<float> multiply_add(Vector<float> a, Vector<float> b, Vector<float> c) { return a * b + c; }
+inline Vector<double> splat(double x) { return Vector<double>{x, x, x, x, x, x, x, x}; }
+inline Vector<float> add_pairs(Vector<float> x) {
+    for (int lane = 0; lane < width<float> / 2; ++lane) x[lane] = x[2 * lane] + x[2 * lane + 1];
+    return x;
+}
 inline Vector<float> sqrt_of(Vector<float> x) {
     for (int lane = 0; lane < width<float>; ++lane) x[lane] = std::sqrt(x[lane]);
     return x;

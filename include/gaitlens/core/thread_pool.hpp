@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gaitlens/core/callback.hpp>
 #include <gaitlens/core/interrupt.hpp>
 #include <gaitlens/core/shape.hpp>
 #include <gaitlens/core/threads.hpp>
@@ -7,6 +8,7 @@
 #include <array>
 #include <chrono>
 #include <condition_variable>
+#include <cstddef>
 #include <exception>
 #include <memory>
 #include <mutex>
@@ -32,21 +34,6 @@ public:
 private:
     unsigned saved_;
 #endif
-};
-
-/// A callable that someone else owns. Unlike std::function it never allocates.
-template <class... Arguments> class Callback {
-public:
-    template <class Callable>
-    Callback(const Callable& callable)
-        : callable_(&callable),
-          call_([](const void* own, Arguments... arguments) { (*static_cast<const Callable*>(own))(arguments...); }) {}
-
-    void operator()(Arguments... arguments) const { call_(callable_, arguments...); }
-
-private:
-    const void* callable_;
-    void (*call_)(const void*, Arguments...);
 };
 
 /// Thread i is offered task i, so a task finds its buffers in its own core's cache. If it has not begun by the time
@@ -188,6 +175,14 @@ inline void parallel_for(Index items, Index workers, Callback<Index, Index> work
         }
     });
     if (failure) std::rethrow_exception(failure);
+}
+
+/// Much of a large copy's time goes on fresh pages, which threads can fault in at once.
+inline void parallel_copy(const std::byte* from, Index count, std::byte* to) {
+    constexpr Index block = Index{256} * 1024;
+    parallel_for(ceil_div(count, block), get_num_threads(), [&](Index item, Index) {
+        std::copy_n(from + item * block, std::min(block, count - item * block), to + item * block);
+    });
 }
 
 /// Where part `number` begins when `count` things are cut evenly into `parts`, the larger ones first.

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array, InputData, input_arrays
 from gaitlens._helpers.words import class_name
 from gaitlens.model import Model
@@ -93,7 +94,7 @@ class Explained:
 
     def with_own_inputs(self) -> Explained:
         """An explanation keeps its inputs to split by frequency, and the caller may reuse their arrays."""
-        return self if self.model.conditioning else replace(self, inputs=[np.array(x) for x in self.inputs])
+        return self if self.model.conditioning else replace(self, inputs=[_core.copy_of(x) for x in self.inputs])
 
     def _is_one_value(self) -> bool:
         return set(self._output_shape()) == {1}

@@ -37,6 +37,10 @@ GAITLENS_FORMULA Vector<float> multiply_add(Vector<float> a, Vector<float> b, Ve
 GAITLENS_FORMULA Vector<double> multiply_add(Vector<double> a, Vector<double> b, Vector<double> c) {
     return _mm256_fmadd_pd(a, b, c);
 }
+/// Lane i of the first half becomes the sum of lanes 2 i and 2 i + 1.
+GAITLENS_FORMULA Vector<float> add_pairs(Vector<float> x) {
+    return _mm256_permutevar8x32_ps(x + _mm256_movehdup_ps(x), _mm256_setr_epi32(0, 2, 4, 6, 0, 0, 0, 0));
+}
 GAITLENS_FORMULA Vector<float> sqrt_of(Vector<float> x) { return _mm256_sqrt_ps(x); }
 GAITLENS_FORMULA Vector<double> sqrt_of(Vector<double> x) { return _mm256_sqrt_pd(x); }
 

@@ -37,6 +37,11 @@ GAITLENS_FORMULA Vector<float> multiply_add(Vector<float> a, Vector<float> b, Ve
 GAITLENS_FORMULA Vector<double> multiply_add(Vector<double> a, Vector<double> b, Vector<double> c) {
     return _mm512_fmadd_pd(a, b, c);
 }
+/// Lane i of the first half becomes the sum of lanes 2 i and 2 i + 1.
+GAITLENS_FORMULA Vector<float> add_pairs(Vector<float> x) {
+    const __m512i even = _mm512_set_epi32(0, 0, 0, 0, 0, 0, 0, 0, 14, 12, 10, 8, 6, 4, 2, 0);
+    return _mm512_maskz_permutexvar_ps(0xff, even, x + _mm512_maskz_movehdup_ps(0xffff, x));
+}
 // The unmasked square roots trip a false uninitialised-value warning in GCC 12.
 GAITLENS_FORMULA Vector<float> sqrt_of(Vector<float> x) { return _mm512_maskz_sqrt_ps(0xffff, x); }
 GAITLENS_FORMULA Vector<double> sqrt_of(Vector<double> x) { return _mm512_maskz_sqrt_pd(0xff, x); }

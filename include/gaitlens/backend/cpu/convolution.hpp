@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gaitlens/backend/cpu/kernels.hpp>
+#include <gaitlens/core/callback.hpp>
 
 #include <algorithm>
 #include <numeric>
@@ -156,8 +157,7 @@ private:
     }
 
     /// A block is several short examples, or part of a long one.
-    template <class Visit>
-    void for_each_block(const Source& source, Index examples, const T* x, Share share, const Visit& visit) {
+    void for_each_block(const Source& source, Index examples, const T* x, Share share, Callback<const Block&> visit) {
         const Window& w = source.window;
         const Index begin = share.begin(examples * w.positions()), end = share.end(examples * w.positions());
         const Index together = std::max<Index>(1, block_positions / w.positions());

@@ -31,6 +31,8 @@ GAITLENS_FORMULA Vector<float> multiply_add(Vector<float> a, Vector<float> b, Ve
 GAITLENS_FORMULA Vector<double> multiply_add(Vector<double> a, Vector<double> b, Vector<double> c) {
     return vfmaq_f64(c, a, b);
 }
+/// Lane i of the first half becomes the sum of lanes 2 i and 2 i + 1.
+GAITLENS_FORMULA Vector<float> add_pairs(Vector<float> x) { return vpaddq_f32(x, x); }
 GAITLENS_FORMULA Vector<float> sqrt_of(Vector<float> x) { return vsqrtq_f32(x); }
 GAITLENS_FORMULA Vector<double> sqrt_of(Vector<double> x) { return vsqrtq_f64(x); }
 

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <gaitlens/backend/cpu/winograd_filter.hpp>
+#include <gaitlens/core/callback.hpp>
 
 #include <bit>
 #include <cstring>
 #include <numeric>
+#include <utility>
 
 namespace gaitlens::detail {
 
@@ -135,7 +137,8 @@ private:
     }
 
     /// A block is as many tiles as stay in cache. With a dilation, that many sequences of frames are interleaved.
-    template <class Visit> void for_each_block(const Window& w, Index examples, Share share, const Visit& visit) {
+    void for_each_block(const Window& w, Index examples, Share share,
+                        Callback<const Transform<T>&, const Transform<T>&> visit) {
         const Slide& s = w.time;
         const KernelPieces pieces(s.kernel);
         const Index outputs = pieces.outputs(), columns = w.column.input, span = (pieces.count - 1) * pieces.taps + 8;
@@ -149,7 +152,6 @@ private:
         const Index capacity = std::min(fitting + 18, most_tiles);
         const Index most = end - begin <= capacity ? capacity : fitting; // a few left over would read all weights again
         if (std::ssize(zeros_) < in_step + out_step) zeros_.resize(in_step + out_step);
-        tiles_.reserve(most_tiles);
         const auto transform = [&](std::vector<T>& buffer, Index channels, Index step) {
             const Index point_step = capacity * step + 16;
             T* const points = room(buffer, 8 * point_step);
@@ -157,16 +159,15 @@ private:
                 {}, s.dilation * columns * channels, channels, pieces.taps, points, point_step, step, zeros_.data()};
         };
         Transform<T> in = transform(left_, w.channels, in_step), out = transform(right_, w.filters, out_step);
+        Index gathered = 0;
         const auto flush = [&] {
-            in.tiles = out.tiles = tiles_;
+            in.tiles = out.tiles = std::span(tiles_).first(std::exchange(gathered, 0));
             visit(in, out);
-            tiles_.clear();
         };
         const auto count = [&](Index frames, Index limit) {
             return static_cast<int>(frames >= limit * s.dilation ? limit
                                                                  : (frames <= 0 ? 0 : ceil_div(frames, s.dilation)));
         };
-        tiles_.clear();
         Index number = 0;
         for (Index e = 0; e < examples; ++e)
             for (Index start = 0; start < s.output; start += period)
@@ -175,19 +176,19 @@ private:
                     Tile tile{(e * s.input + top) * columns * w.channels, (e * s.output + t) * columns * w.filters,
                               count(-top, span), count(s.input - top, span), count(s.output - t, outputs)};
                     for (Index column = 0; column < columns; ++column, tile.x += w.channels, tile.y += w.filters) {
-                        if (number >= begin && number < end) tiles_.push_back(tile);
+                        if (number >= begin && number < end) tiles_[gathered++] = tile;
                         ++number;
-                        if (std::ssize(tiles_) == most) flush();
+                        if (gathered == most) flush();
                     }
                 }
-        if (!tiles_.empty()) flush();
+        if (gathered > 0) flush();
     }
 
     const Kernels<T>& kernels_;
     WinogradFilter<T> filter_;
     std::vector<T> left_, right_, sums_, zeros_;
     std::vector<Index> offsets_;
-    std::vector<Tile> tiles_;
+    std::array<Tile, most_tiles> tiles_{};
     std::array<unsigned, most_tiles> doubtful_{};
 };
 
