@@ -72,13 +72,15 @@ private:
         ModifiedWeights<T> weights;
     };
 
+    /// Where a share's z comes from: its own terms, the layer's output, or that output and less work than anew.
+    enum class Sums { anew, output, beside_output };
+
     struct Share {
         std::vector<Term> terms{};
         Buffer<T> bias{nullptr, nullptr};
         T factor = 1;
         int only_where = 0;
-        bool is_forward_pass = false; ///< z is the layer's own output
-        bool beside_output = false;   ///< z may be derived from it
+        Sums sums = Sums::anew;
     };
 
     [[nodiscard]] const Weighted<T>& weighted() const { return static_cast<const Weighted<T>&>(*node_.layer); }
@@ -113,8 +115,8 @@ private:
         if (share.bias && weighted().has_bias()) bound.bias = backend.copy_of(mapped(parameter(1), *share.bias));
         const bool same_bias = !weighted().has_bias() || (share.bias && !*share.bias);
         const bool same_input = same_bias && bound.terms.size() == 1 && bound.terms[0].input == Rule::Part::whole;
-        bound.is_forward_pass = same_input && bound.terms[0].weights.unchanged;
-        bound.beside_output = same_input && !bound.is_forward_pass && feeds_a_rectifier();
+        if (same_input && bound.terms[0].weights.unchanged) bound.sums = Sums::output;
+        else if (same_input && feeds_a_rectifier()) bound.sums = Sums::beside_output;
         shares_.push_back(std::move(bound));
     }
 
@@ -147,15 +149,15 @@ private:
         const Index units = node_.info().output.back();
         for (const Share& share : shares_) {
             const T* part = pass.inputs[0];
-            if (share.beside_output)
+            if (share.sums == Sums::beside_output)
                 weighted().apply_beside_output(pass, share.terms[0].weights, share.bias.get(), space.back);
-            for (std::size_t i = 0; i < share.terms.size() && !share.is_forward_pass && !share.beside_output; ++i) {
+            for (std::size_t i = 0; i < share.terms.size() && share.sums == Sums::anew; ++i) {
                 part = input_part(pass, share.terms[i].input, space.part);
                 weighted().apply(pass, share.terms[i].weights, i == 0 ? share.bias.get() : nullptr, part,
                                  {space.back, i > 0});
             }
-            divide(pass, flow.output, share.is_forward_pass ? pass.output : space.back, share.factor, share.only_where,
-                   space.ratio, tally);
+            divide(pass, flow.output, share.sums == Sums::output ? pass.output : space.back, share.factor,
+                   share.only_where, space.ratio, tally);
             if (tally.bias && share.bias) {
                 pass.backend.sum({pass.examples, node_.size() / units, units}, {space.ratio, units, node_.size()}, {},
                                  {space.back});

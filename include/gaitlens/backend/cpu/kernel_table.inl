@@ -1,15 +1,4 @@
-// Everything but the matrix kernel, and the table of entry points. Included last by each instruction set.
-
-// The order matters: each file uses the ones above it.
-// clang-format off
-#include <gaitlens/backend/formulas.inl>
-#include <gaitlens/backend/cpu/elementwise.inl>
-#include <gaitlens/backend/cpu/pooling.inl>
-#include <gaitlens/backend/cpu/transpose.inl>
-#ifndef GAITLENS_SCALAR_KERNELS
-#include <gaitlens/backend/cpu/winograd.inl>
-#endif
-// clang-format on
+// The table of an instruction set's entry points. Included last by each.
 
 template <class T, std::size_t... ops> constexpr Kernels<T> kernel_table(std::index_sequence<ops...> /*unused*/) {
     return {product<T>, sliding_product<T>, transpose<T>,       {map<T, static_cast<Op>(ops)>...},

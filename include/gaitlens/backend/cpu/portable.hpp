@@ -10,7 +10,6 @@
 
 #define GAITLENS_FORMULA inline
 #define GAITLENS_INLINE_LAMBDA
-#define GAITLENS_SCALAR_KERNELS
 
 /// The kernels for any processor and compiler: Eigen for products, and the shared loops with vectors of one value.
 namespace gaitlens::detail::portable {
@@ -69,10 +68,16 @@ template <class T> void product(const Product<T>& p) {
 template <class T> bool sliding_product(const Sliding<T>& /*unused*/) { return false; }
 template <class T> constexpr WinogradKernels<T> winograd_table() { return {}; }
 
+// The order matters: each file uses the ones above it.
+// clang-format off
+#include <gaitlens/backend/formulas.inl>
+#include <gaitlens/backend/cpu/elementwise.inl>
+#include <gaitlens/backend/cpu/pooling.inl>
+#include <gaitlens/backend/cpu/transpose.inl>
 #include <gaitlens/backend/cpu/kernel_table.inl>
+// clang-format on
 
 } // namespace gaitlens::detail::portable
 
 #undef GAITLENS_FORMULA
 #undef GAITLENS_INLINE_LAMBDA
-#undef GAITLENS_SCALAR_KERNELS

@@ -5,5 +5,10 @@
 #include <gaitlens/backend/cpu/vector_math.inl>
 #include <gaitlens/backend/cpu/sliding_product.inl>
 #include <gaitlens/backend/cpu/tiled_product.inl>
+#include <gaitlens/backend/formulas.inl>
+#include <gaitlens/backend/cpu/elementwise.inl>
+#include <gaitlens/backend/cpu/pooling.inl>
+#include <gaitlens/backend/cpu/transpose.inl>
+#include <gaitlens/backend/cpu/winograd.inl>
 #include <gaitlens/backend/cpu/kernel_table.inl>
 // clang-format on
