@@ -1,4 +1,4 @@
-"""The time and memory that the README's C++ example takes to compile at -O2, header-only and for gaitlens::compiled."""
+"""The time and memory that the README's C++ example takes to compile at -O2, in each way and with release 0.1.0."""
 
 from __future__ import annotations
 
@@ -10,7 +10,26 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-WAYS = {"header-only": [], "gaitlens::compiled": ["-DGAITLENS_COMPILED", "-DGAITLENS_PRECOMPILED_KERNELS"]}
+RELEASE = "96c645a"
+ROUNDS = 3
+
+
+def released_headers(folder: str) -> Path | None:
+    """None in a copy without the project's history."""
+    archive = subprocess.run(["git", "archive", RELEASE, "include"], cwd=ROOT, capture_output=True, check=False)
+    if archive.returncode:
+        return None
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return Path(folder, "include")
+
+
+def seconds_and_mb(flags: list[str], folder: str) -> tuple[float, float]:
+    command = [os.environ.get("CXX", "c++"), "-std=c++20", "-O2", *flags, "-c", "example.cpp"]
+    started = time.perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen(command, cwd=folder).pid, 0)
+    if status:
+        raise SystemExit(f"the example does not compile with {' '.join(flags)}")
+    return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
 def main() -> None:
@@ -18,14 +37,16 @@ def main() -> None:
     (example,) = re.findall(r"```cpp\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "example.cpp").write_text(example)
-        for way, flags in WAYS.items():
-            command = [os.environ.get("CXX", "c++"), "-std=c++20", "-O2", f"-I{ROOT / 'include'}", *eigen.split()]
-            started = time.perf_counter()
-            compiler = subprocess.Popen([*command, *flags, "-c", "example.cpp"], cwd=folder)
-            _, status, usage = os.wait4(compiler.pid, 0)
-            if status:
-                raise SystemExit(f"the example does not compile {way}")
-            print(f"{way}: {time.perf_counter() - started:.1f} s, {usage.ru_maxrss / 1024:.0f} MB")
+        ways = {
+            "header-only": [f"-I{ROOT / 'include'}"],
+            "gaitlens::compiled": [f"-I{ROOT / 'include'}", "-DGAITLENS_COMPILED", "-DGAITLENS_PRECOMPILED_KERNELS"],
+        }
+        if released := released_headers(folder):
+            ways["release 0.1.0"] = [f"-I{released}"]
+        rounds = [[seconds_and_mb([*flags, *eigen.split()], folder) for flags in ways.values()] for _ in range(ROUNDS)]
+    for way, turns in zip(ways, zip(*rounds, strict=True), strict=True):
+        seconds, megabytes = sorted(turns)[ROUNDS // 2]
+        print(f"{way}: {seconds:.1f} s, {megabytes:.0f} MB")
 
 
 if __name__ == "__main__":
