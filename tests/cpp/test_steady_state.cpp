@@ -47,6 +47,28 @@ TEST_CASE("Only the first step allocates", "[allocation]") {
     }
 }
 
+// A thread may take over a smaller chunk than any it has had.
+TEST_CASE("A convolution of fewer examples needs no more room", "[allocation]") {
+    for (const Window& w : {Window{{100, 100, 5, 1, 1, 2}, {}, 32, 32}, Window{{50, 50, 5, 1, 1, 2}, {}, 8, 8},
+                            Window{{30, 14, 3, 2}, {4, 4, 3, 1, 1, 1}, 3, 5}, Window::pointwise(1, 40, 7)}) {
+        std::vector<float> x(4 * w.input_size()), y(4 * w.output_size()), weights(w.weight_size());
+        std::vector<float> transformed(transformed_size(w));
+        const Filter<float> filter{weights.data(), weights.data(), transformed.empty() ? nullptr : transformed.data()};
+        for (int primitive = 0; primitive < 4; ++primitive) {
+            const auto backend = make_cpu_backend<float>();
+            const auto run = [&](Index n) {
+                if (primitive == 0) backend->convolve_prepared(w, n, x.data(), filter, nullptr, {y.data()}, false);
+                else if (primitive == 1) backend->convolve_input_gradient(w, n, y.data(), filter, {x.data()});
+                else if (primitive == 2) backend->convolve_weight_gradient(w, n, x.data(), y.data(), weights.data());
+                else if (filter.transformed)
+                    backend->transformed_weight_gradient(w, n, x.data(), y.data(), weights.data());
+            };
+            run(4);
+            for (const Index fewer : {3, 2, 1}) CHECK(allocations_in([&] { run(fewer); }) == 0);
+        }
+    }
+}
+
 TEST_CASE("Relevance allocates nothing when the values send a layer another way", "[allocation]") {
     const auto network = nn::sequential({40, 32}, {nn::Conv1D(32, 5, {{"padding", "same"}}), nn::GlobalAvgPool()});
     const Tensor<float> moving = examples_for(network, 1), steady(moving.shape, 1);

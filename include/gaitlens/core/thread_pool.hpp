@@ -136,9 +136,9 @@ private:
 };
 
 /// Calls work(item, worker) for every item. Worker w takes items w, w + workers, and so on, and then helps the others,
-/// since cores differ in speed. Item w is always its own: where no item is larger than an earlier one, the first call
-/// has therefore grown all of a worker's buffers. If items throw, the exception of the lowest is rethrown, so that an
-/// error does not depend on the thread count.
+/// since cores differ in speed. Worker w always runs item w, so if no item needs more room than an earlier one, the
+/// first call grows all its buffers. If items throw, the exception of the lowest is rethrown, so that an error does not
+/// depend on the thread count.
 inline void parallel_for(Index items, Index workers, Callback<Index, Index> work, bool interruptible = true) {
     workers = std::min(workers, items);
     struct alignas(64) Queue {

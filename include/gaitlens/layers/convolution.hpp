@@ -78,7 +78,7 @@ public:
         return ones;
     }
 
-    /// Weights that are all 1, as under the flat rule, see only the sum of the channels, which is one channel's work.
+    /// With all weights 1, as under the flat rule, the channels are summed first and that one channel is convolved.
     void apply(const Pass<T>& pass, const ModifiedWeights<T>& weights, const T* bias, const T* x,
                Sink<T> z) const override {
         if (!weights.all_ones) return Convolving<T>::apply(pass, weights, bias, x, z);

@@ -15,7 +15,7 @@ template <class T> struct ModifiedWeights {
     /// For `apply_beside_output`, if the layer has a use for them: (map(w) + map(-w)) / 2, and the rest over w.
     Buffer<T> even{nullptr, nullptr};
     T odd_slope = 0;
-    bool all_ones = false; ///< and the layer takes a shorter way for that
+    bool all_ones = false; ///< every weight is 1, and `data` holds no prepared copy
 };
 
 /// A layer that offers its linear map and that map's transpose for any weights, which is all a relevance rule needs.

@@ -72,7 +72,7 @@ private:
         ModifiedWeights<T> weights;
     };
 
-    /// Where a share's z comes from: its own terms, the layer's output, or that output and less work than anew.
+    /// Where a share's z comes from: its own terms, the layer's output, or `apply_beside_output`.
     enum class Sums { anew, output, beside_output };
 
     struct Share {

@@ -76,7 +76,9 @@ public:
 
         for (Index phase = 0; phase < std::ssize(plan_->phases()); ++phase) {
             parallel_for(lanes, workers_, [&](Index lane, Index worker) {
-                const Index size = lane_examples_[lane], pieces = ceil_div(size, chunks_[phase]);
+                // As many pieces as the first lane has, so that a smaller lane has no larger piece.
+                const Index size = lane_examples_[lane],
+                            pieces = std::min(size, ceil_div(lane_examples_[0], chunks_[phase]));
                 for (Index piece = 0; piece < pieces; ++piece) {
                     const Index begin = piece * size / pieces, end = (piece + 1) * size / pieces;
                     if (piece > 0) InterruptCheck::poll();

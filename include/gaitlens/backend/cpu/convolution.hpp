@@ -42,6 +42,7 @@ public:
 
     /// The forward product with its axes exchanged: a row for each weight, summed over positions.
     void weight_gradient(const Window& w, Index examples, const T* x, const T* dy, T* dw) {
+        offsets_.reserve(w.taps() * w.channels);               // since fewer examples may go the other way
         const bool long_sum = examples * w.positions() >= 200; // or turning the result would cost more than it saves
         if (long_sum && taps_adjoin(w) &&
             8 * aligned(w.taps() * w.channels) * w.filters < 7 * w.taps() * w.channels * aligned(w.filters))

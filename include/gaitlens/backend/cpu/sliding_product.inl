@@ -69,7 +69,7 @@ template <class T, bool Paired> void sliding_tiles(const Sliding<T>& p) {
 
 inline constexpr Index most_paired_channels = 32;
 
-/// For filters that fill at most half a vector.
+/// For filters that fill at most half a vector, and an even number of channels up to `most_paired_channels`.
 template <class T> void paired_sliding_product(Sliding<T> p) {
     alignas(64) T interleaved[5 * most_paired_channels / 2 * width<T>];
     for (Index pair = 0; pair < p.taps * p.channels / 2; ++pair) {

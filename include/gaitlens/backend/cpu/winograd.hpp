@@ -35,7 +35,6 @@ public:
     /// Makes the room that `forward` needs with `exact_zeros`.
     void reserve(const Window& w) {
         for_each_block(w, 0, {}, [](const Transform<T>&, const Transform<T>&) {});
-        offsets_.reserve(most_tiles);
         room_for_doubts(w);
     }
 
@@ -159,6 +158,7 @@ private:
                 {}, s.dilation * columns * channels, channels, pieces.taps, points, point_step, step, zeros_.data()};
         };
         Transform<T> in = transform(left_, w.channels, in_step), out = transform(right_, w.filters, out_step);
+        offsets_.reserve(most_tiles); // fewer examples can make a larger block
         Index gathered = 0;
         const auto flush = [&] {
             in.tiles = out.tiles = std::span(tiles_).first(std::exchange(gathered, 0));
