@@ -8,9 +8,9 @@
 namespace gaitlens::bindings {
 namespace {
 
-/// Of an array of numbers.
-py::array copy_of(const py::array& given) {
-    const py::array source = py::array::ensure(given, py::array::c_style);
+/// A row-major copy of an array of numbers. If the array is row-major too, all threads make it.
+py::array copy_of(const py::array& source) {
+    if ((source.flags() & py::array::c_style) == 0) return source.attr("copy")();
     py::array copy(source.dtype(), Shape(source.shape(), source.shape() + source.ndim()));
     const auto* const from = static_cast<const std::byte*>(source.data());
     auto* const to = static_cast<std::byte*>(copy.mutable_data());

@@ -14,6 +14,7 @@ import pytest
 
 import gaitlens as gl
 from gaitlens import nn
+from slow import assert_close
 
 WIDE = nn.sequential((200, 8), [nn.Conv1D(32, 5), nn.ReLU(), nn.GlobalAvgPool(), nn.Dense(2)])
 X = np.random.default_rng(0).normal(size=(64, 200, 8)).astype("f4")
@@ -101,3 +102,20 @@ def test_memory_stays_flat_over_many_explanations():
 
     settled = resident_after(100)
     assert resident_after(1000) - settled < 4e6  # one leaked map in each call would be 26 MB
+
+
+def test_an_input_too_large_to_copy_is_a_memory_error():
+    with pytest.raises(MemoryError):
+        gl.explain(WIDE, np.broadcast_to(X[0], (10**13, *X.shape[1:])))
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_an_explanation_keeps_a_copy_of_its_input(order):
+    def by_band(found):
+        return found.by_frequency([0, 3, 50], sampling_rate_hz=100)
+
+    reused = X.copy(order)
+    found = gl.explain(WIDE, reused)
+    reused[:] = 0
+    np.testing.assert_array_equal(by_band(found), by_band(gl.explain(WIDE, X)))
+    assert_close(by_band(found).sum(), found.relevance.sum(), 1e-4)

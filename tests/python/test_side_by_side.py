@@ -1,7 +1,9 @@
 """An ensemble's members train at the same time, with the results and errors of training them in turn."""
 
+import os
 import signal
 import threading
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
@@ -49,20 +51,42 @@ def test_the_first_members_error_is_raised_and_no_further_member_starts():
     assert gl.get_num_threads() == 2
 
 
-def test_ctrl_c_stops_every_member():
-    before, finished = set(threading.enumerate()), []
-    both = threading.Barrier(2, lambda: threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start(), PATIENCE_S)
+def train_for_minutes():
+    network = nn.sequential(X.shape[1:], [nn.Conv1D(64, 5), nn.ReLU(), nn.GlobalAvgPool(), nn.Dense(2)])
+    nn.train(network, X, np.arange(len(X)) % 2, epochs=1, examples_per_epoch=20_000_000)
 
-    def member(number):
-        network = nn.sequential(X.shape[1:], [nn.Conv1D(64, 5), nn.ReLU(), nn.GlobalAvgPool(), nn.Dense(2)])
+
+@pytest.mark.parametrize("caller_trains", [True, False])
+def test_ctrl_c_ends_every_member_before_it_is_raised(caller_trains):
+    both = threading.Barrier(2, threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start, PATIENCE_S)
+    stopped = []
+
+    def member(_):
         both.wait()
-        nn.train(network, X, np.arange(len(X)) % 2, epochs=1, examples_per_epoch=20_000_000)
-        finished.append(number)
+        if caller_trains or threading.current_thread() is not threading.main_thread():
+            with pytest.raises((KeyboardInterrupt, CancelledError)) as stop:
+                train_for_minutes()
+            stopped.append(stop.type)
+            raise stop.value
 
     with pytest.raises(KeyboardInterrupt):
         side_by_side(member, 2, False)
+    assert set(stopped) == {CancelledError, *[KeyboardInterrupt] * caller_trains}
+
+
+def test_an_error_ends_the_later_members():
+    both, finished = threading.Barrier(2, timeout=PATIENCE_S), []
+
+    def member(number):
+        both.wait()
+        if number == 0:
+            raise ValueError("member 0")
+        train_for_minutes()
+        finished.append(number)
+
+    with pytest.raises(ValueError, match="member 0"):
+        side_by_side(member, 2, False)
     assert not finished
-    assert all(isinstance(thread, threading.Timer) for thread in set(threading.enumerate()) - before)
 
 
 def test_the_caller_trains_all_where_no_thread_can_start(monkeypatch):
