@@ -39,6 +39,7 @@ def main() -> None:
         Path(folder, "example.cpp").write_text(example)
         ways = {
             "header-only": [f"-I{ROOT / 'include'}"],
+            "header-only, making no code": [f"-I{ROOT / 'include'}", "-fsyntax-only"],
             "gaitlens::compiled": [f"-I{ROOT / 'include'}", "-DGAITLENS_COMPILED", "-DGAITLENS_PRECOMPILED_KERNELS"],
         }
         if released := released_headers(folder):

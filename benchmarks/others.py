@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from scipy import interpolate, signal
 import gaitlens as gl
 from compare import in_child
 from gaitlens import signal as ours
-from timing import race, resident_mb
+from timing import Work, race, resident_mb
 from workloads import workload
 
 RNG = np.random.default_rng(0)
@@ -98,6 +99,29 @@ def engine_cost(task: str, examples: int) -> dict[str, float]:
     }
 
 
+def second_core(name: str) -> dict[str, float]:
+    """Its gain when two threads share each training step, and when each trains its own network, which is the limit."""
+    gl.set_num_threads(1)
+    first, second = workload(name).training_step(), workload(name).training_step()
+    gl.set_num_threads(2)
+    shared = workload(name).training_step()
+
+    def steps(step: Work, count: int) -> None:
+        for _ in range(count):
+            step()
+
+    with ThreadPoolExecutor(1) as helper:
+
+        def apart() -> None:
+            other = helper.submit(steps, second, 5)
+            steps(first, 5)
+            other.result()
+
+        times = race({"alone": lambda: steps(first, 10), "shared": lambda: steps(shared, 10), "apart": apart}, 41)
+    gl.set_num_threads(0)
+    return {way: round(times["alone"]["median"] / times[way]["median"], 2) for way in ("shared", "apart")}
+
+
 def reading_cost(path: str) -> dict[str, float]:
     read = gl.read
     before, started = resident_mb(), time.perf_counter()
@@ -140,6 +164,7 @@ if __name__ == "__main__":
             task: {n: in_child(f"engine_cost({task!r}, {n})", {}, "others") for n in (500, 5000)}
             for task in ("inference", "relevance", "training")
         },
+        "second_core": {name: second_core(name) for name in ("single", "parallel", "force")},
         "call_1000_over_call_10": late_calls_over_early(),
         "reading_growth": reading_growth(),
     }
