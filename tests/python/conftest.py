@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -30,6 +31,14 @@ def small_force():
 def force_windows(small_force):
     x, index = small_force.windows(250)
     return x, index["label:severity"].to_numpy(dtype=str), index["subject"].to_numpy(dtype=str)
+
+
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A shell's background job starts with SIGINT ignored, and Python then leaves it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

@@ -67,7 +67,7 @@ def test_child_processes_do_not_hang(method):
         assert pool.apply_async(work).get(timeout=120) == expected
 
 
-def test_ctrl_c_stops_training_which_does_not_hold_the_gil():
+def test_ctrl_c_stops_training_which_does_not_hold_the_gil(ctrl_c_is_heard):
     network = WIDE.astype("float32")
     threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()  # it can fire only if the GIL is free
     with pytest.raises(KeyboardInterrupt):

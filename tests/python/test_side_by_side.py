@@ -57,7 +57,7 @@ def train_for_minutes():
 
 
 @pytest.mark.parametrize("caller_trains", [True, False])
-def test_ctrl_c_ends_every_member_before_it_is_raised(caller_trains):
+def test_ctrl_c_ends_every_member_before_it_is_raised(caller_trains, ctrl_c_is_heard):
     both = threading.Barrier(2, threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start, PATIENCE_S)
     stopped = []
 
