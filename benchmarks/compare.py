@@ -47,7 +47,8 @@ def measure(name: str, best: bool, compiled: bool, device: str) -> list[dict[str
                 contenders[ALONE] = (
                     on_one_thread(work.training_step)() if is_step else on_one_thread(contenders["gaitlens"])
                 )
-            times = race(contenders, rounds=3 if is_long else 11)
+            rounds = 3 if is_long else 11
+            times = race(contenders, 2 * rounds + 1 if best else rounds)  # or a busy neighbour could decide a ratio
             ours, alone = times.pop("gaitlens"), times.pop(ALONE, None)
             peer = min(times, key=lambda peer: times[peer]["median"])
             row = {"model": name, "task": task, "gaitlens": ours, "peers": times, "fastest_peer": peer}

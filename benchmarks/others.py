@@ -84,12 +84,12 @@ def segmenting_a_day() -> dict[str, float]:
 
 
 def engine_cost(task: str, examples: int) -> dict[str, float]:
-    """Working memory is the peak beyond the input and the result."""
+    """Working memory is the peak beyond the input and the result. An explanation also holds a copy of its input."""
     work = workload("single", examples)
     before = resident_mb()
     tasks: dict[str, Any] = {
         "inference": lambda: work.network.forward(work.x).nbytes,
-        "relevance": lambda: gl.explain(work.network, work.x, "lrp_spf").relevance.nbytes,
+        "relevance": lambda: gl.explain(work.network, work.x, "lrp_spf").relevance.nbytes + work.x.nbytes,
         "training": lambda: 0 * gl.nn.train(work.network, work.x, work.labels, epochs=1).best_epoch,
     }
     result_mb = tasks[task]() / 2**20
