@@ -34,6 +34,15 @@ def force_windows(small_force):
 
 
 @pytest.fixture
+def two_threads():
+    from gaitlens import set_num_threads
+
+    set_num_threads(2)
+    yield
+    set_num_threads(0)
+
+
+@pytest.fixture
 def ctrl_c_is_heard():
     """A shell's background job starts with SIGINT ignored, and Python then leaves it so."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

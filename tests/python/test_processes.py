@@ -19,12 +19,7 @@ from slow import assert_close
 WIDE = nn.sequential((200, 8), [nn.Conv1D(32, 5), nn.ReLU(), nn.GlobalAvgPool(), nn.Dense(2)])
 X = np.random.default_rng(0).normal(size=(64, 200, 8)).astype("f4")
 
-
-@pytest.fixture(autouse=True)
-def two_threads():
-    gl.set_num_threads(2)
-    yield
-    gl.set_num_threads(0)
+pytestmark = pytest.mark.usefixtures("two_threads")
 
 
 def python(code, **environment):

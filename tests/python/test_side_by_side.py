@@ -15,12 +15,7 @@ from gaitlens._helpers.side_by_side import side_by_side
 X = np.random.default_rng(0).normal(size=(48, 64, 4)).astype("f4")
 PATIENCE_S = 60
 
-
-@pytest.fixture(autouse=True)
-def two_threads():
-    gl.set_num_threads(2)
-    yield
-    gl.set_num_threads(0)
+pytestmark = pytest.mark.usefixtures("two_threads")
 
 
 def test_members_overlap_with_a_thread_each_and_an_odd_one_gets_all():
