@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.24)
-project(gaitlens VERSION 0.1.0 LANGUAGES CXX)
+project(gaitlens VERSION 0.2.0 LANGUAGES CXX)
 
 option(GAITLENS_BUILD_TESTS "Build the C++ tests" OFF)
 option(GAITLENS_COMPILED "Build the target gaitlens::compiled, with which programs compile faster" OFF)

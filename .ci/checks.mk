@@ -4,7 +4,7 @@ FLAGS := -std=c++20 -Iinclude -isystem /usr/include/eigen3 -Wall -Wextra -Wpedan
 SPLIT := -DGAITLENS_PRECOMPILED_KERNELS
 CUDA := -isystem $(dir $(shell command -v nvcc))../include
 HEADERS := $(shell find include -name '*.hpp')
-CHECKS := tidy threads fuzz aarch64 current headers fetch_content
+CHECKS := tidy threads fuzz aarch64 current headers released fetch_content
 
 .PHONY: all $(CHECKS)
 all: $(CHECKS)
@@ -61,6 +61,10 @@ $(OUT)/%.ok: % $(OUT)/standard.pch
 	@echo '#include <$(<:include/%=%)>' | g++ $(FLAGS) $(SPLIT) $(CUDA) -fsyntax-only -xc++ -
 	@echo '#include <$(<:include/%=%)>' | clang++ $(FLAGS) $(SPLIT) $(CUDA) -include-pch $(OUT)/standard.pch -fsyntax-only -xc++ -
 	@mkdir -p $(@D) && touch $@
+
+released:
+	g++ $(FLAGS) $(SPLIT) -fsyntax-only tests/fixtures/*/names.cpp
+	@echo passed: $@
 
 fetch_content:
 	cmake -S examples/cpp -B $(OUT)/fetched -DGAITLENS_SOURCE=$(CURDIR)

@@ -1,6 +1,7 @@
 """What a release promises, measured the same way for that release and for today's code.
 
-With the release installed, `python tests/python/released.py FOLDER` records its models, names, flags and output keys.
+With the release installed, `python tests/python/released.py FOLDER` records its models, pickles, names, flags and
+output keys.
 """
 
 import argparse
@@ -15,12 +16,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from gaitlens.skeletons import Skeleton
+from sklearn.base import clone
 
 import gaitlens as gl
 from gaitlens.cli.arguments import parser
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+#: By commit. Both call themselves 0.1.0.
+RELEASES = {"96c645a": FIXTURES / "release-0.1.0", "b3b2f12": FIXTURES / "release-b3b2f12"}
 MODULES = ("cycles", "datasets", "evaluation", "legs", "nn", "plots", "relevance", "signal", "skeletons", "studies")
+PICKLED = ("force_imu", "cycle", "freeze_budget", "skeleton_robust", "segmenter")
 CHAIN = Skeleton(("hip", "l_knee", "r_knee"), (("hip", "l_knee"), ("hip", "r_knee")))
+
+
+def promised(release):
+    return json.loads((RELEASES[release] / "interface.json").read_text())
 
 
 def parameters(function):
@@ -104,6 +114,24 @@ def explained():
         return gl.studies.explain_recordings(Path(folder, "model"), [Path(folder, "walk.csv")], sampling_rate_hz=20)
 
 
+def episodes():
+    return gl.studies.episodes_study(gl.datasets.simulate_freezing(3, 100), members=1, draws=320)
+
+
+def with_a_segmenter(command):
+    """The result of "adapt" or "explain"."""
+    cohort = gl.datasets.simulate_freezing(1, 120)
+    trial = cohort.trials[0]
+    segmenter = gl.FreezeSegmenter(channels=cohort.channels, members=1, draws=320, random_state=0)
+    with tempfile.TemporaryDirectory() as folder:
+        model, walk = Path(folder, "model"), Path(folder, "walk.csv")
+        segmenter.fit([trial.signal], [trial.frozen]).save(model)
+        if command == "adapt":
+            return gl.studies.adapt_model(model, cohort)
+        pd.DataFrame(trial.signal, columns=cohort.channels).to_csv(walk, index=False)
+        return gl.studies.explain_recordings(model, [walk], sampling_rate_hz=64)
+
+
 def reproduction(name):
     return getattr(importlib.import_module("gaitlens.studies.reproductions"), name)
 
@@ -127,7 +155,10 @@ RESULTS = {
         paper_folds=1,
         ladder=True,
     ),
+    "episodes": episodes,
     "explain": explained,
+    "explain_episodes": lambda: with_a_segmenter("explain"),
+    "adapt": lambda: with_a_segmenter("adapt"),
     "table5": lambda: reproduction("table5")(force(), models=("lstm", "sgd"), epochs=1, by_subject_epochs=1, folds=2),
     "perturbation": lambda: reproduction("perturbation")(gl.datasets.simulate_force(1, 15), epochs=1),
     "cognitive_load": lambda: reproduction("cognitive_load")(gl.datasets.simulate_floor_mat(6, 2), epochs=1, repeats=2),
@@ -146,24 +177,48 @@ def estimators():
 
     scorer = gl.SkeletonScorer(CHAIN, width=4, blocks=1, hidden=(8,), epochs=2, random_state=0)
     monitor = gl.FreezeClassifier(sampling_rate_hz=16, window_s=2, members=1, draws=128, random_state=0)
-    return {
+    small = {"members": 1, "epochs": 2, "random_state": 0}
+    kinds = {
         "force_robust": (gl.ForceClassifier(members=3, epochs=2, random_state=0), examples(32, 4), stages),
         "force_single": (gl.ForceClassifier("single", epochs=2, random_state=0), examples(16, 4), stages),
         "cycle": (gl.CycleClassifier(filters=(4,), epochs=2, random_state=0), examples(101, 3), stages),
         "freeze": (monitor, examples(32, 3), codes),
         "skeleton": (scorer, examples(16, 3, 2), {"stage": stages, "total": np.arange(24.0)}),
+        "force_imu": (gl.ForceClassifier(rotated=([0, 1, 2],), **small), examples(40, 4), stages),
+        "force_contact": (gl.ForceClassifier(contact=True, **small), examples(40, 2), stages),
+        "force_number": (gl.ForceRegressor(body_weight=True, **small), np.abs(examples(40, 2)), np.arange(24.0)),
+        "cycle_number": (gl.CycleRegressor(filters=(4,), epochs=2, random_state=0), examples(101, 3), np.arange(24.0)),
+        "freeze_budget": (clone(monitor).set_params(false_cueing=10), examples(32, 3), codes),
+        "skeleton_robust": (clone(scorer).set_params(architecture="robust"), examples(16, 3, 2), stages),
     }
+    frozen = np.arange(640) % 160 < 48
+    for name, body, frame in (("segmenter", None, (3,)), ("segmenter_skeleton", CHAIN, (3, 2))):
+        segmenter = gl.FreezeSegmenter(sampling_rate_hz=16, skeleton=body, members=1, draws=160, random_state=0)
+        recordings = (rng.normal(size=(3, 640, *frame)).T * (1 + 2 * frozen[:, None])).T.astype(np.float32)
+        kinds[name] = (segmenter, recordings, [frozen] * 3)
+    return kinds
 
 
 def outputs_of(estimator, x):
-    found = {"probabilities": estimator.predict_proba(x), "relevance": gl.explain(estimator, x).relevance}
+    if isinstance(estimator, gl.FreezeSegmenter):
+        found = estimator.segment(x[0])
+        relevance = gl.explain(estimator, x[0], frames=(160, 208)).relevance
+        return {"probabilities": found.probabilities, "frozen": found.frozen * 1.0, "relevance": relevance}
+    found = {"relevance": gl.explain(estimator, x).relevance}
+    if isinstance(estimator, gl.SkeletonScorer):
+        found |= {"segments": estimator.segments(x), "attention": estimator.attention(x)}
+        found |= {f"output {name}": values for name, values in estimator.outputs(x).items()}
+        if len(estimator.tasks_) > 2:
+            return found
+        if "total" in estimator.tasks_:
+            found["interval"] = estimator.predict_interval(x)
+    if not hasattr(estimator, "predict_proba"):
+        return found | {"estimates": estimator.predict(x)}
     if isinstance(estimator, gl.ForceClassifier):
         found["people"] = estimator.predict_people(x, [0, 0, 1]).to_numpy()
-    if isinstance(estimator, gl.SkeletonScorer):
-        found["interval"] = estimator.predict_interval(x)
-        found["segments"] = estimator.segments(x)
-        found["attention"] = estimator.attention(x)
-    return found
+    if isinstance(estimator, gl.FreezeClassifier):
+        found["decisions"] = np.array(gl.Monitor(estimator).push(np.concatenate(x)), dtype=float)
+    return found | {"probabilities": estimator.predict_proba(x)}
 
 
 def pickled_classes(thing):
@@ -177,18 +232,31 @@ def pickled_classes(thing):
 
 
 def record(folder):
-    arrays, classes, keys = {}, set(), {}
+    arrays, classes, keys, pickled = {}, set(), {}, {}
+
+    def keep(name, estimator, x):
+        estimator.save(folder / f"{name}.safetensors")
+        arrays[f"{name}.x"] = x
+        arrays.update({f"{name}.{key}": value for key, value in outputs_of(estimator, x).items()})
+
     for name, (estimator, x, y) in estimators().items():
-        estimator.fit(x, y).save(folder / f"{name}.safetensors")
-        arrays[f"{name}.x"] = x[:3]
-        arrays |= {f"{name}.{key}": value for key, value in outputs_of(estimator, x[:3]).items()}
-        classes |= pickled_classes([estimator, gl.explain(estimator, x[:1])])
-    np.savez_compressed(folder / "outputs.npz", **arrays)
+        keep(name, estimator.fit(x, y), x[:3])
+        is_segmenter = isinstance(estimator, gl.FreezeSegmenter)
+        explanation = gl.explain(estimator, x[0] if is_segmenter else x[:1], reference=x[1] if is_segmenter else x[1:3])
+        classes |= pickled_classes([estimator, explanation, estimator.segment(x[0]) if is_segmenter else None])
+        if name in PICKLED:
+            pickled[name] = estimator, explanation
     for name, run in RESULTS.items():
         with tempfile.TemporaryDirectory() as out:
             result = run()
             keys[name] = output_keys(result.save(out))
             classes |= pickled_classes(result)
+        if name in ("force", "cycles", "freezing", "skeleton", "episodes"):
+            network = result.estimator.model_.network
+            noise = np.random.default_rng(0).uniform(0, 9, (3, *network.shapes()[network.inputs[0]])).astype(np.float32)
+            keep(f"study_{name}", result.estimator, noise[:1] if name == "episodes" else noise)
+    np.savez_compressed(folder / "outputs.npz", **arrays)
+    (folder / "objects.pickle").write_bytes(pickle.dumps(pickled))
     recording = gl.read(np.ones((9, 2)), sampling_rate_hz=10)
     classes |= pickled_classes([force(), few_cycles(), gl.datasets.simulate_walks()[0], recording])
     promised = {"names": names(), "flags": flags(), "pickled": sorted(classes), "outputs": keys}

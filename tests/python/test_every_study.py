@@ -2,7 +2,6 @@
 
 import json
 from functools import cache
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,7 +17,6 @@ from slow import assert_close
 from watcher import Watcher
 
 STUDIES = ("force", "cycles", "freezing", "skeleton")
-PROMISED = json.loads((Path(__file__).parents[1] / "fixtures/release-0.1.0/interface.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +41,8 @@ def ran(tmp_path_factory):
 
 @pytest.mark.parametrize("name", released.RESULTS)
 def test_the_released_files_columns_and_keys_are_still_written(name, ran):
-    assert set(PROMISED["outputs"][name]) - set(released.output_keys(ran(name).folder)) == set()
+    promised = {key for release in released.RELEASES for key in released.promised(release)["outputs"].get(name, ())}
+    assert promised and promised - set(released.output_keys(ran(name).folder)) == set()
 
 
 @pytest.mark.parametrize("name", [*STUDIES, "table5", "cognitive_load", "generalisation"])

@@ -1,3 +1,3 @@
 """The release, for the package and for the records that studies write."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
