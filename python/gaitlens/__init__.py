@@ -19,13 +19,13 @@ sys.meta_path.append(Aliases())
 if TYPE_CHECKING:
     from gaitlens import datasets, evaluation, nn, plots, relevance, signal, studies
     from gaitlens.datasets import cycle_selection as cycles
-    from gaitlens.estimators.cycle_networks import CycleClassifier, CycleRegressor
-    from gaitlens.estimators.force_networks import ForceClassifier, ForceRegressor
-    from gaitlens.estimators.freeze_classifier import FreezeClassifier
-    from gaitlens.estimators.freeze_segmenter import FreezeSegmenter
+    from gaitlens.estimators.cycles import CycleClassifier, CycleRegressor
+    from gaitlens.estimators.freezing.classifier import FreezeClassifier
+    from gaitlens.estimators.freezing.monitor import Monitor
+    from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
     from gaitlens.estimators.loading import load
-    from gaitlens.estimators.monitor import Monitor
-    from gaitlens.estimators.skeleton_scorer import SkeletonScorer
+    from gaitlens.estimators.skeleton.scorer import SkeletonScorer
+    from gaitlens.estimators.windows.networks import ForceClassifier, ForceRegressor
     from gaitlens.model import Model
     from gaitlens.onnx_import import from_onnx, from_torch
     from gaitlens.readers import read
@@ -37,17 +37,17 @@ if TYPE_CHECKING:
 
 # Imported on first use: pandas, scikit-learn and Matplotlib take seconds to load.
 _HOMES = {
-    "CycleClassifier": "estimators.cycle_networks",
-    "CycleRegressor": "estimators.cycle_networks",
+    "CycleClassifier": "estimators.cycles",
+    "CycleRegressor": "estimators.cycles",
     "Explanation": "relevance",
-    "ForceClassifier": "estimators.force_networks",
-    "ForceRegressor": "estimators.force_networks",
-    "FreezeClassifier": "estimators.freeze_classifier",
-    "FreezeSegmenter": "estimators.freeze_segmenter",
-    "Model": "model",
-    "Monitor": "estimators.monitor",
+    "ForceClassifier": "estimators.windows.networks",
+    "ForceRegressor": "estimators.windows.networks",
+    "FreezeClassifier": "estimators.freezing.classifier",
+    "FreezeSegmenter": "estimators.freezing.segmenter",
+    "Model": "model.model",
+    "Monitor": "estimators.freezing.monitor",
     "Recording": "recordings.recording",
-    "SkeletonScorer": "estimators.skeleton_scorer",
+    "SkeletonScorer": "estimators.skeleton.scorer",
     "explain": "relevance",
     "from_onnx": "onnx_import",
     "from_torch": "onnx_import",

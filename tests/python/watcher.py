@@ -8,7 +8,10 @@ from sklearn.preprocessing import StandardScaler
 
 import gaitlens as gl
 from gaitlens import _core, nn
-from gaitlens.estimators import body_axes, freeze_classifier, robust, skeleton_ensemble
+from gaitlens.estimators import body_axes
+from gaitlens.estimators.freezing import classifier as freeze_classifier
+from gaitlens.estimators.skeleton import ensemble as skeleton_ensemble
+from gaitlens.estimators.windows import robust
 from gaitlens.evaluation import runner
 
 ESTIMATORS = (gl.ForceClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.SkeletonScorer)

@@ -9,25 +9,31 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _HOMES = {
-    "gaitlens.cycles": "gaitlens.datasets.cycle_selection",
-    "gaitlens.legs": "gaitlens.recordings.legs",
-    "gaitlens.skeletons": "gaitlens.recordings.skeletons",
-    "gaitlens.alignment": "gaitlens.recordings.alignment",
-    "gaitlens.audit": "gaitlens.datasets.audit",
-    "gaitlens.cohort": "gaitlens.datasets.cohort",
-    "gaitlens.features": "gaitlens.evaluation.features",
-    "gaitlens.inspection": "gaitlens.recordings.inspection",
-    "gaitlens.loading": "gaitlens.estimators.loading",
-    "gaitlens.monitor": "gaitlens.estimators.monitor",
-    "gaitlens.recording": "gaitlens.recordings.recording",
-    "gaitlens.estimators.cycles": "gaitlens.estimators.cycle_networks",
-    "gaitlens.estimators.force": "gaitlens.estimators.force_networks",
-    "gaitlens.estimators.freezing": "gaitlens.estimators.freeze_classifier",
-    "gaitlens.estimators.skeleton": "gaitlens.estimators.skeleton_scorer",
-    "gaitlens.plots.cycles": "gaitlens.plots.cycle_plots",
-    "gaitlens.plots.force": "gaitlens.plots.force_plots",
-    "gaitlens.plots.freezing": "gaitlens.plots.freezing_plots",
-    "gaitlens.plots.skeleton": "gaitlens.plots.skeleton_plots",
+    "cycles": "datasets.cycle_selection",
+    "legs": "recordings.legs",
+    "skeletons": "recordings.skeletons",
+    "alignment": "recordings.alignment",
+    "audit": "datasets.audit",
+    "cohort": "datasets.cohort",
+    "features": "evaluation.features",
+    "inspection": "recordings.inspection",
+    "loading": "estimators.loading",
+    "monitor": "estimators.freezing.monitor",
+    "recording": "recordings.recording",
+    "studies.result": "report.result",
+    "estimators.cycle_networks": "estimators.cycles",
+    "estimators.force": "estimators.windows.networks",
+    "estimators.force_networks": "estimators.windows.networks",
+    "estimators.episode_relevance": "estimators.freezing.episode_relevance",
+    "estimators.freeze_classifier": "estimators.freezing.classifier",
+    "estimators.freeze_segmenter": "estimators.freezing.segmenter",
+    "estimators.monitor": "estimators.freezing.monitor",
+    "estimators.walk_finding": "estimators.freezing.walk_finding",
+    "estimators.skeleton_scorer": "estimators.skeleton.scorer",
+    "plots.cycles": "plots.cycle_plots",
+    "plots.force": "plots.force_plots",
+    "plots.freezing": "plots.freezing_plots",
+    "plots.skeleton": "plots.skeleton_plots",
 }
 
 
@@ -35,7 +41,7 @@ class Aliases(MetaPathFinder, Loader):
     """Importing a second name gives the module itself, so each class exists once."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in _HOMES else None
+        return ModuleSpec(name, self) if name.startswith("gaitlens.") and name.partition(".")[2] in _HOMES else None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(_HOMES[module.__name__])
+        sys.modules[module.__name__] = import_module("gaitlens." + _HOMES[module.__name__.partition(".")[2]])

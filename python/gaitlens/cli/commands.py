@@ -14,14 +14,14 @@ import joblib
 from gaitlens import _core, datasets, studies
 from gaitlens._helpers.device import device
 from gaitlens._helpers.words import name_key
+from gaitlens.applying.adapt import load_segmenter
 from gaitlens.datasets.archive import OtherDataError, is_archive, opened
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.skeleton_table import load_skeletons, skeleton_named
 from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.recordings.skeletons import Skeleton, skeleton
+from gaitlens.report.result import check_output_folder
 from gaitlens.studies import StudyResult, reproductions
-from gaitlens.studies.adapt import load_segmenter
-from gaitlens.studies.result import check_output_folder
 
 Options = dict[str, Any]
 

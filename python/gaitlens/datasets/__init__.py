@@ -7,10 +7,10 @@ from gaitlens.datasets.daphnet import load_daphnet
 from gaitlens.datasets.gaitpdb import download_gaitpdb, load_gaitpdb
 from gaitlens.datasets.koa import load_koa
 from gaitlens.datasets.remap import load_remap
-from gaitlens.datasets.simulated_cycles import simulate_cycles, simulate_walks
-from gaitlens.datasets.simulated_force import simulate_floor_mat, simulate_force
-from gaitlens.datasets.simulated_freezing import simulate_freezing
-from gaitlens.datasets.simulated_skeleton import simulate_tug
+from gaitlens.datasets.simulated.cycles import simulate_cycles, simulate_walks
+from gaitlens.datasets.simulated.force import simulate_floor_mat, simulate_force
+from gaitlens.datasets.simulated.freezing import simulate_freezing
+from gaitlens.datasets.simulated.skeleton import simulate_tug
 from gaitlens.datasets.table_reading import load_table
 from gaitlens.datasets.turning import load_turning
 

@@ -11,13 +11,13 @@ from gaitlens.model import read_model
 
 # The module of each, which is imported only when needed: a bare network opens without scikit-learn.
 _ESTIMATORS = {
-    "ForceClassifier": "force_networks",
-    "ForceRegressor": "force_networks",
-    "CycleClassifier": "cycle_networks",
-    "CycleRegressor": "cycle_networks",
-    "FreezeClassifier": "freeze_classifier",
-    "FreezeSegmenter": "freeze_segmenter",
-    "SkeletonScorer": "skeleton_scorer",
+    "ForceClassifier": "windows.networks",
+    "ForceRegressor": "windows.networks",
+    "CycleClassifier": "cycles",
+    "CycleRegressor": "cycles",
+    "FreezeClassifier": "freezing.classifier",
+    "FreezeSegmenter": "freezing.segmenter",
+    "SkeletonScorer": "skeleton.scorer",
 }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.estimators.episode_rules import matches
+from gaitlens.estimators.freezing.episode_rules import matches
 from gaitlens.evaluation import metrics
 from gaitlens.evaluation.intervals import Estimate, jackknife, mean_interval, mean_over_people, share_interval
 

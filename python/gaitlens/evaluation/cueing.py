@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.estimators.cue_thresholds import cue_of, off_threshold
+from gaitlens.estimators.freezing.cue_thresholds import cue_of, off_threshold
 from gaitlens.evaluation.episodes import cue_counts, cue_summary, held
 
 MONITOR, RANDOM, SPREAD, ALWAYS = "the monitor", "a random cue", "the signal's spread", "always on"

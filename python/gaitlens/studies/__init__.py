@@ -9,14 +9,14 @@ All give each task a verdict against chance and baselines (see docs/evaluation.m
   of those by label. By default it is the data set's own, or a guess, which the result states.
 """
 
-from gaitlens.studies.adapt import adapt_model
-from gaitlens.studies.apply import explain_recordings
-from gaitlens.studies.cycles import cycles_study
-from gaitlens.studies.episodes import episodes_study
-from gaitlens.studies.force import force_study
-from gaitlens.studies.freezing import freezing_study
-from gaitlens.studies.result import StudyResult
-from gaitlens.studies.skeleton import skeleton_study
+from gaitlens.applying.adapt import adapt_model
+from gaitlens.applying.explain import explain_recordings
+from gaitlens.report.result import StudyResult
+from gaitlens.studies.cycles.study import cycles_study
+from gaitlens.studies.episodes.study import episodes_study
+from gaitlens.studies.freezing.study import freezing_study
+from gaitlens.studies.skeleton.study import skeleton_study
+from gaitlens.studies.windows.study import force_study
 
 __all__ = [
     "StudyResult",

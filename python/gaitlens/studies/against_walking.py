@@ -10,17 +10,17 @@ import numpy as np
 
 from gaitlens._helpers.arrays import Array, by_row, evenly, runs
 from gaitlens.datasets.cohort import Trial
-from gaitlens.estimators import walk_finding
-from gaitlens.estimators.episode_relevance import episode_maps
-from gaitlens.estimators.segment_conditioning import network_rate_hz, stretches
+from gaitlens.estimators.freezing import walk_finding
+from gaitlens.estimators.freezing.conditioning import network_rate_hz, stretches
+from gaitlens.estimators.freezing.episode_relevance import episode_maps
 from gaitlens.evaluation.contrast_maps import Mapper
 from gaitlens.evaluation.contrasts import Axis, PersonMap, Question
 from gaitlens.evaluation.evidence import Evidence, log_powers
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.map_checks import Both, look_with_both
 from gaitlens.model import Model
-from gaitlens.studies.episodes_learners import trials_of
-from gaitlens.studies.freezing_windows import FROZEN, ONSET
+from gaitlens.studies.episodes.learners import trials_of
+from gaitlens.studies.freezing.examples import FROZEN, ONSET
 
 _WALKING = "the person's own walking"
 _FROZEN_WINDOWS = Question(FROZEN.name, "frozen windows", _WALKING, "the log-odds of freezing")

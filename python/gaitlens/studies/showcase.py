@@ -14,14 +14,14 @@ import pandas as pd
 from gaitlens._helpers.arrays import Array, evenly
 from gaitlens._helpers.words import class_title, number
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.estimators.freeze_segmenter import FreezeSegmenter
+from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.runs import Evaluation
 from gaitlens.evaluation.summary import Summary
 from gaitlens.report.document import Report
 from gaitlens.report.map_pages import at_chance_words
 from gaitlens.report.study_pages import VIEW
-from gaitlens.studies.freezing_windows import FROZEN
+from gaitlens.studies.freezing.examples import FROZEN
 from gaitlens.viewing.cutting import cut_signal, end_to_end
 from gaitlens.viewing.episode_scenes import episode_scene, segmented, walking_references
 from gaitlens.viewing.scenes import Shown

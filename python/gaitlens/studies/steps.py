@@ -26,7 +26,7 @@ from gaitlens.evaluation.splits import Fold
 from gaitlens.evaluation.summary import DataRecord, Record, Summary, as_json
 from gaitlens.model import step
 from gaitlens.report.document import Report
-from gaitlens.studies.result import StudyResult
+from gaitlens.report.result import StudyResult
 from gaitlens.viewing.facts import cohort_ranges
 
 

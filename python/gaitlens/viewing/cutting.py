@@ -12,9 +12,9 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import listed
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.cycle_selection import Walk, all_cycles
-from gaitlens.estimators import insoles
-from gaitlens.estimators.skeleton_clips import lengthened
-from gaitlens.estimators.skeleton_windows import skeleton_windows
+from gaitlens.estimators.skeleton.clips import lengthened
+from gaitlens.estimators.skeleton.windows import skeleton_windows
+from gaitlens.estimators.windows import insoles
 from gaitlens.model import Model
 from gaitlens.recordings import legs
 from gaitlens.recordings.recording import Recording

@@ -10,12 +10,12 @@ import numpy as np
 
 from gaitlens._helpers.arrays import Array, by_row, runs
 from gaitlens._helpers.words import counted
-from gaitlens.estimators import walk_finding
-from gaitlens.estimators.episode_relevance import episode_maps
-from gaitlens.estimators.episode_rules import mask_of
-from gaitlens.estimators.freeze_segmenter import FreezeSegmenter, Segmentation
-from gaitlens.estimators.segment_conditioning import network_rate_hz
-from gaitlens.estimators.segment_training import OUTPUT
+from gaitlens.estimators.freezing import walk_finding
+from gaitlens.estimators.freezing.conditioning import network_rate_hz
+from gaitlens.estimators.freezing.crops import OUTPUT
+from gaitlens.estimators.freezing.episode_relevance import episode_maps
+from gaitlens.estimators.freezing.episode_rules import mask_of
+from gaitlens.estimators.freezing.segmenter import FreezeSegmenter, Segmentation
 from gaitlens.evaluation.evidence import Evidence, log_powers
 from gaitlens.evaluation.map_checks import settings_of
 from gaitlens.relevance import typical

@@ -11,8 +11,8 @@ import pandas as pd
 from gaitlens._helpers.arrays import Array, plain
 from gaitlens._helpers.words import counted, listed, number
 from gaitlens.estimators.base import channel_statistics
-from gaitlens.estimators.freeze_segmenter import Segmentation
-from gaitlens.estimators.segment_conditioning import unlike_channels
+from gaitlens.estimators.freezing.conditioning import unlike_channels
+from gaitlens.estimators.freezing.segmenter import Segmentation
 from gaitlens.model import Model
 from gaitlens.recordings.contacts import is_from_a_camera
 from gaitlens.recordings.gait import gait_parameters

@@ -12,9 +12,9 @@ from typing import Any, cast
 import pandas as pd
 
 from gaitlens._helpers.arrays import real_array
-from gaitlens.estimators.freeze_segmenter import FreezeSegmenter, Segmentation
+from gaitlens.estimators.freezing.segmenter import FreezeSegmenter, Segmentation
+from gaitlens.estimators.freezing.walk_finding import References
 from gaitlens.estimators.loading import load
-from gaitlens.estimators.walk_finding import References
 from gaitlens.model import Model
 from gaitlens.nn import Network
 from gaitlens.nn._frames_first import taking_frames_first

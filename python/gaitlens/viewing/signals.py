@@ -16,7 +16,7 @@ from gaitlens._helpers.arrays import Array, real_array
 from gaitlens._helpers.words import listed
 from gaitlens.datasets.ratings import unusable_spans
 from gaitlens.datasets.spans import ALWAYS, Rating
-from gaitlens.estimators.freeze_segmenter import FreezeSegmenter
+from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.model import Model
 from gaitlens.readers import read
 from gaitlens.readers.timing import UnknownRateError

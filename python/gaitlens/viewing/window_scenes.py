@@ -11,8 +11,9 @@ import numpy as np
 
 from gaitlens._helpers.arrays import Array, by_row, evenly, runs, softmax
 from gaitlens._helpers.words import class_title, counted, in_a_row
-from gaitlens.estimators import references, walk_finding
-from gaitlens.estimators.freeze_classifier import STATES, FreezeClassifier
+from gaitlens.estimators import references
+from gaitlens.estimators.freezing import walk_finding
+from gaitlens.estimators.freezing.classifier import STATES, FreezeClassifier
 from gaitlens.estimators.subnetwork import outputs_by_name
 from gaitlens.evaluation.evidence import Evidence, log_powers
 from gaitlens.evaluation.map_checks import settings_of

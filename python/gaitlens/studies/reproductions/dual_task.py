@@ -18,11 +18,11 @@ from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS, Run
 from gaitlens.evaluation.splits import Fold
 from gaitlens.evaluation.summary import Summary, as_json
 from gaitlens.report.document import Report
+from gaitlens.report.result import StudyResult
 from gaitlens.report.study_pages import WORKS, render
 from gaitlens.studies import steps
-from gaitlens.studies.force_windows import ForceLearner, force_windows
 from gaitlens.studies.reproductions.shared import WINDOW_S, window_scores
-from gaitlens.studies.result import StudyResult
+from gaitlens.studies.windows.examples import ForceLearner, force_windows
 
 _WITHIN = "within a person"
 

@@ -22,12 +22,12 @@ from gaitlens.evaluation.runs import RANDOM_WINDOWS, Run
 from gaitlens.evaluation.summary import INLINE, Summary, as_json
 from gaitlens.report import map_pages
 from gaitlens.report.document import Report
+from gaitlens.report.result import StudyResult
 from gaitlens.report.study_pages import TRUST, render
 from gaitlens.studies import steps
-from gaitlens.studies.force_maps import perturb_regions, region_judge, target_of
-from gaitlens.studies.force_windows import ForceLearner, force_windows
 from gaitlens.studies.reproductions.shared import WINDOW_S, macro_f1
-from gaitlens.studies.result import StudyResult
+from gaitlens.studies.windows.examples import ForceLearner, force_windows
+from gaitlens.studies.windows.maps import perturb_regions, region_judge, target_of
 
 METHODS = ("lrp_spf", "deep_taylor", "deep_taylor_bounded", "deconvnet", "guided_backprop", "lrp_epsilon")
 _ARCHITECTURES = ("single", "parallel", "quadruplet")

@@ -27,11 +27,11 @@ from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS, Run
 from gaitlens.evaluation.summary import Summary, as_json
+from gaitlens.report.result import StudyResult
 from gaitlens.report.study_pages import WORKS, render
 from gaitlens.studies import steps
-from gaitlens.studies.force_windows import ForceLearner, force_windows
 from gaitlens.studies.reproductions.shared import WINDOW_S, macro_f1
-from gaitlens.studies.result import StudyResult
+from gaitlens.studies.windows.examples import ForceLearner, force_windows
 
 NETWORKS, SHALLOW = ("single", "parallel", "quadruplet", "lstm"), ("sgd", "knn", "gpc")
 _GPC_WINDOWS = 1000  # its cost is cubic

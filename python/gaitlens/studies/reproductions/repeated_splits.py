@@ -18,12 +18,12 @@ from gaitlens.evaluation.runs import Run
 from gaitlens.evaluation.scores import Level
 from gaitlens.evaluation.summary import Summary, as_json, class_scores
 from gaitlens.report.document import Report
+from gaitlens.report.result import StudyResult
 from gaitlens.report.study_pages import WORKS, render
 from gaitlens.studies import steps
-from gaitlens.studies.force_findings import CovariateScores, covariates_alone
-from gaitlens.studies.force_windows import ForceLearner, force_windows
 from gaitlens.studies.reproductions.shared import WINDOW_S
-from gaitlens.studies.result import StudyResult
+from gaitlens.studies.windows.examples import ForceLearner, force_windows
+from gaitlens.studies.windows.findings import CovariateScores, covariates_alone
 
 _MEASURES = {"auc": "AUC", "binary_accuracy": "accuracy", "macro_f1": "macro F1"}
 

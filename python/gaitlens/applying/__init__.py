@@ -1,0 +1,1 @@
+"""A saved model on new recordings: explaining, adapting, and files for a rater."""

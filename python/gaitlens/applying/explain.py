@@ -1,0 +1,95 @@
+"""Applying a saved model to new recordings: `gaitlens explain`."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from gaitlens import relevance
+from gaitlens._helpers.arrays import Array, softmax
+from gaitlens._helpers.files import PathLike
+from gaitlens._helpers.progress import tracked
+from gaitlens._helpers.words import class_title
+from gaitlens.applying.pages import Pages
+from gaitlens.applying.segmenting import segment_recordings
+from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
+from gaitlens.evaluation.map_checks import settings_of
+from gaitlens.model import Model
+from gaitlens.report.result import StudyResult
+from gaitlens.viewing.cutting import Cut
+from gaitlens.viewing.pages import Applier
+from gaitlens.viewing.scenes import task_title
+from gaitlens.viewing.window_scenes import tasks_of
+
+
+def _prediction_table(model: Model, output: str, values: Array) -> pd.DataFrame:
+    classes = model.classes.get(output)
+    if not classes:
+        return pd.DataFrame(
+            {"predicted": values[:, 0]}
+            if values.shape[1] == 1
+            else {"predicted": values.argmax(axis=1)} | {f"output_{i}": column for i, column in enumerate(values.T)}
+        )
+    return pd.DataFrame(
+        {"predicted": np.array(classes)[values.argmax(axis=1)]}
+        | {f"p_{name}": column for name, column in zip(classes, softmax(values).T, strict=True)}
+    )
+
+
+def _means(model: Model, output: str, table: pd.DataFrame) -> dict[str, float]:
+    """Under the names that a reader knows."""
+    task = task_title(model, output)
+    if classes := model.classes.get(output):
+        return {
+            f"{class_title(task, name).replace('_', ' ')}, probability": table[f"p_{name}"].mean() for name in classes
+        }
+    if table.shape[1] == 1:
+        return {f"estimate of {task}": table["predicted"].mean()}
+    return {f"output {unit + 1}": table[f"output_{unit}"].mean() for unit in range(min(table.shape[1] - 1, 12))}
+
+
+def explain_recordings(
+    model_file: PathLike,
+    recordings: Sequence[PathLike],
+    *,
+    method: str = "lrp_epsilon",
+    reference: PathLike | None = None,
+    **reading: Any,
+) -> StudyResult:
+    """Predicts and explains every window or cycle of each recording. `reading` holds keywords for `gaitlens.read`.
+
+    The report has `gaitlens.view`'s page for up to 20 recordings; `reference` is a further one to compare them with.
+    Saving the result also writes relevance.npz, with an array "<number>/<task>" for each recording, numbered from 0.
+    A `FreezeSegmenter` finds and explains episodes, and adds episodes.csv, recordings.csv and an ELAN file for each.
+    """
+    applier = Applier(Path(model_file), method, reference, reading)
+    pages, model = Pages(applier, model_file, [Path(path) for path in recordings]), applier.model
+    if isinstance(applier.estimator, FreezeSegmenter):
+        return segment_recordings(pages)
+    tables, maps, rows = [], dict[str, Any](), []
+    for number, path in enumerate(tracked(pages.paths, "explaining")):
+        cut = cast(Cut, pages.add(number).prepared.cut)
+        rows.append(dict[str, Any]())
+        for task in tasks_of(model):
+            found = relevance.explain(model, cut.raw, method, output=task, ledger=False, **settings_of(method))
+            table = _prediction_table(model, task, found.output.reshape(len(found.output), -1))
+            place = {"task": task, "recording": str(path), "number": number, "start_s": cut.start_s}
+            tables.append(pd.concat([pd.DataFrame(place), table], axis=1))
+            maps[f"{number}/{task}"] = found.relevance
+            rows[-1] |= _means(model, task, table)
+            pages.notes += [
+                f"{path.name}: {len(found.empty_maps)} map(s) are all zeros: {reason}."
+                for reason in list(found.empty_maps.values())[:1]
+            ]
+
+    summary = f"{Path(model_file).name} was applied to {len(recordings)} recording(s)."
+    report = pages.finish(summary, pd.DataFrame(rows), "The mean over each recording.")
+    packed = io.BytesIO()
+    np.savez(packed, **maps)
+    predictions = pd.concat(tables, ignore_index=True)
+    return StudyResult(pages.metrics(), predictions, None, report, files={"relevance.npz": packed.getvalue()})

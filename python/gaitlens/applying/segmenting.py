@@ -1,0 +1,96 @@
+"""`gaitlens explain` with a segmenter: each recording's episodes, what drove them, and a file for a rater."""
+
+from __future__ import annotations
+
+import io
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.progress import tracked
+from gaitlens.applying import elan
+from gaitlens.applying.pages import Pages
+from gaitlens.estimators.freezing.episode_relevance import episode_maps
+from gaitlens.estimators.freezing.segmenter import Segmentation
+from gaitlens.evaluation.agreement import ESTIMATED
+from gaitlens.evaluation.map_checks import settings_of
+from gaitlens.report.result import StudyResult
+from gaitlens.studies.episodes.examples import STEP_S, predictions_at_moments
+from gaitlens.studies.freezing.examples import FROZEN
+from gaitlens.viewing.pages import Applied, Applier
+
+
+def _moments(found: Segmentation) -> pd.DataFrame:
+    rows = predictions_at_moments(found)
+    return rows.assign(start_s=np.round(rows["start_s"] / STEP_S) * STEP_S)
+
+
+def _maps(applier: Applier, applied: Applied) -> tuple[dict[str, Array], Array]:
+    """By name, the map from zero and the one against walking; and each episode's main channel, by the last of them."""
+    signal, found = applied.prepared.signal, cast(Segmentation, applied.found)
+    ways: dict[str, dict[str, Any]] = {FROZEN.name: {"method": applier.method, **settings_of(applier.method)}}
+    if walking := next(iter(applied.walking().values()), None):
+        ways[f"{FROZEN.name}/walking"] = {"method": None, "references": walking}
+    maps = {}
+    for name, options in ways.items():
+        own = episode_maps(applier.model, signal.values, found.spans, ledger=False, progress=False, **options)
+        maps[name] = own.explanation.relevance
+    return maps, np.array(signal.channels)[own.by_channel.argmax(axis=1)]
+
+
+def _outcomes(found: Segmentation) -> dict[str, float]:
+    return {
+        "duration_s": found.judged_s,
+        f"percent_time_frozen_{ESTIMATED}": found.percent_time_frozen,
+        f"episodes_{ESTIMATED}": len(found.spans),
+        "percent_time_doubtful": 100 * float(np.diff(found.doubtful_spans).sum()) / found.rate_hz / found.judged_s,
+    }
+
+
+def _elan_names(paths: Sequence[Path]) -> list[str]:
+    """Named like the recording, and numbered where two would clash."""
+    counts, names = Counter(path.stem.casefold() for path in paths), list[str]()
+    for number, path in enumerate(paths):
+        stem = path.stem
+        while counts[stem.casefold()] > (stem == path.stem):
+            stem = f"{number}_{stem}"
+        names.append(f"{stem}.eaf")
+    return names
+
+
+def segment_recordings(pages: Pages) -> StudyResult:
+    paths, moments, episodes, rows, maps, files = pages.paths, [], [], [], dict[str, Any](), {}
+    for number, (path, elan_name) in enumerate(zip(tracked(paths, "segmenting"), _elan_names(paths), strict=True)):
+        applied = pages.add(number)
+        found = cast(Segmentation, applied.found)
+        own_maps, main_channels = _maps(pages.applier, applied)
+        own, names = found.episodes.assign(main_channel=main_channels), {"recording": str(path), "subject": ""}
+        moments.append(pd.DataFrame({"task": FROZEN.name, "recording": str(path), "number": number, **_moments(found)}))
+        episodes.append(pd.DataFrame({**names, "source": ESTIMATED, **own}))
+        rows.append(names | _outcomes(found) | {"elan_file": elan_name})
+        maps |= {f"{number}/{name}": values for name, values in own_maps.items()}
+        files[elan_name] = elan.elan_bytes(own, found.in_seconds(found.doubtful_spans))
+
+    tables = {"episodes": pd.concat(episodes, ignore_index=True), "recordings": pd.DataFrame(rows)}
+    outcomes = tables["recordings"].drop(columns=["recording", "subject", "elan_file"])
+    percent = np.average(outcomes[f"percent_time_frozen_{ESTIMATED}"], weights=outcomes["duration_s"])
+    summary = (
+        f"{Path(pages.model_file).name} found {len(tables['episodes'])} episode(s) in {len(paths)} recording(s), "
+        f"and {percent:.1f}% of the time frozen."
+    )
+    remark = (
+        "These are a model's marks. To correct them, open a recording's .eaf file in ELAN, look first at the tier "
+        f"{elan.REVIEW_TIER}, and edit the tier {elan.EPISODES_TIER}."
+    )
+    titles = ["seconds judged", "% time frozen", "episodes", "% time to review"]
+    report = pages.finish(summary, outcomes.set_axis(titles, axis=1), "", [remark], digits=1)
+    packed = io.BytesIO()
+    np.savez_compressed(packed, **maps)
+    files["relevance.npz"] = packed.getvalue()
+    metrics = pages.metrics() | {"rule": pages.applier.estimator.rule_}
+    return StudyResult(metrics, pd.concat(moments, ignore_index=True), None, report, tables, files)

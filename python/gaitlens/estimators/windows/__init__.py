@@ -1,0 +1,1 @@
+"""Classes or a number from windows of any multichannel sensor."""

@@ -1,0 +1,310 @@
+"""Classes or a number from windows of force under the feet, or of any multichannel sensor."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.stats import zscore
+
+from gaitlens import _core, nn
+from gaitlens._helpers.arrays import Array, whole_number
+from gaitlens._helpers.words import class_name
+from gaitlens.estimators.base import (
+    NetworkClassifier,
+    NetworkEstimator,
+    NetworkRegressor,
+    balanced_weights,
+    conditioned,
+    group_codes,
+    on_its_device,
+    one_for_each,
+    require_finite,
+    scaling_step,
+)
+from gaitlens.estimators.folds import assign_folds
+from gaitlens.estimators.label_kinds import as_numbers, has_half_steps, reference_class
+from gaitlens.estimators.windows import insoles, robust
+from gaitlens.model import Model
+
+_PAPER_NETWORKS = {
+    "single": _core.force_single,
+    "parallel": _core.force_parallel,
+    "quadruplet": _core.force_quadruplet,
+    "lstm": _core.force_lstm,
+}
+ARCHITECTURES = ("robust", *_PAPER_NETWORKS)
+
+
+class _ForceNetwork(NetworkEstimator):
+    architecture: str
+    epochs: int | None
+    batch_size: int | None
+    learning_rate: float | None
+    patience: int
+    members: int
+    mirror_pairs: Sequence[tuple[int, int]] | None
+    body_weight: bool | None
+    progress: bool | None
+    # Pickles of release 0.1.0 lack these.
+    contact: bool | None = None
+    rotated: Sequence[Sequence[int]] = ()
+    sampling_rate_hz: float | None = None
+
+    def _given(self) -> dict[str, Any]:
+        settings = {"epochs": self.epochs, "batch_size": self.batch_size, "learning_rate": self.learning_rate}
+        return {name: value for name, value in settings.items() if value is not None}
+
+    def _conditioning(self, raw: Array) -> str:
+        if self.architecture != "robust":
+            return "standard"
+        if self.body_weight and self.contact:
+            raise ValueError("body_weight and contact are both True; the channels can be scaled in only one way")
+        if self.body_weight or self.contact:
+            return "contact" if self.contact else "body-weight"
+        if len(self.rotated) or self.body_weight is False:
+            return "standard"
+        return insoles.conditioning_for(raw, may_be_contact=self.contact is None)
+
+    def _training_data(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None) -> tuple[Array, Array, Array, str]:
+        """Windows, labels, people and their conditioning, without windows that cannot be scaled by body weight."""
+        if self.architecture not in ARCHITECTURES:
+            raise ValueError(f"architecture is {self.architecture!r}; choose one of {list(ARCHITECTURES)}")
+        raw = self._examples(X)
+        require_finite(raw)
+        labels = one_for_each(y, len(raw))
+        people = group_codes(groups, len(raw))
+        conditioning = self._conditioning(raw)
+        if conditioning != "body-weight" or (loaded := insoles.loads(raw) > 0).all():
+            return raw, labels, people, conditioning
+        if not loaded.any():
+            raise ValueError("no window carries a load, so none can be scaled by body weight; give body_weight=False")
+        warnings.warn(
+            f"{np.sum(~loaded)} window(s) without load are left out of training, first example {loaded.argmin()}",
+            stacklevel=4,
+        )
+        return raw[loaded], labels[loaded], group_codes(people[loaded], int(loaded.sum())), conditioning
+
+    def _recipe(self, raw: Array, conditioning: str) -> robust.Recipe:
+        if self.sampling_rate_hz is not None and not 0 < self.sampling_rate_hz < np.inf:
+            raise ValueError(f"sampling_rate_hz is {self.sampling_rate_hz}; give a rate above 0, or None")
+        channels = [channel for sensor in self.rotated for channel in sensor]
+        if any(len(sensor) % 3 for sensor in self.rotated) or len(set(channels) & set(range(raw.shape[2]))) != len(
+            channels
+        ):
+            raise ValueError(
+                f"rotated is {self.rotated}; give each sensor's channels in threes, from 0 to {raw.shape[2] - 1}"
+            )
+        pairs = insoles.known_pairs(raw) if self.mirror_pairs is None else self.mirror_pairs
+        return robust.Recipe(
+            whole_number(self.members, "members", 1),
+            insoles.twins_of(pairs, raw.shape[2]),
+            conditioning,
+            self.rotated,
+            self.sampling_rate_hz,
+            self._seed(),
+            self.progress,
+            **self._given(),
+        )
+
+    def _paper_model(self, raw: Array, targets: Array, people: Array, classes: int, balanced: bool = False) -> Model:
+        """`targets` are class codes, or z-scores if there are 0 `classes`."""
+        seed = self._seed()
+        network = nn.Network(_PAPER_NETWORKS[self.architecture](raw.shape[1:], classes or 1), seed=seed)
+        held_out = None
+        if self.patience:
+            held_out = assign_folds(people, targets if classes else targets > 0, 5, seed) == 0
+        training = slice(None) if held_out is None else ~held_out
+        steps = [scaling_step(raw[training])]
+        weights = balanced_weights(targets[training], classes).tolist() if balanced else []
+        defaults: dict[str, Any] = {"epochs": 40, "batch_size": 100, "learning_rate": 2e-3}
+        self.history_ = nn.train(
+            network,
+            conditioned(steps, raw[training]),
+            targets[training],
+            loss=nn.Loss(class_weights=weights) if classes else "squared_error",
+            patience=self.patience,
+            validation=None if held_out is None else (conditioned(steps, raw[held_out]), targets[held_out]),
+            seed=seed,
+            progress=self.progress,
+            schedule="cosine",
+            clip_norm=1.0 if self.architecture == "lstm" else 0.0,
+            **defaults | self._given(),
+        )
+        return Model(network, steps)
+
+
+class ForceClassifier(NetworkClassifier, _ForceNetwork):
+    """Classifies raw windows shaped (windows, frames, channels). Pass `groups`, the person of each window, to `fit`.
+
+    Parameters
+    ----------
+    architecture
+        "robust" is a small ensemble built for people it has not seen. "single", "parallel", "quadruplet" and "lstm"
+        are the models of Alharthi (2024), on standardised input.
+    epochs, batch_size, learning_rate
+        By default 40, 100 and 0.002 for the paper's models. A robust member draws at most 10,000 windows, in batches
+        of 64, at a rate of 0.01.
+    class_weight
+        For the paper's models: None, or "balanced" to make classes count equally.
+    patience
+        For the paper's models: if above 0, a fifth of the training people is held out, and training stops after this
+        many epochs without a better loss on them.
+    members
+        The size of the robust ensemble.
+    mirror_pairs
+        For the robust model: (left, right) channel numbers. The default finds gaitpdb's layout, and otherwise
+        assumes no pairs.
+    body_weight
+        For the robust model: whether channels are forces, to be scaled by body weight. The default looks at the data.
+    contact
+        For the robust model: whether channels are uncalibrated foot sensors, with an offset and gain of their own for
+        each person. Each then becomes soft foot contact. Give windows of about 12 s. The default looks at the data.
+    rotated
+        For the robust model: inertial sensors that may be worn at any orientation, each as its channel numbers in
+        threes. [[0, 1, 2, 3, 4, 5]] is one accelerometer with its gyroscope.
+    sampling_rate_hz
+        Sizes the robust model's filters in seconds. By default it takes the rate to be 100 Hz.
+    ordered
+        For the robust model: whether the classes are stages, which lend to their neighbours in training. Give True
+        for numbers, or the classes from low to high. By default, numbers are stages if one is not whole, such as 2.5.
+    random_state, progress, device
+        The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
+    """
+
+    ordered: bool | Sequence[Any] | None = None  # for pickles that lack it
+
+    def __init__(
+        self,
+        architecture: str = "robust",
+        *,
+        epochs: int | None = None,
+        batch_size: int | None = None,
+        learning_rate: float | None = None,
+        class_weight: str | None = None,
+        patience: int = 0,
+        members: int = 6,
+        mirror_pairs: Sequence[tuple[int, int]] | None = None,
+        body_weight: bool | None = None,
+        contact: bool | None = None,
+        rotated: Sequence[Sequence[int]] = (),
+        sampling_rate_hz: float | None = None,
+        ordered: bool | Sequence[Any] | None = None,
+        random_state: Any = None,
+        progress: bool | None = None,
+        device: str | None = None,
+    ) -> None:
+        self.architecture = architecture
+        self.epochs = epochs
+        self.batch_size = batch_size
+        self.learning_rate = learning_rate
+        self.class_weight = class_weight
+        self.patience = patience
+        self.members = members
+        self.mirror_pairs = mirror_pairs
+        self.body_weight = body_weight
+        self.contact = contact
+        self.rotated = rotated
+        self.sampling_rate_hz = sampling_rate_hz
+        self.ordered = ordered
+        self.random_state = random_state
+        self.progress = progress
+        self.device = device
+
+    @on_its_device
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> ForceClassifier:
+        if self.class_weight not in (None, "balanced"):
+            raise ValueError(f"class_weight is {self.class_weight!r}; give None or 'balanced'")
+        raw, labels, people, conditioning = self._training_data(X, y, groups)
+        classes, codes = self._encode(labels, len(raw))
+        if self.architecture == "robust":
+            stages, controls = self._stages([class_name(label) for label in classes.tolist()])
+            model = robust.fit_classes(raw, codes, people, stages, controls, self._recipe(raw, conditioning))
+        else:
+            model = self._paper_model(raw, codes, people, len(classes), self.class_weight == "balanced")
+        self._keep_classifier(model, raw, classes)
+        self._keep_controls(raw, codes, people)
+        return self
+
+    def _stages(self, names: list[str]) -> tuple[list[int], int | None]:
+        """The positions of the stages from low to high, and that of the controls if they come below them."""
+        numbers = as_numbers(names)
+        if self.ordered is None or isinstance(self.ordered, bool | np.bool_):
+            if self.ordered and np.isnan(numbers).any():
+                raise ValueError(f"the classes {names} have no order of their own; list them in `ordered`")
+            is_ordered = has_half_steps(numbers) if self.ordered is None else self.ordered
+            order = np.argsort(numbers).tolist() if is_ordered else []
+        else:
+            given = [class_name(label) for label in self.ordered]
+            if unknown := [name for name in names if name not in given]:
+                raise ValueError(f"ordered is {given}, but y also has the class {unknown[0]!r}; add it in its place")
+            order = sorted(range(len(names)), key=lambda position: given.index(names[position]))
+        if len(order) < 3:
+            return [], None
+        return (order[1:], order[0]) if names[order[0]] == reference_class(names) else (order, None)
+
+    def predict_people(self, X: ArrayLike, groups: ArrayLike) -> pd.DataFrame:
+        """Class probabilities for each person, from all their windows.
+
+        The robust model calibrates them on training people that each member left out, if it had three members, two
+        people for each, and two in every class. Otherwise they are the mean of the windows'.
+        """
+        logits = self._forward(X)
+        group_codes(groups, len(logits))
+        stored = self.model_.details.get("calibration")
+        calibration = (stored["gain"], stored["offsets"]) if stored else None
+        people = pd.DataFrame(logits).groupby(np.asarray(groups))
+        rows = [_core.person_probabilities(own.to_numpy(), calibration) for _, own in people]
+        return pd.DataFrame(rows, people.size().index, self.classes_)
+
+
+class ForceRegressor(NetworkRegressor, _ForceNetwork):
+    """Estimates a number, such as a clinical score, from raw windows. Its parameters are as in `ForceClassifier`."""
+
+    def __init__(
+        self,
+        architecture: str = "robust",
+        *,
+        epochs: int | None = None,
+        batch_size: int | None = None,
+        learning_rate: float | None = None,
+        patience: int = 0,
+        members: int = 6,
+        mirror_pairs: Sequence[tuple[int, int]] | None = None,
+        body_weight: bool | None = None,
+        contact: bool | None = None,
+        rotated: Sequence[Sequence[int]] = (),
+        sampling_rate_hz: float | None = None,
+        random_state: Any = None,
+        progress: bool | None = None,
+        device: str | None = None,
+    ) -> None:
+        self.architecture = architecture
+        self.epochs = epochs
+        self.batch_size = batch_size
+        self.learning_rate = learning_rate
+        self.patience = patience
+        self.members = members
+        self.mirror_pairs = mirror_pairs
+        self.body_weight = body_weight
+        self.contact = contact
+        self.rotated = rotated
+        self.sampling_rate_hz = sampling_rate_hz
+        self.random_state = random_state
+        self.progress = progress
+        self.device = device
+
+    @on_its_device
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> ForceRegressor:
+        raw, labels, people, conditioning = self._training_data(X, y, groups)
+        values = self._numbers(labels, len(raw))
+        if self.architecture == "robust":
+            model = robust.fit_numbers(raw, zscore(values), people, self._recipe(raw, conditioning))
+        else:
+            model = self._paper_model(raw, zscore(values), people, 0)
+        self._keep_regressor(model, raw, values, people)
+        return self

@@ -1,0 +1,1 @@
+"""The cycles study: Filtjens et al. (2021)."""

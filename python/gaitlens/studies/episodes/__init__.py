@@ -1,0 +1,1 @@
+"""The episodes study: freezing in whole recordings, as a clinic scores it."""

@@ -1,0 +1,1 @@
+"""The freezing study: a monitor that warns of freezes."""

@@ -1,0 +1,1 @@
+"""The skeleton study: Kwon et al. (2023)."""
