@@ -22,8 +22,8 @@ endif()
 if(NOT MSVC)
   # Time is spent in the kernels and the signal code. The rest is optimised less, which halves its build.
   target_compile_options(_core PRIVATE -O2)
-  set_source_files_properties(float32.cpp PROPERTIES COMPILE_OPTIONS "-O1;-ftree-vectorize")
-  set_source_files_properties(float64.cpp models.cpp module.cpp PROPERTIES COMPILE_OPTIONS -Og)
+  set_source_files_properties(float32.cpp models.cpp PROPERTIES COMPILE_OPTIONS "-O1;-ftree-vectorize")
+  set_source_files_properties(float64.cpp module.cpp PROPERTIES COMPILE_OPTIONS -Og)
 endif()
 
 install(TARGETS _core DESTINATION gaitlens)

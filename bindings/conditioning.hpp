@@ -15,11 +15,14 @@ inline py::array from_spans(const std::vector<signal::Span>& spans) {
     return to_numpy(std::move(table));
 }
 
+inline ConditioningStep to_step(const py::handle& plain) {
+    return {py::cast<std::string>(plain["op"]), to_attributes(plain["attributes"])};
+}
+
 /// From the list that the model file stores.
 inline Conditioning to_conditioning(const py::list& plain) {
     std::vector<ConditioningStep> steps;
-    for (const py::handle step : plain)
-        steps.push_back({py::cast<std::string>(step["op"]), to_attributes(step["attributes"])});
+    for (const py::handle step : plain) steps.push_back(to_step(step));
     return Conditioning(std::move(steps));
 }
 

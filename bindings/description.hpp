@@ -28,13 +28,17 @@ inline py::object from_attribute(const Attribute& attribute) {
     return numbers.size() == 1 ? py::object(numbers[0]) : py::object(numbers);
 }
 
+inline py::dict from_attributes(const Attributes& attributes) {
+    const py::dict plain;
+    for (const auto& [key, value] : attributes) plain[py::str(key)] = from_attribute(value);
+    return plain;
+}
+
 inline py::dict from_description(const Description& description) {
     py::list nodes;
     for (const NodeSpec& spec : description.nodes) {
-        const py::dict attributes;
-        for (const auto& [key, value] : spec.attributes) attributes[py::str(key)] = from_attribute(value);
         const py::dict node("name"_a = spec.name, "op"_a = spec.op, "inputs"_a = spec.inputs,
-                            "attributes"_a = attributes);
+                            "attributes"_a = from_attributes(spec.attributes));
         if (!spec.shares.empty()) node["shares"] = spec.shares;
         nodes.append(node);
     }

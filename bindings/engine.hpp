@@ -1,5 +1,6 @@
 #pragma once
 
+#include "ensembles.hpp"
 #include "monitor.hpp"
 #include "network.hpp"
 #include "relevance.hpp"
@@ -14,7 +15,9 @@ template <class T> void bind_engine(py::module_& module, const char* name) {
     bind_network(network);
     bind_training(network);
     bind_relevance(network);
+    bind_flat_form(network);
     if constexpr (std::is_same_v<T, float>) {
+        bind_ensembles<T>(module);
         bind_monitor(network);
         bind_segmenter(network);
     }

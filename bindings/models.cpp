@@ -1,13 +1,10 @@
-#include "conditioning.hpp"
-#include "description.hpp"
+#include "parts.hpp"
 
-#include <gaitlens/models/calibration.hpp>
 #include <gaitlens/models/cycles.hpp>
-#include <gaitlens/models/ensemble.hpp>
+#include <gaitlens/models/episode_tuning.hpp>
 #include <gaitlens/models/force.hpp>
 #include <gaitlens/models/members.hpp>
-#include <gaitlens/signal/gait_cycles.hpp>
-#include <gaitlens/signal/usable_windows.hpp>
+#include <gaitlens/train/folds.hpp>
 
 namespace gaitlens::bindings {
 namespace {
@@ -65,10 +62,34 @@ void bind_members(py::module_& module) {
         return models::skeleton_member(shape, Tensor<double>(view(adjacency)), to_tasks(tasks),
                                        {averaged, width, blocks, dropout}, seed);
     });
-    module.def("ensemble", &models::ensemble<float>);
+    module.def("folds_of_people",
+               [](const Shape& people, const Shape& classes, Index folds, const std::vector<Index>& order) {
+                   return to_numpy(folds_of_people(people, classes, folds, order));
+               });
 }
 
-void bind_applying(py::module_& module) {
+void bind_inputs(py::module_& module) {
+    module.def("check_parts", [](const py::tuple& parts) {
+        to_input(parts[0]);
+        to_conditioning(parts[1]);
+        for (const auto entry : py::cast<py::dict>(parts[2])) detail::read_decoder(to_step(entry.second), {});
+    });
+    module.def("cut", [](const py::dict& plain, const Array<double>& recording, const py::object& given_times) {
+        const inputs::Any input = to_input(plain);
+        const std::vector<double> times = to_vector<double>(given_times);
+        inputs::Cut cut = released([&] {
+            if (const auto* clips = std::get_if<inputs::Clips>(&input)) return clips->cut(view(recording), times);
+            return std::get<inputs::Windows>(input).cut(view(recording), times);
+        });
+        return py::make_tuple(to_numpy(std::move(cut.examples)), to_numpy(cut.starts), to_numpy(cut.unloaded));
+    });
+    module.def("prefiltered", [](const py::dict& plain, const Array<double>& recording) {
+        const auto input = std::get<inputs::Windows>(to_input(plain));
+        return to_numpy(released([&] { return input.filtered(view(recording)); }));
+    });
+    module.def("covering_frames", [](const Array<double>& clip, Index length, const Shape& hips) {
+        return to_numpy(inputs::Clips{length, 0, hips}.covering_frames(view(clip)));
+    });
     module.attr("STRIDE_RANGE_S") = py::make_tuple(signal::shortest_stride_s, signal::longest_stride_s);
     module.def("gait_cycles", [](const Array<double>& angles, const std::vector<Index>& strikes, double rate_hz) {
         signal::Cycles cycles = signal::gait_cycles(view(angles), strikes, rate_hz);
@@ -76,17 +97,33 @@ void bind_applying(py::module_& module) {
     });
     module.def("lengthened_frames",
                [](Index length, Index least) { return to_numpy(signal::lengthened_frames(length, least)); });
-    module.def("covering_frames",
-               [](Index length, Index frames) { return to_numpy(signal::covering_frames(length, frames)); });
-    module.def("shows_joints", [](const Array<float>& clip, const std::vector<Index>& joints) {
-        return signal::shows_joints(view(clip), joints);
+    module.def("carry_a_load", &signal::carry_a_load);
+}
+
+void bind_decoders(py::module_& module) {
+    module.def("person_probabilities", [](const py::dict& plain, const Array<double>& logits) {
+        return std::get<decoders::Classes>(detail::read_decoder(to_step(plain), {})).person(view(logits));
     });
-    module.def("starts_half_shown", &signal::starts_half_shown).def("carry_a_load", &signal::carry_a_load);
-    module.def("person_probabilities",
-               [](const Array<double>& logits, const std::optional<std::pair<double, std::vector<double>>>& fitted) {
-                   return person_probabilities(
-                       view(logits), fitted ? std::optional(Calibration{fitted->first, fitted->second}) : std::nullopt);
-               });
+    module.def("cue_of", [](const Array<double>& scores, double on, double off) {
+        py::array_t<bool> cues(scores.size());
+        bool* const cue = cues.mutable_data();
+        for (Index i = 0; i < scores.size(); ++i)
+            cue[i] = decoders::Hysteresis{on, off}.next(i > 0 && cue[i - 1], scores.data()[i]);
+        return cues;
+    });
+    module.def("level_within_budget", [](const std::vector<std::vector<double>>& streams,
+                                         const std::vector<bool>& frozen, double hop_s, double percent) {
+        return from_attributes(decoders::Cue::level_within_budget(streams, frozen, hop_s, percent).attributes());
+    });
+    module.def("matched_episodes", &detail::matched_episodes);
+    module.def("best_rule", [](const std::vector<Array<float>>& masks, const std::vector<Array<float>>& probabilities,
+                               double rate_hz, const std::array<double, 3>& usual, double caution) {
+        const detail::RatedProbabilities rated(views(masks), views(probabilities), rate_hz);
+        const auto [rule, objective] = released([&] {
+            return rated.best_rule({usual[0], usual[1], usual[2]}, caution);
+        });
+        return py::make_tuple(py::make_tuple(rule.threshold, rule.shortest_gap_s, rule.shortest_s), objective);
+    });
 }
 
 } // namespace
@@ -94,7 +131,8 @@ void bind_applying(py::module_& module) {
 void bind_models(py::module_& module) {
     bind_papers(module);
     bind_members(module);
-    bind_applying(module);
+    bind_inputs(module);
+    bind_decoders(module);
 }
 
 } // namespace gaitlens::bindings

@@ -27,7 +27,6 @@ void bind_all(py::module_& module) {
         }
     });
     module.def("set_num_threads", &set_num_threads).def("get_num_threads", &get_num_threads);
-    module.def("work_alone", [](bool alone) { detail::works_alone() = alone; });
     module.def("copy_of", &copy_of);
     module.def("instruction_set", &instruction_set).def("instruction_sets", &instruction_sets);
     module.def("check_device", [](const std::string& name) { device_named<float>(name)(); });

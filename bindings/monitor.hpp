@@ -1,6 +1,6 @@
 #pragma once
 
-#include "conditioning.hpp"
+#include "parts.hpp"
 
 #include <gaitlens/models/monitor.hpp>
 
@@ -17,8 +17,8 @@ inline void append_decision(const std::optional<Decision>& decision, std::vector
 template <class T> void bind_monitor(py::class_<Network<T>>& network) {
     py::class_<Monitor<T>>(network, "Monitor")
         .def(py::init(
-            [](const Network<T>& source, const py::list& steps, double cue_on, double cue_off, Index longest_gap) {
-                return new Monitor<T>({source, to_conditioning(steps)}, {cue_on, cue_off, longest_gap});
+            [](const Network<T>& source, const py::tuple& parts, double cue_on, double cue_off, Index longest_gap) {
+                return new Monitor<T>(to_model(source, parts), {cue_on, cue_off, longest_gap});
             }))
         .def("push",
              [](Monitor<T>& self, const Array<double>& array) {

@@ -1,16 +1,33 @@
 #pragma once
 
-#include "conditioning.hpp"
+#include "parts.hpp"
 
 #include <gaitlens/models/segmenter.hpp>
 
 namespace gaitlens::bindings {
 
+/// For each: its span's number, its share, its first frame, its values, the explained frames, and their values.
+template <class T>
+py::list pieces_of(const Segmenter<T>& segmenter, const Array<float>& recording,
+                   const std::vector<std::pair<Index, Index>>& ends) {
+    std::vector<signal::Span> spans(ends.size());
+    for (std::size_t i = 0; i < ends.size(); ++i) spans[i] = {ends[i].first, ends[i].second};
+    py::list pieces;
+    for (auto& piece : released([&] { return segmenter.pieces(view(recording), spans); })) {
+        const auto [start, end] = piece.explained;
+        const py::array values = to_numpy(std::move(piece.values));
+        const py::slice explained(start * segmenter.stride(), end * segmenter.stride(), 1);
+        pieces.append(py::make_tuple(piece.span, piece.share, piece.first_frame, values, py::make_tuple(start, end),
+                                     values[explained]));
+    }
+    return pieces;
+}
+
 template <class T> void bind_segmenter(py::class_<Network<T>>& network) {
     py::class_<Segmenter<T>>(network, "Segmenter")
-        .def(py::init([](const Network<T>& source, const py::list& steps) {
-            return new Segmenter<T>({source, to_conditioning(steps)});
-        }))
+        .def(py::init(
+            [](const Network<T>& source, const py::tuple& parts) { return new Segmenter<T>(to_model(source, parts)); }))
+        .def("pieces", &pieces_of<T>)
         .def("segment", [](const Segmenter<T>& self, const Array<float>& recording) {
             const Segmentation found = released([&] { return self.segment(view(recording)); });
             return py::make_tuple(to_numpy(found.probabilities), from_spans(found.episodes), found.floor);

@@ -93,15 +93,10 @@ void bind_episodes(py::module_& module, py::class_<Conditioning>& conditioning) 
     });
     module.def("running_rms",
                [](const Array<float>& x, Index reach) { return to_numpy(signal::running_rms(view(x), reach)); });
-    conditioning.def("levelled", [](const Conditioning& self, const Array<double>& logits) {
-        RiskLevel level = self.risk_level();
-        std::vector<double> values(logits.data(), logits.data() + logits.size());
-        for (double& value : values) value = level.next(value);
-        return to_numpy(values);
-    });
-    conditioning.def("stretches", [](const Conditioning& self, const Array<float>& recording) {
+    conditioning.def("stretches", [](const Conditioning& self, const Array<float>& recording, Index averaged) {
+        if (averaged < 1) detail::fail("averaged is ", averaged, "; give 1 or more");
         py::list found;
-        for (Stretch<float>& stretch : released([&] { return self.stretches<float>(view(recording)); }))
+        for (Stretch<float>& stretch : released([&] { return self.stretches<float>(view(recording), {averaged}); }))
             found.append(py::make_tuple(stretch.span.start, stretch.span.end, to_numpy(std::move(stretch.values))));
         return found;
     });
@@ -109,11 +104,11 @@ void bind_episodes(py::module_& module, py::class_<Conditioning>& conditioning) 
 
 /// Overloads for float and double; an array that is neither goes to the first one bound.
 template <class T> void bind_for_scalar(py::module_& module, py::class_<Conditioning>& conditioning) {
-    module.def("window_starts",
-               [](const Array<T>& x, Index length, Index stride, const py::object& times, double longest_step) {
-                   return to_numpy(signal::window_starts(
-                       signal::unbroken_spans(view(x), to_vector<double>(times), longest_step), length, stride));
-               });
+    module.def("window_starts", [](const Array<T>& x, Index length, Index stride, const py::object& given) {
+        const std::vector<double> times = to_vector<double>(given);
+        const auto spans = signal::unbroken_spans(view(x), times, signal::longest_step(times));
+        return to_numpy(signal::window_starts(spans, length, stride));
+    });
     module.def("fit_scaling", [](const Array<T>& x, bool to_range) {
         const signal::Scaling scaling =
             released([&] { return to_range ? signal::fit_range(view(x)) : signal::fit_standardisation(view(x)); });
@@ -130,9 +125,7 @@ void bind_signal(py::module_& module) {
     bind_filters(module);
     bind_gait(module);
     py::class_<Conditioning> conditioning(module, "Conditioning");
-    conditioning.def(py::init(&to_conditioning)).def("prefiltered", [](const Conditioning& self, Doubles x) {
-        return computed([&] { return self.prefiltered(view(x)); });
-    });
+    conditioning.def(py::init(&to_conditioning)).def("load_channels", &Conditioning::load_channels);
     bind_episodes(module, conditioning);
     bind_for_scalar<double>(module, conditioning);
     bind_for_scalar<float>(module, conditioning);

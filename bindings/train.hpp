@@ -66,7 +66,7 @@ inline py::dict from_report(const EpochReport& report) {
 
 template <class T> void bind_training(py::class_<Network<T>>& network) {
     network.def("trained", [](Network<T> copy, const py::tuple& data, const py::object& validation,
-                              const py::dict& given, const py::function& on_epoch, const py::function& on_progress) {
+                              const py::dict& given, const py::function& on_epoch) {
         const HeldDataset<T> training(data);
         const auto held_out = validation.is_none() ? nullptr : std::make_unique<HeldDataset<T>>(validation);
         TrainOptions options = to_train_options(given);
@@ -74,8 +74,8 @@ template <class T> void bind_training(py::class_<Network<T>>& network) {
             const py::gil_scoped_acquire gil;
             return py::cast<bool>(on_epoch(from_report(report)));
         };
-        const History history = released(
-            [&] { return train(copy, training.data, options, held_out ? &held_out->data : nullptr); }, on_progress);
+        const History history =
+            released([&] { return train(copy, training.data, options, held_out ? &held_out->data : nullptr); });
         return py::make_tuple(std::move(copy), history.best_epoch);
     });
 

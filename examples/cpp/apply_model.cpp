@@ -17,7 +17,7 @@
 using namespace gaitlens;
 
 struct Job {
-    Model<float> model;
+    TypedModel<float> model;
     Tensor<double> recording;
     std::vector<std::string> more;
 };
@@ -27,7 +27,7 @@ template <class Values> void print(const Values& values, char end = '\n') {
     std::cout << end;
 }
 
-void explain_each(const Model<float>& model, const Windows<float>& cut) {
+void explain_each(const TypedModel<float>& model, const Windows<float>& cut) {
     const Explanation<float> e = explain(model.network, {cut.examples}, {.method = "lrp_spf"});
     for (Index i = 0; i < e.output.shape[0]; ++i) {
         print(std::span(e.output.row(i), e.output.row(i + 1)), ' ');
@@ -83,9 +83,11 @@ int main(int argc, char** argv) try {
         {"monitor", monitor_stream},  {"segment", list_episodes}, {"freezes", explain_episodes}};
     if (arguments.size() < 3 || !commands.contains(arguments[0]))
         throw Error("usage: apply_model explain|person|cycles|clip|monitor|segment|freezes MODEL RECORDING");
-    const Model<float> model = load(arguments[1]);
+    const TypedModel<float> model = load_typed(arguments[1]);
     std::cout.precision(9);
-    commands.at(arguments[0])({model, read_table(arguments[2], model), {arguments.begin() + 3, arguments.end()}});
+    const Graph<float>& graph = model.network.graph();
+    const Tensor<double> recording = read_table(arguments[2], graph[graph.inputs()[0]].info().output);
+    commands.at(arguments[0])({model, recording, {arguments.begin() + 3, arguments.end()}});
 } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';
     return 1;

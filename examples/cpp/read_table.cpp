@@ -3,10 +3,9 @@
 #include <cstdlib>
 #include <fstream>
 
-gaitlens::Tensor<double> read_table(const std::string& path, const gaitlens::Model<float>& model) {
-    const auto& graph = model.network.graph();
+gaitlens::Tensor<double> read_table(const std::string& path, const gaitlens::Shape& example) {
     gaitlens::Tensor<double> table;
-    table.shape = graph[graph.inputs()[0]].info().output;
+    table.shape = example;
     std::ifstream file(path);
     for (std::string word; file >> word;) {
         char* end = nullptr;

@@ -13,6 +13,7 @@
 #include <gaitlens/models/monitor.hpp>
 #include <gaitlens/models/segmenter.hpp>
 #include <gaitlens/models/skeleton.hpp>
+#include <gaitlens/models/train_windows.hpp>
 #include <gaitlens/network/any_length.hpp>
 #include <gaitlens/network/nn.hpp>
 #include <gaitlens/relevance/cluster_test.hpp>

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
     from gaitlens.estimators.loading import load
     from gaitlens.estimators.skeleton.scorer import SkeletonScorer
-    from gaitlens.estimators.windows.networks import ForceClassifier, ForceRegressor
+    from gaitlens.estimators.windows.networks import ForceClassifier, ForceRegressor, WindowClassifier, WindowRegressor
     from gaitlens.model import Model
     from gaitlens.onnx_import import from_onnx, from_torch
     from gaitlens.readers import read
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from gaitlens.recordings.gait import gait_parameters
     from gaitlens.recordings.recording import Recording
     from gaitlens.relevance import Explanation, explain, perturbation_analysis
+    from gaitlens.studies.any_model import evaluate
     from gaitlens.viewing import view
 
 # Imported on first use: pandas, scikit-learn and Matplotlib take seconds to load.
@@ -48,6 +49,9 @@ _HOMES = {
     "Monitor": "estimators.freezing.monitor",
     "Recording": "recordings.recording",
     "SkeletonScorer": "estimators.skeleton.scorer",
+    "WindowClassifier": "estimators.windows.networks",
+    "WindowRegressor": "estimators.windows.networks",
+    "evaluate": "studies.any_model",
     "explain": "relevance",
     "from_onnx": "onnx_import",
     "from_torch": "onnx_import",
@@ -70,9 +74,12 @@ __all__ = [
     "Monitor",
     "Recording",
     "SkeletonScorer",
+    "WindowClassifier",
+    "WindowRegressor",
     "cycles",
     "datasets",
     "device",
+    "evaluate",
     "evaluation",
     "explain",
     "from_onnx",

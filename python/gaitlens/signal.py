@@ -136,8 +136,7 @@ def window_starts(x: ArrayLike, length: int, stride: int | None = None, *, times
     None crosses a frame with a missing value, or a step in `times_s` of more than 1.5 times the usual one.
     """
     times = np.empty(0) if times_s is None else real_array(times_s, "times_s")
-    longest_step = 1.5 * float(np.median(np.diff(times))) if times.size > 1 else 0.0
-    return _core.window_starts(_series(x), length, length if stride is None else stride, times, longest_step)
+    return _core.window_starts(_series(x), length, length if stride is None else stride, times)
 
 
 def windows(

@@ -46,7 +46,7 @@ TEST_CASE("Damaged files are refused", "[io]") {
     };
     CHECK_ERROR(from_bytes(changed("[4,3]", "[40000,30000]")), "bytes that are not there");
     CHECK_ERROR(from_bytes(changed("units\\\":3", "units\\\":200000000")), "must be shaped");
-    CHECK_ERROR(from_bytes(changed("version\":\"1", "version\":\"2")), "upgrade gaitlens");
+    CHECK_ERROR(from_bytes(changed("version\":\"2", "version\":\"3")), "upgrade gaitlens");
     CHECK_ERROR(from_bytes(changed("\"gaitlens\"", "\"pt\"")), "not a gaitlens model");
     CHECK_ERROR(from_bytes(changed("\"[]\"", "\"" + std::string(100000, '[') + "\"")), "nested");
 }

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 import gaitlens as gl
+from gaitlens.studies.pipeline import describe_input
 
 HOSTILE = "</script><b>x"
 
@@ -29,7 +30,7 @@ def insoles():
     x, index = cohort.windows(250)
     labels = index["label:severity"].replace({"3": HOSTILE, "0": "control"}).to_numpy(dtype=str)
     model = gl.ForceClassifier(members=1, sampling_rate_hz=100, random_state=0).fit(x, labels, index["subject"])
-    gl.studies.steps.describe_input(model, cohort, 250)
+    describe_input(model.model_, cohort)
     unseen = next(own for own in gl.datasets.simulate_force(1, 120, seed=1).trials if own.labels["severity"] == "3")
     return model, unseen.signal
 

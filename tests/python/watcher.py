@@ -3,26 +3,30 @@
 from collections import defaultdict
 
 import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 import gaitlens as gl
 from gaitlens import _core, nn
 from gaitlens.estimators import body_axes
-from gaitlens.estimators.freezing import classifier as freeze_classifier
-from gaitlens.estimators.skeleton import ensemble as skeleton_ensemble
-from gaitlens.estimators.windows import robust
+from gaitlens.estimators.freezing import classifier, conditioning, fitting
+from gaitlens.estimators.skeleton import ensemble
 from gaitlens.evaluation import runner
+from gaitlens.studies.episodes.learners import SegmenterLearner, WithEpisodes
 
-ESTIMATORS = (gl.ForceClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.SkeletonScorer)
+ESTIMATORS = (gl.WindowClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.FreezeSegmenter, gl.SkeletonScorer)
 INNER_STEPS = (
     (nn, "train"),
+    (_core, "train_ensemble"),
+    (_core, "train_on_windows"),  # with its scaling and calibration
     (_core, "fit_scaling"),
-    (freeze_classifier, "compression_steps"),
-    (freeze_classifier, "risk_step"),
-    (robust, "_calibration"),
+    (_core, "level_within_budget"),
+    (classifier, "compression_steps"),
+    (conditioning, "compression_steps"),
+    (fitting, "best_rule"),
     (body_axes, "body_conditioning"),
-    (skeleton_ensemble, "conformal_widths"),
+    (ensemble, "conformal_widths"),
     (StandardScaler, "fit"),
 )
 
@@ -41,7 +45,7 @@ class Watcher:
         self._owners, self._depth = {}, 0
         self._seen = set()
         self._wrap(patch, runner, "_work", self._job)
-        for kind in (*ESTIMATORS, Pipeline):
+        for kind in (*ESTIMATORS, Pipeline, HistGradientBoostingClassifier):
             self._wrap(patch, kind, "fit", self._fit)
         for owner, name in INNER_STEPS:
             self._wrap(patch, owner, name, self._inner_step)
@@ -53,7 +57,12 @@ class Watcher:
 
     def _job(self, work, x, job, threads):
         run, owners = job.run, defaultdict(set)
-        for key, subject in zip(keys(x), run.examples.subjects, strict=True):
+        values, subjects = x, run.examples.subjects
+        if isinstance(run.learner, SegmenterLearner):  # it learns from whole recordings
+            values, subjects = zip(*((trial.signal, trial.subject) for trial in run.learner.trials), strict=True)
+        elif isinstance(run.learner, WithEpisodes):  # its first column numbers the stretches
+            values = x[:, 1:]
+        for key, subject in zip(keys(values), subjects, strict=True):
             owners[key].add(subject)
         self._owners, self._seen = owners, set()
         finished = work(x, job, threads)

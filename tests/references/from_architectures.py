@@ -11,7 +11,6 @@ from unittest import mock
 
 import architectures
 import numpy as np
-import onnx
 import pytest
 import torch
 from captum.attr import IntegratedGradients
@@ -21,6 +20,7 @@ from zennit.composites import LayerMapComposite
 from zennit.rules import Gamma, Norm, Pass
 
 import gaitlens as gl
+import onnx
 
 
 def exported(model, x, dynamo):

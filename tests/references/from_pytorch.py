@@ -6,13 +6,13 @@ from pathlib import Path
 
 import networks
 import numpy as np
-import onnx
 import torch
 from captum.attr import IntegratedGradients, Occlusion
 from torch import nn
 from zennit import canonizers, composites, layer, rules, types
 
 import gaitlens as gl
+import onnx
 
 HERE = Path(__file__).parent
 sys.path.append(str(HERE.parents[1] / "benchmarks"))

@@ -6,7 +6,8 @@
 #ifdef GAITLENS_COMPILED // the library has them, which spares the JSON parser
 namespace gaitlens::detail {
 template <class T> Model<T> read_model(std::string_view bytes, bool verifies);
-template <class T> std::string write_model(const Model<T>& model);
+template <class T> TypedModel<T> read_typed_model(std::string_view bytes, bool verifies);
+template <class T> std::string write_model(const TypedModel<T>& model);
 } // namespace gaitlens::detail
 #else
 #include <gaitlens/io/model_format.hpp>
@@ -24,21 +25,38 @@ template <class T = float> Model<T> from_bytes(std::string_view bytes, const Loa
     return detail::read_model<T>(bytes, options.verify);
 }
 
-template <class T> std::string to_bytes(const Model<T>& model) { return detail::write_model(model); }
+template <class T> std::string to_bytes(const TypedModel<T>& model) { return detail::write_model(model); }
+template <class T> std::string to_bytes(const Model<T>& model) { return to_bytes(model.typed()); }
 
-template <class T = float> Model<T> load(const std::filesystem::path& path, const LoadOptions& options = {}) {
-    const std::string bytes = detail::read_file(path);
+namespace detail {
+
+template <class Read> auto read_from(const std::filesystem::path& path, const Read& read, bool verifies) {
+    const std::string bytes = read_file(path);
     try {
-        return from_bytes<T>(bytes, options);
+        return read(bytes, verifies);
     } catch (const Error& error) {
-        detail::fail(path.string(), ": ", error.what());
+        fail(path.string(), ": ", error.what());
     }
 }
 
+} // namespace detail
+
+/// Opens a file of any version.
+template <class T = float>
+TypedModel<T> load_typed(const std::filesystem::path& path, const LoadOptions& options = {}) {
+    return detail::read_from(path, detail::read_typed_model<T>, options.verify);
+}
+
+/// The same, in the flat form.
+template <class T = float> Model<T> load(const std::filesystem::path& path, const LoadOptions& options = {}) {
+    return detail::read_from(path, detail::read_model<T>, options.verify);
+}
+
 /// Atomic: the file is either the earlier one or the whole new one.
-template <class T> void save(const Model<T>& model, const std::filesystem::path& path) {
+template <class T> void save(const TypedModel<T>& model, const std::filesystem::path& path) {
     detail::write_atomically(path, to_bytes(model));
 }
+template <class T> void save(const Model<T>& model, const std::filesystem::path& path) { save(model.typed(), path); }
 template <class T> void save(const Network<T>& network, const std::filesystem::path& path) {
     save(Model<T>{network}, path);
 }

@@ -7,7 +7,7 @@
 /// A model as the bytes of its file, and back. docs/model-file.md describes them.
 namespace gaitlens::detail {
 
-inline constexpr const char* model_format_version = "1";
+inline constexpr const char* model_format_version = "2";
 
 inline const Json::array_t& items_of(const Json& list) { return list.get_ref<const Json::array_t&>(); }
 
@@ -56,7 +56,7 @@ template <class Owner> Json write_step(const Owner& owner) {
 
 inline constexpr std::array<std::string_view, 4> kinds_of_example{"", "windows", "cycles", "clips"};
 
-/// Files of release 0.1.0 tell by their estimator's name.
+/// For format 1. Its earliest files tell by their estimator's name.
 inline Examples read_examples(const Json& details) {
     const auto word = [&](const char* key) {
         return details.contains(key) && details.at(key).is_string() ? details.at(key).get<std::string>() : "";
@@ -85,55 +85,116 @@ inline TestCase read_test_case(const Json& plain) {
     return found;
 }
 
-template <class T> Json write_details(const Model<T>& model) {
-    Json details = parse_json(model.details);
-    if (model.examples != Examples::unknown && model.examples != read_examples(details))
-        details["examples"] = kinds_of_example[static_cast<std::size_t>(model.examples)];
-    if (model.calibration)
-        details["calibration"] = {{"gain", model.calibration->gain}, {"offsets", model.calibration->offsets}};
+inline Part read_step(const Json& plain) { return {plain.at("op").get<std::string>(), read_attributes(plain)}; }
+
+/// Fills the card's own fields from its JSON. An entry of another type stays there alone.
+inline void read_card(Card& card) {
+    const Json rest = parse_json(card.rest);
+    const auto entry = [&](const char* key) { return rest.contains(key) ? rest.at(key) : Json(); };
+    const auto holds_text = [](const Json& items) {
+        return std::all_of(items.begin(), items.end(), [](const Json& item) { return item.is_string(); });
+    };
+    if (const Json units = entry("units"); units.is_array() && holds_text(units)) card.units = read_names(units);
+    if (const Json name = entry("trained_on"); name.is_string()) card.trained_on = name.get<std::string>();
+    card.simulated = entry("simulated") == true;
+    if (const Json verdicts = entry("verdicts"); verdicts.is_object() && holds_text(verdicts))
+        card.verdicts = verdicts.get<std::map<std::string, std::string>>();
+}
+
+inline Json write_card(const Card& card) {
+    Json details = parse_json(card.rest);
+    if (!card.units.empty()) details["units"] = card.units;
+    if (!card.trained_on.empty()) details["trained_on"] = card.trained_on;
+    if (card.simulated) details["simulated"] = true;
+    if (!card.verdicts.empty()) details["verdicts"] = card.verdicts;
     return details;
 }
 
-template <class T> Model<T> build_model(const Safetensors<T>& file, bool verifies) {
-    const auto entry = [&](const std::string& key) -> const std::string& {
-        if (!file.metadata.contains(key)) fail("its metadata has no '", key, "'; save the model again");
-        return file.metadata.at(key);
-    };
-    if (!file.metadata.contains("format") || entry("format") != "gaitlens")
-        fail("it is a safetensors file, but not a gaitlens model");
-    if (entry("format_version") != model_format_version)
-        fail("it has format version ", entry("format_version"), ", and this gaitlens reads ", model_format_version,
-             "; upgrade gaitlens");
+/// A file's entries. Format 1 is the flat `Model` itself; format 2 adds the input and the decoders.
+template <class T> class ModelFile {
+public:
+    ModelFile(std::string_view bytes, bool verifies) : file_(parse_safetensors<T>(bytes)), stored_{read_network()} {
+        std::vector<ConditioningStep> steps;
+        const Json conditioning = json("conditioning"), rate = json("sampling_rate_hz"), classes = json("classes");
+        for (const Json& step : items_of(conditioning)) steps.push_back(read_step(step));
+        stored_.conditioning = Conditioning(std::move(steps));
+        stored_.channels = read_names(json("channels"));
+        stored_.sampling_rate_hz = rate.is_null() ? 0 : rate.get<double>();
+        for (const auto& [output, names] : classes.get_ref<const Json::object_t&>())
+            stored_.classes[output] = read_names(names);
+        stored_.details = entry("details");
+        stored_.examples = read_examples(json("details"));
+        stored_.calibration = read_calibration(json("details"));
+        if (verifies && file_.metadata.contains("test_case"))
+            verify(stored_.network, stored_.conditioning, read_test_case(json("test_case")));
+    }
 
-    Model<T> model{Network<T>(read_description(entry("network")), {file.tensors.begin(), file.tensors.end()})};
-    std::vector<ConditioningStep> steps;
-    const Json conditioning = parse_json(entry("conditioning")), rate = parse_json(entry("sampling_rate_hz")),
-               classes = parse_json(entry("classes"));
-    for (const Json& step : items_of(conditioning))
-        steps.push_back({step.at("op").get<std::string>(), read_attributes(step)});
-    model.conditioning = Conditioning(std::move(steps));
-    model.channels = read_names(parse_json(entry("channels")));
-    model.sampling_rate_hz = rate.is_null() ? 0 : rate.get<double>();
-    for (const auto& [output, names] : classes.get_ref<const Json::object_t&>())
-        model.classes[output] = read_names(names);
-    model.details = entry("details");
-    const Json details = parse_json(model.details);
-    model.examples = read_examples(details);
-    model.calibration = read_calibration(details);
-    if (verifies && file.metadata.contains("test_case"))
-        verify(model.network, model.conditioning, read_test_case(parse_json(entry("test_case"))));
-    return model;
-}
+    [[nodiscard]] TypedModel<T> typed() const {
+        TypedModel<T> model = stored_.typed();
+        read_card(model.card);
+        if (is_flat()) return model;
+        model.input = read_input(read_step(json("input")));
+        model.decoders.clear();
+        const Json decoders = json("decoders");
+        for (const auto& [output, plain] : decoders.get_ref<const Json::object_t&>()) {
+            const auto names =
+                stored_.classes.contains(output) ? stored_.classes.at(output) : std::vector<std::string>{};
+            model.decoders[output] = read_decoder(read_step(plain), names);
+        }
+        return model;
+    }
 
-template <class T> Model<T> read_model(std::string_view bytes, bool verifies) {
+    [[nodiscard]] Model<T> flat() const {
+        if (is_flat()) return stored_;
+        Model<T> model = flattened(typed());
+        if (!model.calibration) return model;
+        Json details = json("details");
+        details["calibration"] = {{"gain", model.calibration->gain}, {"offsets", model.calibration->offsets}};
+        model.details = details.dump();
+        return model;
+    }
+
+private:
+    [[nodiscard]] const std::string& entry(const std::string& key) const {
+        if (!file_.metadata.contains(key)) fail("its metadata has no '", key, "'; save the model again");
+        return file_.metadata.at(key);
+    }
+    [[nodiscard]] Json json(const std::string& key) const { return parse_json(entry(key)); }
+    [[nodiscard]] bool is_flat() const { return entry("format_version") == "1"; }
+
+    [[nodiscard]] Network<T> read_network() const {
+        if (!file_.metadata.contains("format") || entry("format") != "gaitlens")
+            fail("it is a safetensors file, but not a gaitlens model");
+        if (!is_flat() && entry("format_version") != model_format_version)
+            fail("it has format version ", entry("format_version"), ", and this gaitlens reads up to ",
+                 model_format_version, "; upgrade gaitlens");
+        return Network<T>(read_description(entry("network")), {file_.tensors.begin(), file_.tensors.end()});
+    }
+
+    Safetensors<T> file_;
+    Model<T> stored_; ///< the entries that both formats have
+};
+
+template <class Read> auto reporting_damage(const Read& read) {
     try {
-        return build_model(parse_safetensors<T>(bytes), verifies);
+        return read();
     } catch (const Json::exception& error) {
         fail("it is damaged or is not a gaitlens model file (", error.what(), ")");
     }
 }
 
-template <class T> std::string write_model(const Model<T>& model) {
+template <class T> Model<T> read_model(std::string_view bytes, bool verifies) {
+    return reporting_damage([&] { return ModelFile<T>(bytes, verifies).flat(); });
+}
+
+template <class T> TypedModel<T> read_typed_model(std::string_view bytes, bool verifies) {
+    return reporting_damage([&] { return ModelFile<T>(bytes, verifies).typed(); });
+}
+
+template <class T> std::string write_model(const TypedModel<T>& model) {
+    if (model.conditioning.transforms().steps() != model.conditioning.steps())
+        fail("the conditioning of a TypedModel only transforms; give windows, episodes and risk as its input and "
+             "decoders");
     Json nodes = Json::array(), steps = Json::array();
     for (const NodeSpec& spec : model.network.description().nodes) {
         Json& node = nodes.emplace_back(write_step(spec));
@@ -142,17 +203,29 @@ template <class T> std::string write_model(const Model<T>& model) {
         if (!spec.shares.empty()) node["shares"] = spec.shares;
     }
     for (const ConditioningStep& step : model.conditioning.steps()) steps.push_back(write_step(step));
+    Json decoders = Json::object(), classes = Json::object();
+    for (const auto& [output, decoder] : model.decoders) {
+        decoders[output] = write_step(write_decoder(decoder));
+        if (const auto names = class_names(decoder); !names.empty()) classes[output] = names;
+    }
+    const Part input = write_input(model.input);
+    read_input(input); // never write what could not be read back
+    const double rate_hz = model.card.sampling_rate_hz;
     try {
+        Json details = write_card(model.card);
+        if (read_calibration(details)) details.erase("calibration"); // its decoder has it
         std::map<std::string, std::string> metadata{
             {"format", "gaitlens"},
             {"format_version", model_format_version},
             {"dtype", sizeof(T) == 4 ? "float32" : "float64"},
             {"network", Json{{"nodes", nodes}, {"outputs", model.network.description().outputs}}.dump()},
+            {"input", write_step(input).dump()},
             {"conditioning", steps.dump()},
-            {"channels", Json(model.channels).dump()},
-            {"sampling_rate_hz", model.sampling_rate_hz > 0 ? Json(model.sampling_rate_hz).dump() : "null"},
-            {"classes", Json(model.classes).dump()},
-            {"details", write_details(model).dump()}};
+            {"decoders", decoders.dump()},
+            {"channels", Json(model.card.channels).dump()},
+            {"sampling_rate_hz", rate_hz > 0 ? Json(rate_hz).dump() : "null"},
+            {"classes", classes.dump()},
+            {"details", details.dump()}};
         if (const auto found = test_case(model.network, model.conditioning))
             metadata["test_case"] = Json{{"values", found->values}, {"tolerances", found->tolerances}}.dump();
         return format_safetensors(model.network.parameters(), metadata);
@@ -161,6 +234,7 @@ template <class T> std::string write_model(const Model<T>& model) {
     }
 }
 GAITLENS_PREBUILT(read_model);
+GAITLENS_PREBUILT(read_typed_model);
 GAITLENS_PREBUILT(write_model);
 
 } // namespace gaitlens::detail

@@ -1,18 +1,15 @@
 #pragma once
 
-#include <gaitlens/models/calibration.hpp>
-#include <gaitlens/models/clip.hpp>
-#include <gaitlens/network/network.hpp>
-#include <gaitlens/signal/conditioning.hpp>
-#include <gaitlens/signal/gait_cycles.hpp>
-#include <gaitlens/signal/usable_windows.hpp>
+#include <gaitlens/models/parts.hpp>
+#include <gaitlens/models/typed_model.hpp>
 
 namespace gaitlens {
 
 /// What a model was trained on, which says how a recording is cut for it.
 enum class Examples { unknown, windows, cycles, clips };
 
-/// A network together with all that it takes to run it on a raw recording: what a model file holds.
+/// A model in the flat form of file format 1, in which the steps "windows", "episodes" and "risk" stand among the
+/// conditioning. It acts through the parts of a `TypedModel`, which new programs should use.
 template <class T = float> struct Model {
     Network<T> network;
     Conditioning conditioning{};
@@ -23,51 +20,21 @@ template <class T = float> struct Model {
     Examples examples = Examples::unknown;
     std::optional<Calibration> calibration{};
 
-    /// The conditioned windows of a raw recording (frames, ...), at the model's rate and in its channel order. Without
-    /// a "windows" step they follow one another. Left out are those with a gap; for skeletons, only those that lack
-    /// the hips half the time; and for a model that scales by body weight, those without a load.
+    /// The conditioned windows of a raw recording (frames, ...), at the model's rate and in its channel order.
     [[nodiscard]] Windows<T> windows(const View<const double>& recording) const {
-        if (examples == Examples::cycles)
-            detail::fail("this model takes gait cycles; call cycles with the foot strikes");
-        const bool has_step = conditioning.window_length() > 0;
-        if (conditioning.segmenting() || (!has_step && examples == Examples::unknown))
-            return conditioning.windows<T>(recording);
-        const Index length = has_step ? conditioning.window_length() : example_shape()[0];
-        const Index stride = has_step ? conditioning.window_stride() : length;
-        if (examples == Examples::clips) return skeleton_windows(recording, length, stride);
-        const Tensor<double> filtered = conditioning.prefiltered(recording);
-        std::vector<Index> starts = detail::starts_without_gaps(filtered, length, stride);
-        if (conditioning.find("divide_by_mean")) starts = with_a_load(filtered, starts, length);
-        return {prepared(signal::cut_windows(filtered.view(), starts, length)), starts};
+        return detail::windows_of<T>(input(), conditioning, recording);
     }
 
     /// For the cycles model: one leg's conditioned strides, from its hip, knee and ankle angles (frames, 3) in degrees.
     [[nodiscard]] Windows<T> cycles(const View<const double>& angles, const std::vector<Index>& strikes,
                                     double rate_hz) const {
-        const signal::Cycles found = signal::gait_cycles(angles, strikes, rate_hz);
-        if (found.spans.empty())
-            detail::fail("the recording has no complete stride of ", signal::shortest_stride_s, " to ",
-                         signal::longest_stride_s, " s without a gap");
-        Windows<T> result{prepared(found.curves), {}};
-        for (const signal::Span& span : found.spans) result.starts.push_back(span.start);
-        return result;
+        return conditioning.apply_to_cut<T>(inputs::Cycles::cut(angles, strikes, rate_hz));
     }
 
     /// For a skeleton model: a whole clip (frames, joints, coordinates) of any length, with NaN for missing markers.
     [[nodiscard]] Clip<T> clip(const View<const double>& recording) const {
-        const std::vector<bool> shown = signal::shows_joints(recording, hips());
-        const Tensor<Index> all = signal::covering_frames(recording.shape[0], example_shape()[0]);
-        Tensor<Index> sources({0, all.row_size()});
-        for (Index window = 0; window < all.shape[0]; ++window) {
-            if (std::none_of(all.row(window), all.row(window + 1), [&](Index frame) { return shown[frame]; })) continue;
-            sources.values.insert(sources.values.end(), all.row(window), all.row(window + 1));
-            ++sources.shape[0];
-        }
-        if (sources.values.empty())
-            detail::fail("the clip never shows its hips, so it cannot be centred; leave it out");
-        Tensor<double> windows = frames_of(recording, sources.values);
-        windows.shape = {sources.shape[0], sources.shape[1], recording.shape[1], recording.shape[2]};
-        return {prepared(windows), sources, recording.shape[0]};
+        if (hips().empty()) detail::fail("this model does not take skeletons; call windows");
+        return detail::clip_of<T>({detail::example_shape(network)[0], 0, hips()}, conditioning, recording);
     }
 
     /// Ready-cut raw examples as the network takes them.
@@ -78,54 +45,84 @@ template <class T = float> struct Model {
         return person_probabilities(logits, calibration);
     }
 
+    /// The card's entries beyond the channels and the rate stay in its JSON.
+    [[nodiscard]] TypedModel<T> typed() const {
+        return {input(),
+                conditioning.transforms(),
+                network,
+                decoders(),
+                {.channels = channels, .sampling_rate_hz = sampling_rate_hz, .rest = details}};
+    }
+
 private:
-    [[nodiscard]] const Shape& example_shape() const {
-        return network.graph()[network.graph().inputs()[0]].info().output;
-    }
-
-    [[nodiscard]] Tensor<T> prepared(const Tensor<double>& raw) const {
-        Tensor<T> cast(raw.shape);
-        std::transform(raw.values.begin(), raw.values.end(), cast.data(),
-                       [](double value) { return static_cast<T>(value); });
-        return condition(cast);
-    }
-
-    [[nodiscard]] std::vector<Index> hips() const {
+    [[nodiscard]] Shape hips() const {
         const ConditioningStep* step = conditioning.find("body_frame");
         if (!step) step = conditioning.find("centre");
-        if (!step) detail::fail("this model does not take skeletons; call windows");
-        return AttributeReader(step->attributes).integers(step->op == "centre" ? "joints" : "hips", 0);
+        return step ? AttributeReader(step->attributes).integers(step->op == "centre" ? "joints" : "hips", 0) : Shape{};
     }
 
-    static Tensor<double> frames_of(const View<const double>& recording, const std::vector<Index>& frames) {
-        Tensor<double> result(signal::detail::with_frames(recording.shape, std::ssize(frames)));
-        for (Index t = 0; t < result.shape[0]; ++t)
-            std::copy_n(recording.row(frames[t]), result.row_size(), result.row(t));
+    [[nodiscard]] inputs::Any input() const {
+        if (examples == Examples::cycles) return inputs::Cycles{};
+        if (const auto& segmenting = conditioning.segmenting()) return inputs::WholeRecording{segmenting->averaged};
+        const bool has_step = conditioning.window_length() > 0;
+        if (!has_step && examples == Examples::unknown) return inputs::ReadyCut{};
+        const Index length = has_step ? conditioning.window_length() : detail::example_shape(network)[0];
+        if (examples == Examples::clips) return inputs::Clips{length, conditioning.window_stride(), hips()};
+        return inputs::Windows{length, conditioning.window_stride(), conditioning.prefilter(),
+                               conditioning.load_channels()};
+    }
+
+    [[nodiscard]] std::map<std::string, decoders::Any> decoders() const {
+        std::map<std::string, decoders::Any> result;
+        const std::vector<std::string>& outputs = network.description().outputs;
+        if (examples != Examples::unknown)
+            for (const std::string& output : outputs)
+                if (network.graph()[network.graph().find(output)].size() == 1) result[output] = decoders::Number{};
+        for (const auto& [output, names] : classes) result[output] = decoders::Classes{names};
+        const std::string& first = outputs.front();
+        const auto names = classes.contains(first) ? classes.at(first) : std::vector<std::string>{};
+        if (const auto& segmenting = conditioning.segmenting()) result[first] = decoders::Episodes{names, *segmenting};
+        else if (conditioning.find("risk")) result[first] = decoders::Cue{names, conditioning.risk_level()};
+        else if (names == std::vector<std::string>{"walking", "about_to_freeze", "frozen"} && conditioning.prefilter())
+            result[first] = decoders::Cue{names};
+        else if (calibration) result[first] = decoders::Classes{names, calibration};
         return result;
-    }
-
-    [[nodiscard]] Windows<T> skeleton_windows(const View<const double>& recording, Index length, Index stride) const {
-        const Index frames = signal::detail::require_frames(recording, 1, "cutting windows");
-        const Tensor<double> whole = frames_of(recording, signal::lengthened_frames(frames, length));
-        const std::vector<Index> starts =
-            signal::starts_half_shown(signal::shows_joints(whole.view(), hips()), length, stride);
-        if (starts.empty()) detail::fail("the recording does not show the hips for half of any window");
-        return {prepared(signal::cut_windows(whole.view(), starts, length)), starts};
-    }
-
-    static std::vector<Index> with_a_load(const Tensor<double>& recording, const std::vector<Index>& starts,
-                                          Index length) {
-        std::vector<double> loads(starts.size());
-        for (std::size_t i = 0; i < starts.size(); ++i)
-            loads[i] = std::accumulate(recording.row(starts[i]), recording.row(starts[i] + length), 0.0);
-        const std::vector<bool> loaded = signal::carry_a_load(loads);
-        std::vector<Index> kept;
-        for (std::size_t i = 0; i < starts.size(); ++i)
-            if (loaded[i]) kept.push_back(starts[i]);
-        if (kept.empty())
-            detail::fail("no window carries a load, and the model scales by body weight; check the sensors");
-        return kept;
     }
 };
 
+namespace detail {
+
+/// The reverse of `Model::typed`.
+template <class T> Model<T> flattened(const TypedModel<T>& typed) {
+    Model<T> model{typed.network, {}, typed.card.channels, typed.card.sampling_rate_hz, {}, typed.card.rest};
+    std::vector<ConditioningStep> steps;
+    const auto add_windows = [&](Examples examples, Index length, Index stride) {
+        model.examples = examples;
+        if (stride > 0) steps.push_back({"windows", {{"length", length}, {"stride", stride}}});
+    };
+    if (const auto* windows = std::get_if<inputs::Windows>(&typed.input)) {
+        if (windows->prefilter) steps.push_back({"filter", windows->prefilter->attributes()});
+        add_windows(Examples::windows, windows->length, windows->prefilter ? windows->hop() : windows->stride);
+    }
+    if (const auto* clips = std::get_if<inputs::Clips>(&typed.input))
+        add_windows(Examples::clips, clips->length, clips->stride);
+    if (std::holds_alternative<inputs::Cycles>(typed.input)) model.examples = Examples::cycles;
+    const auto* whole = std::get_if<inputs::WholeRecording>(&typed.input);
+    if (whole) steps.push_back({"episodes", {{"averaged", whole->averaged}}});
+    steps.insert(steps.end(), typed.conditioning.steps().begin(), typed.conditioning.steps().end());
+
+    for (const auto& [output, decoder] : typed.decoders) {
+        if (const auto names = class_names(decoder); !names.empty()) model.classes[output] = names;
+        if (const auto* classes = std::get_if<decoders::Classes>(&decoder); classes && classes->calibration)
+            model.calibration = classes->calibration;
+        if (const auto* episodes = std::get_if<decoders::Episodes>(&decoder); episodes && whole)
+            steps.front().attributes.merge(episodes->settings.attributes());
+        if (const auto* cue = std::get_if<decoders::Cue>(&decoder); cue && cue->level)
+            steps.push_back({"risk", cue->level->attributes()});
+    }
+    model.conditioning = Conditioning(std::move(steps));
+    return model;
+}
+
+} // namespace detail
 } // namespace gaitlens

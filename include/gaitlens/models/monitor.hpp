@@ -15,24 +15,25 @@ struct Decision {
     Index frame = 0;   ///< the number of the window's last frame, from 0
     double frozen = 0; ///< the probability of a freeze now
     double onset = 0;  ///< the probability that one is about to start, given that there is none now
-    double risk = 0;   ///< the probability of either; a "risk" step sets it against the wearer's recent level
+    double risk = 0;   ///< the probability of either; the model may set it against the wearer's recent level
     bool cue = false;
 };
 
 /// Watches a stream of samples for freezing. The model's classes are walking, about to freeze and frozen, in that
-/// order. Decisions fall on the same windows as `Model::windows`, and equal its results. After construction nothing
-/// is allocated. One thread at a time.
+/// order. Decisions fall on the same windows as `TypedModel::windows`, and equal its results. After construction
+/// nothing is allocated. One thread at a time.
 template <class T = float> class Monitor {
 public:
-    explicit Monitor(Model<T> model, MonitorOptions options = {})
-        : model_(checked(std::move(model), options)), options_(std::move(options)),
-          network_(fold_batch_norm(model_.network)), explainer_(network_, options_.explanation),
-          length_(model_.conditioning.window_length()),
-          channels_(network_.graph()[network_.graph().inputs()[0]].size() / length_), held_(channels_),
+    explicit Monitor(const Model<T>& model, MonitorOptions options = {}) : Monitor(model.typed(), std::move(options)) {}
+    explicit Monitor(TypedModel<T> model, MonitorOptions options = {})
+        : model_(checked(std::move(model), options)), windows_(std::get<inputs::Windows>(model_.input)),
+          options_(std::move(options)), network_(fold_batch_norm(model_.network)),
+          explainer_(network_, options_.explanation), length_(windows_.length),
+          channels_(element_count(detail::example_shape(network_)) / length_), held_(channels_),
           missing_for_(channels_), ring_(length_ * channels_), window_(ring_.size()),
-          input_(detail::batch_shape(1, network_.graph()[network_.graph().inputs()[0]].info().output)), inputs_{
-                                                                                                            input_} {
-        if (const auto& prefilter = model_.conditioning.prefilter()) filter_.emplace(prefilter->sections, channels_);
+          input_(detail::batch_shape(1, detail::example_shape(network_))), inputs_{input_} {
+        if (windows_.prefilter) filter_.emplace(windows_.prefilter->sections, channels_);
+        if (const auto* cue = model_.template decoder<decoders::Cue>()) level_ = cue->level.value_or(RiskLevel());
         // One run of each, so that their buffers exist before the stream starts.
         network_.forward(inputs_, outputs_);
         explainer_.run(inputs_, targets_, explanation_);
@@ -86,17 +87,14 @@ public:
 private:
     enum Class { walking, about_to_freeze, frozen };
 
-    static Model<T> checked(Model<T> model, const MonitorOptions& options) {
+    static TypedModel<T> checked(TypedModel<T> model, const MonitorOptions& options) {
         const Graph<T>& graph = model.network.graph();
-        if (graph.inputs().size() != 1 || graph[graph.find_output("")].size() != 3 ||
-            model.conditioning.window_length() != graph[graph.inputs()[0]].info().output[0])
+        const auto* const windows = std::get_if<inputs::Windows>(&model.input);
+        if (graph.inputs().size() != 1 || graph[graph.find_output("")].size() != 3 || !windows ||
+            windows->stride == 0 || windows->length != detail::example_shape(model.network)[0])
             detail::fail("a monitor needs a model of windows with three classes (walking, about to freeze, frozen), as "
                          "the freezing study saves");
-        const auto& steps = model.conditioning.steps();
-        const auto& prefilter = model.conditioning.prefilter();
-        const auto filters =
-            std::count_if(steps.begin(), steps.end(), [](const ConditioningStep& step) { return step.op == "filter"; });
-        if (filters != (prefilter && prefilter->causal ? 1 : 0))
+        if (model.conditioning.find("filter") || (windows->prefilter && !windows->prefilter->causal))
             detail::fail(
                 "a monitor cannot look ahead, so the model's only filter must be a causal one before its windows");
         if (!(0 <= options.cue_off && options.cue_off <= options.cue_on && options.cue_on <= 1) ||
@@ -124,7 +122,7 @@ private:
         if (filter_ && filled_ == 0) filter_->settle(held_.data());
         if (filter_) filter_->process(held_.data(), slot, 1);
         else std::copy(held_.begin(), held_.end(), slot);
-        if (++filled_ < length_ || (filled_ - length_) % model_.conditioning.window_stride() != 0) return {};
+        if (++filled_ < length_ || (filled_ - length_) % windows_.stride != 0) return {};
         return decide();
     }
 
@@ -142,12 +140,13 @@ private:
         };
         const double logit = std::log(against(about_to_freeze, walking) + against(frozen, walking));
         const double risk = 1 / (1 + std::exp(-level_.next(logit)));
-        cue_ = risk >= (cue_ ? options_.cue_off : options_.cue_on);
+        cue_ = decoders::Hysteresis{options_.cue_on, options_.cue_off}.next(cue_, risk);
         return {frame_, 1 / (1 + against(walking, frozen) + against(about_to_freeze, frozen)),
                 1 / (1 + against(walking, about_to_freeze)), risk, cue_};
     }
 
-    Model<T> model_;
+    TypedModel<T> model_;
+    inputs::Windows windows_;
     MonitorOptions options_;
     Network<T> network_;
     Explainer<T> explainer_;
@@ -157,7 +156,7 @@ private:
     std::vector<double> held_;
     std::vector<Index> missing_for_;
     std::vector<double> ring_, window_;
-    RiskLevel level_ = model_.conditioning.risk_level();
+    RiskLevel level_;
     Index frame_ = -1, filled_ = 0;
     bool cue_ = false, decided_ = false;
 

@@ -6,19 +6,24 @@
 
 namespace gaitlens {
 
-struct Segmentation {
-    std::vector<float> probabilities;   ///< of a freeze, for each frame; NaN where there was nothing to judge
-    std::vector<signal::Span> episodes; ///< in frames
-    double floor = NAN;                 ///< the logit that a tenth of the moving time stays under, before levelling
-};
-
 /// Finds the freezes in a whole recording, with a model that `FreezeSegmenter` saved. It sees the future; `Monitor`
 /// does not. Threads may share one.
 template <class T = float> class Segmenter {
 public:
-    explicit Segmenter(const Model<T>& model)
-        : conditioning_(model.conditioning), settings_(settings_of(model)), network_(model.network),
-          stride_(detail::reaches(network_.graph())[network_.graph().find_output("")].stride) {}
+    /// A part of a span to explain, with all the conditioned input that can reach it.
+    struct Piece {
+        Index span = 0;         ///< the number of its span
+        double share = 0;       ///< of that span
+        Index first_frame = 0;  ///< of `values`, in the recording
+        Tensor<T> values;       ///< averaged and conditioned
+        signal::Span explained; ///< in the frames of the network's output for `values`
+    };
+
+    explicit Segmenter(const Model<T>& model) : Segmenter(model.typed()) {}
+    explicit Segmenter(TypedModel<T> model)
+        : model_(checked(std::move(model))), input_(std::get<inputs::WholeRecording>(model_.input)),
+          decoder_(*model_.template decoder<decoders::Episodes>()),
+          reach_(detail::reaches(model_.network.graph())[model_.network.graph().find_output("")]) {}
 
     /// The recording is (frames, ...), at the model's rate and in its channel order. NaN marks a gap.
     [[nodiscard]] Segmentation segment(const View<const double>& recording) const { return run(recording); }
@@ -27,112 +32,105 @@ public:
     /// Shaped like the recording: the relevance for freezing against none, as the mean over the frames of `span`.
     [[nodiscard]] Tensor<T> relevance(const View<const double>& recording, signal::Span span,
                                       const ExplainOptions& options = {}) const {
-        for (const Stretch<T>& stretch : conditioning_.stretches<T>(recording))
-            if (stretch.span.start <= span.start && span.start < span.end && span.end <= stretch.span.end)
-                return relevance_within(stretch, span, recording.shape, options);
-        detail::fail("the frames ", span.start, " to ", span.end,
-                     " are not within one unbroken stretch of the recording; choose others");
+        Tensor<T> total(recording.shape);
+        const Index averaged = input_.averaged, size = total.row_size();
+        for (const Piece& piece : pieces(recording, {span})) {
+            const Index frames = piece.values.shape[0];
+            const Inputs<T> example{{piece.values.data(), detail::batch_shape(1, piece.values.shape)}};
+            const Targets aim{{1}, {0}, {{piece.explained.start, piece.explained.end}}};
+            const Tensor<T> map = explain(with_frames(model_.network, frames), example, options, aim).relevance[0];
+            const auto weight = static_cast<T>(piece.share / static_cast<double>(averaged));
+            T* const to = total.row(piece.first_frame);
+            for (Index i = 0; i < frames * averaged * size; ++i)
+                to[i] += weight * map[i / size / averaged * size + i % size];
+        }
+        return total;
     }
+
+    /// What the network must see to explain these spans of the recording. The pieces of one stretch have one length,
+    /// so they can be explained together. Each keeps its stretch's remainder by the stride, and so its padding.
+    template <class Raw>
+    [[nodiscard]] std::vector<Piece> pieces(const View<const Raw>& recording,
+                                            const std::vector<signal::Span>& spans) const {
+        constexpr Index longest_core = 128; // in frames of the output
+        const Index stride = reach_.stride, step = stride * input_.averaged;
+        const Index margin = 1 + detail::ceil_div(std::max(reach_.before, reach_.after), stride);
+        const std::vector<Stretch<T>> all = stretches(recording);
+        std::vector<Piece> result;
+        for (Index number = 0; number < std::ssize(spans); ++number) {
+            const signal::Span span = spans[number];
+            const Stretch<T>& stretch = stretch_with(all, span, recording.shape[0]);
+            const Index frames = stretch.values.shape[0];
+            const Index length = std::min(frames, (longest_core + 2 * margin) * stride + frames % stride);
+            const Index last = std::min(detail::ceil_div(span.end - stretch.span.start, step), frames / stride);
+            const Index first = std::min((span.start - stretch.span.start) / step, last - 1);
+            for (Index start = first; start < last; start += longest_core) {
+                const Index end = std::min(start + longest_core, last);
+                const Index skipped = std::clamp<Index>(start - margin, 0, (frames - length) / stride);
+                result.push_back({number,
+                                  static_cast<double>(end - start) / static_cast<double>(last - first),
+                                  stretch.span.start + skipped * step,
+                                  Tensor<T>(stretch.values.view().rows(skipped * stride, length)),
+                                  {start - skipped, end - skipped}});
+            }
+        }
+        return result;
+    }
+
+    /// The frames of the network's input for each frame of its output.
+    [[nodiscard]] Index stride() const { return reach_.stride; }
 
 private:
-    /// One stretch at the network's output rate.
-    struct Judged {
-        signal::Span span;
-        std::vector<double> logits;
-        std::vector<bool> still;
-    };
-
-    static constexpr double floor_share = 0.1;
-    static constexpr double largest_shift = 4; // in logits: a recording that is frozen throughout has no true floor
-
-    static Segmenting settings_of(const Model<T>& model) {
+    static TypedModel<T> checked(TypedModel<T> model) {
         const Graph<T>& graph = model.network.graph();
         const Shape& output = graph[graph.find_output("")].info().output;
-        const std::optional<Segmenting>& settings = model.conditioning.segmenting();
-        if (!settings || output.size() != 2 || output[1] != 2)
+        if (!std::holds_alternative<inputs::WholeRecording>(model.input) ||
+            !model.template decoder<decoders::Episodes>() || output.size() != 2 || output[1] != 2)
             detail::fail("a segmenter needs a model with two classes for each frame, as the episodes study saves");
-        return *settings;
+        return model;
     }
 
-    template <class Raw> Segmentation run(const View<const Raw>& recording) const {
-        const Graph<T>& graph = network_.graph();
-        const Shape& example = graph[graph.inputs()[0]].info().output;
+    static const Stretch<T>& stretch_with(const std::vector<Stretch<T>>& all, signal::Span span, Index frames) {
+        for (const Stretch<T>& stretch : all)
+            if (stretch.span.start <= span.start && span.start < span.end && span.end <= stretch.span.end)
+                return stretch;
+        detail::fail("the frames ", span.start, " to ", span.end,
+                     " are not within one unbroken stretch of the recording's ", frames, "; choose others");
+    }
+
+    template <class Raw> [[nodiscard]] std::vector<Stretch<T>> stretches(const View<const Raw>& recording) const {
+        const Shape& example = detail::example_shape(model_.network);
         if (recording.shape.size() != example.size() ||
             !std::equal(example.begin() + 1, example.end(), recording.shape.begin() + 1))
             detail::fail("the recording must be shaped (frames, ",
                          detail::join(Shape(example.begin() + 1, example.end())), "), but is ",
                          detail::shape_text(recording.shape));
-        std::vector<Judged> parts;
-        for (const Stretch<T>& stretch : conditioning_.stretches<T>(recording)) parts.push_back(judge(stretch));
-
-        Segmentation result{std::vector<float>(recording.shape[0], NAN), {}, floor_of(parts)};
-        const double excess = std::isnan(result.floor) ? 0 : result.floor - settings_.usual_floor;
-        const double shift = settings_.levelling * std::clamp(excess, -largest_shift, largest_shift);
-        for (const Judged& part : parts) spread(part, shift, result.probabilities.data() + part.span.start);
-        result.episodes = signal::find_episodes<float>(result.probabilities, settings_.rule);
-        return result;
+        return model_.conditioning.template stretches<T>(recording, input_);
     }
 
-    [[nodiscard]] Judged judge(const Stretch<T>& stretch) const {
-        const Tensor<T> output = forward_frames(network_, stretch.values.view());
-        const std::vector<double> movement = signal::running_rms(stretch.values.view(), settings_.stillness_reach);
-        Judged part{stretch.span, {}, {}};
+    template <class Raw> [[nodiscard]] Segmentation run(const View<const Raw>& recording) const {
+        std::vector<decoders::Episodes::Judged> judged;
+        for (const Stretch<T>& stretch : stretches(recording)) judged.push_back(judge(stretch));
+        return decoder_.decode(judged, reach_.stride * input_.averaged, recording.shape[0]);
+    }
+
+    [[nodiscard]] decoders::Episodes::Judged judge(const Stretch<T>& stretch) const {
+        const EpisodeSettings& settings = decoder_.settings;
+        const Tensor<T> output = forward_frames(model_.network, stretch.values.view());
+        const std::vector<double> movement = signal::running_rms(stretch.values.view(), settings.stillness_reach);
+        decoders::Episodes::Judged judged{stretch.span, {}, {}};
         for (Index t = 0; t < output.shape[0]; ++t) {
-            part.logits.push_back(static_cast<double>(output[2 * t + 1]) - output[2 * t]);
-            part.still.push_back(movement[std::min(t * stride_, std::ssize(movement) - 1)] < settings_.stillness);
+            judged.logits.push_back(static_cast<double>(output[2 * t + 1]) - output[2 * t]);
+            judged.still.push_back(movement[std::min(t * reach_.stride, std::ssize(movement) - 1)] <
+                                   settings.stillness);
         }
-        return part;
+        return judged;
     }
 
-    /// The network sees only what can reach the span. That piece keeps the stretch's remainder by the stride, and so
-    /// its padding.
-    [[nodiscard]] Tensor<T> relevance_within(const Stretch<T>& stretch, signal::Span span, const Shape& shape,
-                                             const ExplainOptions& options) const {
-        const Index averaged = settings_.averaged, frames = stretch.values.shape[0], step = stride_ * averaged;
-        const Index last = std::min(detail::ceil_div(span.end - stretch.span.start, step), frames / stride_);
-        const Index first = std::min((span.start - stretch.span.start) / step, last - 1);
-        const detail::Reach reach = detail::reaches(network_.graph())[network_.graph().find_output("")];
-        const Index margin = 1 + detail::ceil_div(std::max(reach.before, reach.after), stride_);
-        const Index skipped = std::max<Index>(first - margin, 0), start = skipped * stride_;
-        const Index length = std::min(frames, (last + margin) * stride_ + frames % stride_) - start;
-        View<const T> piece = stretch.values.view().rows(start, length);
-        piece.shape.insert(piece.shape.begin(), 1);
-        const Targets aim{{1}, {0}, {{first - skipped, last - skipped}}};
-        const Tensor<T> map = explain(with_frames(network_, length), Inputs<T>{piece}, options, aim).relevance[0];
-        Tensor<T> spread(shape);
-        const Index size = spread.row_size();
-        T* const to = spread.row(stretch.span.start + start * averaged);
-        for (Index i = 0; i < length * averaged * size; ++i)
-            to[i] = map[i / size / averaged * size + i % size] / static_cast<T>(averaged);
-        return spread;
-    }
-
-    static double floor_of(const std::vector<Judged>& parts) {
-        std::vector<double> moving;
-        for (const Judged& part : parts)
-            for (std::size_t t = 0; t < part.logits.size(); ++t)
-                if (!part.still[t]) moving.push_back(part.logits[t]);
-        return moving.empty() ? NAN : detail::ranked_value(moving, floor_share);
-    }
-
-    /// Logits are joined by straight lines between the middles of the frames that they stand for.
-    void spread(const Judged& part, double shift, float* probabilities) const {
-        const Index last = std::ssize(part.logits) - 1, step = stride_ * settings_.averaged;
-        for (Index t = 0; t < part.span.end - part.span.start; ++t) {
-            const double place = std::clamp((static_cast<double>(t) + 0.5) / static_cast<double>(step) - 0.5, 0.0,
-                                            static_cast<double>(last));
-            const auto before = static_cast<Index>(place);
-            const double logit = std::lerp(part.logits[before], part.logits[std::min(before + 1, last)],
-                                           place - static_cast<double>(before));
-            const bool still = part.still[std::min(t / step, last)];
-            probabilities[t] = still ? 0 : static_cast<float>(1 / (1 + std::exp(shift - logit)));
-        }
-    }
-
-    Conditioning conditioning_;
-    Segmenting settings_;
-    Network<T> network_;
-    Index stride_;
+    TypedModel<T> model_;
+    inputs::WholeRecording input_;
+    decoders::Episodes decoder_;
+    detail::Reach reach_;
 };
 
 } // namespace gaitlens

@@ -3,11 +3,9 @@
 #include <gaitlens/core/attributes.hpp>
 #include <gaitlens/core/thread_pool.hpp>
 #include <gaitlens/signal/body_frame.hpp>
-#include <gaitlens/signal/filter.hpp>
+#include <gaitlens/signal/inputs.hpp>
 #include <gaitlens/signal/risk_level.hpp>
 #include <gaitlens/signal/scaling.hpp>
-#include <gaitlens/signal/stretches.hpp>
-#include <gaitlens/signal/windows.hpp>
 
 #include <functional>
 
@@ -26,27 +24,14 @@ template <class T> struct Windows {
     std::vector<Index> starts; ///< the first frame of each
 };
 
-namespace detail {
-
-inline std::vector<Index> starts_without_gaps(const Tensor<double>& recording, Index length, Index stride) {
-    std::vector<Index> starts = signal::window_starts(signal::unbroken_spans(recording.view()), length, stride);
-    if (starts.empty())
-        fail("the recording has no ", length, " frames in a row without a gap, which is what one window needs");
-    return starts;
-}
-
-} // namespace detail
-
-/// What happens to a raw signal before the network sees it, with its fitted values. A "filter" before the "windows"
-/// step runs over the whole recording; steps after it, or all steps if there is none, run on each example alone.
-/// With an "episodes" step in place of "windows", each unbroken stretch of a recording is averaged down and is then
-/// one example. No other step changes a shape, so relevance lines up with the raw signal cell for cell.
+/// What happens to a raw example before the network sees it, with its fitted values. No step changes a shape, so
+/// relevance lines up with the raw signal cell for cell.
+///
+/// For a flat `Model`, it also takes the steps "windows", "episodes" and "risk", and a "filter" before "windows". A
+/// `TypedModel` has those in its input and its decoders.
 class Conditioning {
 public:
-    struct Prefilter {
-        std::vector<signal::Section> sections;
-        bool causal = false;
-    };
+    using Prefilter = inputs::Prefilter;
 
     Conditioning() = default;
 
@@ -57,8 +42,8 @@ public:
             try {
                 AttributeReader attributes(step->attributes);
                 if (step == windows) {
-                    length_ = attributes.integer("length", 1);
-                    stride_ = attributes.integer("stride", 1, length_);
+                    windows_.length = attributes.integer("length", 1);
+                    windows_.stride = attributes.integer("stride", 1, windows_.length);
                 } else if (step->op == "episodes") {
                     if (step != steps_.begin() || windows != steps_.end())
                         detail::fail("it must be the first step, and cannot go with windows");
@@ -66,11 +51,14 @@ public:
                 } else if (step->op == "risk") {
                     risk_level_ = RiskLevel(attributes);
                 } else if (windows != steps_.end() && step < windows) {
-                    if (step->op != "filter" || prefilter_)
+                    if (step->op != "filter" || windows_.prefilter)
                         detail::fail("only one step, a filter, can come before the windows");
-                    prefilter_ = read_filter(attributes);
+                    windows_.prefilter = Prefilter::read(attributes);
                 } else {
-                    actions_.push_back(read_action(step->op, attributes));
+                    const Action action = read_action(step->op, attributes);
+                    actions_.push_back(attributes.has("only") ? on_some(action, read_channels(attributes, "only"))
+                                                              : action);
+                    transforms_.push_back(*step);
                 }
                 attributes.refuse_unread();
             } catch (const Error& error) {
@@ -80,11 +68,27 @@ public:
     }
 
     [[nodiscard]] const std::vector<ConditioningStep>& steps() const { return steps_; }
-    [[nodiscard]] const std::optional<Prefilter>& prefilter() const { return prefilter_; }
+    [[nodiscard]] const std::optional<Prefilter>& prefilter() const { return windows_.prefilter; }
     [[nodiscard]] const std::optional<Segmenting>& segmenting() const { return segmenting_; }
     [[nodiscard]] const RiskLevel& risk_level() const { return risk_level_; }
-    [[nodiscard]] Index window_length() const { return length_; } ///< 0 without a windows step
-    [[nodiscard]] Index window_stride() const { return stride_; }
+    [[nodiscard]] Index window_length() const { return windows_.length; } ///< 0 without a windows step
+    [[nodiscard]] Index window_stride() const { return windows_.stride; }
+
+    /// The steps that transform an example, without those of a flat `Model`.
+    [[nodiscard]] Conditioning transforms() const { return Conditioning(transforms_); }
+
+    /// The channels whose sum is taken for body weight. There are none unless a step divides by it.
+    [[nodiscard]] Shape load_channels() const {
+        const ConditioningStep* step = find("divide_by_mean");
+        if (!step) return {};
+        AttributeReader attributes(step->attributes);
+        Shape channels = read_channels(attributes, "channels");
+        if (!attributes.has("only")) return channels;
+        const Shape only = read_channels(attributes, "only");
+        if (channels.back() >= std::ssize(only)) detail::fail("divide_by_mean sums channels that it is not given");
+        for (Index& channel : channels) channel = only[channel];
+        return channels;
+    }
 
     /// The first step of that kind, or null.
     [[nodiscard]] const ConditioningStep* find(const std::string& op) const {
@@ -123,46 +127,41 @@ public:
         return result;
     }
 
-    /// A raw recording (frames, ...) after the steps before the windows. Stretches too short for a window become NaN.
-    [[nodiscard]] Tensor<double> prefiltered(const signal::Series& recording) const {
-        if (!prefilter_) return Tensor<double>(recording);
-        Tensor<double> result(recording.shape, NAN);
-        for (const signal::Span& span : signal::unbroken_spans(recording)) {
-            if (span.end - span.start < length_) continue;
-            const Tensor<double> part = run_filter(*prefilter_, recording.rows(span.start, span.end - span.start));
-            std::copy(part.values.begin(), part.values.end(), result.row(span.start));
+    template <class T> [[nodiscard]] Windows<T> apply_to_cut(const inputs::Cut& cut) const {
+        return {apply(cast<T>(cut.examples).view()), cut.starts};
+    }
+
+    /// The stretches of a raw recording (frames, ...), each conditioned as one example.
+    template <class T, class Raw>
+    [[nodiscard]] std::vector<Stretch<T>> stretches(const View<const Raw>& raw,
+                                                    const inputs::WholeRecording& input) const {
+        std::vector<Stretch<T>> result;
+        for (const signal::Span& span : input.spans(raw, fills_missing())) {
+            Tensor<double> example = input.example(raw, span);
+            apply_to_example(example.data(), example.shape[0], example.row_size());
+            result.push_back({span, cast<T>(example)});
         }
         return result;
     }
 
-    /// Every step, on a raw recording (frames, ...). No window crosses a frame with a missing value.
-    template <class T> [[nodiscard]] Windows<T> windows(const signal::Series& recording) const {
-        if (segmenting_) detail::fail("this model finds episodes, and cuts no windows; give it to a Segmenter");
-        if (length_ == 0) detail::fail("this model takes ready-cut examples, not a whole recording");
-        const Tensor<double> filtered = prefiltered(recording);
-        Windows<T> result{{}, detail::starts_without_gaps(filtered, length_, stride_)};
-        Tensor<T> cast(filtered.shape);
-        std::transform(filtered.values.begin(), filtered.values.end(), cast.data(),
-                       [](double value) { return static_cast<T>(value); });
-        result.examples = apply(signal::cut_windows(cast.view(), result.starts, length_).view());
-        return result;
-    }
-
-    /// Every step of a model that finds episodes, on a raw recording (frames, ...). A stretch ends at a frame with a
-    /// missing value, or where those are filled in, at a frame without any value. Very short stretches are left out.
+    /// With an "episodes" step: the same, averaged as that step says.
     template <class T, class Raw> [[nodiscard]] std::vector<Stretch<T>> stretches(const View<const Raw>& raw) const {
         if (!segmenting_) detail::fail("this model does not find episodes; the episodes study saves one that does");
-        const Index averaged = segmenting_->averaged;
-        std::vector<Stretch<T>> result;
-        for (const signal::Span& span :
-             detail::seen_spans(raw, fills_missing(), Segmenting::fewest_frames * averaged)) {
-            Tensor<double> means = detail::averaged_frames(raw.rows(span.start, span.end - span.start), averaged);
-            apply_to_example(means.data(), means.shape[0], means.row_size());
-            result.push_back({span, Tensor<T>(means.shape)});
-            std::transform(means.values.begin(), means.values.end(), result.back().values.data(),
-                           [](double value) { return static_cast<T>(value); });
-        }
-        return result;
+        return stretches<T>(raw, {segmenting_->averaged});
+    }
+
+    /// With a "windows" step: a raw recording after the filter before it. Stretches too short for a window become NaN.
+    [[nodiscard]] Tensor<double> prefiltered(const signal::Series& recording) const {
+        return windows_.filtered(recording);
+    }
+
+    /// With a "windows" step: every step, on a raw recording. No window crosses a frame with a missing value.
+    template <class T> [[nodiscard]] Windows<T> windows(const signal::Series& recording) const {
+        if (segmenting_) detail::fail("this model finds episodes, and cuts no windows; give it to a Segmenter");
+        if (windows_.length == 0) detail::fail("this model takes ready-cut examples, not a whole recording");
+        inputs::Windows input = windows_;
+        input.load_channels = load_channels();
+        return apply_to_cut<T>(input.cut(recording));
     }
 
 private:
@@ -171,18 +170,23 @@ private:
 
     [[nodiscard]] bool fills_missing() const { return find("fill_missing") != nullptr; }
 
-    static Prefilter read_filter(AttributeReader& attributes) {
-        const auto& numbers = attributes.numbers("sections");
-        if (numbers.size() % 6 != 0) detail::fail("sections need 6 numbers each, but there are ", numbers.size());
-        Prefilter filter{std::vector<signal::Section>(numbers.size() / 6), attributes.flag("causal", false)};
-        for (std::size_t i = 0; i < numbers.size(); ++i) filter.sections[i / 6][i % 6] = numbers[i];
-        static_cast<void>(signal::StreamingFilter(filter.sections, 1)); // checks them
-        return filter;
+    template <class T> static Tensor<T> cast(const Tensor<double>& values) {
+        Tensor<T> result(values.shape);
+        std::transform(values.values.begin(), values.values.end(), result.data(),
+                       [](double value) { return static_cast<T>(value); });
+        return result;
     }
 
-    static Tensor<double> run_filter(const Prefilter& filter, const signal::Series& x) {
-        return filter.causal ? signal::filter_causal(filter.sections, x, true)
-                             : signal::filter_zero_phase(filter.sections, x);
+    /// The action sees an example that has only these channels, and the others stay as they are.
+    static Action on_some(const Action& action, const Shape& channels) {
+        return [action, channels](const Example& x) {
+            x.require(channels.back() + 1, false);
+            Tensor<double> part({x.frames, std::ssize(channels)});
+            const Example some{part.data(), x.frames, std::ssize(channels)};
+            for (Index i = 0; i < some.size(); ++i) part[i] = x.at(i / some.features, channels[i % some.features]);
+            action(some);
+            for (Index i = 0; i < some.size(); ++i) x.at(i / some.features, channels[i % some.features]) = part[i];
+        };
     }
 
     static Shape read_channels(AttributeReader& attributes, const std::string& key) {
@@ -210,8 +214,8 @@ private:
         if (op == "fill_missing")
             return [](const Example& x) { x.map([](double value) { return std::isnan(value) ? 0 : value; }); };
         if (op == "filter")
-            return [filter = read_filter(attributes)](const Example& x) {
-                std::copy_n(run_filter(filter, x.series()).data(), x.size(), x.values);
+            return [filter = Prefilter::read(attributes)](const Example& x) {
+                std::copy_n(filter(x.series()).data(), x.size(), x.values);
             };
         if (op == "divide_by_mean")
             return [channels = read_channels(attributes, "channels")](const Example& x) {
@@ -253,12 +257,11 @@ private:
                      "shrink_mean, fill_missing, compress, episodes, risk");
     }
 
-    std::vector<ConditioningStep> steps_;
-    std::optional<Prefilter> prefilter_;
+    std::vector<ConditioningStep> steps_, transforms_;
+    inputs::Windows windows_;
     std::optional<Segmenting> segmenting_;
     RiskLevel risk_level_;
     std::vector<Action> actions_;
-    Index length_ = 0, stride_ = 0;
 };
 
 } // namespace gaitlens

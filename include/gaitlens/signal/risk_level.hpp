@@ -6,15 +6,21 @@
 
 namespace gaitlens {
 
-/// The conditioning step "risk". Some people's walk looks partly frozen throughout, so a monitor sets each logit of
-/// risk against the mean of the earlier ones. The default changes nothing.
+/// Some people's walk looks partly frozen throughout, so a monitor sets each logit of risk against the mean of the
+/// earlier ones. docs/model-file.md describes the settings. The default changes nothing.
 class RiskLevel {
 public:
     RiskLevel() = default;
+    RiskLevel(double shift, double levelling, double usual, double memory)
+        : shift_(shift), levelling_(levelling), usual_(usual), memory_(memory) {}
 
     explicit RiskLevel(AttributeReader& attributes)
         : shift_(attributes.number("shift", -1e30, 1e30, 0)), levelling_(attributes.number("levelling", 0, 1, 0)),
           usual_(attributes.number("usual", -1e30, 1e30, 0)), memory_(attributes.number("memory", 1, 1e30, 1)) {}
+
+    [[nodiscard]] Attributes attributes() const {
+        return {{"shift", shift_}, {"levelling", levelling_}, {"usual", usual_}, {"memory", memory_}};
+    }
 
     double next(double logit) {
         const double levelled = logit - shift_ - levelling_ * std::clamp(excess_, -largest_excess, largest_excess);

@@ -7,21 +7,37 @@
 
 namespace gaitlens {
 
-/// The conditioning step "episodes"; docs/model-file.md describes its settings.
-struct Segmenting {
-    explicit Segmenting(AttributeReader& attributes)
-        : averaged(attributes.integer("averaged", 1, 1)), stillness_reach(attributes.integer("stillness_reach", 0, 0)),
+/// How a segmenter's logits become episodes; docs/model-file.md describes each setting.
+struct EpisodeSettings {
+    EpisodeSettings() = default;
+    explicit EpisodeSettings(AttributeReader& attributes)
+        : stillness_reach(attributes.integer("stillness_reach", 0, 0)),
           stillness(attributes.number("stillness", 0, 1e30, 0)), levelling(attributes.number("levelling", 0, 1, 0)),
           usual_floor(attributes.number("usual_floor", -1e30, 1e30, 0)) {
         rule = {attributes.number("threshold", 1e-9, 1, 0.5), attributes.integer("shortest_gap", 0, 0),
                 attributes.integer("shortest", 0, 0)};
     }
 
+    [[nodiscard]] Attributes attributes() const {
+        return {
+            {"stillness_reach", stillness_reach}, {"stillness", stillness},      {"levelling", levelling},
+            {"usual_floor", usual_floor},         {"threshold", rule.threshold}, {"shortest_gap", rule.shortest_gap},
+            {"shortest", rule.shortest}};
+    }
+
+    Index stillness_reach = 0;
+    double stillness = 0, levelling = 0, usual_floor = 0;
+    signal::EpisodeRule rule;
+};
+
+/// The step "episodes" of a flat `Model`.
+struct Segmenting : EpisodeSettings {
+    explicit Segmenting(AttributeReader& attributes)
+        : EpisodeSettings(attributes), averaged(attributes.integer("averaged", 1, 1)) {}
+
     static constexpr Index fewest_frames = 24; ///< of a stretch, once averaged
 
-    Index averaged, stillness_reach;
-    double stillness, levelling, usual_floor;
-    signal::EpisodeRule rule;
+    Index averaged;
 };
 
 template <class T> struct Stretch {

@@ -2,7 +2,24 @@
 
 #include <gaitlens/signal/series.hpp>
 
+#include <algorithm>
+
 namespace gaitlens::signal {
+
+/// NaN if there are no values, or one is not finite.
+inline double median(std::vector<double> values) {
+    if (values.empty() || detail::first_non_finite(values.data(), std::ssize(values)) >= 0) return NAN;
+    const auto upper = values.begin() + std::ssize(values) / 2;
+    std::nth_element(values.begin(), upper, values.end());
+    return values.size() % 2 == 1 ? *upper : (*std::max_element(values.begin(), upper) + *upper) / 2;
+}
+
+/// A longer step between two frames is a gap: 1.5 times the usual one.
+inline double longest_step(std::span<const double> times) {
+    std::vector<double> steps;
+    for (std::size_t t = 1; t < times.size(); ++t) steps.push_back(times[t] - times[t - 1]);
+    return 1.5 * median(std::move(steps));
+}
 
 /// The stretches without a gap. A gap is a frame with a missing value or, if `times` are given, a step between
 /// frames that is not positive or is longer than `longest_step`.

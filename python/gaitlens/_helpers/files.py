@@ -5,8 +5,11 @@ from __future__ import annotations
 import hashlib
 import os
 import secrets
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 PathLike = str | os.PathLike[str]
 
@@ -36,6 +39,23 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
 
 def write_atomically(path: PathLike, content: bytes) -> None:
     write_together({Path(path).expanduser(): content})
+
+
+@contextmanager
+def files_read() -> Iterator[set[str]]:
+    """Collects the path of every file that Python opens to read within this block."""
+    paths: set[str] = set()
+    is_watching = True
+
+    def watch(event: str, arguments: tuple[Any, ...]) -> None:
+        if is_watching and event == "open" and not isinstance(arguments[0], int) and "r" in (arguments[1] or ""):
+            paths.add(os.fsdecode(arguments[0]))
+
+    sys.addaudithook(watch)  # it cannot be taken off again
+    try:
+        yield paths
+    finally:
+        is_watching = False
 
 
 def existing_file(path: PathLike) -> Path:

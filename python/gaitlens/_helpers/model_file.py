@@ -15,7 +15,7 @@ import safetensors.numpy
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, plain
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DTYPES = {"F32": np.float32, "F64": np.float64}
 
 
@@ -29,7 +29,10 @@ class Contents:
     network: Mapping[str, Any]
     dtype: str
     parameters: dict[str, Array]
+    #: None in format 1, where steps among the conditioning stand for the input and the decoders.
+    input: Mapping[str, Any] | None = field(default_factory=lambda: {"op": "ready_cut", "attributes": {}})
     conditioning: Sequence[Mapping[str, Any]] = ()
+    decoders: Mapping[str, Any] = field(default_factory=dict)
     channels: Sequence[str] = ()
     sampling_rate_hz: float | None = None
     classes: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -39,7 +42,7 @@ class Contents:
 
 def to_bytes(contents: Contents, engine: _core._Network) -> bytes:
     conditioning = _core.Conditioning(list(contents.conditioning))  # never write what could not be read back
-    entries = ("network", "conditioning", "channels", "sampling_rate_hz", "classes", "details")
+    entries = ("network", "input", "conditioning", "decoders", "channels", "sampling_rate_hz", "classes", "details")
     metadata = {key: json.dumps(plain(getattr(contents, key))) for key in entries}
     metadata |= {"format": "gaitlens", "format_version": str(FORMAT_VERSION), "dtype": contents.dtype}
     if (test_case := engine.test_case(conditioning)) is not None:
@@ -73,9 +76,9 @@ def read(path: Path, build: Callable[[Contents], Built]) -> Built:
 def _check_format(metadata: dict[str, str]) -> None:
     if metadata.get("format") != "gaitlens":
         raise ValueError("it is a safetensors file, but not a gaitlens model; bring other models in with from_onnx")
-    if metadata["format_version"] != str(FORMAT_VERSION):
+    if metadata["format_version"] not in ("1", str(FORMAT_VERSION)):
         raise ValueError(
-            f"it has format version {metadata['format_version']}, and this gaitlens reads {FORMAT_VERSION}; "
+            f"it has format version {metadata['format_version']}, and this gaitlens reads up to {FORMAT_VERSION}; "
             "upgrade gaitlens"
         )
 
@@ -87,16 +90,17 @@ def _contents(metadata: dict[str, str], parameters: dict[str, Any]) -> Contents:
             raise TypeError(f"{key} cannot be {value!r:.40}")
         return value
 
-    contents = Contents(
-        entry("network", dict),
-        metadata["dtype"],
-        parameters,
-        entry("conditioning", list),
-        entry("channels", list),
-        entry("sampling_rate_hz", int, float, type(None)),
-        entry("classes", dict),
-        entry("details", dict),
-        entry("test_case", dict) if "test_case" in metadata else None,
+    is_flat = metadata["format_version"] == "1"
+    return Contents(
+        network=entry("network", dict),
+        dtype=metadata["dtype"],
+        parameters=parameters,
+        input=None if is_flat else entry("input", dict),
+        conditioning=entry("conditioning", list),
+        decoders={} if is_flat else entry("decoders", dict),
+        channels=entry("channels", list),
+        sampling_rate_hz=entry("sampling_rate_hz", int, float, type(None)),
+        classes=entry("classes", dict),
+        details=entry("details", dict),
+        test_case=entry("test_case", dict) if "test_case" in metadata else None,
     )
-    _core.Conditioning(list(contents.conditioning))
-    return contents

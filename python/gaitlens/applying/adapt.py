@@ -16,14 +16,14 @@ from gaitlens._helpers.words import number
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.ratings import UNRATED, UNREAD_ELAN
 from gaitlens.estimators.folds import assign_folds
+from gaitlens.estimators.freezing.segmentation import segment
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.estimators.loading import load
 from gaitlens.evaluation import metrics
+from gaitlens.evaluation.moments import FROZEN, mask_to_learn, predictions_at_moments, without_skips
 from gaitlens.recordings.alignment import unit_factor
 from gaitlens.report.document import Report
 from gaitlens.report.result import StudyResult
-from gaitlens.studies.episodes.examples import mask_to_learn, predictions_at_moments, without_skips
-from gaitlens.studies.freezing.examples import FROZEN
 from gaitlens.viewing.pages import add_record
 
 _STAGES = ("before", "after")
@@ -82,7 +82,7 @@ def _adapted(segmenter: FreezeSegmenter, trials: Sequence[Trial], kept: Sequence
 
 
 def _rows(segmenter: FreezeSegmenter, trial: Trial, tested: Array) -> pd.DataFrame:
-    rows = predictions_at_moments(segmenter._segment(trial.signal, np.asarray(trial.times_s)), tested)
+    rows = predictions_at_moments(segment(segmenter.model_, trial.signal, np.asarray(trial.times_s)), tested)
     rows.insert(1, "label", np.array(FROZEN.classes)[mask_to_learn(trial)[rows.index] * 1])
     return pd.DataFrame({"task": FROZEN.name, "subject": trial.subject, "recording": trial.name, **rows})
 
@@ -121,9 +121,8 @@ def adapt_model(model_file: PathLike, cohort: Cohort, *, seed: int = 0) -> Study
     trials = _in_the_models_form(cohort, segmenter)
     final = _adapted(segmenter, trials, [np.ones(len(trial.signal), dtype=bool) for trial in trials])
     minutes = sum(len(trial.signal) for trial in trials) / cohort.sampling_rate_hz / 60
-    details = final.model_.details
-    details["trained_on"] = f"{details.get('trained_on', 'data that it does not name')}, and adapted to {cohort.name}"
-    details["simulated"] = cohort.simulated or details.get("simulated", False)
+    final.model_.card.trained_on += f", and adapted to {cohort.name}"
+    final.model_.card.simulated |= cohort.simulated
 
     report = Report("Adapting a segmenter", simulated=cohort.simulated)
     report.summary = f"{Path(model_file).name} was adapted to {minutes:.0f} minutes of {cohort.name}."
@@ -136,7 +135,9 @@ def adapt_model(model_file: PathLike, cohort: Cohort, *, seed: int = 0) -> Study
         report.summary += (
             f" Adapting to half of the {split[1]} took F1 on the other half from {number(before)} to {number(after)}."
         )
-        found["warnings"] = ["Adapting did not help here; keep the earlier model, or rate more."] * int(after <= before)
+        found["warnings"] = (
+            [] if after > before else ["Adapting did not help here; keep the earlier model, or rate more."]
+        )
         titles = ["AUC", "F1", "% time frozen, estimated", "% time frozen, rated"]
         table = pd.DataFrame({stage: found[stage] for stage in _STAGES}).T.set_axis(titles, axis=1)
         report.section("Results").table(
@@ -147,4 +148,4 @@ def adapt_model(model_file: PathLike, cohort: Cohort, *, seed: int = 0) -> Study
     found["warnings"] += [note for note in cohort.notes if note.startswith((UNRATED, UNREAD_ELAN))]
     report.remarks = list(found["warnings"])
     add_record(report, segmenter.model_, cohort.notes, sha256_of(Path(model_file).expanduser()))
-    return StudyResult(found, rows, final, report)
+    return StudyResult(found, rows, final, report, _read=[model_file])

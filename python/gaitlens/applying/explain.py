@@ -17,9 +17,9 @@ from gaitlens._helpers.progress import tracked
 from gaitlens._helpers.words import class_title
 from gaitlens.applying.pages import Pages
 from gaitlens.applying.segmenting import segment_recordings
-from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
-from gaitlens.evaluation.map_checks import settings_of
+from gaitlens.evaluation.evidence import settings_of
 from gaitlens.model import Model
+from gaitlens.model.inputs import WholeRecording
 from gaitlens.report.result import StudyResult
 from gaitlens.viewing.cutting import Cut
 from gaitlens.viewing.pages import Applier
@@ -69,7 +69,7 @@ def explain_recordings(
     """
     applier = Applier(Path(model_file), method, reference, reading)
     pages, model = Pages(applier, model_file, [Path(path) for path in recordings]), applier.model
-    if isinstance(applier.estimator, FreezeSegmenter):
+    if isinstance(model.input, WholeRecording):
         return segment_recordings(pages)
     tables, maps, rows = [], dict[str, Any](), []
     for number, path in enumerate(tracked(pages.paths, "explaining")):
@@ -92,4 +92,5 @@ def explain_recordings(
     packed = io.BytesIO()
     np.savez(packed, **maps)
     predictions = pd.concat(tables, ignore_index=True)
-    return StudyResult(pages.metrics(), predictions, None, report, files={"relevance.npz": packed.getvalue()})
+    files = {"relevance.npz": packed.getvalue()}
+    return StudyResult(pages.metrics(), predictions, None, report, files=files, _read=[model_file, *recordings])

@@ -48,11 +48,12 @@ class Pages:
         """`summary` and `table`, which has a row for each recording, are for several."""
         report, model, count = self._report, self.applier.model, len(self.paths)
         if count > 1:
-            report.summary = summary + f" There are {len(self.warnings)} warning(s)." * bool(self.warnings)
+            report.summary = f"{summary} There are {len(self.warnings)} warning(s)." if self.warnings else summary
             report.warnings, report.remarks = self.applier.warnings, facts.how_it_did(model)
             self._overview.items(self.warnings[len(report.warnings) :])
             titles = pd.DataFrame({"recording": map(self._title, range(count))})
-            caption += f" The first {_MOST_SHOWN} are shown below." * (count > _MOST_SHOWN)
+            if count > _MOST_SHOWN:
+                caption += f" The first {_MOST_SHOWN} are shown below."
             self._overview.table(pd.concat([titles, table], axis=1), caption, digits)
         report.remarks = [*report.remarks, *remarks]
         add_record(report, model, self.notes, sha256_of(Path(self.model_file).expanduser()))

@@ -13,15 +13,14 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.progress import tracked
-from gaitlens.applying import elan
 from gaitlens.applying.pages import Pages
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
-from gaitlens.estimators.freezing.segmenter import Segmentation
+from gaitlens.estimators.freezing.segmentation import Segmentation, rule_with_levelling
 from gaitlens.evaluation.agreement import ESTIMATED
-from gaitlens.evaluation.map_checks import settings_of
+from gaitlens.evaluation.evidence import settings_of
+from gaitlens.evaluation.moments import FROZEN, STEP_S, predictions_at_moments
+from gaitlens.report import elan
 from gaitlens.report.result import StudyResult
-from gaitlens.studies.episodes.examples import STEP_S, predictions_at_moments
-from gaitlens.studies.freezing.examples import FROZEN
 from gaitlens.viewing.pages import Applied, Applier
 
 
@@ -92,5 +91,6 @@ def segment_recordings(pages: Pages) -> StudyResult:
     packed = io.BytesIO()
     np.savez_compressed(packed, **maps)
     files["relevance.npz"] = packed.getvalue()
-    metrics = pages.metrics() | {"rule": pages.applier.estimator.rule_}
-    return StudyResult(metrics, pd.concat(moments, ignore_index=True), None, report, tables, files)
+    metrics = pages.metrics() | {"rule": rule_with_levelling(pages.applier.model)}
+    predictions = pd.concat(moments, ignore_index=True)
+    return StudyResult(metrics, predictions, None, report, tables, files, _read=[pages.model_file, *paths])

@@ -129,22 +129,24 @@ def _add_ratings(command: argparse.ArgumentParser) -> None:
 
 def _add_studies(studies: Any) -> None:
     table = "folder or archive, or your table of recordings"
-    force = _study(studies, "force", "classify windows of force, or of any multichannel sensor", f"gaitpdb's {table}")
-    force.add_argument(
-        "--architecture", choices=("robust", "single", "parallel", "quadruplet", "lstm"), help="(default: robust)"
-    )
-    force.add_argument(
-        "--mirror", type=_pairs, metavar="L1:R1,...", help="left and right channels; 'auto' pairs them by name"
-    )
-    force.add_argument(
-        "--conditioning",
-        choices=("auto", "body-weight", "contact", "imu", "standard"),
-        help="for forces, uncalibrated foot sensors, IMUs at any orientation, or anything else (default: as they look)",
-    )
-    force.add_argument("--epochs", type=COUNT, metavar="N")
-    force.add_argument(
-        "--no-paper-protocol", dest="paper_protocol", action="store_false", help="skip the run on random windows"
-    )
+    windows = _study(studies, "windows", "learn a label from windows of any multichannel sensor", f"gaitpdb's {table}")
+    force = _study(studies, "force", "the same study, under the name of the force paper", f"gaitpdb's {table}")
+    for study in (windows, force):
+        study.add_argument(
+            "--architecture", choices=("robust", "single", "parallel", "quadruplet", "lstm"), help="(default: robust)"
+        )
+        study.add_argument(
+            "--mirror", type=_pairs, metavar="L1:R1,...", help="left and right channels; 'auto' pairs them by name"
+        )
+        study.add_argument(
+            "--conditioning",
+            choices=("auto", "body-weight", "contact", "imu", "standard"),
+            help="for forces, uncalibrated foot sensors, IMUs at any orientation, or others (default: as they look)",
+        )
+        study.add_argument("--epochs", type=COUNT, metavar="N")
+        study.add_argument(
+            "--no-paper-protocol", dest="paper_protocol", action="store_false", help="skip the run on random windows"
+        )
 
     cycles = _study(
         studies,
@@ -224,17 +226,19 @@ def _add_studies(studies: Any) -> None:
         "--motion", action=argparse.BooleanOptionalAction, help="give the paper's networks changes between frames"
     )
     skeleton.add_argument(
-        "--mirror-axis", type=int, choices=(0, 1, 2), help="the sideways coordinate, to mirror training windows"
+        "--mirror-axis",
+        type=lambda text: int(text) if text.isdigit() else text,
+        choices=("auto", 0, 1, 2),
+        help="mirror training windows; a number names the sideways coordinate for --form paper",
     )
     skeleton.add_argument(
         "--paper-folds", type=int, choices=range(11), metavar="N", help="how many of the paper's 10 folds to run"
     )
     skeleton.add_argument("--ladder", action=argparse.BooleanOptionalAction, help="compare every model of the paper")
 
-    for study in (force, cycles, skeleton):
-        study.add_argument(
-            "--label", metavar="COLUMN", help="the column to learn" + ", or several with commas" * (study is skeleton)
-        )
+    for study in (windows, force, cycles, skeleton):
+        several = ", or several with commas" if study is skeleton else ""
+        study.add_argument("--label", metavar="COLUMN", help=f"the column to learn{several}")
         study.add_argument(
             "--label-kind",
             type=_kind,
@@ -242,7 +246,7 @@ def _add_studies(studies: Any) -> None:
             metavar="[COLUMN=]KIND",
             help="class, ordered, numeric, or the classes from low to high with commas (default: a printed guess)",
         )
-    for study in (force, cycles, freezing, episodes, skeleton):
+    for study in (windows, force, cycles, freezing, episodes, skeleton):
         study.add_argument(
             "--covariates",
             type=_names,
@@ -250,15 +254,16 @@ def _add_studies(studies: Any) -> None:
             help="columns of your table to test as confounders, besides age, sex, weight, height, BMI and speed",
         )
         _add_ratings(study)
-    for study in (force, freezing, episodes):
+    for study in (windows, force, freezing, episodes):
         study.add_argument(
             "--channels", type=_names, metavar="A,B", help="the channels to use (default: the signals that all have)"
         )
-    for study, seconds in ((force, "5, or 12 for contact"), (freezing, "3"), (skeleton, "4, or less for short clips")):
+    usual = dict.fromkeys((windows, force), "5, or 12 for contact")
+    for study, seconds in (usual | {freezing: "3", skeleton: "4, or less for short clips"}).items():
         study.add_argument(
             "--window", dest="window_s", type=POSITIVE, metavar="S", help=f"the window in seconds (default: {seconds})"
         )
-    for study in (force, freezing, episodes, skeleton):
+    for study in (windows, force, freezing, episodes, skeleton):
         study.add_argument("--resample", type=POSITIVE, metavar="HZ", help="the rate to bring your recordings to")
     for study in (freezing, episodes, skeleton):
         study.add_argument("--draws", type=COUNT, metavar="N", help="the windows that each network trains on")

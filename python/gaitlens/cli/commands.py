@@ -13,6 +13,7 @@ import joblib
 
 from gaitlens import _core, datasets, studies
 from gaitlens._helpers.device import device
+from gaitlens._helpers.files import files_read
 from gaitlens._helpers.words import name_key
 from gaitlens.applying.adapt import load_segmenter
 from gaitlens.datasets.archive import OtherDataError, is_archive, opened
@@ -20,22 +21,41 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.skeleton_table import load_skeletons, skeleton_named
 from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.recordings.skeletons import Skeleton, skeleton
-from gaitlens.report.result import check_output_folder
+from gaitlens.report.outputs import check_output_folder, refuse_to_replace
 from gaitlens.studies import StudyResult, reproductions
 
 Options = dict[str, Any]
 
 
+_TABLES = {
+    **dict.fromkeys(("force", "windows", "cycles"), ("people", "relevance")),
+    "freezing": ("people", "cueing"),
+    "episodes": ("people", "episodes", "recordings"),
+    "skeleton": ("relevance",),
+    "table5": ("table5",),
+}
+
+
+def outputs_of(command: str, name: str | None) -> list[str]:
+    """The files that a command is sure to write, so that it can refuse before it starts."""
+    tables = ["predictions", *_TABLES.get(name or "", ())]
+    tables += {"study": ["audit", "baselines"], "reproduce": ["audit"]}.get(command, [])
+    model = ["model.safetensors"] if command in ("study", "adapt") else []
+    return [*(f"{table}.csv" for table in tables), "metrics.json", "report.html", *model]
+
+
 def run(command: str, options: Options, reading: Options) -> None:
-    out = check_output_folder(options.pop("out"))
+    out, name = check_output_folder(options.pop("out")), options.pop("name", None)
+    given = [options[key] for key in ("data", "model", "reference") if options.get(key)]
+    refuse_to_replace(out, outputs_of(command, name), name or command, given)
     _core.set_num_threads(options.pop("threads", 0))
-    with device(options.pop("device", "cpu")), _cluster(options.pop("dask", None)):
+    with device(options.pop("device", "cpu")), _cluster(options.pop("dask", None)), files_read() as read:
         if command == "explain":
             result = studies.explain_recordings(options.pop("model"), options.pop("recordings"), **options, **reading)
         elif command == "adapt":
-            result = _adapt(options["model"], options["data"], out, options["seed"], reading)
+            result = _adapt(options["model"], options["data"], options["seed"], reading)
         else:
-            name, data = options.pop("name"), options.pop("data")
+            data = options.pop("data")
             options.setdefault("jobs", -1)
             options["checkpoints"] = out
             if "label_kind" in options:
@@ -45,6 +65,7 @@ def run(command: str, options: Options, reading: Options) -> None:
             )
     for warning in result.metrics.get("warnings", ()):
         warnings.warn(warning, stacklevel=1)
+    result._read = [*result._read, *read]
     print(f"{result!r}\nThe report is {result.save(out) / 'report.html'}")
 
 
@@ -92,10 +113,8 @@ def _cohort(
     return cohort.with_channels(channels) if channels else cohort
 
 
-def _force(data: str | None, options: Options, reading: Options) -> StudyResult:
-    return studies.force_study(
-        _cohort(data, options, reading, datasets.load_gaitpdb, datasets.simulate_force, "severity"), **options
-    )
+def _windows(study: Callable[..., StudyResult], data: str | None, options: Options, reading: Options) -> StudyResult:
+    return study(_cohort(data, options, reading, datasets.load_gaitpdb, datasets.simulate_force, "severity"), **options)
 
 
 def _freezing(data: str | None, options: Options, reading: Options) -> StudyResult:
@@ -180,10 +199,8 @@ def _skeleton(data: str | None, options: Options, reading: Options) -> StudyResu
     )
 
 
-def _adapt(model_file: str, data: str, out: Path, seed: int, reading: Options) -> StudyResult:
+def _adapt(model_file: str, data: str, seed: int, reading: Options) -> StudyResult:
     segmenter = load_segmenter(model_file)
-    if (out / "model.safetensors").resolve() == Path(model_file).expanduser().resolve():
-        raise ValueError(f"the adapted model would replace {model_file}; choose another --out")
     table, rate_hz = RecordingTable(data, **reading), segmenter.sampling_rate_hz
     if segmenter.skeleton is None:
         cohort = table.cohort(segmenter.model_.channels, rate_hz)
@@ -198,4 +215,11 @@ def _reproduce(name: str, data: str | None, options: Options) -> StudyResult:
     return getattr(reproductions, name.replace("-", "_"))(cohort, **options)
 
 
-_STUDIES = {"force": _force, "cycles": _cycles, "freezing": _freezing, "episodes": _episodes, "skeleton": _skeleton}
+_STUDIES: dict[str, Callable[..., StudyResult]] = {
+    "windows": partial(_windows, studies.windows_study),
+    "force": partial(_windows, studies.force_study),
+    "cycles": _cycles,
+    "freezing": _freezing,
+    "episodes": _episodes,
+    "skeleton": _skeleton,
+}

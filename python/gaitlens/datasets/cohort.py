@@ -120,8 +120,9 @@ class Cohort:
     def index_of(self, starts: Sequence[Array]) -> pd.DataFrame:
         """A row for each example, given the first frames of each trial's examples.
 
-        Its columns are trial (a position in `trials`), recording, subject, group, start and start_s, and the labels
-        as "label:<name>".
+        Its columns are trial (a position in `trials`), recording, subject, person, start and start_s, and each label
+        as "label:<name>". Give `person` to a split: it is the subject, but the same for people who share a recording.
+        The column `group` is an older name of `person`. A label of your own called group is "label:group".
         """
         groups = self.split_groups()
         rows = pd.DataFrame(
@@ -129,6 +130,7 @@ class Cohort:
                 "trial": number,
                 "recording": trial.name,
                 "subject": trial.subject,
+                "person": groups[trial.subject],
                 "group": groups[trial.subject],
                 "content": trial.checksum,
             }
@@ -140,7 +142,10 @@ class Cohort:
         return index.assign(start=np.concatenate(starts), start_s=np.concatenate(times))
 
     def windows(self, length: int, stride: int | None = None) -> tuple[Array, pd.DataFrame]:
-        """Every window that crosses no gap, as float32 (windows, length, ...), with its row of `index_of`."""
+        """Every window that crosses no gap, as float32 (windows, length, ...), with its row of `index_of`.
+
+        In that index, "group" is the person. A label of that name is "label:group".
+        """
         starts = [signal.window_starts(trial.signal, length, stride, times_s=trial.times_s) for trial in self.trials]
         if not sum(map(len, starts)):
             raise ValueError(

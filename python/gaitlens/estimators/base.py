@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,12 @@ from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.words import class_name
 from gaitlens.estimators.label_kinds import as_numbers
 from gaitlens.estimators.references import baseline_class, keep_typical
-from gaitlens.model import Model, step
+from gaitlens.model import Model, Steps, step, with_parts
+from gaitlens.model.decoders import Classes, Number
+from gaitlens.model.inputs import Input, ReadyCut
+from gaitlens.model.model import EARLIEST
+from gaitlens.recordings.skeletons import Skeleton
+from gaitlens.relevance.checks import with_random_weights
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Fitted = TypeVar("Fitted", bound="NetworkEstimator")
@@ -39,7 +44,7 @@ def on_its_device(method: Method) -> Method:
     return cast(Method, placed)
 
 
-def conditioned(steps: Sequence[dict[str, Any]], x: Array) -> Array:
+def conditioned(steps: Steps, x: Array) -> Array:
     return _core.Conditioning(list(steps)).apply(x)
 
 
@@ -91,13 +96,21 @@ def channel_statistics(x: Array) -> Array:
     return np.stack([frames.mean(axis=1), frames.std(axis=1)], axis=1)
 
 
-class NetworkEstimator(BaseEstimator):
-    """After `fit`, `model_` holds the network with its conditioning."""
+def new_model(input: Input, transforms: Steps, network: nn.Network, **parts: Any) -> Model:
+    return with_parts(Model(network), input=input, transforms=transforms, **parts)
 
-    model_: Model
-    random_state: Any
-    _axes: tuple[str, ...] = ("frames", "channels")
-    _examples_are = "windows"  # or "cycles" or "clips", which tells C++ how to cut a recording
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class NetworkEstimator(BaseEstimator):
+    """Its parameters are dataclass fields. After `fit`, `model_` holds the network with its other parts."""
+
+    random_state: Any = None
+    progress: bool | None = None
+    device: str | None = None
+
+    _axes: ClassVar[tuple[str, ...]] = ("frames", "channels")
+    if TYPE_CHECKING:
+        model_: Model = field(init=False)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -106,6 +119,11 @@ class NetworkEstimator(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "model_" in state and isinstance(self.model_.input, ReadyCut):  # the earliest pickles do not state it
+            self.model_.details |= {"examples": EARLIEST.get(type(self).__name__)}
 
     def _seed(self) -> int:
         return int(check_random_state(self.random_state).randint(2**31 - 1))
@@ -142,11 +160,8 @@ class NetworkEstimator(BaseEstimator):
         """Stores a trained model with a summary of its training data, for bounds and for warnings about unlike data."""
         sample = raw[:: 1 + raw.size // 4_000_000]
         prepared, statistics = model.condition(sample), channel_statistics(np.nan_to_num(sample))
-        model.details |= {
-            "examples": self._examples_are,
-            "input_range": [float(prepared.min()), float(prepared.max())],
-            "training_statistics": plain(np.percentile(statistics, [1, 99], axis=0)),
-        }
+        model.card.input_range = [float(prepared.min()), float(prepared.max())]
+        model.card.training_statistics = plain(np.percentile(statistics, [1, 99], axis=0))
         self.model_ = model
 
     def _to_model(self) -> Model:
@@ -155,19 +170,24 @@ class NetworkEstimator(BaseEstimator):
             "device": None,
             "random_state": self.random_state if isinstance(self.random_state, int | np.integer) else None,
         }
-        own_class = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("gaitlens."))
-        return replace(
-            self.model_, details=self.model_.details | {"estimator": own_class.__name__, "settings": plain(settings)}
+        if isinstance(settings.get("skeleton"), Skeleton):
+            settings["skeleton"] = asdict(settings["skeleton"])
+        model = with_parts(self.model_)
+        model.card.estimator = next(
+            kind.__name__ for kind in type(self).__mro__ if kind.__module__.startswith("gaitlens.")
         )
+        model.card.settings = plain(settings)
+        return model
 
     @classmethod
     def _from_model(cls, model: Model) -> Any:
-        estimator = cls(
-            **{
-                key: tuple(value) if isinstance(value, list) else value
-                for key, value in model.details["settings"].items()
-            }
-        )
+        stored = model.details["settings"]
+        settings: dict[str, Any] = {
+            key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()
+        }
+        if isinstance(stored.get("skeleton"), dict):
+            settings["skeleton"] = Skeleton.from_plain(stored["skeleton"])
+        estimator = cls(**settings)
         estimator.model_ = model
         return estimator
 
@@ -183,7 +203,7 @@ class NetworkEstimator(BaseEstimator):
 class NetworkClassifier(ClassifierMixin, NetworkEstimator):
     @property
     def classes_(self) -> Array:
-        return np.array(self.model_.details["labels"])
+        return np.array(self.model_.card.labels)
 
     @staticmethod
     def _encode(y: ArrayLike, count: int) -> tuple[Array, Array]:
@@ -197,8 +217,10 @@ class NetworkClassifier(ClassifierMixin, NetworkEstimator):
         return classes, codes
 
     def _keep_classifier(self, model: Model, raw: Array, classes: Array) -> None:
-        model.classes = {model.network.outputs[0]: [class_name(label) for label in classes.tolist()]}
-        model.details["labels"] = classes.tolist()
+        output = model.network.outputs[0]
+        model.classes = {output: [class_name(label) for label in classes.tolist()]}
+        model.decoders = model.decoders or {output: Classes()}
+        model.card.labels = classes.tolist()
         self._keep(model, raw)
 
     def _keep_controls(self, raw: Array, codes: Array, people: Array) -> None:
@@ -241,16 +263,17 @@ class NetworkRegressor(RegressorMixin, NetworkEstimator):
             raise ValueError(f"y holds a single value, {values[0]:g}; training needs two or more")
         return values
 
-    def _keep_regressor(self, model: Model, raw: Array, values: Array, people: Array) -> None:
-        learnt = model.network.parameters()
-        model.network.set_parameters(
-            {
-                "out.weight": learnt["out.weight"] * values.std(),
-                "out.bias": learnt["out.bias"] * values.std() + values.mean(),
-            }
-        )
+    @staticmethod
+    def _in_real_units(model: Model, values: Array) -> Model:
+        """For a network whose last layer learnt the z-scores of these values."""
+        learnt, last = model.network.parameters(), model.network.outputs[0]
+        weight, bias = learnt[f"{last}.weight"] * values.std(), learnt[f"{last}.bias"] * values.std() + values.mean()
+        model.network.set_parameters({f"{last}.weight": weight, f"{last}.bias": bias})
+        return with_parts(model, decoders={last: Number()})
+
+    def _keep_regressor(self, model: Model, raw: Array, people: Array) -> None:
         self._keep(model, raw)
-        keep_typical(self, raw, people, "out")
+        keep_typical(self, raw, people, model.network.outputs[0])
 
     def predict(self, X: ArrayLike) -> Array:
         return self._forward(X)[:, 0].astype(float)
@@ -258,8 +281,6 @@ class NetworkRegressor(RegressorMixin, NetworkEstimator):
 
 def untrained(estimator: Fitted, seed: int) -> Fitted:
     """A copy with the same conditioning and layers, and weights as they are drawn before training."""
-    network = estimator.model_.network
     twin = copy.copy(estimator)
-    fresh = nn.Network(network.description(), seed=seed, dtype=network.dtype, device=network.device)
-    twin.model_ = replace(estimator.model_, network=fresh)
+    twin.model_ = with_parts(estimator.model_, network=with_random_weights(estimator.model_, seed))
     return twin

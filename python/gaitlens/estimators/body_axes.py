@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from gaitlens.model import step
 from gaitlens.recordings.skeletons import Skeleton
 
 Steps = list[dict[str, Any]]
+MirrorAxis = int | str | None  #: a coordinate, "auto" to find it, or None for no mirroring
 Mirror = tuple[list[int], list[float]]  #: for each value of a frame, where it comes from and its sign
-UNMIRRORED: Mirror = ([], [])
 
 _LEG = re.compile(r"kne|ank|hee|toe|foot", re.IGNORECASE)
 _MEDIAN_REACH_S, _TURNING_REACH_S = 0.04, 0.75
@@ -117,8 +118,12 @@ def paper_centring(body: Skeleton, coordinates: int) -> Steps:
     return [step("centre", joints=body.hip_positions, coordinates=coordinates), step("unit_size")]
 
 
-def _mirror(body: Skeleton, signs: Array) -> Mirror:
-    """Left and right joints change places, and each coordinate is multiplied by its sign."""
+def _mirror(body: Skeleton, axis: MirrorAxis, mean_pose: Array) -> Mirror:
+    """Left and right joints change places. "auto" reverses the coordinates in which they lie opposite each other."""
+    if axis is None:
+        return [], []
+    are_opposite = (mean_pose * mean_pose[body.mirror()]).sum(axis=0) < 0
+    signs = np.where(are_opposite if axis == "auto" else np.arange(mean_pose.shape[1]) == axis, -1, 1)
     sources = np.array(body.mirror())[:, None] * len(signs) + np.arange(len(signs))
     return sources.ravel().tolist(), np.tile(signs, len(body.joints)).tolist()
 
@@ -127,38 +132,40 @@ def _with_mirror_images(values: Array, mirror: Mirror) -> Array:
     return np.concatenate([values, values[..., mirror[0]] * mirror[1]]) if mirror[0] else values
 
 
-def paper_conditioning(raw: Array, body: Skeleton, mirror_axis: int | None, motion: bool) -> tuple[Steps, Mirror]:
+def paper_conditioning(raw: Array, body: Skeleton, mirror_axis: MirrorAxis, motion: bool) -> tuple[Steps, Mirror]:
     """As `body_conditioning`, but unfiltered and in the recordings' own axes."""
-    steps = paper_centring(body, raw.shape[3]) + [step("difference")] * motion
-    mirror = (
-        UNMIRRORED if mirror_axis is None else _mirror(body, np.where(np.arange(raw.shape[3]) == mirror_axis, -1, 1))
-    )
+    steps = paper_centring(body, raw.shape[3]) + ([step("difference")] if motion else [])
+    centred = conditioned([*paper_centring(body, raw.shape[3]), step("fill_missing")], _sample(raw))
+    mirror = _mirror(body, mirror_axis, centred.mean(axis=(0, 1)))
     sample = conditioned([*steps, step("fill_missing")], _sample(raw))
     sample = _with_mirror_images(sample.reshape(*sample.shape[:2], -1), mirror)
     return [*steps, scaling_step(np.where(sample == 0, np.nan, sample)), step("fill_missing")], mirror
 
 
 def body_conditioning(
-    raw: Array, body: Skeleton, rate_hz: float | None, mirrored: bool, motion: bool
+    raw: Array, body: Skeleton, rate_hz: float | None, mirror_axis: MirrorAxis, motion: bool
 ) -> tuple[Steps, Mirror]:
     """The steps for windows (examples, frames, joints, coordinates), and any mirroring, which commutes with them."""
-    reach = round(_MEDIAN_REACH_S * (rate_hz or 0))
-    steps, bridge = [step("median", reach=reach)] * (reach > 0), step("bridge_gaps")
+    radius, bridge = round(_MEDIAN_REACH_S * (rate_hz or 0)), step("bridge_gaps")
+    steps = [step("median", reach=radius)] if radius > 0 else []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of joints that are never seen
         steps += _body_frame(_with_gaps([*steps, bridge], raw), body, rate_hz or USUAL_RATE_HZ)
         steps.append(bridge)  # only now, or a lost joint would stay behind as the body walks on
         values = _with_gaps(steps, raw)
         mean = np.nan_to_num(np.nanmean(values, axis=(0, 1)))
-        mirror = (
-            _mirror(body, np.where((mean * mean[body.mirror()]).sum(axis=0) < 0, -1, 1)) if mirrored else UNMIRRORED
-        )
+        mirror = _mirror(body, "auto" if mirror_axis is not None and has_body_frame(steps) else mirror_axis, mean)
         if motion:
             steps, values = [*steps, step("difference")], np.diff(values, axis=1)
         values = _with_mirror_images(values.reshape(-1, mean.size), mirror)
         centre, spread = np.nan_to_num(np.nanmean(values, axis=0)), np.nan_to_num(np.nanstd(values, axis=0))
     scale = np.maximum(spread, _FLOOR * np.median(spread[spread > 0]) if spread.any() else 1)
     return [*steps, step("scale", centre=centre, scale=scale), step("clip", limit=_LIMIT), step("fill_missing")], mirror
+
+
+def has_body_frame(steps: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether bodies are brought to their own axes, in which those of the recording no longer show."""
+    return any(entry["op"] == "body_frame" for entry in steps)
 
 
 def described(steps: Steps) -> str:
@@ -168,7 +175,7 @@ def described(steps: Steps) -> str:
         return "The bones do not keep their length, so the values are only centred and scaled."
     if not frame["flat"]:
         return "The joints are taken as measured in 3D, and each body is turned to face one way."
-    guessed = " with guessed depth" * (frame["coordinates"] == 3)
+    guessed = " with guessed depth" if frame["coordinates"] == 3 else ""
     return f"The joints are taken as a picture{guessed}, and each body is flipped to face one way."
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -17,11 +18,13 @@ from gaitlens.estimators.base import (
     balanced_weights,
     conditioned,
     group_codes,
+    new_model,
     on_its_device,
     require_finite,
     scaling_step,
 )
 from gaitlens.model import Model, step
+from gaitlens.model.inputs import Cycles
 
 SCALINGS = ("shape", "joint", "cycle")
 _POSTURE_REMOVED = 0.7  # more than this hides a crouch of 15 degrees; less lets marker placement mislead
@@ -34,35 +37,16 @@ def _conditioning(raw: Array, scaling: str) -> list[dict[str, Any]]:
     return [*steps, scaling_step(conditioned(steps, raw) if steps else raw, to_range=True)]
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class _CycleNetwork(NetworkEstimator):
-    _examples_are = "cycles"
-
-    def __init__(
-        self,
-        *,
-        filters: Sequence[int] = (16, 32),
-        kernel_size: int = 5,
-        dropout: float = 0.3,
-        max_norm: float = 3.0,
-        epochs: int = 60,
-        batch_size: int = 16,
-        learning_rate: float = 5e-3,
-        scaling: str = "joint",
-        random_state: Any = None,
-        progress: bool | None = None,
-        device: str | None = None,
-    ) -> None:
-        self.filters = filters
-        self.kernel_size = kernel_size
-        self.dropout = dropout
-        self.max_norm = max_norm
-        self.epochs = epochs
-        self.batch_size = batch_size
-        self.learning_rate = learning_rate
-        self.scaling = scaling
-        self.random_state = random_state
-        self.progress = progress
-        self.device = device
+    filters: Sequence[int] = (16, 32)
+    kernel_size: int = 5
+    dropout: float = 0.3
+    max_norm: float = 3.0
+    epochs: int = 60
+    batch_size: int = 16
+    learning_rate: float = 5e-3
+    scaling: str = "joint"
 
     def _trained(self, raw: Array, targets: Array, outputs: int, loss: nn.Loss) -> Model:
         if self.scaling not in SCALINGS:
@@ -85,7 +69,7 @@ class _CycleNetwork(NetworkEstimator):
             seed=seed,
             progress=self.progress,
         )
-        return Model(network, steps)
+        return new_model(Cycles(), steps, network)
 
 
 class CycleClassifier(NetworkClassifier, _CycleNetwork):
@@ -126,5 +110,5 @@ class CycleRegressor(NetworkRegressor, _CycleNetwork):
         raw = self._examples(X)
         values = self._numbers(y, len(raw))
         model = self._trained(raw, zscore(values), 1, nn.Loss("squared_error"))
-        self._keep_regressor(model, raw, values, group_codes(groups, len(raw)))
+        self._keep_regressor(self._in_real_units(model, values), raw, group_codes(groups, len(raw)))
         return self

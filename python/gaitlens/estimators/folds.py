@@ -6,7 +6,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array
+
+
+def dealing_order(people: int, seed: int) -> Array:
+    return np.random.default_rng(seed).permutation(people)
+
+
+def folds_of_people(people: Array, labels: ArrayLike, folds: int, seed: int) -> Array:
+    """A fold for each person. `people` numbers each example's person from 0. See train/folds.hpp."""
+    classes = pd.factorize(np.asarray(labels), sort=True, use_na_sentinel=False)[0]
+    return _core.folds_of_people(people, classes, folds, dealing_order(people.max() + 1, seed))
 
 
 def assign_folds(groups: ArrayLike, labels: ArrayLike, folds: int = 5, seed: int = 0) -> Array:
@@ -14,18 +25,7 @@ def assign_folds(groups: ArrayLike, labels: ArrayLike, folds: int = 5, seed: int
 
     A group with several labels counts under its commonest. With fewer groups than `folds`, each is a fold.
     """
-    codes, names = pd.factorize(np.asarray(groups), sort=True)
-    classes, class_names = pd.factorize(np.asarray(labels), sort=True, use_na_sentinel=False)
-    if len(codes) != len(classes) or (codes < 0).any():
-        raise ValueError(
-            f"there are {np.count_nonzero(codes >= 0)} groups for {len(classes)} labels; give each example its group"
-        )
-    if len(names) < 2 or folds < 2:
-        raise ValueError(f"a split needs at least 2 people and 2 folds, but there are {len(names)} and {folds}")
-    counts = np.zeros((len(names), len(class_names)), dtype=np.int32)
-    np.add.at(counts, (codes, classes), 1)
-    shuffled = np.random.default_rng(seed).permutation(len(names))
-    dealt = shuffled[np.argsort(counts.argmax(axis=1)[shuffled], kind="stable")]
-    fold_of = np.empty(len(names), dtype=int)
-    fold_of[dealt] = np.arange(len(names)) % folds
-    return fold_of[codes]
+    people = pd.factorize(np.asarray(groups), sort=True)[0]
+    if (named := np.count_nonzero(people >= 0)) != np.size(labels) or not 0 < named == len(people):
+        raise ValueError(f"there are {named} groups for {np.size(labels)} labels; give each example its group")
+    return folds_of_people(people, labels, folds, seed)[people]

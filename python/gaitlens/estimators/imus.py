@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from gaitlens._helpers.words import listed
 from gaitlens.recordings.alignment import unit_factor
@@ -15,7 +17,13 @@ _INERTIAL = re.compile(
 _BETWEEN_WORDS = re.compile(
     r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])"
 )
-_UNITS, _OTHER_UNITS = ("m/s2", "deg/s"), ("m", "m/s", "deg", "N")
+_ACCELERATION = re.compile(r"(free|lin(ear)?|user)?(acc|gravity)\w*")
+_PSEUDOVECTOR = re.compile(r"(gyr|mag|angular|rotationrate)\w*|rot|omega|[gmw]")
+
+
+def _is_in(unit: str, *others: str) -> bool:
+    """Whether it can be converted to one of the others."""
+    return bool(unit) and any(unit_factor(unit, other) is not None for other in others)
 
 
 def _words(name: str) -> list[str]:
@@ -50,8 +58,7 @@ def inertial_sensors(names: Sequence[str], units: Sequence[str], all_inertial: b
     for shared, channels in _vectors(names):
         place = tuple(word for word in shared if not _INERTIAL.fullmatch(word))
         unit = units[channels[0]] if units else ""
-        by_unit = bool(unit) and any(unit_factor(unit, own) is not None for own in _UNITS)
-        is_other = bool(unit) and any(unit_factor(unit, own) is not None for own in _OTHER_UNITS)
+        by_unit, is_other = _is_in(unit, "m/s2", "deg/s"), _is_in(unit, "m", "m/s", "deg", "N")
         by_letter = shared[-1:] in (("a",), ("g",)) and not is_other
         if all_inertial or by_unit or by_letter or any(word.startswith(("acc", "gyr")) for word in shared):
             certain.add(place)
@@ -66,12 +73,42 @@ def worn_sensors(names: Sequence[str], units: Sequence[str]) -> list[list[int]]:
     return inertial_sensors(names, units) or inertial_sensors(names, units, all_inertial=not any(units))
 
 
+def listed_sensors(rotated: Any, channels: int) -> list[list[int]]:
+    """An estimator's parameter `rotated`, checked."""
+    advice = f"give each sensor's channels in threes, from 0 to {channels - 1}, such as [[0, 1, 2]]"
+    try:
+        sensors = [[operator.index(channel) for channel in sensor] for sensor in (() if rotated is None else rotated)]
+    except TypeError:
+        raise ValueError(f"rotated is {rotated!r}; {advice}") from None
+    named = [channel for sensor in sensors for channel in sensor]
+    if any(len(sensor) % 3 for sensor in sensors) or len(set(named) & set(range(channels))) != len(named):
+        raise ValueError(f"rotated is {rotated!r}; {advice}")
+    return sensors
+
+
+def pseudovectors(sensors: Sequence[Sequence[int]], names: Sequence[str] = (), units: Sequence[str] = ()) -> list[int]:
+    """The channels of gyroscopes and magnetometers, whose vectors a mirror does not reverse as it does acceleration.
+
+    Where neither name nor unit tells, a sensor's first vector is taken as acceleration and any further one as such.
+    """
+    channels: list[int] = []
+    for sensor in sensors:
+        for first in range(0, len(sensor), 3):
+            words = _words(names[sensor[first]]) if len(names) else []
+            unit = units[sensor[first]] if len(units) else ""
+            if _is_in(unit, "m/s2") or (any(map(_ACCELERATION.fullmatch, words)) and "angular" not in words):
+                continue
+            if first > 0 or _is_in(unit, "deg/s") or any(map(_PSEUDOVECTOR.fullmatch, words)):
+                channels += sensor[first : first + 3]
+    return channels
+
+
 def described(names: Sequence[str], sensors: Sequence[Sequence[int]]) -> str:
     if not sensors:
         return "No channels are taken as an IMU's axes, so sensors must sit as in training."
     others = [name for i, name in enumerate(names) if not any(i in sensor for sensor in sensors)]
-    rest = f" Not turned: {listed(others, 9)}." if others else ""
-    return f"{len(sensors)} inertial sensor(s) are turned at random in training, so may sit any way.{rest}"
+    rest = f" Not rotated: {listed(others, 9)}." if others else ""
+    return f"{len(sensors)} inertial sensor(s) are rotated at random in training, so may sit any way.{rest}"
 
 
 def no_sensor_error(owner: str, names: Sequence[str]) -> ValueError:

@@ -11,6 +11,8 @@ from gaitlens.model import read_model
 
 # The module of each, which is imported only when needed: a bare network opens without scikit-learn.
 _ESTIMATORS = {
+    "WindowClassifier": "windows.networks",
+    "WindowRegressor": "windows.networks",
     "ForceClassifier": "windows.networks",
     "ForceRegressor": "windows.networks",
     "CycleClassifier": "cycles",
@@ -29,7 +31,7 @@ def load(path: PathLike, *, device: str | None = None, verify: bool = True) -> A
     file = existing_file(path)
     with devices.device(device or devices.current_device()):
         model = read_model(file, verify)
-    name = model.details.get("estimator")
+    name = model.card.estimator
     if name is None:
         bare = not (model.conditioning or model.channels or model.classes or model.sampling_rate_hz or model.details)
         return model.network if bare else model

@@ -9,6 +9,7 @@ import numpy as np
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.estimators.label_kinds import class_order, reference_class
+from gaitlens.model.inputs import Cycles
 from gaitlens.relevance import typical
 
 
@@ -26,7 +27,7 @@ def keep_typical(
     if chosen := typical.chosen_rows(people[rows]):
         x = model.condition(raw[rows[np.concatenate(chosen)]])
         by_person = np.split(x, np.cumsum([len(own) for own in chosen])[:-1])
-        summary = typical.summary_of(by_person, name, rate_hz, estimator._examples_are == "cycles")
-        model.details["references"] = model.details.get("references", {}) | {output: summary}
+        summary = typical.summary_of(by_person, name, rate_hz, isinstance(model.input, Cycles))
+        model.card.references = {**model.card.references, output: summary}
     elif wanted is not None and name != typical.WALKING:
         keep_typical(estimator, raw, people, output)

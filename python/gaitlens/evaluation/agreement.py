@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array
-from gaitlens.estimators.freezing.episode_rules import matches
 from gaitlens.evaluation import metrics
 from gaitlens.evaluation.intervals import Estimate, jackknife, mean_interval, mean_over_people, share_interval
 
@@ -75,7 +75,9 @@ class Comparison:
         self._ranks = metrics.ranks_of(rows["p_1"].to_numpy(dtype=float))
         spans = {key: own[["start_s", "end_s"]].to_numpy() for key, own in episodes.groupby([*keys.names, "source"])}
         none = np.empty((0, 2))
-        self._hits = np.array([matches(*(spans.get((*key, by), none) for by in (RATED, ESTIMATED))) for key in keys])
+        self._hits = np.array(
+            [_core.matched_episodes(*(spans.get((*key, by), none) for by in (RATED, ESTIMATED))) for key in keys]
+        )
 
     def _outcome(self, name: str, kept: Array) -> tuple[Array, Array]:
         rated, estimated = (self._table[f"{name}_{source}"].to_numpy(dtype=float) for source in (RATED, ESTIMATED))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from gaitlens._helpers.arrays import Array, softmax
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.covariates import PLACES, covariate_name
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.runs import CHANCE, FEATURES, Learner, Outputs, Run
+from gaitlens.evaluation.runs import CHANCE, FEATURES, Learner, Outputs, Role, Run
 
 CLIP_LENGTH, CONFOUNDERS = "clip_length", "confounders"
 _TITLES = {
@@ -73,25 +73,27 @@ class Shallow(Learner):
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> dict[str, Any]:
         models = {}
         for task in training.tasks:
-            own = training.take(training.known(task))
-            varied = own.index[task.column].nunique() > 1
-            models[task.name] = self.fit_task(own, task, seed % 2**32) if varied else _guess(own, task)
+            labelled = training.take(training.known(task))
+            varied = labelled.index[task.column].nunique() > 1
+            models[task.name] = self.fit_task(labelled, task, seed % 2**32) if varied else _guess(labelled, task)
         return models
 
     def predict(self, model: dict[str, Any], x: Array, tasks: Sequence[Task]) -> Outputs:
-        return {task.name: _output(model[task.name], x, task) for task in tasks}
+        return {task.name: task_output(model[task.name], x, task) for task in tasks}
 
 
-def _output(model: Any, x: Array, task: Task) -> Array:
+def task_output(model: Any, x: Array, task: Task) -> Array:
     """A list of models is averaged. Margins go through a softmax, which keeps their order."""
     if isinstance(model, list):
-        return np.mean([_output(member, x, task) for member in model], axis=0)
+        return np.mean([task_output(member, x, task) for member in model], axis=0)
     if isinstance(model, _Constant):
         return np.tile(model.output, (len(x), 1))
     if task.kind == "numeric":
-        return model.predict(x)[:, None]
+        return np.reshape(model.predict(x), (len(x), 1))
     if hasattr(model, "predict_proba"):
         return task.in_class_order(model.classes_, model.predict_proba(x))
+    if not hasattr(model, "decision_function"):
+        return task.in_class_order(task.classes, model.predict(x)[:, None] == np.array(task.classes))
     margins = model.decision_function(x)
     return task.in_class_order(
         model.classes_, softmax(np.column_stack([-margins, margins]) if margins.ndim == 1 else margins)
@@ -159,17 +161,17 @@ def confounder_title(name: str) -> str:
 
 def _covariates(people: pd.DataFrame, index: pd.DataFrame) -> dict[str, pd.Series]:
     """For each example. A recording's own value, such as its speed, comes before the person's."""
-    own = {
+    of_recording = {
         covariate_name(column.removeprefix("label:")): index[column] for column in index if column.startswith("label:")
     }
-    found = {}
+    covariates = {}
     for name, values in people.items():
         personal = index["subject"].map(values)
-        recorded = own.get(covariate_name(str(name)))
+        recorded = of_recording.get(covariate_name(str(name)))
         if recorded is not None and pd.api.types.is_numeric_dtype(values):
             recorded = pd.to_numeric(recorded, errors="coerce")
-        found[str(name)] = personal if recorded is None else recorded.where(recorded.notna(), personal)
-    return found | {name: own[name] for name in PLACES if name in own}
+        covariates[str(name)] = personal if recorded is None else recorded.where(recorded.notna(), personal)
+    return covariates | {name: of_recording[name] for name in PLACES if name in of_recording}
 
 
 def confounders_of(cohort: Cohort, examples: Examples, lengths: Array | None = None) -> dict[str, Array]:
@@ -185,22 +187,28 @@ def confounders_of(cohort: Cohort, examples: Examples, lengths: Array | None = N
     for name, values in _covariates(cohort.people, index).items():
         if covariate_name(name) not in learnt:
             candidates[confounder_title(name)] = values
-    found = {name: columns for name, values in candidates.items() if (columns := _as_columns(values)) is not None}
-    if len(found) > 1:
-        found[CONFOUNDERS] = np.hstack(list(found.values()))
-    return found
+    covariates = {name: columns for name, values in candidates.items() if (columns := _as_columns(values)) is not None}
+    if len(covariates) > 1:
+        covariates[CONFOUNDERS] = np.hstack(list(covariates.values()))
+    return covariates
 
 
-def baseline_runs(network: Run, confounders: dict[str, Array], features: Array | None) -> list[Run]:
-    """On the folds of the network's run. Arrays have a row for each of its examples."""
-    tables: dict[str, tuple[Shallow, Array]] = {CHANCE: (Chance(), np.zeros((len(network.examples), 1)))}
-    tables |= {name: (Linear(), columns) for name, columns in confounders.items()}
-    if features is not None:
-        tables[FEATURES] = (ForestAndLinear(), np.where(np.isfinite(features), features, np.nan))
-    return [beside(network, name, learner, table) for name, (learner, table) in tables.items()]
+#: A learner, and the table that it learns from, with a row for each example.
+Baseline = tuple[Learner, Array]
 
 
-def beside(network: Run, name: str, learner: Learner, table: Array) -> Run:
-    """A baseline that learns the same tasks from `table`, on the same folds."""
+def from_features(table: Array) -> dict[str, Baseline]:
+    return {FEATURES: (ForestAndLinear(), np.where(np.isfinite(table), table, np.nan))}
+
+
+def baseline_runs(network: Run, confounders: Mapping[str, Array], others: Mapping[str, Baseline]) -> list[Run]:
+    """Chance, the confounders and the others, on the folds of the network's run."""
+    baselines: dict[str, Baseline] = {CHANCE: (Chance(), np.zeros((len(network.examples), 1)))}
+    baselines |= {name: (Linear(), columns) for name, columns in confounders.items()}
+    return [beside(network, name, *baseline) for name, baseline in (baselines | dict(others)).items()]
+
+
+def beside(network: Run, name: str, learner: Learner, table: Array, role: Role = "baseline") -> Run:
+    """A run that learns the same tasks from `table`, on the same folds."""
     examples = replace(network.examples, x=table)
-    return Run(name, "baseline", examples, learner, network.folds, network.seed, network.protocol)
+    return Run(name, role, examples, learner, network.folds, network.seed, network.protocol)

@@ -8,13 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array
-from gaitlens.estimators.freezing.cue_thresholds import cue_of, off_threshold
+from gaitlens.estimators.freezing.monitor import CUE_OFF, CUE_ON
 from gaitlens.evaluation.episodes import cue_counts, cue_summary, held
 
 MONITOR, RANDOM, SPREAD, ALWAYS = "the monitor", "a random cue", "the signal's spread", "always on"
 _SHIFTS = 10
 _CURVE_SHARES = (0.01, 0.02, 0.04, 0.07, 0.1, 0.14, 0.18, 0.24, 0.3, 0.4, 0.5, 0.6)  # of unfrozen decisions
+
+
+def off_threshold(cue_on: float) -> float:
+    """For a risk: it keeps the ratio of odds between the usual two thresholds."""
+    ratio = CUE_OFF / (1 - CUE_OFF) / (CUE_ON / (1 - CUE_ON))
+    return ratio * cue_on / (1 - cue_on + ratio * cue_on)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +80,7 @@ class Cueing:
         rows, risks = [], [stream.decisions["risk"].to_numpy(dtype=float) for stream in self.streams]
         for share in _CURVE_SHARES:
             cue_on = float(np.quantile(self._of_unfrozen("risk"), 1 - share))
-            cue = np.concatenate([cue_of(own, cue_on, off_threshold(cue_on)) for own in risks])
+            cue = np.concatenate([_core.cue_of(stream, cue_on, off_threshold(cue_on)) for stream in risks])
             rows += [
                 {"cue": MONITOR, "cue_on": cue_on, **self._scored(cue)},
                 {"cue": RANDOM, **self._at_random(cue)},

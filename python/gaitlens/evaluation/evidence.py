@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,11 @@ BAND_EDGES_HZ = (0.0, 3.0, 8.0, np.inf)
 BAND_NAMES = ("below 3 Hz", "from 3 to 8 Hz", "above 8 Hz")
 _CLEAR_RATIO = np.log(1.25)  # of power
 _LEADING, _NO_CHANGE = 3, 1e-5
+_EPSILON = 1e-4  # of epsilon-LRP in every study and command; the monitor's is the same
+
+
+def settings_of(method: str) -> dict[str, Any]:
+    return {"epsilon": _EPSILON} if method == "lrp_epsilon" else {}
 
 
 def log_powers(parts: Iterable[Array], rate_hz: float) -> Array:

@@ -72,49 +72,49 @@ def jackknife(people: ArrayLike, statistics: Callable[[Array], Mapping[str, floa
     return {name: Jackknife(float(whole[name]), np.array([part[name] for part in partial])) for name in whole}
 
 
-def mean_interval(found: Jackknife) -> Estimate:
+def mean_interval(statistic: Jackknife) -> Estimate:
     """Student's interval, lengthened on either side to the studentised bootstrap's, which allows for skew."""
-    if not found.is_known:
-        return _estimate(found.value)
-    influences = found.influences
+    if not statistic.is_known:
+        return _estimate(statistic.value)
+    influences = statistic.influences
     count, error = len(influences), stats.sem(influences)
-    if error <= 1e-12 * max(abs(found.value), 1e-300):
-        return _estimate(found.value, found.value, found.value)
+    if error <= 1e-12 * max(abs(statistic.value), 1e-300):
+        return _estimate(statistic.value, statistic.value, statistic.value)
     draws = np.random.default_rng(0).choice(np.sort(influences), (_RESAMPLES, count))
     ratios = draws.mean(axis=1) / np.maximum(draws.std(axis=1, ddof=1) / np.sqrt(count), 1e-9 * error)
     student = stats.t.isf(_TAIL, count - 1)
     above, below = np.clip(np.quantile(ratios, [_TAIL, 1 - _TAIL]) * [-1, 1], student, _WIDEST * student)
-    return _estimate(found.value, found.value - below * error, found.value + above * error)
+    return _estimate(statistic.value, statistic.value - below * error, statistic.value + above * error)
 
 
-def size_interval(found: Jackknife) -> Estimate:
+def size_interval(statistic: Jackknife) -> Estimate:
     """For a size, such as an error: `mean_interval` of its logarithm."""
-    if not found.is_known or found.replicates.min() <= 0:
-        linear = mean_interval(found)
-        return _estimate(found.value, np.maximum(linear["low"], 0), linear["high"])
-    logarithm = mean_interval(Jackknife(np.log(found.value), np.log(found.replicates)))
-    return _estimate(found.value, *np.exp(np.minimum([logarithm["low"], logarithm["high"]], 700)))
+    if not statistic.is_known or statistic.replicates.min() <= 0:
+        linear = mean_interval(statistic)
+        return _estimate(statistic.value, np.maximum(linear["low"], 0), linear["high"])
+    logarithm = mean_interval(Jackknife(np.log(statistic.value), np.log(statistic.replicates)))
+    return _estimate(statistic.value, *np.exp(np.minimum([logarithm["low"], logarithm["high"]], 700)))
 
 
-def share_interval(found: Jackknife, people: float, cases_each: float = 1) -> Estimate:
+def share_interval(statistic: Jackknife, people: float, cases_each: float = 1) -> Estimate:
     """For a score from 0 to 1: Wilson's interval at the effective sample size (after Korn and Graubard 1998).
 
     `people` is how many independent people the score rests on. A perfect score shows no spread, so it gets that of
     one mistake among a person's `cases_each` separate cases.
     """
-    if not found.is_known or people < 1.5:
-        return _estimate(found.value)
-    share = float(np.clip(found.value, 0, 1))
+    if not statistic.is_known or people < 1.5:
+        return _estimate(statistic.value)
+    share = float(np.clip(statistic.value, 0, 1))
     all_or_nothing = share * (1 - share) / people
-    spread = stats.sem(found.influences) ** 2 / all_or_nothing if all_or_nothing > 1e-12 else 1 / cases_each
-    # A few people may all look alike by luck, so one more is imagined who is all right or all wrong. With several
-    # separate cases each, such a person is rarer, and counts half.
-    imagined = 1 if cases_each == 1 else 0.5
-    pooled_spread = ((people - 1) * spread + imagined) / people
-    pull = stats.t.isf(_TAIL, people - 1) ** 2 * pooled_spread / people
-    centre = (share + pull / 2) / (1 + pull)
-    reach = np.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
-    return _estimate(found.value, np.clip(centre - reach, 0, share), np.clip(centre + reach, share, 1))
+    spread = stats.sem(statistic.influences) ** 2 / all_or_nothing if all_or_nothing > 1e-12 else 1 / cases_each
+    # A few people may all look alike by luck, so a pseudo-count adds one who is all right or all wrong. With
+    # several separate cases each, such a person is rarer, and counts half.
+    pseudo_count = 1 if cases_each == 1 else 0.5
+    pooled_spread = ((people - 1) * spread + pseudo_count) / people
+    shrinkage = stats.t.isf(_TAIL, people - 1) ** 2 * pooled_spread / people
+    centre = (share + shrinkage / 2) / (1 + shrinkage)
+    half_width = np.sqrt(shrinkage * share * (1 - share) + shrinkage**2 / 4) / (1 + shrinkage)
+    return _estimate(statistic.value, np.clip(centre - half_width, 0, share), np.clip(centre + half_width, share, 1))
 
 
 def share_difference(first: Jackknife, second: Jackknife, people: float, cases_each: float = 1) -> Estimate:
@@ -127,11 +127,11 @@ def share_difference(first: Jackknife, second: Jackknife, people: float, cases_e
     correlation = first.influences @ second.influences / sizes if sizes > 1e-12 else 0.0
     correlation *= (people - 1) / people  # two models may agree on a few people by luck
 
-    def reach(one: float, other: float) -> float:
+    def half_width(one: float, other: float) -> float:
         return np.sqrt(one**2 + other**2 - 2 * correlation * one * other)
 
-    below = reach(a["value"] - a["low"], b["high"] - b["value"])
-    above = reach(a["high"] - a["value"], b["value"] - b["low"])
+    below = half_width(a["value"] - a["low"], b["high"] - b["value"])
+    above = half_width(a["high"] - a["value"], b["value"] - b["low"])
     return _estimate(difference, difference - below, difference + above)
 
 
@@ -144,10 +144,10 @@ def mean_over_people(values: ArrayLike, people: ArrayLike | None = None, *, shar
     means = (series if people is None else series.groupby(np.asarray(people)).mean()).dropna().to_numpy()
     if not len(means):
         return _estimate(np.nan)
-    found = jackknife(np.arange(len(means)), lambda kept: {"mean": means[kept].mean()})["mean"]
+    statistic = jackknife(np.arange(len(means)), lambda kept: {"mean": means[kept].mean()})["mean"]
     if shares is None:
         shares = bool(series.dropna().isin([0, 1]).all())
-    return share_interval(found, len(means)) if shares else mean_interval(found)
+    return share_interval(statistic, len(means)) if shares else mean_interval(statistic)
 
 
 def wilson_interval(share: float, count: int) -> Estimate:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import joblib
@@ -17,6 +18,7 @@ from gaitlens._helpers.device import current_device, device
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.progress import tracked
 from gaitlens.evaluation.checkpoints import Checkpoints, Saved, estimator_bytes, estimator_from
+from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.runs import BY_SUBJECT, EVERYONE, Evaluation, Outcome, Outputs, Run, prediction_rows
 
 
@@ -34,9 +36,8 @@ class _Job:
 class _Finished:
     number: int
     outputs: Outputs
-    observation: Any = None
+    observations: Sequence[Any] = ()
     estimator: Any = None
-    seen: dict[str, Any] = field(default_factory=dict)
 
 
 def _work(x: Array, job: _Job, threads: int | None) -> _Finished:
@@ -58,11 +59,9 @@ def _work(x: Array, job: _Job, threads: int | None) -> _Finished:
                 f"in fold {fold.number}, the model {run.model!r} gave outputs that are not numbers; "
                 "look for extreme values in the recordings, the labels and the covariates"
             )
-        observation, seen = None, {}
-        if run.observer and len(held_out):
-            observation = run.observer(model, held_out, seed)
-            seen = {name: look(model, held_out, seed) for name, look in run.onlookers.items()}
-    return _Finished(job.number, outputs, observation, model if run.needs_model else None, seen)
+        seen = HeldOut(model, held_out, seed, run.learner, partial(examples.take, fold.train))
+        observations = [observe(seen) if len(held_out) else None for observe in run.observers]
+    return _Finished(job.number, outputs, observations, model if run.needs_model else None)
 
 
 def _check(run: Run) -> None:
@@ -111,10 +110,10 @@ def _outcome(run: Run, finished: Sequence[_Finished]) -> Outcome:
         for fold, fit in zip(run.folds, finished, strict=True)
         if len(fold.test)
     ]
-    observations = [fit.observation for fit in finished if fit.observation is not None]
+    by_observer = zip(*(fit.observations for fit in finished), strict=True)
+    observations = [[seen for seen in folds if seen is not None] for folds in by_observer]
     estimator = finished[0].estimator if run.protocol == EVERYONE else None
-    seen = {name: [fit.seen[name] for fit in finished if fit.seen] for name in run.onlookers}
-    return Outcome(run, pd.concat(tables) if tables else pd.DataFrame(), observations, estimator, seen)
+    return Outcome(run, pd.concat(tables) if tables else pd.DataFrame(), observations, estimator)
 
 
 def evaluate(runs: Sequence[Run], *, jobs: int = 1, checkpoints: PathLike | None = None) -> Evaluation:
@@ -148,7 +147,7 @@ def evaluate(runs: Sequence[Run], *, jobs: int = 1, checkpoints: PathLike | None
     for fit in tracked(_dispatch(networks_first, jobs), "fits", len(pending)):
         job = pending[fit.number][1]
         if job.saved is None and checkpoints is not None:
-            model = estimator_bytes(fit.estimator) if job.run.needs_model else b""
+            model = estimator_bytes(fit.estimator) if job.run.needs_model and job.run.learner.is_network else b""
             store.put(keys[fit.number], job.run.examples.source, Saved(fit.outputs, model))
         finished[fit.number] = fit if job.run.protocol == EVERYONE else replace(fit, estimator=None)
     in_order = (finished[number] for number in range(len(fits)))

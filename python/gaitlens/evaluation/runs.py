@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -22,14 +22,15 @@ Role = Literal["network", "baseline", "comparison", "control"]
 #: By task: (examples, classes) probabilities, or (examples, 1) estimates, or (examples, 3) with a 90% interval.
 #: A model that decides otherwise than by the highest probability adds a column with its class's position.
 Outputs = dict[str, Array]
-#: Looks at a fold's model, given it, its held-out examples and its seed. It runs where the model was trained.
-Observer = Callable[[Any, Examples, int], Any]
 
 
 class Learner(ABC):
     """How one kind of model is trained and applied. It is sent to workers, and hashed to find finished fits."""
 
-    is_network: ClassVar[bool] = True
+    @property
+    def is_network(self) -> bool:
+        """Whether its models are gaitlens estimators, which run on the chosen device and have relevance maps."""
+        return True
 
     @abstractmethod
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
@@ -50,14 +51,13 @@ class Run:
     folds: Sequence[Fold]
     seed: int
     protocol: str = BY_SUBJECT
-    observer: Observer | None = None
-    #: By name, the observers that studies share. They look only if `observer` does.
-    onlookers: Mapping[str, Observer] = field(default_factory=dict)
+    #: Each looks at every fold's model, in the process that trained it.
+    observers: Sequence[Callable[[Any], Any]] = ()
 
     @property
     def needs_model(self) -> bool:
         """Whether a fit's model is used after its predictions are made."""
-        return self.observer is not None or self.protocol == EVERYONE
+        return bool(self.observers) or self.protocol == EVERYONE
 
 
 def final_run(examples: Examples, learner: Learner, seed: int) -> Run:
@@ -70,9 +70,8 @@ def final_run(examples: Examples, learner: Learner, seed: int) -> Run:
 class Outcome:
     run: Run
     predictions: pd.DataFrame  #: the columns of predictions.csv; its index has the examples' row numbers
-    observations: list[Any]  #: the observer's, for each fold
+    observations: list[list[Any]]  #: for each observer, what it saw in the folds in which it saw anything
     estimator: Any  #: kept only if it was trained on everyone
-    seen: Mapping[str, list[Any]] = field(default_factory=dict)  #: each onlooker's, for each fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +101,6 @@ class Evaluation:
         """One task's predictions, in the order of the examples."""
         table = pd.concat([outcome.predictions for outcome in self.select(model, protocol, task)])
         return table[table["task"] == task].dropna(axis=1, how="all").infer_objects().sort_index(kind="stable")
-
-    def observations(self, task: str | None = None, protocol: str = BY_SUBJECT) -> list[Any]:
-        return [found for outcome in self.select(NETWORK, protocol, task) for found in outcome.observations]
 
     def final(self, task: str | None = None) -> Any:
         """The estimator that was trained on everyone."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array, mean_of_known
+from gaitlens._helpers.words import class_name, listed
 from gaitlens.evaluation import metrics
 from gaitlens.evaluation.examples import has_one_label_each
 from gaitlens.evaluation.intervals import Estimate, Jackknife, jackknife, share_interval, size_interval
@@ -110,7 +111,7 @@ class ClassCases:
         self._weights = _weights(rows)
         self._labels = rows["label"].map(position).to_numpy(dtype=int)
         self._predicted = rows["predicted"].map(position).to_numpy(dtype=int)
-        self._chances = rows[[f"p_{name}" for name in classes]].to_numpy(dtype=float)
+        self._probabilities = rows[[f"p_{name}" for name in classes]].to_numpy(dtype=float)
         self._present = np.bincount(self._labels, minlength=self._count) > 0
         # A class of one person cannot be learnt from other people, so it stays out of the mean AUC if others can.
         learnable = np.flatnonzero(self._people_by(self._labels, self._count) > 1)
@@ -120,16 +121,16 @@ class ClassCases:
         # Each measure of ranking is the mean concordance of some pairs of true levels and ranks.
         self._rankings: dict[ClassMeasure, list[tuple[Array, Array]]] = {}
         if self._reference is not None:
-            others = self._chances.sum(axis=1, where=np.arange(self._count) != self._reference)
-            odds = np.log(others + 1e-300) - np.log(self._chances[:, self._reference] + 1e-300)
+            others = self._probabilities.sum(axis=1, where=np.arange(self._count) != self._reference)
+            odds = np.log(others + 1e-300) - np.log(self._probabilities[:, self._reference] + 1e-300)
             self._rankings["auc"] = [((self._labels != self._reference).astype(int), _ranks(odds))]
         if self._count > 2:
             self._rankings["macro_auc"] = [
-                ((self._labels == number).astype(int), _ranks(np.log(self._chances[:, number] + 1e-300)))
+                ((self._labels == number).astype(int), _ranks(np.log(self._probabilities[:, number] + 1e-300)))
                 for number in self._averaged
             ]
         if self._count > 2 and ordered:
-            self._rankings["concordance"] = [(self._labels, _ranks(self._chances @ np.arange(self._count)))]
+            self._rankings["concordance"] = [(self._labels, _ranks(self._probabilities @ np.arange(self._count)))]
 
     def _measures(self, kept: Array) -> dict[str, float]:
         weights = self._weights * kept
@@ -146,7 +147,7 @@ class ClassCases:
         if self._reference is not None and self._count == 2:
             found["binary_f1"] = f1[1 - self._reference]
         elif self._reference is not None:
-            correct = (self._chances[:, self._reference] < 0.5) == (self._labels != self._reference)
+            correct = (self._probabilities[:, self._reference] < 0.5) == (self._labels != self._reference)
             found["binary_accuracy"] = np.average(correct, weights=weights)
         return found
 
@@ -180,6 +181,20 @@ class ClassCases:
         return level
 
 
+def _one_test(predictions: pd.DataFrame) -> pd.DataFrame:
+    """Scores mean nothing across tasks, models or protocols. Of several protocols, that of unseen people counts."""
+    rows = predictions
+    if "protocol" in rows and (rows["protocol"] == "by_subject").any():
+        rows = rows[rows["protocol"] == "by_subject"]
+    for column in ("protocol", "task", "model", "run"):
+        if column in rows and len(values := rows[column].dropna().unique().tolist()) > 1:
+            raise ValueError(
+                f"the predictions have the {column}s {listed(list(map(str, values)), 6)}; "
+                f"score one at a time, as in table[table[{column!r}] == {values[0]!r}]"
+            )
+    return rows
+
+
 def classification_scores(
     predictions: pd.DataFrame,
     classes: Sequence[str],
@@ -190,12 +205,17 @@ def classification_scores(
 ) -> ClassScores:
     """Scores for each example, recording and person, from a table like predictions.csv.
 
+    If the table has several protocols, only its rows for unseen people ("by_subject") are scored. Several tasks or
+    models are refused.
+
     `reference` is the class that stands for controls; AUC is for telling it from all the rest. With two classes it
     defaults to the first. A person's probabilities are averaged if the label is the person's. If it varies within
     people, examples are scored one by one, and weighted so that people count equally. The same holds for recordings.
     `ordered` adds the concordance. `cross_validated` widens intervals for people who trained each other's models.
     """
-    rows = predictions.drop(columns="weight", errors="ignore")
+    rows = _one_test(predictions).drop(columns="weight", errors="ignore")
+    rows = rows.assign(**{key: rows[key].map(class_name) for key in ("label", "predicted")})  # a CSV's 2 is "2"
+    classes, reference = list(map(class_name, classes)), None if reference is None else class_name(reference)
     options = {"ordered": ordered, "cross_validated": cross_validated}
     each = ClassCases(rows, classes, reference, **options).level()
 

@@ -1,18 +1,18 @@
-"""From held-out outputs to scores, intervals, baselines and verdicts. metrics.json is the `Summary`."""
+"""From held-out outputs to scores, intervals, baselines and verdicts. The `Summary` is the core of metrics.json."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from gaitlens._helpers.as_json import DRAWN, INLINE
 from gaitlens._helpers.words import number
 from gaitlens.estimators.label_kinds import Kind
 from gaitlens.evaluation.baselines import title_of
-from gaitlens.evaluation.bias import BiasTest, bias_analysis
 from gaitlens.evaluation.examples import Task, has_one_label_each
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.runs import CHANCE, NETWORK, RANDOM_WINDOWS, Evaluation
@@ -25,11 +25,7 @@ from gaitlens.evaluation.scores import (
 )
 from gaitlens.evaluation.verdict import MEASURE_TITLES, Judgement, judge
 
-Findings = TypeVar("Findings")
 Scores = TypeVar("Scores", ClassScores, NumericScores)
-
-#: Field metadata. The entries of an INLINE field join its owner's in metrics.json; a DRAWN one is for the report only.
-INLINE, DRAWN = {"json": "inline"}, {"json": "drawn"}
 
 
 @dataclass(frozen=True)
@@ -56,6 +52,7 @@ class Record:
     title: str = field(metadata=DRAWN)
     question: str = field(metadata=DRAWN)
     example: str = field(metadata=DRAWN)  #: what one example is called: "window" or "cycle"
+    tested: str = field(metadata=DRAWN)  #: what the tested model is called
 
 
 @dataclass(frozen=True)
@@ -72,33 +69,20 @@ class TaskSummary(Generic[Scores]):
 
 
 @dataclass(frozen=True)
-class Summary(Generic[Findings]):
+class Summary:
+    """What every study finds. Its analyses add the rest."""
+
     record: Record = field(metadata=INLINE)
     tasks: dict[str, TaskSummary[ClassScores] | TaskSummary[NumericScores]]
-    bias: dict[str, list[BiasTest]]
-    findings: Findings = field(metadata=INLINE)  #: what only this kind of study has
+    evaluation: Evaluation = field(metadata=DRAWN)
 
-    def at_chance(self, task: str) -> bool:
-        return self.tasks[task].judgement.verdict == "chance"
+    @property
+    def task(self) -> Task:
+        """The first."""
+        return self.evaluation.tasks[0]
 
-
-def _merged(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    shared = {key: _merged(first[key], second[key]) for key in first if key in second}
-    return first | second | shared
-
-
-def as_json(value: Any) -> Any:
-    """Typed results as dictionaries and lists. A field that is None is left out."""
-    if is_dataclass(value):
-        entries: dict[str, Any] = {}
-        for part in fields(value):
-            item = getattr(value, part.name)
-            if item is not None and part.metadata != DRAWN:
-                entries = _merged(entries, as_json(item) if part.metadata == INLINE else {part.name: as_json(item)})
-        return entries
-    if isinstance(value, Mapping):
-        return {key: as_json(item) for key, item in value.items()}
-    return [as_json(item) for item in value] if isinstance(value, list) else value
+    def verdict(self, task: str) -> str:
+        return self.tasks[task].judgement.verdict
 
 
 def class_scores(task: Task, rows: pd.DataFrame) -> ClassScores:
@@ -117,8 +101,13 @@ def _people_table(task: Task, rows: pd.DataFrame) -> pd.DataFrame:
     if not has_one_label_each(rows):
         return table.reset_index()
     means = pooled(rows, task.classes).set_index("subject")
-    chances = [f"p_{name}" for name in task.classes[:8]]
-    return means[["label", "predicted"]].rename(columns={"label": "true"}).join([table, means[chances]]).reset_index()
+    probabilities = [f"p_{name}" for name in task.classes[:8]]
+    return (
+        means[["label", "predicted"]]
+        .rename(columns={"label": "true"})
+        .join([table, means[probabilities]])
+        .reset_index()
+    )
 
 
 def _class_remarks(
@@ -175,7 +164,7 @@ def _summarise_task(
         name: evaluation.rows(task.name, name) for name in evaluation.models("baseline", "comparison", task=task.name)
     }
     judged = {name: shown[name] for name in evaluation.models("baseline", task=task.name)}
-    judgement = judge(task, rows, judged, record.simulated)
+    judgement = judge(task, rows, judged, record.simulated, record.tested)
     paper_rows = None
     if any(np.any(found.predictions["task"] == task.name) for found in evaluation.select(NETWORK, RANDOM_WINDOWS)):
         paper_rows = evaluation.rows(task.name, NETWORK, RANDOM_WINDOWS)
@@ -197,9 +186,6 @@ def _summarise_task(
     return TaskSummary(judgement, task.kind, task.reference, scores, paper, others, remarks, people, None)
 
 
-def summarise(evaluation: Evaluation, record: Record, people: pd.DataFrame, findings: Findings) -> Summary[Findings]:
-    """`people` has the covariates, by subject."""
+def summarise(evaluation: Evaluation, record: Record) -> Summary:
     tasks = {task.name: _summarise_task(evaluation, task, record) for task in evaluation.tasks}
-    traits = people.filter(["group", "age", "sex"])
-    bias = {task.name: bias_analysis(evaluation.rows(task.name), traits) for task in evaluation.tasks if task.classes}
-    return Summary(record, tasks, bias, findings)
+    return Summary(record, tasks, evaluation)

@@ -96,7 +96,13 @@ def _decide(comparisons: Mapping[str, Comparison]) -> tuple[Verdict, str]:
     return "beats_baselines", strongest_first[0]
 
 
-def judge(task: Task, network: pd.DataFrame, baselines: Mapping[str, pd.DataFrame], simulated: bool) -> Judgement:
+def judge(
+    task: Task,
+    network: pd.DataFrame,
+    baselines: Mapping[str, pd.DataFrame],
+    simulated: bool,
+    tested: str = "the network",
+) -> Judgement:
     """The tables hold predictions for the same examples, and `baselines` includes chance."""
     if task.kind == "numeric":
         score, comparisons = _error_comparisons(network, baselines)
@@ -112,7 +118,7 @@ def judge(task: Task, network: pd.DataFrame, baselines: Mapping[str, pd.DataFram
     }[verdict]
     people = f"{network['subject'].nunique()} {'simulated ' if simulated else ''}people it had not seen"
     sentence = (
-        f"For {task.name}, the network {finding} on {people}: {MEASURE_TITLES[measure_of(task)]} {number(score)}, "
+        f"For {task.name}, {tested} {finding} on {people}: {MEASURE_TITLES[measure_of(task)]} {number(score)}, "
         f"against {number(comparisons[rival].score['value'])} for {title}."
     )
     return Judgement(verdict, sentence, measure_of(task), score, comparisons)

@@ -1,67 +1,137 @@
-"""A network together with all that it takes to run it on a raw recording."""
+"""A network together with all that it takes to get an answer from a raw recording."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from gaitlens import _core, signal
+from gaitlens import _core
 from gaitlens._helpers import model_file
-from gaitlens._helpers.arrays import Array, plain, real_array
+from gaitlens._helpers.arrays import Array, real_array
 from gaitlens._helpers.files import PathLike, write_atomically
+from gaitlens.model.card import Card
+from gaitlens.model.decoders import Classes, Decoder
+from gaitlens.model.inputs import Input, ReadyCut, WholeRecording
+from gaitlens.model.parts import Steps, part_from
 from gaitlens.nn.network import Network
 from gaitlens.onnx_export import onnx_bytes
 
-
-def step(op: str, **attributes: Any) -> dict[str, Any]:
-    """One conditioning step, as the model file stores it."""
-    return {"op": op, "attributes": plain(attributes)}
+# The earliest files of format 1 have no entry "examples", and tell it by their estimator's name.
+EARLIEST = {"ForceClassifier": "windows", "CycleClassifier": "cycles", "SkeletonScorer": "clips"}
+_EXAMPLES = ("windows", "cycles", "clips")
 
 
 @dataclass
-class Model:
-    """What a model file holds. Estimators keep theirs in `model_`."""
+class _FlatForm:
+    """That of file format 1, in which the steps "windows", "episodes" and "risk" stand among the conditioning."""
 
     network: Network
-    conditioning: Sequence[Mapping[str, Any]] = ()  #: steps with their fitted values; see docs/model-file.md
+    conditioning: Steps = ()
     channels: Sequence[str] = ()
     sampling_rate_hz: float | None = None
     classes: Mapping[str, Sequence[str]] = field(default_factory=dict)  #: class names, by output
-    details: dict[str, Any] = field(default_factory=dict)  #: for the estimator that made it, and for reports
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+class Model(_FlatForm):
+    """What a model file holds. Estimators keep theirs in `model_`.
+
+    Its parts are `input` (how a recording is cut), `transforms` (the conditioning steps), `network`, `decoders` (by
+    output, how logits become an answer) and `card` (what it was trained and tested on). `conditioning` and `details`
+    give and take the same in a flat form. See docs/model-file.md.
+    """
+
+    input: Input
+    transforms: Steps
+    decoders: Mapping[str, Decoder]
+    card: Card
+
+    def __init__(
+        self,
+        network: Network,
+        conditioning: Steps = (),
+        channels: Sequence[str] = (),
+        sampling_rate_hz: float | None = None,
+        classes: Mapping[str, Sequence[str]] | None = None,
+        details: dict[str, Any] | None = None,
+    ) -> None:
+        self.network, self.channels, self.sampling_rate_hz = network, channels, sampling_rate_hz
+        self.classes = classes or {}
+        self._read_flat(conditioning, details or {})
+
+    def _read_flat(self, steps: Steps, details: dict[str, Any]) -> None:
+        self.input, self.transforms, self.decoders, self.card = ReadyCut(), [], {}, Card(**details)
+        if not (steps or details or self.classes):
+            return
+        examples = details.get("examples") or EARLIEST.get(str(details.get("estimator")))
+        calibration = details.get("calibration")
+        if not (isinstance(calibration, dict) and {"gain", "offsets"} <= set(calibration)):
+            calibration = None
+        known = examples if examples in _EXAMPLES else "unknown"
+        input, _, decoders = self.network._engine.typed_parts(list(steps), dict(self.classes), known, calibration)
+        self.input, self.decoders = part_from(Input, input), _decoders_from(decoders)
+        first = next((number + 1 for number, step in enumerate(steps) if step["op"] == "windows"), 0)
+        self.transforms = [step for step in steps[first:] if step["op"] not in ("episodes", "risk")]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may hold the flat form."""
+        vars(self).update(state if "input" in state else vars(Model(**state)))
+
+    def _parts(self) -> tuple[Any, ...]:
+        """As the engine takes them."""
+        return self.input.plain(), list(self.transforms), {name: part.plain() for name, part in self.decoders.items()}
+
+    def _steps_around(self) -> list[dict[str, Any]]:
+        """The flat form's steps for the input and the decoders."""
+        input, _, decoders = self._parts()
+        return self.network._engine.flat_steps((input, [], decoders))
+
+    @property
+    def conditioning(self) -> Steps:
+        """The transforms, between any steps that stand for the input and the decoders."""
+        around = self._steps_around()
+        risk = [step for step in around if step["op"] == "risk"]
+        return [*(step for step in around if step not in risk), *self.transforms, *risk]
+
+    @conditioning.setter
+    def conditioning(self, steps: Steps) -> None:
+        self._read_flat(steps, self.details)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The card's entries."""
+        return vars(self.card)
+
+    @details.setter
+    def details(self, entries: dict[str, Any]) -> None:
+        self._read_flat(self.conditioning, entries)
+
+    @property
+    def example_shape(self) -> tuple[int, ...]:
+        return self.network.shapes()[self.network.inputs[0]]
 
     def condition(self, examples: ArrayLike) -> Array:
         """Ready-cut raw examples as the network takes them."""
-        values = real_array(examples, "the input")
-        expected = self.network.shapes()[self.network.inputs[0]]
+        values, expected = real_array(examples, "the input"), self.example_shape
+        if isinstance(self.input, WholeRecording):
+            raise ValueError("this model takes a whole recording, not ready-cut examples")
         if values.shape[1:] != expected or len(values) == 0:
             raise ValueError(
                 f"the input must be shaped (examples, {', '.join(map(str, expected))}) with at least one example, "
                 f"but is {values.shape}; examples come first and channels last"
             )
-        return _core.Conditioning(list(self.conditioning)).apply(
-            values.astype(self.network.dtype, order="C", copy=False)
-        )
+        return _core.Conditioning(list(self.transforms)).apply(values.astype(self.network.dtype, order="C", copy=False))
 
     def cut(self, recording: ArrayLike, times_s: ArrayLike | None = None) -> tuple[Array, Array]:
-        """The windows of a raw recording (frames, channels), ready for `condition`, and the first frame of each."""
-        windows = next((entry["attributes"] for entry in self.conditioning if entry["op"] == "windows"), None)
-        if windows is None and (
-            self.details.get("examples") == "windows" or str(self.details.get("estimator")).startswith("Force")
-        ):
-            windows = {"length": self.network.shapes()[self.network.inputs[0]][0]}
-        if windows is None:
-            raise ValueError("this model takes ready-cut examples, not a whole recording")
-        filtered = _core.Conditioning(list(self.conditioning)).prefiltered(real_array(recording, "the recording"))
-        examples, starts = signal.windows(filtered, windows["length"], windows.get("stride"), times_s=times_s)
-        if len(starts) == 0:
-            raise ValueError(
-                f"the recording has no {windows['length']} frames in a row without a gap, which one window needs"
-            )
-        return examples, starts
+        """The windows of a raw recording (frames, channels), ready for `condition`, and the first frame of each.
+
+        A model that scales by body weight leaves out the windows that carry no load.
+        """
+        return self.input.cut(recording, times_s)[:2]
 
     def save(self, path: PathLike) -> None:
         """Writes a safetensors file, atomically."""
@@ -69,20 +139,55 @@ class Model:
 
     def to_onnx(self, path: PathLike) -> None:
         """Writes the network with its conditioning, so that it takes raw examples. See docs/onnx.md."""
-        write_atomically(path, onnx_bytes(_contents(self), self.network.shapes()))
+        write_atomically(path, onnx_bytes(_contents(self), self.network.shapes(), self._steps_around()))
+
+
+def _decoders_from(stored: Mapping[str, Any]) -> dict[str, Decoder]:
+    return {output: part_from(Decoder, part) for output, part in stored.items()}
+
+
+def with_parts(model: Model, **parts: Any) -> Model:
+    """A copy with some attributes replaced. It has a card of its own, which keeps the flat form's entries current."""
+    twin = Model(model.network)
+    vars(twin).update(vars(model) | parts)
+    twin.card = Card(**twin.details)
+    if twin.input.op in _EXAMPLES:
+        twin.details["examples"] = twin.input.op
+    for decoder in twin.decoders.values():
+        if isinstance(decoder, Classes) and decoder.gain is not None:
+            twin.details["calibration"] = decoder.plain()["attributes"]
+    return twin
+
+
+def typed_model(network: Network, parts: tuple[Any, ...], **others: Any) -> Model:
+    """From the input, the transforms and the decoders as plain data."""
+    _core.check_parts(parts)
+    typed = {"input": part_from(Input, parts[0]), "transforms": parts[1], "decoders": _decoders_from(parts[2])}
+    return with_parts(Model(network), **typed, **others)
+
+
+def model_of(source: Any) -> Model:
+    """Of a network, a model or a fitted estimator."""
+    model = Model(source) if isinstance(source, Network) else getattr(source, "model_", source)
+    if not isinstance(model, Model):
+        raise TypeError(f"expected a fitted estimator, a model or a network of gaitlens, but got {source!r:.80}")
+    return model
 
 
 def _contents(model: Model) -> model_file.Contents:
-    network = model.network
-    return model_file.Contents(
-        network.description(),
-        network.dtype.name,
-        network.parameters(),
-        model.conditioning,
-        model.channels,
-        model.sampling_rate_hz,
-        model.classes,
-        model.details,
+    input, transforms, decoders = model._parts()
+    details = dict(model.details)
+    if any(stored["op"] == "classes" and stored["attributes"] for stored in decoders.values()):
+        details.pop("calibration", None)  # the decoder has it
+    return replace(
+        model.network._contents(),
+        input=input,
+        conditioning=transforms,
+        decoders={output: Classes().plain() for output in model.classes} | decoders,
+        channels=model.channels,
+        sampling_rate_hz=model.sampling_rate_hz,
+        classes=model.classes,
+        details=details,
     )
 
 
@@ -95,6 +200,9 @@ def read_model(path: Path, verify: bool = True) -> Model:
         network = Network(file.network, dtype=file.dtype, parameters=file.parameters)
         if verify and (stored := file.test_case) is not None:
             network._engine.verify(_core.Conditioning(list(file.conditioning)), stored["values"], stored["tolerances"])
-        return Model(network, file.conditioning, file.channels, file.sampling_rate_hz, file.classes, file.details)
+        shared = {key: getattr(file, key) for key in ("channels", "sampling_rate_hz", "classes")}
+        if file.input is None:
+            return Model(network, file.conditioning, **shared, details=file.details)
+        return typed_model(network, (file.input, file.conditioning, file.decoders), **shared, card=Card(**file.details))
 
     return model_file.read(path, build)

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array, InputData, input_arrays, real_array, whole_number
 from gaitlens._helpers.progress import Progress
-from gaitlens._helpers.side_by_side import check_in
 from gaitlens.nn._training_layout import TrainingLayout
 from gaitlens.nn.network import Network
 
@@ -152,7 +151,7 @@ def train(
 
         held_out = None if validation is None else _dataset(layout, network, *validation)
         engine, best = layout.network._engine.trained(
-            _dataset(layout, network, x, y, sampling_weights), held_out, engine_options, on_epoch, check_in
+            _dataset(layout, network, x, y, sampling_weights), held_out, engine_options, on_epoch
         )
     network._use(engine if layout.network is network else network._engine.with_parameters(engine.parameters()))
     return History(reports, best)

@@ -8,7 +8,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gaitlens import _core
+import numpy as np
+
 from gaitlens._helpers.arrays import plain
 from gaitlens._helpers.model_file import Contents
 from gaitlens._helpers.version import VERSION
@@ -26,25 +27,30 @@ _LEFT_OUT = {
 }
 
 
-def _apart(steps: _Steps) -> tuple[_Steps, _Steps]:
-    """Those that run on each example, and those that need a whole stream."""
-    first = next((number + 1 for number, step in enumerate(steps) if step["op"] == "windows"), 0)
-    inside = [step for step in steps[first:] if step["op"] in STEPS]
-    return inside, [*steps[:first], *(step for step in steps[first:] if step["op"] not in STEPS)]
+def _averaged(contents: Contents) -> int:
+    return (contents.input or {}).get("attributes", {}).get("averaged", 1)
 
 
-def _averaged(steps: _Steps) -> int:
-    return next((step["attributes"].get("averaged", 1) for step in steps if step["op"] == "episodes"), 1)
+def _transformed(g: Graph, step: Mapping[str, Any], x: str, frames: int, values: int) -> str:
+    """A step with the attribute "only" sees just those values of a frame, and the others stay as they are."""
+    attributes = dict(step["attributes"])
+    if "only" not in attributes:
+        return STEPS[step["op"]](g, Step(x, attributes, frames, values))
+    only = np.sort(np.atleast_1d(attributes.pop("only")))
+    changed = STEPS[step["op"]](g, Step(g.take(x, only, 2), attributes, frames, len(only)))
+    sources = np.arange(values)
+    sources[only] = values + np.arange(len(only))
+    return g.take(g.op("Concat", x, changed, axis=2), sources, 2)
 
 
-def _conditioned(g: Graph, x: str, shape: tuple[int, ...], steps: _Steps) -> str:
+def _conditioned(g: Graph, x: str, shape: tuple[int, ...], contents: Contents) -> str:
     frames, values = shape[0], math.prod(shape[1:])
     g.label = "conditioning"
-    x = g.mean(g.reshape(x, (frames, _averaged(steps), values)), 2, keep=False)
-    for step in _apart(steps)[0]:
+    x = g.mean(g.reshape(x, (frames, _averaged(contents), values)), 2, keep=False)
+    for step in contents.conditioning:
         g.label = step["op"]
         try:
-            x = STEPS[step["op"]](g, Step(x, step.get("attributes", {}), frames, values))
+            x = _transformed(g, step, x, frames, values)
         except ValueError as error:
             raise ValueError(f"the conditioning step {step['op']!r}: {error}; export shorter examples") from None
     return g.reshape(x, shape)
@@ -53,11 +59,12 @@ def _conditioned(g: Graph, x: str, shape: tuple[int, ...], steps: _Steps) -> str
 def _add_layers(g: Graph, contents: Contents, shapes: _Shapes) -> dict[str, str]:
     """Each layer's value, by its name."""
     values, owners = {}, dict[str, str]()
+    is_conditioned = contents.conditioning or _averaged(contents) > 1
     parts = {key.rpartition(".")[::2]: value for key, value in contents.parameters.items()}
     for node in contents.network["nodes"]:
         name, op = node["name"], node["op"]
         if op == "input":
-            values[name] = _conditioned(g, name, shapes[name], contents.conditioning) if contents.conditioning else name
+            values[name] = _conditioned(g, name, shapes[name], contents) if is_conditioned else name
             continue
         g.label, owners[name] = name, owners.get(node.get("shares", ""), name)
         own = {kind: value for (owner, kind), value in parts.items() if owner == owners[name]}
@@ -68,12 +75,12 @@ def _add_layers(g: Graph, contents: Contents, shapes: _Shapes) -> dict[str, str]
     return values
 
 
-def onnx_bytes(contents: Contents, shapes: _Shapes) -> bytes:
+def onnx_bytes(contents: Contents, shapes: _Shapes, steps_left_out: _Steps = ()) -> bytes:
+    """`steps_left_out` need a whole stream, so they go into the metadata."""
     try:
         from onnx import TensorProto, helper
     except ImportError:
         raise ImportError("to_onnx needs the onnx package; install it with: pip install 'gaitlens[onnx]'") from None
-    _core.Conditioning(list(contents.conditioning))  # checks them
     inputs = [node["name"] for node in contents.network["nodes"] if node["op"] == "input"]
     outputs, steps = contents.network["outputs"], contents.conditioning
     if steps and len(inputs) > 1:
@@ -92,7 +99,7 @@ def onnx_bytes(contents: Contents, shapes: _Shapes) -> bytes:
             name, TensorProto.FLOAT, ["batch", factor * shapes[name][0], *shapes[name][1:]]
         )
 
-    ends = [described(name, _averaged(steps)) for name in inputs], [described(name) for name in outputs]
+    ends = [described(name, _averaged(contents)) for name in inputs], [described(name) for name in outputs]
     model = helper.make_model(
         helper.make_graph(g.nodes, "gaitlens", *ends, g.constants),
         opset_imports=[helper.make_opsetid("", _OPSET)],
@@ -101,9 +108,9 @@ def onnx_bytes(contents: Contents, shapes: _Shapes) -> bytes:
         producer_version=VERSION,
     )
     facts = {key: getattr(contents, key) for key in ("channels", "sampling_rate_hz", "classes")}
-    facts |= {"units": contents.details.get("units"), "steps_left_out": _apart(steps)[1]}
+    facts |= {"units": contents.details.get("units"), "steps_left_out": steps_left_out}
     helper.set_model_props(model, {key: json.dumps(plain(value)) for key, value in facts.items() if value})
-    if left_out := [_LEFT_OUT[step["op"]] for step in _apart(steps)[1] if step["op"] in _LEFT_OUT]:
+    if left_out := [_LEFT_OUT[step["op"]] for step in steps_left_out if step["op"] in _LEFT_OUT]:
         warnings.warn(
             f"the ONNX model lacks {', and '.join(left_out)}; your program must do that, with the values in the "
             "file's metadata under 'steps_left_out'",

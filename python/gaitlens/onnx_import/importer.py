@@ -226,8 +226,9 @@ class Importer:
 
     def _evaluate(self, node: Any) -> list[Any]:
         """Exporters leave small calculations on constants and shapes in the graph."""
-        from onnx import helper
         from onnx.reference import ReferenceEvaluator
+
+        from onnx import helper
 
         given = {name: self._known[name] for name in node.input if name}
         inputs, outputs = (

@@ -13,9 +13,11 @@ import numpy as np
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, InputData, input_arrays
 from gaitlens._helpers.words import class_name
-from gaitlens.model import Model
+from gaitlens.model import Model, model_of, with_parts
+from gaitlens.model.inputs import Clips
 from gaitlens.nn.network import Network
 from gaitlens.relevance._axes import giving_frames_first
+from gaitlens.relevance._clips import windows_for
 from gaitlens.relevance.typical import stored_examples
 
 TRAINING = "training"
@@ -85,16 +87,12 @@ class Explained:
             return self
         build = partial(giving_frames_first, self.network, self.output_name, stretch)
         network = build() if stretch else self._derived("frames first", build)
-        model = replace(
-            self.model,
-            network=network,
-            classes={network.outputs[0]: list(self.class_names)} if self.class_names else {},
-        )
-        return Explained(model, self.inputs, "")
+        classes = {network.outputs[0]: list(self.class_names)} if self.class_names else {}
+        return Explained(with_parts(self.model, network=network, classes=classes), self.inputs, "")
 
     def with_own_inputs(self) -> Explained:
         """An explanation keeps its inputs to split by frequency, and the caller may reuse their arrays."""
-        return self if self.model.conditioning else replace(self, inputs=[_core.copy_of(x) for x in self.inputs])
+        return self if self.model.transforms else replace(self, inputs=[_core.copy_of(x) for x in self.inputs])
 
     def _is_one_value(self) -> bool:
         return set(self._output_shape()) == {1}
@@ -129,7 +127,7 @@ class Explained:
         """For a single logit z: the same with the output (-z, z)."""
         engine = self.network._engine
         network = self._derived("both classes", lambda: self.network._copy_of(engine.with_both_classes(self.output)))
-        return Explained(replace(self.model, network=network, classes={}), self.inputs, "")
+        return Explained(with_parts(self.model, network=network, classes={}), self.inputs, "")
 
     def units(self, target: Any) -> Array:
         """Positions in the output. Integers are positions already; anything else names a class."""
@@ -149,19 +147,13 @@ class Explained:
 
 
 def as_explained(model: Any, x: InputData, output: str | None) -> Explained:
-    if isinstance(model, Network):
-        return Explained(Model(model), input_arrays(x, model.inputs), output or "")
-    if isinstance(model, Model):
-        conditioned = (
-            [model.condition(input_arrays(x, ["input"])[0])]
-            if model.conditioning
-            else input_arrays(x, model.network.inputs)
-        )
-        return Explained(model, conditioned, output or "")
-    if not hasattr(model, "_network_input"):
-        raise TypeError(f"expected a gaitlens network, model or estimator, but got {type(model).__name__}")
-    inputs = [model._network_input(x)]
-    return Explained(model.model_, inputs, output or model._default_output())
+    if hasattr(model, "_network_input"):  # an estimator
+        inputs = [model._network_input(x)]
+        return Explained(model.model_, inputs, output or model._default_output())
+    model = model_of(model)
+    if model.transforms:
+        return Explained(model, [model.condition(input_arrays(x, ["input"])[0])], output or "")
+    return Explained(model, input_arrays(x, model.network.inputs), output or "")
 
 
 def references_for(model: Any, explained: Explained, reference: Any) -> list[Array] | None:
@@ -173,7 +165,9 @@ def references_for(model: Any, explained: Explained, reference: Any) -> list[Arr
             raise ValueError(f"the reference is {reference!r}; give examples in the form of x, or {TRAINING!r}")
         return [stored_examples(explained.model, explained.output, explained.inputs[0].shape[1])]
     try:
-        examples = model._fitted_windows(reference).windows if hasattr(model, "_fitted_windows") else reference
+        examples = reference
+        if isinstance(explained.model.input, Clips):
+            examples = windows_for(explained.model, reference).windows
         return as_explained(model, examples, explained.output).with_own_inputs().inputs
     except ValueError as error:
         raise ValueError(f"the reference: {error}") from None

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array, real_array
+from gaitlens.model import Model, with_parts
+from gaitlens.model.inputs import Clips
 from gaitlens.nn.network import Network
 from gaitlens.relevance._explained import as_explained
 from gaitlens.relevance.explanation import explain_prepared
@@ -47,6 +49,19 @@ def concentration(relevance: ArrayLike, region: ArrayLike) -> float:
     return float(sizes[mask].mean(dtype=float) / sizes.mean(dtype=float))
 
 
+def fixed_layers(model: Model) -> list[str]:
+    """Those whose weights are set by design and never learnt. A skeleton's "motion" takes differences of frames."""
+    return ["motion"] if isinstance(model.input, Clips) else []
+
+
+def with_random_weights(model: Model, seed: int) -> Network:
+    """The network as it might have been before training."""
+    network, fixed = model.network, fixed_layers(model)
+    fresh = Network(network.description(), seed=seed, dtype=network.dtype, device=network.device)
+    fresh.set_parameters({key: value for key, value in network.parameters().items() if key.rpartition(".")[0] in fixed})
+    return fresh
+
+
 def randomisation_check(
     model: Any, x: ArrayLike, method: str = "lrp_epsilon", *, output: str | None = None, seed: int = 1, **settings: Any
 ) -> pd.DataFrame:
@@ -61,10 +76,11 @@ def randomisation_check(
     original = explain_prepared(explained, method, ledger=False, **settings)
     network = explained.network.astype(explained.network.dtype)
     # An odd stream, so that an untrained network does not get its own initial weights back.
-    fresh = Network(network.description(), seed=seed + 2**62, dtype=network.dtype).parameters()
-    damaged = replace(explained, model=replace(explained.model, network=network))
+    fresh = with_random_weights(explained.model, seed + 2**62).parameters()
+    damaged = replace(explained, model=with_parts(explained.model, network=network))
     rows = []
-    for layer in reversed([name.removesuffix(".weight") for name in fresh if name.endswith(".weight")]):
+    weighted = [name.removesuffix(".weight") for name in fresh if name.endswith(".weight")]
+    for layer in (name for name in reversed(weighted) if name not in fixed_layers(explained.model)):
         network.set_parameters({name: value for name, value in fresh.items() if name.rpartition(".")[0] == layer})
         maps = explain_prepared(damaged, method, original.target, ledger=False, **settings).relevance
         signed = _rank_correlations(original.relevance, maps).mean()

@@ -15,9 +15,11 @@ from numpy.typing import ArrayLike
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, InputData, attributes_of
 from gaitlens._helpers.progress import Progress
+from gaitlens.model import with_parts
+from gaitlens.model.inputs import Clips, WholeRecording
 from gaitlens.relevance._axes import fitted_to_examples
 from gaitlens.relevance._bands import Bands, split_maps, splits_exactly
-from gaitlens.relevance._clips import ClipWindows
+from gaitlens.relevance._clips import ClipWindows, windows_for
 from gaitlens.relevance._explained import Explained, as_explained, references_for
 from gaitlens.relevance.result import Explanation
 
@@ -44,7 +46,7 @@ class Rule:
 
 def _with_default_bounds(explained: Explained, settings: dict[str, Any], uses_bounds: bool) -> dict[str, Any]:
     """An estimator knows the range of its training data; new data may widen it."""
-    seen = explained.model.details.get("input_range")
+    seen = explained.model.card.input_range
     if not uses_bounds or seen is None or "low" in settings or "high" in settings:
         return settings
     values = explained.inputs[0]
@@ -124,7 +126,7 @@ def explain_prepared(
 
     relevance = result["relevance"]
     if in_pairs:
-        as_it_is = replace(explained, model=replace(explained.model, network=copy.copy(network)))
+        as_it_is = replace(explained, model=with_parts(explained.model, network=copy.copy(network)))
         options = {"references": references, "versus": versus, "frames": frames, "progress": progress, **settings}
         split = partial(split_again, partial(explain_prepared, as_it_is, method, result["target"], **options))
         in_bands = {own: observer.totals() for own, observer in zip(bands, observers, strict=True)}
@@ -262,9 +264,10 @@ def explain(
         Whether to show a bar. By default one appears in a terminal or notebook if the work is long.
     """
     options = {"frames": frames, "rules": rules, "layers": layers, "ledger": ledger, "progress": progress, **settings}
-    if hasattr(model, "_explain_recording"):
+    cutter = getattr(getattr(model, "model_", None), "input", None)  # a bare model takes ready-cut examples
+    if isinstance(cutter, WholeRecording):
         return cast(Explanation, model._explain_recording(x, method, target, versus, reference, **options))
-    cut = model._fitted_windows(x) if hasattr(model, "_fitted_windows") else None
+    cut = windows_for(model.model_, x) if isinstance(cutter, Clips) else None
     explained = as_explained(model, x if cut is None else cut.windows, output).with_own_inputs()
     options["references"] = references_for(model, explained, reference)
     options["frames"] = explained.stretch_for(target, frames)

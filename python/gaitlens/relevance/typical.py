@@ -121,7 +121,7 @@ def examples_of(summary: Mapping[str, Any], frames: int) -> Array:
 
 
 def stored_summary(model: Model, output: str = "") -> Mapping[str, Any] | None:
-    return model.details.get("references", {}).get(output or model.network.outputs[0])
+    return model.card.references.get(output or model.network.outputs[0])
 
 
 def stored_examples(model: Model, output: str, frames: int) -> Array:

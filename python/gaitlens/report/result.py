@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-import os
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,10 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import plain
 from gaitlens._helpers.files import PathLike, write_together
-from gaitlens.applying.elan import refuse_to_replace_a_rating
 from gaitlens.model import model_bytes
 from gaitlens.report.document import Report
+from gaitlens.report.outputs import check_output_folder, kind_of, refuse_to_replace
+from gaitlens.report.scores_table import scores_table
 
 
 def _as_text(cell: Any) -> Any:
@@ -37,17 +38,6 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return safe.to_csv(index=False, float_format="%.8g", lineterminator="\n").encode("utf-8", "replace")
 
 
-def check_output_folder(out: PathLike) -> Path:
-    """Finds out before a long run, and without creating anything, whether its outputs could be written."""
-    folder = Path(out).expanduser()
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise OSError(
-            f"cannot use {folder} for the outputs: {nearest} is not a folder that can be written; choose another"
-        )
-    return folder
-
-
 @dataclass(repr=False, eq=False)
 class StudyResult:
     """Held-out predictions, scores, a model trained on everyone, and the report."""
@@ -58,26 +48,37 @@ class StudyResult:
     report: Report
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  #: further results, each saved as <name>.csv
     files: dict[str, bytes] = field(default_factory=dict)  #: further files, by name
+    _read: Collection[PathLike] = ()  #: the files that it was made from
+
+    @property
+    def verdict(self) -> str | None:
+        """The first task's: "chance", "below_baselines", "matches_baselines" or "beats_baselines"."""
+        return next((task["verdict"] for task in self.metrics.get("tasks", {}).values()), None)
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """A row for each task, model, protocol, level and measure, with its value and its 95% interval (low, high)."""
+        return scores_table(self.metrics.get("tasks", {}))
 
     def save(self, out: PathLike) -> Path:
         """Writes report.html, metrics.json, predictions.csv, model.safetensors and the further tables.
 
-        Earlier outputs in the folder are replaced only once all the new ones are on the disk. An ELAN file that
-        a rater has changed is never replaced.
+        Earlier outputs in the folder are replaced only once all the new ones are on the disk. Only those of
+        the same kind of run are replaced: never another file, one that was read, or an ELAN file that a rater changed.
+        A model of another library is not saved.
         """
         folder = check_output_folder(out)
-        for name in self.files:
-            if name.endswith(".eaf"):
-                refuse_to_replace_a_rating(folder / name)
-        folder.mkdir(parents=True, exist_ok=True)
         marked = {"data": "simulated"} if self.report.simulated else {}
         tables = {"predictions": self.predictions, **self.tables}
-        contents = {folder / f"{name}.csv": csv_bytes(table.assign(**marked)) for name, table in tables.items()}
-        contents[folder / "metrics.json"] = json.dumps(plain(self.metrics), indent=1, allow_nan=False).encode()
-        contents[folder / "report.html"] = self.report.html().encode("utf-8", "replace")
-        if self.estimator is not None:
-            contents[folder / "model.safetensors"] = model_bytes(self.estimator._to_model())
-        write_together(contents | {folder / name: content for name, content in self.files.items()})
+        contents = {f"{name}.csv": csv_bytes(table.assign(**marked)) for name, table in tables.items()}
+        contents["metrics.json"] = json.dumps(plain(self.metrics), indent=1, allow_nan=False).encode()
+        contents["report.html"] = self.report.html().encode("utf-8", "replace")
+        if hasattr(self.estimator, "_to_model"):
+            contents["model.safetensors"] = model_bytes(self.estimator._to_model())
+        contents |= self.files
+        refuse_to_replace(folder, contents, kind_of(self.metrics), self._read)
+        folder.mkdir(parents=True, exist_ok=True)
+        write_together({folder / name: content for name, content in contents.items()})
         return folder
 
     def __repr__(self) -> str:

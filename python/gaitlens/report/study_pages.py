@@ -11,7 +11,6 @@ import pandas as pd
 from gaitlens._helpers.findings import Finding, grouped
 from gaitlens._helpers.words import number
 from gaitlens.evaluation.baselines import title_of
-from gaitlens.evaluation.bias import BiasTest
 from gaitlens.evaluation.runs import CHANCE
 from gaitlens.evaluation.scores import ClassScores, Level, NumericScores
 from gaitlens.evaluation.summary import Record, Summary, TaskSummary
@@ -44,8 +43,8 @@ _CLASS_COLUMNS = {
 }
 
 
-def render(summary: Summary[Any]) -> Report:
-    """A study then adds its own findings to the sections."""
+def render(summary: Summary) -> Report:
+    """The analyses then add their findings to the sections."""
     record = summary.record
     report = Report(record.title, simulated=record.simulated)
     report.summary = "\n".join(task.judgement.sentence for task in summary.tasks.values())
@@ -61,25 +60,38 @@ def render(summary: Summary[Any]) -> Report:
         )
     for name, task in summary.tasks.items():
         section.heading(name)
-        _add_comparisons(section, task.judgement)
+        _add_comparisons(section, task.judgement, record.tested)
         if task.kind == "numeric":
             _add_errors(section, name, cast("TaskSummary[NumericScores]", task), record.example)
         else:
             _add_classes(section, cast("TaskSummary[ClassScores]", task), record.example)
-        _add_bias(section, summary.bias.get(name, []))
         report.section(PEOPLE).table(task.people, f"{name}: each person's held-out {record.example}s.")
     _add_record(report.section(RECORD), record)
+    if void := at_chance_words(summary, list(summary.tasks)):
+        for title in (DROVE, TRUST):
+            report.section(title).warning(f"The verdict is chance, so the maps {void}.")
+    if summary.tasks:
+        report.section(TRUST).text(
+            "A map shows what the model used, which need not be what the disease changes. "
+            "It is worth no more than the scores above."
+        )
     return report
 
 
-def _add_comparisons(section: Section, judgement: Judgement) -> None:
+def at_chance_words(summary: Summary, tasks: Sequence[str]) -> str:
+    """The words for maps of these tasks; none if all beat chance."""
+    at_chance = [task for task in tasks if summary.verdict(task) == "chance"]
+    return f"say nothing about {' or '.join(at_chance)}" if at_chance else ""
+
+
+def _add_comparisons(section: Section, judgement: Judgement, tested: str) -> None:
     measure = MEASURE_TITLES[judgement.measure]
-    rows = [{"model": "the network", measure: number(judgement.score), "the network's lead": ""}]
+    rows = [{"model": tested, measure: number(judgement.score), f"{tested}'s lead": ""}]
     rows += [
         {
             "model": title_of(name),
             measure: number(found.score["value"] if name == CHANCE else found.score),
-            "the network's lead": number(found.lead),
+            f"{tested}'s lead": number(found.lead),
         }
         for name, found in judgement.comparisons.items()
     ]
@@ -148,21 +160,6 @@ def add_scatter(section: Section, points: pd.DataFrame, name: str, caption: str)
     figure, axes = grid(1, 1, (3.9, 3.5))
     predicted_against_rated(points["label"], points["predicted"], label=name, ax=axes[0, 0])
     section.figure(figure, caption)
-
-
-def _add_bias(section: Section, tests: Sequence[BiasTest]) -> None:
-    rows = [
-        {
-            "covariate": test["covariate"],
-            "difference in F1": ", ".join(
-                f"{value:+.2f} for {level}" for level, value in test["difference_in_f1"].items()
-            ),
-            "Wald p": test["wald_p"],
-        }
-        for test in tests
-    ]
-    if rows:
-        section.table(rows, f"Does F1 depend on who the person is? A linear model over {tests[0]['people']} people.", 3)
 
 
 def _add_record(section: Section, record: Record) -> None:

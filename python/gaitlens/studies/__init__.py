@@ -16,7 +16,7 @@ from gaitlens.studies.cycles.study import cycles_study
 from gaitlens.studies.episodes.study import episodes_study
 from gaitlens.studies.freezing.study import freezing_study
 from gaitlens.studies.skeleton.study import skeleton_study
-from gaitlens.studies.windows.study import force_study
+from gaitlens.studies.windows.study import force_study, windows_study
 
 __all__ = [
     "StudyResult",
@@ -27,4 +27,5 @@ __all__ = [
     "force_study",
     "freezing_study",
     "skeleton_study",
+    "windows_study",
 ]

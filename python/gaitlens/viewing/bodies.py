@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.model import Model
+from gaitlens.model.inputs import Cycles
 from gaitlens.plots.force_plots import SENSOR_PLACES
 from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
 from gaitlens.recordings import legs
@@ -42,7 +42,7 @@ def _camera(poses: Array, body: Skeleton) -> Array:
 
 def _joints(signal: Signal, grid: Grid, body: Skeleton, model: Model) -> Drawn:
     """A joint's row is the coordinate in which it moves most about the hips. A camera's guess at depth is left out."""
-    is_flat = any(step["attributes"].get("flat") for step in model.conditioning if step["op"] == "body_frame")
+    is_flat = any(step["attributes"].get("flat") for step in model.transforms if step["op"] == "body_frame")
     values = signal.values[:, :, : 2 if is_flat else None]
     centred = values - values[:, body.hip_positions].mean(axis=1, keepdims=True)
     poses = centred[grid.middles]
@@ -78,11 +78,17 @@ def _insoles(channels: list[str]) -> Body | None:
     return Body("insoles", SENSOR_PLACES[None, sensors] / 1000, [channels.index(GAITPDB_CHANNELS[i]) for i in sensors])
 
 
-def drawn(estimator: Any, signal: Signal, grid: Grid) -> Drawn:
+def _skeleton_of(model: Model) -> Skeleton:
+    if (stored := model.card.settings.get("skeleton")) is None:
+        raise ValueError("the model does not say how its joints are joined; give its estimator in its place")
+    return Skeleton.from_plain(stored) if isinstance(stored, dict) else skeleton(stored)
+
+
+def drawn(model: Model, signal: Signal, grid: Grid) -> Drawn:
     if signal.values.ndim == 3:
-        return _joints(signal, grid, skeleton(estimator.skeleton), estimator.model_)
+        return _joints(signal, grid, _skeleton_of(model), model)
     names = list(signal.channels)
     joints = tuple(name.rpartition(" ")[2] for name in names)
-    has_legs = getattr(estimator, "_examples_are", None) == "cycles" and joints in (legs.JOINTS, 2 * legs.JOINTS)
+    has_legs = isinstance(model.input, Cycles) and joints in (legs.JOINTS, 2 * legs.JOINTS)
     figure = _legs(signal.values[grid.middles]) if has_legs else _insoles(names)
     return Drawn(names, *grid.extremes(signal.values), figure)

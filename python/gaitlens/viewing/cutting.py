@@ -4,22 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import listed
-from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.cycle_selection import Walk, all_cycles
-from gaitlens.estimators.skeleton.clips import lengthened
-from gaitlens.estimators.skeleton.windows import skeleton_windows
-from gaitlens.estimators.windows import insoles
 from gaitlens.model import Model
+from gaitlens.model.inputs import Clips, Cycles, Windows
 from gaitlens.recordings import legs
 from gaitlens.recordings.recording import Recording
-from gaitlens.recordings.skeletons import skeleton
-from gaitlens.viewing.signals import Signal, channel_names, example_shape, signal_for
+from gaitlens.viewing.signals import Signal, channel_names, signal_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,46 +40,34 @@ class Cut:
         if self.are_cycles:
             before = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
             edges = np.linspace(0, len(values), length + 1)
-            return np.diff([np.interp(edges, np.arange(len(before)), own) for own in before.T]).T
+            return np.diff([np.interp(edges, np.arange(len(before)), column) for column in before.T]).T
         if length == len(values):
             return values
         folded = np.zeros((length, values.shape[1]))
-        np.add.at(folded, lengthened(np.arange(length), len(values)), values)
+        np.add.at(folded, _core.lengthened_frames(length, len(values)), values)
         return folded
 
 
-def _loaded_only(cut: Cut, notes: list[str]) -> Cut:
-    """As in training, a window without load cannot be scaled by body weight."""
-    loaded, name = insoles.carry_a_load(cut.raw, np.zeros(len(cut.raw))), cut.signal.name
-    if not loaded.any():
-        raise ValueError(f"no window of {name} carries a load, and the model scales by body weight; check its sensors")
-    if not loaded.all():
-        starts = listed([f"{start:g} s" for start in cut.start_s[~loaded]], 10)
-        notes.append(f"{name}: the windows at {starts} carry no load, and were left out.")
-    return cut.take(loaded)
-
-
-def cut_signal(estimator: Any, model: Model, signal: Signal, notes: list[str]) -> Cut:
-    length, times = example_shape(model)[0], signal.stated_times_s
-    windows = next((step["attributes"] for step in model.conditioning if step["op"] == "windows"), {"length": length})
-    if signal.values.ndim == 3:
-        trial = Trial(signal.name, "", signal.values, times_s=times)
-        cohort = Cohort(signal.name, [trial], signal.channels, signal.rate_hz)
-        x, index = skeleton_windows(cohort, skeleton(estimator.skeleton), length, windows.get("stride", length))
-        starts = index["start"].to_numpy()
-    else:
-        cutter = model if "stride" in windows else Model(model.network, [{"op": "windows", "attributes": windows}])
-        try:
-            x, starts = cutter.cut(signal.values, times)
-        except ValueError as error:
-            raise ValueError(f"{signal.name}: {error}".removeprefix("the recording: ")) from None
+def cut_signal(model: Model, signal: Signal, notes: list[str]) -> Cut:
+    """A model that states no input gets windows that follow one another."""
+    length, cutter = model.example_shape[0], model.input
+    if not isinstance(cutter, Windows | Clips):
+        cutter = Windows(length, load_channels=tuple(_core.Conditioning(list(model.transforms)).load_channels()))
+    try:
+        x, starts, unloaded = cutter.cut(signal.values, signal.stated_times_s)
+    except ValueError as error:
+        raise ValueError(f"{signal.name}: {error}".removeprefix("the recording: ")) from None
+    if not len(starts):
+        raise ValueError(f"{signal.name} does not show the hips for half of any window; leave it out")
+    if len(unloaded):
+        places = listed([f"{start:g} s" for start in signal.times_s[unloaded]], 10)
+        notes.append(f"{signal.name}: the windows at {places} carry no load, and were left out.")
     spans = np.column_stack([starts, np.minimum(starts + length, len(signal.values))])
-    cut = Cut(signal, x, spans, signal.times_s[starts])
-    return _loaded_only(cut, notes) if any(step["op"] == "divide_by_mean" for step in model.conditioning) else cut
+    return Cut(signal, x, spans, signal.times_s[starts])
 
 
 def _cycles_of(model: Model, recording: Recording) -> Cut:
-    shape = example_shape(model)
+    shape = model.example_shape
     if tuple(model.channels or legs.JOINTS) != legs.JOINTS or shape != (101, 3):
         raise ValueError(
             f"the model takes ready-made curves of {list(model.channels) or shape}, "
@@ -110,7 +94,7 @@ def end_to_end(name: str, curves: Array, model: Model) -> Cut:
     return Cut(replace(signal, time_label="gait cycles"), curves, spans, starts.astype(float), 0 * starts)
 
 
-def cut_recording(estimator: Any, model: Model, recording: Recording, notes: list[str]) -> Cut:
-    if getattr(estimator, "_examples_are", None) == "cycles":
+def cut_recording(model: Model, recording: Recording, notes: list[str]) -> Cut:
+    if isinstance(model.input, Cycles):
         return _cycles_of(model, recording)
-    return cut_signal(estimator, model, signal_for(estimator, model, recording, notes), notes)
+    return cut_signal(model, signal_for(model, recording, notes), notes)

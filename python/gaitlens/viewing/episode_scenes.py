@@ -15,9 +15,9 @@ from gaitlens.estimators.freezing.conditioning import network_rate_hz
 from gaitlens.estimators.freezing.crops import OUTPUT
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
 from gaitlens.estimators.freezing.episode_rules import mask_of
-from gaitlens.estimators.freezing.segmenter import FreezeSegmenter, Segmentation
-from gaitlens.evaluation.evidence import Evidence, log_powers
-from gaitlens.evaluation.map_checks import settings_of
+from gaitlens.estimators.freezing.segmentation import Segmentation, segment
+from gaitlens.evaluation.evidence import Evidence, log_powers, settings_of
+from gaitlens.model import Model
 from gaitlens.relevance import typical
 from gaitlens.report.scene import Track
 from gaitlens.viewing import scenes
@@ -30,8 +30,8 @@ _MOST_EXPLAINED, _LONGEST_EXPLAINED_S = 200, 120
 _AROUND_S, _SUSPECT_S, _SMOOTHING_S = 5, 4, 0.25
 
 
-def segmented(segmenter: FreezeSegmenter, signal: Signal) -> Segmentation:
-    found = segmenter._segment(signal.values, signal.times_s)
+def segmented(model: Model, signal: Signal) -> Segmentation:
+    found = segment(model, signal.values, signal.times_s)
     if not found.judged_s:
         raise ValueError(
             f"{signal.name} has no valid second without a gap, which is the least that can be judged; leave it out"
@@ -40,29 +40,33 @@ def segmented(segmenter: FreezeSegmenter, signal: Signal) -> Segmentation:
 
 
 def walking_references(
-    segmenter: FreezeSegmenter, signal: Signal, found: Segmentation, given: Signal | None
+    model: Model, signal: Signal, found: Segmentation, given: Signal | None
 ) -> dict[str, walk_finding.References]:
     """By title, the best first."""
-    model, theirs = segmenter.model_, {}
+    references = {}
     if given is not None:
-        theirs[scenes.given_title(given)] = walking = segmenter._own_walking(given.values, segmented(segmenter, given))
+        references[scenes.given_title(given)] = walking = walk_finding.own_walking(
+            model, given.values, segmented(model, given)
+        )
         if walking is None:
             raise ValueError(
                 f"the model finds under {walk_finding.LEAST_WALKING_S:g} s of walking in {given.name}; "
                 "give a reference with more, or none"
             )
-    theirs[scenes.OWN_WALKING] = segmenter._own_walking(signal.values, found)
+    references[scenes.OWN_WALKING] = walk_finding.own_walking(model, signal.values, found)
     if title := scenes.stored_title(model, OUTPUT, scenes.FREEZING):
-        theirs[title] = partial(typical.stored_examples, model, OUTPUT)
-    return {title: own for title, own in theirs.items() if own is not None}
+        references[title] = partial(typical.stored_examples, model, OUTPUT)
+    return {title: walking for title, walking in references.items() if walking is not None}
 
 
 def _to_explain(found: Segmentation, share: float) -> tuple[Array, str]:
     """The surest episodes first. Without any, the stretch that comes nearest to one."""
     if not len(found.spans):
-        peak, reach = int(np.nanargmax(found.probabilities)), round(_SUSPECT_S * found.rate_hz / 2)
+        peak, radius = int(np.nanargmax(found.probabilities)), round(_SUSPECT_S * found.rate_hz / 2)
         first, last = next(span for span in runs(~np.isnan(found.probabilities)) if span[1] > peak)
-        return np.array([[max(first, peak - reach), min(last, peak + reach)]]), "the stretch that is most like a freeze"
+        return np.array(
+            [[max(first, peak - radius), min(last, peak + radius)]]
+        ), "the stretch that is most like a freeze"
     sureness = np.array([found.probabilities[start:end].mean() for start, end in found.spans])
     spans = found.spans[np.argsort(-sureness, kind="stable")[: max(10, round(share * _MOST_EXPLAINED))]].copy()
     spans[:, 1] = np.minimum(spans[:, 1], spans[:, 0] + round(_LONGEST_EXPLAINED_S * found.rate_hz))
@@ -70,19 +74,17 @@ def _to_explain(found: Segmentation, share: float) -> tuple[Array, str]:
     return spans, "the " + (counted(len(spans), noun) if len(spans) > 1 else noun)
 
 
-def _map(
-    segmenter: FreezeSegmenter, signal: Signal, grid: Grid, spans: Array, words: tuple[str, str], **options: Any
-) -> Map:
+def _map(model: Model, signal: Signal, grid: Grid, spans: Array, words: tuple[str, str], **options: Any) -> Map:
     """Each span counts by its length, so that colour means the same in a long episode as in a short one."""
     bands, seconds = scenes.bands_in_time(signal), np.diff(spans)[:, 0] / signal.rate_hz
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "this method's relevance is not proportional")
         options |= {"bands": [bands], "weights": seconds, "ledger": False, "progress": False}
-        maps = episode_maps(segmenter.model_, signal.values, spans, **options)
+        maps = episode_maps(model, signal.values, spans, **options)
     found, slow_hz = maps.explanation, network_rate_hz(signal.rate_hz)
     spectra, hop, ratios = by_row(found._by_bands(bands), 2), bands.window // 2, None
-    if (theirs := options.get("references")) is not None:
-        ratios = log_powers(maps.values, slow_hz) - log_powers(theirs(round(8 * slow_hz)), slow_hz)
+    if (references := options.get("references")) is not None:
+        ratios = log_powers(maps.values, slow_hz) - log_powers(references(round(8 * slow_hz)), slow_hz)
     gap = float(np.average(found.gap, weights=seconds))
     evidence = Evidence(gap, spectra.sum(axis=0) / seconds.sum(), signal.channels, ratios)
     near = np.clip(spans + round(_AROUND_S * signal.rate_hz) * np.array([-1, 1]), 0, len(signal.values))
@@ -120,10 +122,10 @@ def _result(found: Segmentation) -> str:
 
 
 def episode_scene(
-    segmenter: FreezeSegmenter,
+    model: Model,
     signal: Signal,
     found: Segmentation,
-    theirs: dict[str, walk_finding.References],
+    references: dict[str, walk_finding.References],
     method: str,
     budget: int,
     share: float = 1,
@@ -131,14 +133,14 @@ def episode_scene(
     """`budget` is in bytes, and `share` is the recording's part of a page's work."""
     spans, over = _to_explain(found, share)
     wanted = spans + round(_AROUND_S * signal.rate_hz) * np.array([-1, 1])
-    grid = scenes.grid_for(signal, budget, 1, 1 + len(theirs), wanted)
-    explain = partial(_map, segmenter, signal, grid, spans)
-    maps = [explain((title, over), method=None, references=own) for title, own in theirs.items()]
+    grid = scenes.grid_for(signal, budget, 1, 1 + len(references), wanted)
+    explain = partial(_map, model, signal, grid, spans)
+    maps = [explain((title, over), method=None, references=walking) for title, walking in references.items()]
     maps.append(explain((scenes.zero_title(method), over), method=method, **settings_of(method)))
-    layers = [own.layer(scenes.FREEZING, _FROZEN, _NOT_FROZEN) for own in maps]
-    layers += [own.layer(scenes.FREEZING, _NOT_FROZEN, _FROZEN, -1) for own in maps]
+    layers = [each.layer(scenes.FREEZING, _FROZEN, _NOT_FROZEN) for each in maps]
+    layers += [each.layer(scenes.FREEZING, _NOT_FROZEN, _FROZEN, -1) for each in maps]
     track = Track(scenes.FREEZING, "probability", {_FROZEN: grid.means(found.probabilities)}, True, found.threshold)
     marks = {"episode": found.spans, "to review": found.doubtful_spans}
     notes = [f"Relevance is shown round {over}; the rest stays grey."]
-    scene = scenes.scene_of(segmenter, signal, grid, [track], layers, wanted[0], marks, notes)
-    return Shown(scene, [_result(found)], _measures(signal, found, theirs.get(scenes.OWN_WALKING)))
+    scene = scenes.scene_of(model, signal, grid, [track], layers, wanted[0], marks, notes)
+    return Shown(scene, [_result(found)], _measures(signal, found, references.get(scenes.OWN_WALKING)))

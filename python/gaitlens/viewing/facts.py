@@ -11,8 +11,9 @@ import pandas as pd
 from gaitlens._helpers.arrays import Array, plain
 from gaitlens._helpers.words import counted, listed, number
 from gaitlens.estimators.base import channel_statistics
+from gaitlens.estimators.body_axes import has_body_frame
 from gaitlens.estimators.freezing.conditioning import unlike_channels
-from gaitlens.estimators.freezing.segmenter import Segmentation
+from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.model import Model
 from gaitlens.recordings.contacts import is_from_a_camera
 from gaitlens.recordings.gait import gait_parameters
@@ -42,9 +43,9 @@ MEASURES = {
 
 def model_warnings(model: Model) -> list[str]:
     warnings = []
-    if model.details.get("simulated"):
+    if model.card.simulated:
         warnings.append("The model was trained on simulated data, so its predictions say nothing about real people.")
-    for task, verdict in model.details.get("verdicts", {}).items():
+    for task, verdict in model.card.verdicts.items():
         if verdict == "chance":
             warnings.append(
                 f"On unseen people the model was not clearly better than chance for {task}, so its predictions and "
@@ -54,8 +55,8 @@ def model_warnings(model: Model) -> list[str]:
 
 
 def how_it_did(model: Model) -> list[str]:
-    """From the study that saved the model. Files of release 0.1.0 have less to say."""
-    verdicts, sentences = model.details.get("verdicts", {}), model.details.get("tested", {})
+    """From the study that saved the model. The earliest files have the verdict alone."""
+    verdicts, sentences = model.card.verdicts, model.card.tested
     if not verdicts:
         return ["This model carries no test on unseen people, so how far it holds is unknown. A study stores one."]
     found = [
@@ -63,17 +64,17 @@ def how_it_did(model: Model) -> list[str]:
         + f" Verdict: {verdict.replace('_', ' ')}."
         for task, verdict in verdicts.items()
     ]
-    return [*found, *filter(None, [model.details.get("agreement")])]
+    return [*found, *filter(None, [model.card.agreement])]
 
 
 def far_from_training(model: Model, raw: Array) -> list[str]:
     """The channels whose usual level or spread lies well outside that of the training examples."""
-    if any(step["op"] == "body_frame" for step in model.conditioning):  # then place, heading and unit mean nothing
+    if has_body_frame(model.transforms):  # then place, heading and unit mean nothing
         deviations = np.median(np.abs(model.condition(raw)), axis=(0, 1)).max(axis=1)
         return [name for name, own in zip(model.channels, deviations, strict=True) if own > _FAR_DEVIATIONS]
-    if "training_statistics" not in model.details:
+    if model.card.training_statistics is None:
         return []
-    (low_level, low_spread), (high_level, high_spread) = np.array(model.details["training_statistics"], dtype=float)
+    (low_level, low_spread), (high_level, high_spread) = np.array(model.card.training_statistics, dtype=float)
     level, spread = np.median(channel_statistics(np.nan_to_num(raw)), axis=0)
     margin = _FAR * np.maximum(high_level - low_level, high_spread)
     far = (spread > (1 + 2 * _FAR) * high_spread + 1e-9) | (spread < low_spread / (1 + 2 * _FAR))
@@ -89,7 +90,7 @@ def _far_warnings(name: str, channels: Sequence[str]) -> list[str]:
     sentence = (
         f"{name} {_IS_FAR} in {listed(channels, 8)}. Check its units and sensors; its predictions may mean nothing."
     )
-    return [sentence] * bool(channels)
+    return [sentence] if channels else []
 
 
 def _missing_joints(signal: Signal) -> list[str]:
@@ -103,7 +104,7 @@ def _missing_joints(signal: Signal) -> list[str]:
         f"{signal.name} lacks {listed(names, 8)} for much of the time. The model takes a missing joint as still, "
         "so the answer and that joint's relevance may come from the gap."
     )
-    return [sentence] * bool(names)
+    return [sentence] if names else []
 
 
 def window_warnings(model: Model, cut: Cut) -> list[str]:
@@ -118,7 +119,7 @@ def window_warnings(model: Model, cut: Cut) -> list[str]:
 
 
 def episode_warnings(model: Model, signal: Signal, found: Segmentation) -> list[str]:
-    name, far = signal.name, unlike_channels(model.conditioning, signal.values, model.details["sizes"])
+    name, far = signal.name, unlike_channels(model.transforms, signal.values, model.card.sizes)
     warnings = _far_warnings(name, [signal.channels[channel] for channel in far]) + _missing_joints(signal)
     if np.nanmax(found.probabilities) == 0:
         warnings.append(f"{name} shows too little movement to hold a freeze. If the person walked, check its units.")
@@ -131,7 +132,7 @@ def resemblance(model: Model, warnings: Sequence[str]) -> list[str]:
     """Nothing if a warning says it already."""
     if any(_IS_FAR in warning for warning in warnings):
         return []
-    if "training_statistics" in model.details or np.size(model.details.get("sizes", ())):
+    if model.card.training_statistics is not None or np.size(model.card.sizes or ()):
         return ["The recording resembles the training data in the size of its signals, which is all that is checked."]
     return [
         "The model keeps no summary of its training signals, so it cannot tell whether this recording is like them."
@@ -157,7 +158,7 @@ def gait_of(recording: Recording) -> tuple[dict[str, float], str]:
 
 
 def gait_table(model: Model, measures: Mapping[str, float]) -> list[dict[str, str]]:
-    ranges, summary = dict(model.details.get("gait", {})), typical.stored_summary(model) or {}
+    ranges, summary = dict(model.card.gait), typical.stored_summary(model) or {}
     if "stride_s" in summary:
         ranges["rhythm_s"] = summary["stride_s"]
     rows = []

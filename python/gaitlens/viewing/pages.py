@@ -12,11 +12,12 @@ from typing import Any, cast
 import pandas as pd
 
 from gaitlens._helpers.arrays import real_array
-from gaitlens.estimators.freezing.segmenter import FreezeSegmenter, Segmentation
+from gaitlens.estimators.base import NetworkEstimator
+from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.estimators.freezing.walk_finding import References
 from gaitlens.estimators.loading import load
-from gaitlens.model import Model
-from gaitlens.nn import Network
+from gaitlens.model import Model, model_of, with_parts
+from gaitlens.model.inputs import Cycles, WholeRecording
 from gaitlens.nn._frames_first import taking_frames_first
 from gaitlens.recordings.recording import Recording
 from gaitlens.report.document import Report, Section
@@ -53,14 +54,14 @@ class Applier:
     """A model, with what is the same for every recording that it is applied to."""
 
     def __init__(self, source: Any, method: str, reference: Any, reading: dict[str, Any]) -> None:
-        self.estimator = load(source) if isinstance(source, str | os.PathLike) else source
-        model = Model(self.estimator) if isinstance(self.estimator, Network) else self.estimator
-        if not isinstance(model := getattr(model, "model_", model), Model):
-            raise TypeError(f"expected a fitted estimator, a model, a network or a model file, but got {source!r:.80}")
+        source = load(source) if isinstance(source, str | os.PathLike) else source
+        model = model_of(source)
+        if isinstance(source, NetworkEstimator):
+            model = source._to_model()  # its card then has the estimator's settings
         if len(model.network.inputs) != 1:
             raise ValueError("the model has several inputs, and a recording is one; use gaitlens.explain in Python")
-        if model.network.time_axis() and not model.conditioning:
-            model = replace(model, network=taking_frames_first(model.network))
+        if model.network.time_axis() and not model.transforms:
+            model = with_parts(model, network=taking_frames_first(model.network))
         self.model, self.method, self.reading = model, method, reading
         if isinstance(reference, str) and reference in ("own", "training") and not Path(reference).exists():
             raise ValueError(f"the page offers the reference {reference!r} wherever there is one; leave it out")
@@ -71,47 +72,47 @@ class Applier:
             self.warnings += [f"As the reference: {warning}" for warning in self._applied(self.reference).warnings]
 
     def _prepared(self, source: Any, name: str) -> Prepared:
-        estimator, model = self.estimator, self.model
+        model = self.model
         if isinstance(source, str | os.PathLike):
             recording = read_for(Path(source), model, self.reading)
         elif isinstance(source, pd.DataFrame) and not isinstance(source.columns, pd.RangeIndex):
             recording = replace(read_for(source, model, self.reading), name=name)
         elif isinstance(source, Recording):
             recording = replace(source, name=Path(source.name).name or name)
-        elif getattr(estimator, "_examples_are", None) == "cycles":
+        elif isinstance(model.input, Cycles):
             cycles = end_to_end(name, real_array(source, name), model)
             return Prepared(cycles.signal, cycles, None, [])
         else:
-            known_hz = model.sampling_rate_hz or getattr(estimator, "sampling_rate_hz", None)
+            known_hz = model.sampling_rate_hz or model.card.settings.get("sampling_rate_hz")
             recording = as_recording(source, name, model, self.reading.get("sampling_rate_hz", known_hz))
         notes = [f"{recording.name}: {note}." for note in recording.notes]
-        if isinstance(estimator, FreezeSegmenter):
-            return Prepared(signal_for(estimator, model, recording, notes), None, recording, notes)
-        cut = cut_recording(estimator, model, recording, notes)
+        if isinstance(model.input, WholeRecording):
+            return Prepared(signal_for(model, recording, notes), None, recording, notes)
+        cut = cut_recording(model, recording, notes)
         return Prepared(cut.signal, cut, recording, notes)
 
     def apply(self, source: Any) -> Applied:
         return self._applied(self._prepared(source, UNNAMED))
 
-    def _applied(self, own: Prepared) -> Applied:
-        if own.cut is not None:
-            return Applied(own, None, facts.window_warnings(self.model, own.cut))
-        found = segmented(self.estimator, own.signal)
+    def _applied(self, prepared: Prepared) -> Applied:
+        if prepared.cut is not None:
+            return Applied(prepared, None, facts.window_warnings(self.model, prepared.cut))
+        found = segmented(self.model, prepared.signal)
         given = self.reference.signal if self.reference else None
-        walking = cache(partial(walking_references, self.estimator, own.signal, found, given))
-        return Applied(own, found, facts.episode_warnings(self.model, own.signal, found), walking)
+        walking = cache(partial(walking_references, self.model, prepared.signal, found, given))
+        return Applied(prepared, found, facts.episode_warnings(self.model, prepared.signal, found), walking)
 
     def show(self, applied: Applied, recordings: int = 1) -> Shown:
         """As one of that many recordings on a page."""
-        own, share = applied.prepared, 1 / recordings
-        budget = bytes_for(own.signal, recordings)
-        if own.cut is not None:
+        prepared, share = applied.prepared, 1 / recordings
+        budget = bytes_for(prepared.signal, recordings)
+        if prepared.cut is not None:
             given = self.reference.cut if self.reference else None
-            shown = window_scene(self.estimator, self.model, own.cut, self.method, budget, given, share)
+            shown = window_scene(self.model, prepared.cut, self.method, budget, given, share)
         else:
             found = cast(Segmentation, applied.found)
-            shown = episode_scene(self.estimator, own.signal, found, applied.walking(), self.method, budget, share)
-        gait, source = ({}, "") if own.recording is None else facts.gait_of(own.recording)
+            shown = episode_scene(self.model, prepared.signal, found, applied.walking(), self.method, budget, share)
+        gait, source = ({}, "") if prepared.recording is None else facts.gait_of(prepared.recording)
         return replace(shown, measures={**shown.measures, **gait}, about_measures=source)
 
     def open(self, report: Report, applied: Applied, shown: Shown) -> None:
@@ -135,7 +136,8 @@ class Applier:
             caption = (
                 "The training cohort's median, and the range of its middle 90%. With patients in it, it is no norm."
             )
-            caption += " Its freezing is as rated." * ("percent_time_frozen" in shown.measures)
+            if "percent_time_frozen" in shown.measures:
+                caption += " Its freezing is as rated."
             caption = caption if any(row[""] for row in rows) else "The model keeps no cohort to compare with."
             section.table(rows, f"{caption} {shown.about_measures}")
         else:
@@ -146,7 +148,7 @@ class Applier:
 
 
 def add_record(report: Report, model: Model, notes: Sequence[str], checksum: str = "") -> None:
-    origin = f"The model was trained on {model.details.get('trained_on', 'data that it does not name')}"
-    report.section("Record").items(
-        [f"{origin}." + f" The model file's SHA-256 is {checksum}." * bool(checksum), *notes]
-    )
+    origin = f"The model was trained on {model.card.trained_on}."
+    if checksum:
+        origin += f" The model file's SHA-256 is {checksum}."
+    report.section("Record").items([origin, *notes])

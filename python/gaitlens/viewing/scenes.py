@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ def task_title(model: Model, output: str) -> str:
     """A model of one task calls its output "out", and has the task's name in its verdict."""
     if output != "out":
         return output
-    return model.details.get("task") or next(iter(model.details.get("verdicts", ())), "the label")
+    return model.card.task or next(iter(model.card.verdicts), "the label")
 
 
 def stored_title(model: Model, output: str, task: str) -> str | None:
@@ -105,7 +104,7 @@ def grid_for(signal: Signal, budget: int, curves: int, maps: int, wanted: Array)
 
 
 def scene_of(
-    estimator: Any,
+    model: Model,
     signal: Signal,
     grid: Grid,
     tracks: Sequence[Track],
@@ -115,9 +114,12 @@ def scene_of(
     notes: Sequence[str],
 ) -> Scene:
     """`focus` and `spans` are in frames."""
-    rows = drawn(estimator, signal, grid)
+    rows = drawn(model, signal, grid)
     if signal.frozen is not None:
         spans = {**spans, "rated": runs(np.asarray(signal.frozen, dtype=bool))}
+    notes = [*notes, *grid.note()]
+    if signal.values.ndim == 3:
+        notes.append("Each joint's row is its position about the hips.")
     first, last = signal.in_seconds(np.clip(focus, 0, len(signal.values))[None])[0]
     return Scene(
         signal.name,
@@ -131,8 +133,8 @@ def scene_of(
         layers,
         (float(first), float(min(last, first + LONGEST_FOCUS_S))),
         BAND_NAMES[: layers[0].bands.shape[1]],
-        {kind: signal.in_seconds(own) for kind, own in spans.items()},
+        {kind: signal.in_seconds(frames) for kind, frames in spans.items()},
         rows.body,
         signal.time_label,
-        [*notes, *grid.note(), *["Each joint's row is its position about the hips."] * (signal.values.ndim == 3)],
+        notes,
     )

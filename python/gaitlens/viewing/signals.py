@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +15,9 @@ from gaitlens._helpers.arrays import Array, real_array
 from gaitlens._helpers.words import listed
 from gaitlens.datasets.ratings import unusable_spans
 from gaitlens.datasets.spans import ALWAYS, Rating
-from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
+from gaitlens.estimators.freezing.segmentation import with_skips_as_gaps
 from gaitlens.model import Model
+from gaitlens.model.inputs import Clips, WholeRecording
 from gaitlens.readers import read
 from gaitlens.readers.timing import UnknownRateError
 from gaitlens.recordings.alignment import LONGEST_FILLED_GAP_S, Layout, align, align_joints, default_channels
@@ -43,10 +43,6 @@ class Signal:
         return np.column_stack([self.times_s[spans[:, 0]], self.times_s[spans[:, 1] - 1] + 1 / self.rate_hz])
 
 
-def example_shape(model: Model) -> tuple[int, ...]:
-    return model.network.shapes()[model.network.inputs[0]]
-
-
 def channel_names(model: Model, count: int) -> list[str]:
     return list(model.channels) or [f"channel {number + 1}" for number in range(count)]
 
@@ -57,7 +53,7 @@ def read_for(path: Path | pd.DataFrame, model: Model, reading: dict[str, Any]) -
     except UnknownRateError as error:
         trained_at = f" (the model was trained at {model.sampling_rate_hz:g} Hz)" if model.sampling_rate_hz else ""
         raise ValueError(f"{error}{trained_at}") from None
-    # Release 0.1.0 took counters as channels, and its models still ask for them.
+    # The earliest models took counters as channels, and still ask for them.
     if counters := [name for name in model.channels if recording.roles.get(name) == "counter"]:
         roles = dict.fromkeys(counters, "id") | dict(reading.get("roles") or {})
         reading = reading | {"roles": roles, "sampling_rate_hz": recording.sampling_rate_hz}
@@ -67,7 +63,7 @@ def read_for(path: Path | pd.DataFrame, model: Model, reading: dict[str, Any]) -
 
 def as_recording(array: Any, name: str, model: Model, rate_hz: float | None) -> Recording:
     """An array in the model's channel order and units."""
-    values, frame = real_array(array, name).astype(float), example_shape(model)[1:]
+    values, frame = real_array(array, name).astype(float), model.example_shape[1:]
     if values.shape[1:] != frame or not len(values):
         raise ValueError(
             f"{name} must be shaped (frames, {', '.join(map(str, frame))}), but is {values.shape}; "
@@ -76,14 +72,14 @@ def as_recording(array: Any, name: str, model: Model, rate_hz: float | None) -> 
     if rate_hz is None or not 0 < rate_hz < np.inf:
         raise ValueError(f"the sampling rate of {name} is {rate_hz}; give sampling_rate_hz, above 0")
     signals = dict(zip(channel_names(model, frame[0]), values.swapaxes(0, 1), strict=True))
-    units = dict(zip(signals, model.details.get("units", ()), strict=False))
+    units = dict(zip(signals, model.card.units, strict=False))
     markers, channels = (signals, {}) if values.ndim == 3 else ({}, signals)
     return Recording(rate_hz, len(values), markers=markers, channels=channels, units=units, name=name)
 
 
 def _joints(model: Model, recording: Recording, rate_hz: float, notes: list[str]) -> tuple[Array, Array | None]:
-    points, times = align_joints(recording, model.channels, (model.details.get("units") or [""])[0], rate_hz, notes)
-    if points.shape[2] != (wanted := example_shape(model)[2]):
+    points, times = align_joints(recording, model.channels, (model.card.units or [""])[0], rate_hz, notes)
+    if points.shape[2] != (wanted := model.example_shape[2]):
         raise ValueError(
             f"the joints of {recording.name} have {points.shape[2]} coordinates, but the model was trained on "
             f"{wanted}; give recordings of the same kind, or train a model on these"
@@ -92,7 +88,7 @@ def _joints(model: Model, recording: Recording, rate_hz: float, notes: list[str]
 
 
 def _layout(model: Model, recording: Recording, rate_hz: float, notes: list[str]) -> Layout:
-    channels, shape = model.channels or default_channels(recording), example_shape(model)
+    channels, shape = model.channels or default_channels(recording), model.example_shape
     if labels := [name for name in channels if recording.roles.get(name, "signal") != "signal"]:
         notes.append(
             f"{recording.name}: the model takes {listed(labels, 6)}, which here is not a signal; "
@@ -104,7 +100,7 @@ def _layout(model: Model, recording: Recording, rate_hz: float, notes: list[str]
         )
     if len(shape) != 2 or len(channels) != shape[1]:
         raise ValueError(f"the model takes examples shaped {shape}, but {recording.name} has {len(channels)} channels")
-    return Layout(channels, model.details.get("units") or [""] * len(channels), rate_hz)
+    return Layout(channels, model.card.units or [""] * len(channels), rate_hz)
 
 
 def _without_invalid(recording: Recording, values: Array, times_s: Array, notes: list[str]) -> Array:
@@ -116,20 +112,19 @@ def _without_invalid(recording: Recording, values: Array, times_s: Array, notes:
     return values
 
 
-def signal_for(estimator: Any, model: Model, recording: Recording, notes: list[str]) -> Signal:
+def signal_for(model: Model, recording: Recording, notes: list[str]) -> Signal:
     rate_hz, channels = model.sampling_rate_hz or recording.sampling_rate_hz, model.channels
-    times: Array | None
-    if isinstance(estimator, FreezeSegmenter):
-        if not channels and list(recording.channels) == channel_names(model, example_shape(model)[1]):
-            channels = list(recording.channels)  # made from an array
-            estimator = copy.copy(estimator).set_params(channels=channels)
-        values, times = estimator._input(recording, notes)
-        values = _without_invalid(recording, values, times, notes)
-    elif hasattr(estimator, "_fitted_windows"):
+    is_whole = isinstance(model.input, WholeRecording)
+    if is_whole and not channels and list(recording.channels) != channel_names(model, model.example_shape[1]):
+        raise ValueError(f"the segmenter does not know its channels' names, so give {recording.name} as an array")
+    if isinstance(model.input, Clips | WholeRecording) and len(model.example_shape) == 3:
         values, times = _joints(model, recording, rate_hz, notes)
     else:
-        layout = _layout(model, recording, rate_hz, notes)
+        layout = _layout(model, recording, rate_hz, [] if is_whole and not channels else notes)
         channels, (values, times) = layout.channels, align(recording, layout, notes)
-    stated = model.details.get("units") or [""] * len(channels)
+    if is_whole:
+        values, times = with_skips_as_gaps(values.astype(np.float32), times, rate_hz)
+        values = _without_invalid(recording, values, times, notes)
+    stated = model.card.units or [""] * len(channels)
     units = [unit or recording.units.get(name, "") for name, unit in zip(channels, stated, strict=False)]
     return Signal(recording.name, values, rate_hz, channels, units, times)

@@ -13,11 +13,11 @@ from gaitlens._helpers.arrays import Array, by_row, evenly, runs, softmax
 from gaitlens._helpers.words import class_title, counted, in_a_row
 from gaitlens.estimators import references
 from gaitlens.estimators.freezing import walk_finding
-from gaitlens.estimators.freezing.classifier import STATES, FreezeClassifier
+from gaitlens.estimators.freezing.classifier import STATES
 from gaitlens.estimators.subnetwork import outputs_by_name
-from gaitlens.evaluation.evidence import Evidence, log_powers
-from gaitlens.evaluation.map_checks import settings_of
+from gaitlens.evaluation.evidence import Evidence, log_powers, settings_of
 from gaitlens.model import Model
+from gaitlens.model.decoders import Cue
 from gaitlens.relevance import typical
 from gaitlens.relevance._explained import Explained
 from gaitlens.relevance.explanation import chosen_method, explain_prepared
@@ -45,17 +45,19 @@ class _Task:
     names: list[str]  #: of the output's units
     values: Array  #: (examples, units): probabilities, or the outputs themselves
     baseline: int | None  #: the class that others are explained against; None if the units are no classes
+    is_cue: bool = False  #: whether its decoder switches a cue, from the classes `STATES`
 
     @classmethod
-    def of(cls, model: Model, output: str, values: Array, is_monitor: bool) -> _Task:
-        title = scenes.FREEZING if is_monitor else scenes.task_title(model, output)
+    def of(cls, model: Model, output: str, values: Array) -> _Task:
+        title = scenes.task_title(model, output)
         values, classes = values.reshape(len(values), -1), list(model.classes.get(output, ()))
+        if isinstance(model.decoders.get(output), Cue):
+            return cls(output, scenes.FREEZING, [name.replace("_", " ") for name in STATES], softmax(values), 0, True)
         if not classes:
             names = [f"output {unit + 1}" for unit in range(values.shape[1])]
             return cls(output, title, names if len(names) > 1 else [f"estimate of {title}"], values, None)
-        baseline = 0 if is_monitor else classes.index(references.baseline_class(classes))
-        names = [name.replace("_", " ") if is_monitor else class_title(title, name) for name in classes]
-        return cls(output, title, names, softmax(values), baseline)
+        baseline = classes.index(references.baseline_class(classes))
+        return cls(output, title, [class_title(title, name) for name in classes], softmax(values), baseline)
 
     @property
     def likeliest_first(self) -> list[int]:
@@ -107,15 +109,15 @@ class _Explaining:
             means[:, rows:][:, : scenes.bands_present(signal)], 0.3
         )
 
-    def map(self, task: _Task, unit: int, reference: str, theirs: Array | None, rows: Array, over: str) -> Map:
+    def map(self, task: _Task, unit: int, reference: str, baselines: Array | None, rows: Array, over: str) -> Map:
         """`rows` marks the examples that the sentence is about."""
         cut, rate_hz, x = self.cut, self.cut.signal.rate_hz, self.conditioned
         bands = [] if cut.are_cycles else [scenes.bands_in_time(cut.signal)]
         options: dict[str, Any] = {"versus": task.baseline, "bands": bands, "ledger": False, "progress": False}
-        options |= settings_of(self.method) if theirs is None else {"references": [theirs]}
+        options |= settings_of(self.method) if baselines is None else {"references": [baselines]}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "this method's relevance is not proportional")
-            method = self.method if theirs is None else None
+            method = self.method if baselines is None else None
             found = explain_prepared(Explained(self.model, [x], task.output), method, unit, **options)
         names, ratios = list(self.model.channels or cut.signal.channels), None
         if cut.are_cycles:
@@ -123,7 +125,7 @@ class _Explaining:
             totals = found.relevance[rows].sum(axis=1).mean(axis=0)[None]
         else:
             totals = by_row(found._by_bands(bands[0])[rows].sum(axis=1).mean(axis=0), 1)
-            ratios = None if theirs is None else log_powers(x[rows], rate_hz) - log_powers(theirs, rate_hz)
+            ratios = None if baselines is None else log_powers(x[rows], rate_hz) - log_powers(baselines, rate_hz)
         evidence = Evidence(float(found.gap[rows].mean()), totals, names, ratios)
         return Map(reference, found.method, over, evidence, *self._on_the_grid(found))
 
@@ -137,12 +139,12 @@ def _walking_in(model: Model, given: Cut) -> Array:
     return given_windows[rows]
 
 
-def _references(model: Model, task: _Task, cut: Cut, given: Cut | None, is_monitor: bool) -> dict[str, Array]:
+def _references(model: Model, task: _Task, cut: Cut, given: Cut | None) -> dict[str, Array]:
     found = {}
     if given is not None:
-        raw = given.raw[_walking_in(model, given)] if is_monitor else given.raw
+        raw = given.raw[_walking_in(model, given)] if task.is_cue else given.raw
         found[scenes.given_title(given.signal)] = model.condition(evenly(raw, _GIVEN_REFERENCES))
-    if is_monitor and len(walking := walk_finding.walking_windows(model, cut.raw, task.values.argmax(axis=1) == 0)):
+    if task.is_cue and len(walking := walk_finding.walking_windows(model, cut.raw, task.values.argmax(axis=1) == 0)):
         found[scenes.OWN_WALKING] = model.condition(cut.raw[evenly(walking, _REFERENCES)])
     if title := scenes.stored_title(model, task.output, task.title):
         found[title] = typical.stored_examples(model, task.output, cut.raw.shape[1])
@@ -159,11 +161,11 @@ def _affordable(model: Model, cut: Cut, pairs: int, urgency: Array | None, share
     return evenly(rows, most) if urgency is None else rows[np.argsort(-urgency[rows], kind="stable")[:most]]
 
 
-def _track(task: _Task, cut: Cut, grid: Grid, is_monitor: bool) -> Track:
+def _track(task: _Task, cut: Cut, grid: Grid) -> Track:
     """A point gets the output of the example round it; a monitor's is its latest decision."""
     order = np.argsort(cut.spans.sum(axis=1), kind="stable")
     spans, middles = cut.spans[order], grid.middles
-    if is_monitor:
+    if task.is_cue:
         nearest = np.maximum(np.searchsorted(spans[:, 1] - 1, middles, "right") - 1, 0)
         covered = (middles >= spans[nearest, 1] - 1) & (middles < spans[nearest, 1] + cut.raw.shape[1] // 2)
     else:
@@ -176,7 +178,7 @@ def _track(task: _Task, cut: Cut, grid: Grid, is_monitor: bool) -> Track:
     return Track(task.title, "probability" if is_probability else "estimate", curves, is_probability)
 
 
-def _layers(work: _Explaining, task: _Task, theirs: dict[str, Array], judged: Array | None) -> Iterator[Layer]:
+def _layers(work: _Explaining, task: _Task, baselines: dict[str, Array], judged: Array | None) -> Iterator[Layer]:
     """`judged` has a monitor's decision for each example: its sentences are about the windows of each class."""
     noun, count = "cycle" if work.cut.are_cycles else "window", len(work.cut.raw)
     units = [unit for unit in (task.likeliest_first if judged is None else (2, 1)) if unit != task.baseline]
@@ -186,7 +188,7 @@ def _layers(work: _Explaining, task: _Task, theirs: dict[str, Array], judged: Ar
         rows, over = np.ones(count, dtype=bool), f"this recording's {counted(count, noun)}"
         if judged is not None and np.any(judged == unit):
             rows, over = judged == unit, f"{counted(np.sum(judged == unit), 'window')} judged {task.names[unit]}"
-        sources = {**theirs, scenes.zero_title(work.method): None}
+        sources = {**baselines, scenes.zero_title(work.method): None}
         maps[unit] = [work.map(task, unit, name, own, rows, over) for name, own in sources.items()]
         yield from (own.layer(task.title, task.names[unit], versus) for own in maps[unit])
     if versus is not None:
@@ -216,42 +218,40 @@ def _monitor_result(model: Model, task: _Task, cut: Cut, spans: Array) -> tuple[
     return [sentence], measures
 
 
-def window_scene(
-    estimator: Any, model: Model, cut: Cut, method: str, budget: int, given: Cut | None = None, share: float = 1
-) -> Shown:
+def window_scene(model: Model, cut: Cut, method: str, budget: int, given: Cut | None = None, share: float = 1) -> Shown:
     """`budget` is in bytes, and `share` is the recording's part of a page's work. `given` is a reference recording."""
-    signal, is_monitor = cut.signal, isinstance(estimator, FreezeClassifier)
+    signal = cut.signal
     blocks = np.array_split(cut.raw, 1 + cut.raw.size // 2**23)
     outputs = [outputs_by_name(model.network, model.condition(block)) for block in blocks if len(block)]
     names: Sequence[str] = tasks_of(model)
-    tasks = [_Task.of(model, name, np.concatenate([own[name] for own in outputs]), is_monitor) for name in names]
-    shown = tasks[:_MOST_TASKS]
-    theirs = [_references(model, task, cut, given, is_monitor) for task in shown]
+    tasks = [_Task.of(model, name, np.concatenate([own[name] for own in outputs])) for name in names]
+    shown, is_cue = tasks[:_MOST_TASKS], tasks[0].is_cue
+    baselines = [_references(model, task, cut, given) for task in shown]
     units = [len(task.likeliest_first) - (task.baseline is not None) for task in shown]
-    pairs = sum(count * (1 + sum(map(len, own.values()))) for count, own in zip(units, theirs, strict=True))
-    urgency = tasks[0].values[:, 2] if is_monitor else None
+    pairs = sum(count * (1 + sum(map(len, own.values()))) for count, own in zip(units, baselines, strict=True))
+    urgency = tasks[0].values[:, 2] if is_cue else None
     chosen = _affordable(model, cut, pairs, urgency, share)
 
     around = round(2 * signal.rate_hz) * np.array([-1, 1])
-    maps = sum(count * (1 + len(own)) for count, own in zip(units, theirs, strict=True))
+    maps = sum(count * (1 + len(own)) for count, own in zip(units, baselines, strict=True))
     grid = scenes.grid_for(signal, budget, sum(units) + len(shown), maps, cut.spans[chosen] + around)
     explained = cut.take(chosen)
-    work = _Explaining(model, explained, grid, method, 0.25 if is_monitor else 0.03, model.condition(explained.raw))
-    judged = tasks[0].values[chosen].argmax(axis=1) if is_monitor else None
-    layers = [layer for task, own in zip(shown, theirs, strict=True) for layer in _layers(work, task, own, judged)]
+    work = _Explaining(model, explained, grid, method, 0.25 if is_cue else 0.03, model.condition(explained.raw))
+    judged = tasks[0].values[chosen].argmax(axis=1) if is_cue else None
+    layers = [layer for task, own in zip(shown, baselines, strict=True) for layer in _layers(work, task, own, judged)]
 
     examples = counted(len(cut.raw), "cycle" if cut.are_cycles else "window")
     result, measures, spans = [task.sentence(examples) for task in tasks], dict[str, float](), {}
-    if is_monitor:
+    if is_cue:
         spans["episode"] = _frozen_spans(cut, tasks[0].values.argmax(axis=1) == 2)
         result, measures = _monitor_result(model, tasks[0], cut, spans["episode"])
-    middle = cut.spans[chosen[0] if is_monitor else chosen[len(chosen) // 2]].mean()
+    middle = cut.spans[chosen[0] if is_cue else chosen[len(chosen) // 2]].mean()
     length = round((_FOCUS_CYCLES if cut.are_cycles else _FOCUS_S) * signal.rate_hz)
     first = int(np.clip(middle - length // 2, 0, max(0, len(signal.values) - length)))
     note = f"The maps are from {len(chosen):,} of the {examples}. What none of those covers stays grey."
-    notes = [note] * (len(chosen) < len(cut.raw))
+    notes = [note] if len(chosen) < len(cut.raw) else []
     if given is not None and len(given.raw) > _GIVEN_REFERENCES:
         notes.append(f"Up to {_GIVEN_REFERENCES} evenly spaced examples of the given reference stand for it.")
-    tracks = [_track(task, cut, grid, is_monitor) for task in shown]
-    scene = scenes.scene_of(estimator, signal, grid, tracks, layers, np.array([first, first + length]), spans, notes)
+    tracks = [_track(task, cut, grid) for task in shown]
+    scene = scenes.scene_of(model, signal, grid, tracks, layers, np.array([first, first + length]), spans, notes)
     return Shown(scene, result, measures)

@@ -15,8 +15,8 @@ from gaitlens.datasets.skeleton_table import load_skeletons
 from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.estimators import body_axes
 from gaitlens.estimators.base import conditioned, untrained
+from gaitlens.estimators.skeleton.clips import skeleton_windows
 from gaitlens.estimators.skeleton.prediction_intervals import conformal_interval, conformal_widths
-from gaitlens.estimators.skeleton.windows import skeleton_windows
 from gaitlens.model import step
 from gaitlens.viewing.facts import far_from_training
 from slow import assert_close

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 import safetensors.numpy
 from gaitlens.skeletons import Skeleton
-from scipy.special import softmax
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GroupKFold, cross_val_score
@@ -16,8 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import gaitlens as gl
-from gaitlens import datasets, nn
-from gaitlens.estimators.windows import robust
+from gaitlens import _core, datasets, nn
 from slow import assert_close
 
 CHAIN = Skeleton(("hip", "l_knee", "r_knee"), (("hip", "l_knee"), ("hip", "r_knee")))
@@ -95,28 +93,22 @@ def test_regressors_learn_in_the_labels_own_unit_and_survive_saving(template, sh
 
 
 @pytest.mark.parametrize(
-    ("classes", "ordered", "lent"),
+    ("classes", "ordered", "stages", "controls"),
     [
-        ([1, 2, 3, 4], None, {}),
-        ([1, 2, 3], True, {1: [2], 2: [1, 3], 3: [2]}),
-        ([0, 2, 2.5], None, {2: [2.5], 2.5: [2]}),
-        ([0, 2, 2.5], False, {}),
-        (
-            ["bad", "mild", "worst"],
-            ["mild", "bad", "worst"],
-            {"mild": ["bad"], "bad": ["mild", "worst"], "worst": ["bad"]},
-        ),
+        ([1, 2, 3, 4], None, [], None),
+        ([1, 2, 3], True, [1, 2, 3], None),
+        ([0, 2, 2.5], None, [2, 2.5], 0),
+        ([0, 2, 2.5], False, [], None),
+        (["bad", "mild", "worst"], ["mild", "bad", "worst"], ["mild", "bad", "worst"], None),
     ],
 )
-def test_only_stages_lend_to_their_neighbours(classes, ordered, lent, monkeypatch):
-    targets = []
-    monkeypatch.setattr(nn, "train", lambda _, x, y, **options: targets.append(y))
-    gl.ForceClassifier(members=1, ordered=ordered).fit(np.ones((len(classes), 8, 2)), classes)
-    receivers = {
-        own: [other for other, share in zip(classes, row, strict=True) if share and other != own]
-        for own, row in zip(classes, targets[0], strict=True)
-    }
-    assert {own: others for own, others in receivers.items() if others} == lent
+def test_only_ordered_classes_train_as_stages(classes, ordered, stages, controls, monkeypatch):
+    """tests/cpp/test_models.cpp checks what stages lend to their neighbours."""
+    recipes, train = [], _core.train_on_windows
+    monkeypatch.setattr(_core, "train_on_windows", lambda *given: recipes.append(given[4]) or train(*given))
+    gl.ForceClassifier(members=1, epochs=1, ordered=ordered).fit(np.ones((len(classes), 8, 2)), classes)
+    assert [classes[position] for position in recipes[0]["stages"]] == stages
+    assert recipes[0]["controls"] == controls
 
 
 def test_one_unloaded_window_does_not_change_the_conditioning(force_windows):
@@ -127,7 +119,7 @@ def test_one_unloaded_window_does_not_change_the_conditioning(force_windows):
 
 
 @pytest.mark.parametrize(
-    "kind", [gl.ForceClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.FreezeSegmenter, gl.SkeletonScorer]
+    "kind", [gl.WindowClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.FreezeSegmenter, gl.SkeletonScorer]
 )
 def test_every_parameter_is_documented(kind):
     assert [name for name in inspect.signature(kind).parameters if name not in kind.__doc__] == []
@@ -169,13 +161,6 @@ def test_the_robust_model_ignores_body_weight_and_scores_people(force_windows):
     assert [entry["op"] for entry in gl.ForceClassifier(members=1, epochs=1).fit(x - 300, y).model_.conditioning] == [
         "scale"
     ]
-
-
-def test_calibration_finds_the_share_of_controls_and_leaves_stages_balanced():
-    codes = np.repeat([0, 1, 2], [600, 180, 20])  # the logits know nothing, so only offsets can match these shares
-    logits, people = np.zeros((800, 3)), np.arange(800)
-    assert_close(softmax(robust._calibration(logits, codes, people, ())["offsets"]), [0.75, 0.225, 0.025], 0.01)
-    assert_close(softmax(robust._calibration(logits, codes, people, (1, 2))["offsets"]), [0.75, 0.125, 0.125], 0.01)
 
 
 def test_five_classes_of_floor_mat_input():
@@ -262,7 +247,7 @@ def test_damaged_and_foreign_model_files_are_named(tmp_path):
         (whole[:-3], "cut short"),
         (pickle.dumps(network), "not a gaitlens model"),
         (safetensors.numpy.save({"w": np.zeros(2)}), "not a gaitlens model"),
-        (saved(format_version="2"), "upgrade gaitlens"),
+        (saved(format_version="3"), "upgrade gaitlens"),
         (saved(network="[1]"), "damaged"),
         (saved(network=huge), "must be shaped"),
         (saved({"d.bias": np.zeros(2)}), "'d.weight' is missing"),

@@ -16,6 +16,7 @@ import gaitlens as gl
 from gaitlens import nn
 from gaitlens.estimators.freezing.conditioning import sensor_conditioning, stretches
 from gaitlens.estimators.freezing.fitting import with_settings
+from gaitlens.model.inputs import WholeRecording
 from slow import assert_close
 
 COHORT = gl.datasets.simulate_freezing(5, 150)
@@ -30,7 +31,7 @@ def fitted():
 
 def changed(segmenter, **settings):
     twin = copy.copy(segmenter)
-    twin.model_ = replace(twin.model_, conditioning=with_settings(twin.model_.conditioning, **settings))
+    twin.model_ = with_settings(twin.model_, **settings)
     return twin
 
 
@@ -60,14 +61,14 @@ def test_the_conditioning_follows_its_formula(fitted):
     means = UNSEEN.signal.astype(float).reshape(-1, 2, 9).mean(axis=1)
     vectors = signal.sosfiltfilt(np.reshape(high_pass["sections"], (-1, 6)), means, axis=0) / scale["scale"]
     lengths = np.linalg.norm(vectors.reshape(-1, 3, 3), axis=2).repeat(3, axis=1)
-    [(_, _, values)] = stretches(fitted.model_.conditioning, UNSEEN.signal)
+    [(_, _, values)] = stretches(fitted.model_, UNSEEN.signal)
     assert_close(values, vectors * np.arcsinh(lengths) / lengths, 1e-5)
 
 
 def test_a_dead_sensors_rounding_errors_are_not_scaled_up():
     dead = np.column_stack([X[0][:, :6], np.full((len(X[0]), 3), 981.3)]).astype(np.float32)
-    steps, _ = sensor_conditioning([dead], 64, np.arange(9).reshape(3, 3).tolist(), people=1)
-    assert np.abs(stretches(steps, dead)[0][2][:, 6:]).max() < 1e-6
+    steps, _ = sensor_conditioning([dead], 64, np.arange(9).reshape(3, 3).tolist(), [], people=1)
+    assert np.abs(WholeRecording(2).stretches(steps, dead)[0][2][:, 6:]).max() < 1e-6
 
 
 def test_quiet_standing_is_not_freezing_whatever_the_network_says(fitted):
@@ -102,7 +103,7 @@ def test_unrated_frames_teach_nothing():
 
 
 def test_an_episodes_relevance_equals_that_of_the_whole_recording_in_one_piece(fitted):
-    [(_, _, values)] = stretches(fitted.model_.conditioning, UNSEEN.signal)
+    [(_, _, values)] = stretches(fitted.model_, UNSEEN.signal)
     whole = fitted.model_.network.with_frames(len(values))
     options = {"method": "lrp_epsilon", "epsilon": 1e-4, "target": 1, "versus": 0}
     for first, last in ((2, 30), (500, 800), (1190, 1200)):

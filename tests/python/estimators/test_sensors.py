@@ -12,7 +12,7 @@ from gaitlens.estimators.base import conditioned
 from gaitlens.estimators.imus import inertial_sensors, worn_sensors
 from gaitlens.estimators.windows import insoles
 from gaitlens.model import step
-from gaitlens.studies.windows.examples import force_windows
+from gaitlens.studies.windows.examples import labelled_windows
 from slow import assert_close
 
 
@@ -45,8 +45,8 @@ def test_each_kind_of_sensor_gets_its_conditioning(small_force):
 
     trials = [replace(trial, signal=switches(rng, 300, 30, 0.62)) for trial in small_force.trials]
     cohort = replace(small_force, trials=trials, channels=["left", "right"], units=["V", "V"], sampling_rate_hz=300)
-    assert force_windows(cohort, "severity", None, architecture="robust").examples.x.shape[1] == 12 * 300
-    assert force_windows(cohort, "severity", 4, architecture="robust").examples.x.shape[1] == 4 * 300
+    assert labelled_windows(cohort, "severity", None, architecture="robust").examples.x.shape[1] == 12 * 300
+    assert labelled_windows(cohort, "severity", 4, architecture="robust").examples.x.shape[1] == 4 * 300
 
 
 def test_real_insoles_and_imus_are_not_taken_for_switches(data):

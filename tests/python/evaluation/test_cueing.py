@@ -11,15 +11,14 @@ from sklearn.metrics import roc_auc_score
 import gaitlens as gl
 from gaitlens import _core, datasets, studies
 from gaitlens.cli import main
-from gaitlens.estimators.freezing.cue_thresholds import cue_of, off_threshold, risk_step
-from gaitlens.evaluation.cueing import ALWAYS, MONITOR, RANDOM, SPREAD, Cueing, Watched
+from gaitlens.evaluation.cueing import ALWAYS, MONITOR, RANDOM, SPREAD, Cueing, Watched, off_threshold
 
 UNFROZEN = "percent_unfrozen_time_cued"
 
 
 def test_the_cue_holds_between_its_thresholds():
     risks = np.array([0.5, 0.6, 0.5, 0.4, 0.39, 0.5, 0.9])
-    assert cue_of(risks, 0.6, 0.4).tolist() == [False, True, True, True, False, False, True]
+    assert _core.cue_of(risks, 0.6, 0.4).tolist() == [False, True, True, True, False, False, True]
     assert off_threshold(0.6) == pytest.approx(0.4)
 
 
@@ -27,8 +26,12 @@ def test_the_cue_holds_between_its_thresholds():
 def test_the_risk_is_shifted_to_use_the_budget_and_no_more(percent):
     rng = np.random.default_rng(0)
     streams, frozen = rng.normal([[-2], [0], [3]], 1, (3, 2000)), rng.random(6000) < 0.2
-    conditioning = _core.Conditioning([risk_step(streams, frozen, 0.5, percent)])
-    cue = np.concatenate([cue_of(expit(conditioning.levelled(own)), 0.6, 0.4) for own in streams])
+    level = _core.level_within_budget(streams, frozen, 0.5, percent)
+    means = (
+        pd.DataFrame(np.insert(streams[:, :-1], 0, level["usual"], axis=1).T).ewm(alpha=1 / 120, adjust=False).mean()
+    )
+    risks = expit(streams - level["shift"] - 0.5 * (means.to_numpy().T - level["usual"]))
+    cue = np.concatenate([_core.cue_of(stream, 0.6, 0.4) for stream in risks])
     assert percent - 0.5 < 100 * cue[~frozen].mean() <= percent
 
 

@@ -11,7 +11,7 @@ from statsmodels.stats.anova import anova_lm
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import runs
-from gaitlens.estimators.freezing.episode_rules import EpisodeRule, Ratings, mask_of, matches
+from gaitlens.estimators.freezing.episode_rules import EpisodeRule, best_rule, mask_of
 from gaitlens.evaluation import metrics
 from gaitlens.evaluation.agreement import icc, limits_of
 
@@ -45,7 +45,7 @@ def test_hits_at_half_overlap_equal_a_search_over_all_pairs(seed):
     rated, found = runs(scores > 0.5), runs(np.roll(scores, 2) + 0.3 * bursts(rng) > 0.65)
     sets = [[set(range(*span)) for span in spans] for spans in (rated, found)]
     hits = sum(any(2 * len(own & other) >= len(own | other) for other in sets[0]) for own in sets[1])
-    assert 0 < matches(rated, found) == hits < len(rated)
+    assert 0 < _core.matched_episodes(rated, found) == hits < len(rated)
     assert mask_of(rated, 400).tolist() == (scores > 0.5).tolist()
 
 
@@ -80,7 +80,6 @@ def test_the_chosen_rule_separates_the_classes_and_drops_blips_unless_caution_fo
     frozen = np.tile(np.arange(160) < 40, 6)
     scores = np.where(frozen, 0.95, 0.7)
     scores[np.isin(np.arange(960) % 160, range(90, 102))] = 0.95  # for 1.5 s
-    ratings = Ratings([frozen * 1.0], 8)
-    rule, _ = ratings.best_rule([scores], EpisodeRule(), caution=0.01)
+    rule, _ = best_rule([frozen], [scores], 8, EpisodeRule(), caution=0.01)
     assert 0.7 < rule.threshold < 0.95 and rule.episodes(scores, 8).tolist() == runs(frozen).tolist()
-    assert ratings.best_rule([scores], EpisodeRule(), caution=100)[0] == EpisodeRule()
+    assert best_rule([frozen], [scores], 8, EpisodeRule(), caution=100)[0] == EpisodeRule()

@@ -5,8 +5,8 @@ from scipy import stats
 from sklearn import metrics as reference
 
 from gaitlens import datasets, evaluation
+from gaitlens.analyses.bias import bias_analysis
 from gaitlens.evaluation import splits
-from gaitlens.evaluation.bias import bias_analysis
 from gaitlens.evaluation.episodes import episode_counts, episode_summary
 from predictions import binary_rows, class_rows
 

@@ -23,7 +23,7 @@ from gaitlens.studies.cycles.learners import CycleLearner
 def network():
     examples = examples_with(np.arange(8) % 2, each=2, x=np.random.default_rng(0).normal(size=(16, 8, 2)))
     folds = splits.by_subject(examples.index, examples.index["label:label"], 4)
-    return Run(NETWORK, "network", examples, CycleLearner("joint", 0, None), folds, 0)
+    return Run(NETWORK, "network", examples, CycleLearner(CycleClassifier()), folds, 0)
 
 
 @pytest.fixture
@@ -66,7 +66,7 @@ def test_an_interrupted_run_resumes_and_other_data_or_settings_do_not(network, f
     flipped = examples.index.assign(**{"label:label": examples.index["label:label"].to_numpy()[::-1]})
     for change in (
         {"seed": 1},
-        {"learner": CycleLearner("cycle", 0, None)},
+        {"learner": CycleLearner(CycleClassifier(scaling="cycle"))},
         {"examples": replace(examples, x=2 * examples.x)},
         {"examples": replace(examples, index=flipped)},
     ):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from gaitlens import datasets, studies
+from gaitlens import CycleClassifier, CycleRegressor, datasets, studies
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import baseline_runs, confounders_of
 from gaitlens.evaluation.examples import Task, labelled_examples
@@ -147,8 +147,9 @@ def test_without_an_effect_a_cross_validated_model_seldom_beats_chance():
 def cnn_verdict(examples, seed):
     task = examples.tasks[0]
     folds = splits.by_subject(examples.index, splits.strata(examples, task), 5, seed)
-    network = Run(NETWORK, "network", examples, CycleLearner("joint", 0, None), folds, seed)
-    evaluation = evaluate([network, *baseline_runs(network, {}, None)])
+    learner = CycleLearner(CycleClassifier() if task.classes else CycleRegressor())
+    network = Run(NETWORK, "network", examples, learner, folds, seed)
+    evaluation = evaluate([network, *baseline_runs(network, {}, {})])
     return judge(task, evaluation.rows(task.name), {"chance": evaluation.rows(task.name, "chance")}, True).verdict
 
 
@@ -195,7 +196,7 @@ def test_a_confounder_that_explains_the_label_is_found_and_the_label_is_none():
     cohort = datasets.Cohort("made up", trials, ["x"], 10, people=covariates)
     examples = labelled_examples(cohort.name, *cohort.windows(10), ["sex"])
     network = Run(NETWORK, "network", examples, None, splits.by_subject(examples.index, examples.index["label:sex"]), 0)
-    evaluation = evaluate(baseline_runs(network, confounders_of(cohort, examples), None))
+    evaluation = evaluate(baseline_runs(network, confounders_of(cohort, examples), {}))
     rows = {name: evaluation.rows("sex", name) for name in evaluation.models("baseline")}
     areas = {
         name: found.score["value"]

@@ -10,6 +10,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 from scipy.signal import butter, sosfiltfilt
 from scipy.special import softmax
+from sklearn.metrics import roc_auc_score
 
 import gaitlens as gl
 from slow import assert_close
@@ -143,9 +144,30 @@ def test_cpp_finds_pythons_episodes(tmp_path):
     assert_close(maps.sum(axis=0), gl.explain(segmenter, unseen.signal, "gradient_x_input").relevance.ravel(), 1e-4)
 
 
+def test_a_cpp_program_trains_the_default_model_and_tests_it_on_unseen_people(tmp_path):
+    trials = [trial for trial in gl.datasets.simulate_force(6, 15).trials if trial.labels["severity"] in ("0", "3")]
+    for number, trial in enumerate(trials):
+        np.savetxt(tmp_path / f"{number}.txt", trial.signal, "%.5g")
+
+    def tested(labels):
+        lines = [f"{tmp_path / f'{n}.txt'} {trials[n].subject} {label}" for n, label in enumerate(labels)]
+        (tmp_path / "list").write_text("\n".join(lines))
+        rows = example("train_and_test", tmp_path / "list", "18", "100", "250", tmp_path / "model").splitlines()
+        people, truth, _, probabilities = zip(*map(str.split, rows), strict=True)
+        assert sorted(people) == sorted({trial.subject for trial in trials})
+        return roc_auc_score(np.array(truth) == "3", np.array(probabilities, dtype=float))
+
+    assert tested(["0", "3"] * (len(trials) // 2)) < 0.75  # labels that say nothing about the gait
+    labels = [trial.labels["severity"] for trial in trials]
+    assert tested(labels) > 0.9
+    model = gl.load(tmp_path / "model")
+    answers = [model.network.forward(model.condition(model.cut(trial.signal)[0])).mean(axis=0) for trial in trials]
+    assert np.array(model.classes["out"])[np.argmax(answers, axis=1)].tolist() == labels
+
+
 def test_the_other_examples():
     assert example("custom_layer") == "gradient 12 -12, relevance 4 2\n"
     totals = np.array(example("train_and_explain").split()[-3:], dtype=float)
-    assert totals[2] > np.abs(totals[:2]).max()
+    assert totals[2] > 3 * np.abs(totals[:2]).max()
     gap, in_band, p = (float(part.split()[-1]) for part in example("against_walking").split(","))
     assert gap > 1 and in_band > 0.8 * gap and p < 0.01

@@ -137,8 +137,16 @@ def test_the_guided_trimmer_finds_a_burst_that_only_the_label_tells_of():
     for window, label, start in zip(x, labels, starts, strict=True):
         window[start : start + 8, 2, label] += 2 * (-1) ** np.arange(8)
     sizes = {"width": 8, "blocks": 1, "hidden": (8,), "epochs": 8}
-    scorer = gl.SkeletonScorer(SKELETON, "AT+AGCN", **sizes, random_state=0).fit(x[:300], labels[:300])
-    assert np.corrcoef(scorer.segments(x[300:]).mean(axis=1), starts[300:])[0, 1] > 0.35  # chance is 0 +- 0.1
+
+    def correlation(guided):
+        """The mean over seeds, since one seed's lies anywhere from 0.55 to 0.85."""
+        scorers = (
+            gl.SkeletonScorer(SKELETON, "AT+AGCN", **sizes, guided_trimming=guided, random_state=n) for n in range(6)
+        )
+        middles = [scorer.fit(x[:300], labels[:300]).segments(x[300:]).mean(axis=1) for scorer in scorers]
+        return np.corrcoef([starts[300:], *middles])[0, 1:].mean()
+
+    assert correlation(guided=True) > 0.6 and correlation(guided=False) < 0.35
 
 
 def test_the_mixture_mean_and_its_gradient():

@@ -107,6 +107,7 @@ BODY = {"hips": [0, 1], "bones": [0, 2, 1, 3], "lengths": [1, 2], "up": [0, 0, -
         step("compress", vectors=np.arange(12) // 3),
         step("shrink_mean", share=0.7),
         step("clip", limit=3),
+        step("divide_by_mean", channels=[0, 1], only=[7, 3, 4]),
         step("body_frame", coordinates=3, **BODY),
         step("body_frame", coordinates=3, flat=1, travel=2.5, turning_reach=4, **BODY),
         step("body_frame", coordinates=2, **BODY | {"up": [0, 0, -1, -1, 1, 0], "across": [0] * 6}),
@@ -150,7 +151,7 @@ def test_freezing_models_say_what_is_left_to_the_program(run, tmp_path):
     segmenter = gl.FreezeSegmenter(members=2, draws=32, channels=cohort.channels, random_state=0).fit(signals, masks)
     with pytest.warns(UserWarning, match="lacks the way from logits to episodes"):
         found = run(segmenter, signals[0][None, :1024])["frozen"][0]
-    ((_, _, values),) = stretches(segmenter.model_.conditioning, signals[0][:1024])
+    ((_, _, values),) = stretches(segmenter.model_, signals[0][:1024])
     assert_close(found, segmenter.model_.network.forward_frames(values), 1e-5)
 
     monitor = gl.FreezeClassifier(members=2, draws=64, false_cueing=9, random_state=0)

@@ -8,8 +8,8 @@ import pytest
 from scipy import ndimage, stats
 
 import gaitlens as gl
-from gaitlens.evaluation.contrast_maps import AgainstControls, Mapper
-from gaitlens.evaluation.contrasts import CONTRASTS, Axis, pooled_contrasts
+from gaitlens.analyses.contrasts.controls import AgainstControls, Mapper
+from gaitlens.analyses.contrasts.pooling import Axis, pooled_contrasts
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import BY_SUBJECT, NETWORK, Run
@@ -83,11 +83,10 @@ def contrast_of_a_study(seed, effect):
     task = Task("group", "class", ("control", "PD"), "control")
     examples = Examples("simulated", curves.astype("f4"), index.assign(start_s=0.0), (task,))
     folds = [Fold(n, np.flatnonzero(owners // 2 % 4 != n), np.flatnonzero(owners // 2 % 4 == n)) for n in range(4)]
-    look = AgainstControls.of(examples, Mapper(Axis.of_phase("gait cycle", 50), ["hip", "knee", "ankle"], None))
-    run = Run(
-        NETWORK, "network", examples, CycleLearner("shape", 0, None), folds, seed, BY_SUBJECT, look, {CONTRASTS: look}
-    )
-    return pooled_contrasts(evaluate([run]))[0]
+    look = AgainstControls(examples, Mapper(Axis.of_phase("gait cycle", 50), ["hip", "knee", "ankle"], None))
+    learner = CycleLearner(gl.CycleClassifier(scaling="shape"))
+    run = Run(NETWORK, "network", examples, learner, folds, seed, BY_SUBJECT, [look.observe])
+    return pooled_contrasts(evaluate([run]).outcomes[0].observations[0], look.axis, seed)[0]
 
 
 def test_a_study_names_the_planted_joint_and_phase():

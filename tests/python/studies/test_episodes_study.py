@@ -115,7 +115,7 @@ def test_a_rater_corrects_the_elan_file_and_the_model_adapts_to_it(study, tmp_pa
         assert adapted.metrics[stage]["f1"] == pytest.approx(f1_score(rows["label"], rows["predicted"]), abs=1e-3)
     assert gl.load(tmp_path / "adapted/model.safetensors").score([NEWCOMER.signal], [NEWCOMER.frozen]) > 0.3
     assert main([*adapt, study.model.removesuffix("model.safetensors")]) != 0
-    assert "would replace" in capsys.readouterr().err
+    assert "another kind of run" in capsys.readouterr().err
 
 
 def test_wrong_units_are_warned_of_and_skipped_time_keeps_its_clock(study, tmp_path, no_pictures):

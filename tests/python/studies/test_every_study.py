@@ -1,6 +1,7 @@
 """Each study and experiment runs once, small and watched. These tests look at what all of them must do."""
 
 import json
+from collections import defaultdict
 from functools import cache
 from types import SimpleNamespace
 
@@ -11,12 +12,20 @@ from sklearn.metrics import f1_score, roc_auc_score
 
 import released
 from gaitlens import datasets, studies
+from gaitlens.cli.commands import outputs_of
 from gaitlens.evaluation import examples
 from gaitlens.report.document import Section
+from gaitlens.report.outputs import kind_of
 from slow import assert_close
 from watcher import Watcher
 
-STUDIES = ("force", "cycles", "freezing", "skeleton")
+STUDIES = ("force", "cycles", "freezing", "skeleton", "episodes")
+FITTED = {
+    "force": {"train", "train_on_windows", "fit_scaling"},
+    "freezing": {"train_ensemble", "compression_steps", "level_within_budget"},
+    "skeleton": {"train", "train_ensemble", "body_conditioning"},
+    "episodes": {"train_ensemble", "compression_steps", "best_rule"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -45,10 +54,20 @@ def test_the_released_files_columns_and_keys_are_still_written(name, ran):
     assert promised and promised - set(released.output_keys(ran(name).folder)) == set()
 
 
+@pytest.mark.parametrize("name", released.RESULTS)
+def test_a_command_knows_beforehand_which_files_it_writes(name, ran):
+    command = "study" if name in STUDIES else "explain" if "explain" in name else "adapt" if name == "adapt" else None
+    written = {path.name for path in ran(name).folder.iterdir() if path.suffix not in (".eaf", ".npz")}
+    if name == "explain_episodes":  # only the model shows that, and explaining is quick
+        written -= {"episodes.csv", "recordings.csv"}
+    assert set(outputs_of(command or "reproduce", name)) == written
+    assert kind_of(ran(name).metrics) == (command if command in ("explain", "adapt") else name.replace("_", "-"))
+
+
 @pytest.mark.parametrize("name", [*STUDIES, "table5", "cognitive_load", "generalisation"])
 def test_no_held_out_person_reaches_training_scaling_tuning_or_calibration(name, ran):
     watcher = ran(name).watcher
-    fitted = {"train", {"skeleton": "body_conditioning", "freezing": "compression_steps"}.get(name, "fit_scaling")}
+    fitted = FITTED.get(name, {"train", "fit_scaling"})
     assert watcher.leaks() == [] and watcher.strays == [] and fitted <= watcher.inner_steps
     assert any(seen for _, seen, _ in watcher.folds)
     if name in STUDIES:
@@ -64,12 +83,20 @@ def test_calibration_is_watched_too_and_only_claimed_where_it_ran(ran, monkeypat
     assert "Calibration was skipped" in ran("force").report and "has calibrated" not in ran("force").report
     watcher = Watcher(monkeypatch)
     result = studies.force_study(datasets.simulate_force(6, 5), window_s=1, folds=2, epochs=1, paper_protocol=False)
-    assert "_calibration" in watcher.inner_steps and watcher.leaks() == [] and watcher.strays == []
+    assert "train_on_windows" in watcher.inner_steps and watcher.leaks() == [] and watcher.strays == []
     assert "has calibrated probabilities" in result.report.html() and result.tables["people"]["calibrated"].all()
 
 
 def test_a_score_on_random_windows_names_the_network_that_earned_it(ran):
     assert "with the paper's network, against" in repr(ran("force").result)
+
+
+def test_the_watcher_sees_a_segmenter_that_learns_from_everyone(monkeypatch, no_pictures):
+    monkeypatch.setattr("gaitlens.studies.episodes.learners.trials_of", lambda trials, _: trials)
+    monkeypatch.setattr("gaitlens.studies.episodes.learners.dict", lambda *_: defaultdict(str), raising=False)
+    watcher = Watcher(monkeypatch)
+    released.episodes()
+    assert {model for model, _ in watcher.leaks()} == {"network"}
 
 
 def test_the_watcher_sees_a_leak(monkeypatch):
@@ -173,7 +200,10 @@ def test_the_skeleton_study_with_its_ladder(ran, tmp_path):
     study, cohort = ran("skeleton"), datasets.simulate_tug(10)
     rungs = ["TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM", "AT+AGCN+GMM, single task"]
     assert list(study.metrics["models"]) == ["SVM-L", "RF-L", "SVM-LR", "RF-LR", *rungs, "robust"]
-    assert 0 <= study.metrics["tasks"]["updrs"]["by_subject"]["coverage_90"]["value"] <= 1
+    rows = study.result.predictions.query("protocol == 'by_subject' and task == 'updrs'")
+    coverage = rows["label"].astype(float).between(rows["low"], rows["high"]).mean()
+    assert study.metrics["tasks"]["updrs"]["by_subject"]["coverage_90"]["value"] == pytest.approx(coverage)
+    assert (rows["low"] < rows["predicted"].astype(float)).all() and coverage > 0.5  # five people calibrate nothing
     assert "share inside the 90% interval" in study.report
     mixed = study.predictions.query("protocol == 'random_windows' and task == 'freezing'")
     assert study.metrics["tasks"]["freezing"]["random_windows"]["per_example"]["n"] == len(

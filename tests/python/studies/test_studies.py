@@ -172,6 +172,7 @@ def test_the_command_line_says_what_is_wrong_and_writes_nothing(
 )
 def test_a_full_disk_or_a_kill_leaves_earlier_outputs_whole(own_study, tmp_path, mishap):
     earlier = dict.fromkeys(("predictions.csv", "report.html", "metrics.json"), b"earlier")
+    earlier["metrics.json"] = b'{"model": "earlier", "method": "", "recordings": []}'  # as from the same command
     for name, content in earlier.items():
         (tmp_path / name).write_bytes(content)
     code = (
@@ -192,7 +193,7 @@ def test_a_full_disk_or_a_kill_leaves_earlier_outputs_whole(own_study, tmp_path,
         capture_output=True,
         text=True,
     )
-    assert run.returncode == -9 or "cannot write" in run.stderr
+    assert run.returncode == -9 or "has room" in run.stderr
     assert {path.name: path.read_bytes() for path in tmp_path.glob("[!.]*")} == earlier
 
 
@@ -285,7 +286,7 @@ def test_the_freezing_study_and_its_monitor(tmp_path, no_pictures):
     onsets = predictions[predictions["task"] == "onset"].groupby("subject")
     areas = [roc_auc_score(rows["label"] == "1", rows["p_1"].astype(float)) for _, rows in onsets]
     assert by_subject(metrics, "onset")["mean_auc"]["value"] == pytest.approx(np.mean(areas), abs=1e-3)
-    assert list(predictions)[:10] == [*COLUMNS, "p_0", "p_1"] and metrics["episodes"]["episodes_detected"] > 0
+    assert list(predictions)[:10] == [*COLUMNS, "p_0", "p_1"] and metrics["episodes"]["episodes_warned_of"] > 0
 
     model, stream = gl.load(tmp_path / "model.safetensors"), cohort.trials[0].signal
     windows, _, starts = model.windows(stream, cohort.trials[0].frozen)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 
-from gaitlens import _core, nn, signal
+from gaitlens import nn, signal
 from gaitlens._helpers.arrays import Array
 from gaitlens.estimators import body_axes
 from gaitlens.estimators.freezing.vectors import (
@@ -17,10 +17,9 @@ from gaitlens.estimators.freezing.vectors import (
     usual_lengths,
     vector_lengths,
 )
-from gaitlens.model import step
+from gaitlens.model import Model, Steps, step
+from gaitlens.model.inputs import WholeRecording
 from gaitlens.recordings.skeletons import Skeleton
-
-Steps = Sequence[Mapping[str, Any]]
 
 _RATE_HZ = 32  # trembling reaches about 8 Hz
 _HIGH_PASS_HZ = 0.3
@@ -45,13 +44,22 @@ def network_rate_hz(rate_hz: float) -> float:
     return rate_hz / averaged_frames(rate_hz)
 
 
-def stretches(steps: Steps, recording: Array) -> list[tuple[int, int, Array]]:
-    """The start, end and conditioned values of each unbroken stretch."""
-    return _core.Conditioning(list(steps)).stretches(recording)
+def whole_recording(rate_hz: float) -> WholeRecording:
+    return WholeRecording(averaged_frames(rate_hz))
 
 
-def _values(steps: Steps, recordings: Sequence[Array]) -> Array:
-    parts = [values for recording in recordings for _, _, values in stretches(steps, recording)]
+def stretches(model: Model, recording: Array) -> Sequence[tuple[int, int, Array]]:
+    """For a segmenter: the start, end and conditioned values of each unbroken stretch."""
+    return cast(WholeRecording, model.input).stretches(model.transforms, recording)
+
+
+def averaged_by(model: Model) -> int:
+    return cast(WholeRecording, model.input).averaged
+
+
+def _values(steps: Steps, recordings: Sequence[Array], rate_hz: float) -> Array:
+    cutter = whole_recording(rate_hz)
+    parts = [values for recording in recordings for _, _, values in cutter.stretches(steps, recording)]
     if not parts:
         raise ValueError("no recording has a second without a gap; leave out the channels that have gaps")
     return np.concatenate(parts)
@@ -63,31 +71,30 @@ def _high_pass(rate_hz: float) -> Steps:
 
 
 def sensor_conditioning(
-    recordings: Sequence[Array], rate_hz: float, sensors: Sensors, people: int
+    recordings: Sequence[Array], rate_hz: float, sensors: Sensors, gyroscopes: Sequence[int], people: int
 ) -> tuple[Steps, nn.Augmentation]:
-    """Every step commutes with turning a sensor. Among few people, size mostly tells who is who, so less is kept."""
-    averaged = averaged_frames(rate_hz)
-    steps = [step("episodes", averaged=averaged), *_high_pass(rate_hz / averaged)]
+    """Every step commutes with rotating a sensor. Among few people, size mostly tells who is who, so less is kept."""
+    steps = [*_high_pass(network_rate_hz(rate_hz))]
     knee = _KNEE_AMONG_MANY * (_KNEE_AMONG_FEW / _KNEE_AMONG_MANY) ** scarcity(people)
-    steps += compression_steps(_values(steps, recordings), sensors, knee)
-    return steps, any_orientation(recordings[0].shape[1], sensors, dropout=0.2, stretch=_STRETCH)
+    steps += compression_steps(_values(steps, recordings, rate_hz), sensors, knee)
+    return steps, any_orientation(recordings[0].shape[1], sensors, gyroscopes, dropout=0.2, stretch=_STRETCH)
 
 
 def skeleton_conditioning(recordings: Sequence[Array], rate_hz: float, body: Skeleton) -> tuple[Steps, nn.Augmentation]:
     averaged, (joints, coordinates) = averaged_frames(rate_hz), recordings[0].shape[1:]
     length = round(_POSE_WINDOW_S * rate_hz / averaged)
     thinned = (recording[::averaged] for recording in recordings)
-    poses = np.concatenate([own[: len(own) // length * length].reshape(-1, length, *own.shape[1:]) for own in thinned])
+    poses = np.concatenate([x[: len(x) // length * length].reshape(-1, length, *x.shape[1:]) for x in thinned])
     poses = poses[np.isfinite(poses).any(axis=(2, 3)).all(axis=1)]
     if not len(poses):
         raise ValueError(f"no recording shows a body for {_POSE_WINDOW_S:g} s without a gap; give longer ones")
-    own_axes, mirror = body_axes.body_conditioning(poses, body, rate_hz / averaged, mirrored=True, motion=False)
-    for entry in own_axes:
+    body_steps, mirror = body_axes.body_conditioning(poses, body, rate_hz / averaged, mirror_axis="auto", motion=False)
+    for entry in body_steps:
         if entry["op"] == "body_frame":  # over a whole recording, the person turns
             entry["attributes"].setdefault("turning_reach", length // 2)
-    steps = [step("episodes", averaged=averaged), *own_axes, *_high_pass(rate_hz / averaged)]
+    steps = [*body_steps, *_high_pass(rate_hz / averaged)]
     vectors = np.repeat(np.arange(joints), coordinates)
-    usual = usual_lengths(_values(steps, recordings).reshape(-1, len(vectors)), vectors)
+    usual = usual_lengths(_values(steps, recordings, rate_hz).reshape(-1, len(vectors)), vectors)
     steps += [step("scale", centre=[0], scale=[_JOINT_KNEE * np.median(usual)]), step("compress", vectors=vectors)]
     return steps, nn.Augmentation(*mirror, gain=0.1, overall_gain=0.1, stretch=_STRETCH)
 
@@ -107,8 +114,10 @@ def size_range(steps: Steps, recordings: Sequence[Array], known: Sequence[Sequen
     return [np.nanmin(sizes, axis=0).tolist(), np.nanmax(sizes, axis=0).tolist()]
 
 
-def unlike_channels(steps: Steps, recording: Array, known: Sequence[Sequence[float]]) -> list[int]:
+def unlike_channels(steps: Steps, recording: Array, known: Sequence[Sequence[float]] | None) -> list[int]:
     """Those whose size is far outside the `size_range` of the training recordings."""
+    if known is None:
+        return []
     sizes, (least, most) = sizes_of(steps, recording), np.array(known, dtype=float)
     is_far = (sizes < least / _FAR) | (sizes > most * _FAR)
     return np.flatnonzero(is_far[steps[-1]["attributes"]["vectors"]]).tolist() if len(sizes) else []

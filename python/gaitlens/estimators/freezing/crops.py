@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens import _core, nn
+from gaitlens import nn
 from gaitlens._helpers.arrays import Array
-from gaitlens.estimators.freezing.conditioning import Steps, scarcity, stretches
+from gaitlens.estimators.ensemble import member_options
+from gaitlens.estimators.freezing.conditioning import scarcity
 from gaitlens.estimators.freezing.episode_rules import episode_weights
 
 OUTPUT = "frozen"
@@ -23,7 +24,7 @@ _RAREST = 0.02  # a person's share of either class is taken to be at least this
 class Crops:
     x: Array  #: (windows, frames, ...), conditioned
     labels: Array  #: (windows, frames, 2): each class's weight, NaN where nothing was rated
-    chances: Array  #: of drawing each window
+    probabilities: Array  #: of drawing each window
     people: Array
 
 
@@ -45,23 +46,10 @@ def _class_weights(rated: Sequence[tuple[Array, Array, int]]) -> Array:
     for _, frozen, person in rated:
         counts[person] += np.sum(frozen == 0), np.sum(frozen == 1)
     totals = counts.sum(axis=1, keepdims=True)
-    own = np.maximum(counts / np.maximum(totals, 1), _RAREST)
+    personal = np.maximum(counts / np.maximum(totals, 1), _RAREST)
     overall = np.maximum(counts.sum(axis=0) / totals.sum(), _RAREST**2)
     strength = scarcity(int(np.count_nonzero(totals)))
-    return np.array([1 - _FROZEN_SHARE, _FROZEN_SHARE]) / (own**strength * overall ** (1 - strength))
-
-
-def rated_stretches(
-    steps: Steps, recordings: Sequence[Array], masks: Sequence[Array], people: Array
-) -> list[tuple[Array, Array, int]]:
-    """For each stretch: its conditioned values, the label in the middle of each averaged frame, and its person."""
-    averaged = steps[0]["attributes"]["averaged"]
-    found = [
-        (values, mask[start + averaged // 2 :: averaged][: len(values)], int(person))
-        for recording, mask, person in zip(recordings, masks, people, strict=True)
-        for start, _, values in stretches(steps, recording)
-    ]
-    return [stretch for stretch in found if not np.isnan(stretch[1]).all()]
+    return np.array([1 - _FROZEN_SHARE, _FROZEN_SHARE]) / (personal**strength * overall ** (1 - strength))
 
 
 def _weighted_labels(frozen: Array, class_weights: Array, rate_hz: float) -> Array:
@@ -79,11 +67,11 @@ def crops_of(rated: Sequence[tuple[Array, Array, int]], frames: int, most: int, 
         first, last = frames - length, len(frozen) - frames
         starts = np.arange(first, last + 1, frames // 4) if last > first else np.array([(len(frozen) - length) // 2])
         mass = before[np.clip(starts + length, 0, len(frozen))] - before[np.maximum(starts, 0)]
-        places += [(number, start, own / length) for start, own in zip(starts, mass, strict=True) if own > 0]
-    chances = np.array([mass for _, _, mass in places])
+        places += [(number, start, total / length) for start, total in zip(starts, mass, strict=True) if total > 0]
+    probabilities = np.array([mass for _, _, mass in places])
     if len(places) > most:
-        drawn = np.random.default_rng(seed).choice(len(places), most, p=chances / chances.sum())
-        places, chances = [places[i] for i in drawn], np.ones(most)
+        drawn = np.random.default_rng(seed).choice(len(places), most, p=probabilities / probabilities.sum())
+        places, probabilities = [places[i] for i in drawn], np.ones(most)
 
     x = np.zeros((len(places), length, *rated[0][0].shape[1:]), dtype=np.float32)
     labels = np.full((len(places), length, 2), np.nan, dtype=np.float32)
@@ -93,27 +81,9 @@ def crops_of(rated: Sequence[tuple[Array, Array, int]], frames: int, most: int, 
         target = slice(source.start - start, source.stop - start)
         x[row, target] = values[source]
         labels[row, target] = weighted[number][source] / mass
-    return Crops(x, labels, chances, np.array([rated[number][2] for number, _, _ in places]))
+    return Crops(x, labels, probabilities, np.array([rated[number][2] for number, _, _ in places]))
 
 
-def new_member(shape: Sequence[int], rate_hz: float, adjacency: Array | None, seed: int) -> nn.Network:
-    return nn.Network(_core.segmenter_member(shape, rate_hz, adjacency), seed=seed)
-
-
-def train_on(network: nn.Network, crops: Crops, used: Array, draws: int, **options: Any) -> None:
-    """`used` marks the windows to draw from."""
-    nn.train(
-        network,
-        crops.x,
-        dict.fromkeys(network.outputs, crops.labels),
-        loss=nn.Loss(smoothing=0.15),
-        sampling_weights=crops.chances * used,
-        epochs=1,
-        examples_per_epoch=draws,
-        batch_size=16,
-        weight_decay=0.05,
-        schedule="cosine",
-        warmup=0.1,
-        progress=False,
-        **options,
-    )
+def crop_training(draws: int, **options: Any) -> dict[str, Any]:
+    """Keywords of `nn.train`."""
+    return member_options(draws, loss=nn.Loss(smoothing=0.15), batch_size=16, **options)

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, real_array
-from gaitlens.estimators.freezing.cue_thresholds import CUE_OFF, CUE_ON
 from gaitlens.model import Model
+
+CUE_ON, CUE_OFF = 0.6, 0.4
 
 
 class Decision(NamedTuple):
@@ -38,7 +39,7 @@ class Monitor:
             raise ValueError("a monitor needs a fitted FreezeClassifier, or the model that the freezing study saves")
         network = _core.Network32(source.network.description(), source.network.parameters())
         self._engine = _core.Network32.Monitor(
-            network, list(source.conditioning), cue_on, cue_off, round(longest_gap_s * source.sampling_rate_hz)
+            network, source._parts(), cue_on, cue_off, round(longest_gap_s * source.sampling_rate_hz)
         )
 
     @staticmethod

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,18 +14,9 @@ from gaitlens.model import step
 Sensors = Sequence[Sequence[int]]  #: each one's channels, three at a time
 
 
-def listed_sensors(rotated: Any) -> list[list[int]]:
-    try:
-        return [[operator.index(channel) for channel in sensor] for sensor in (() if rotated is None else rotated)]
-    except TypeError:
-        raise ValueError(f"rotated is {rotated!r}; give each sensor's channel numbers, such as [[0, 1, 2]]") from None
-
-
 def vector_numbers(channels: int, sensors: Sensors) -> Array:
     """For each channel, the number of its vector. A channel outside the sensors is a vector by itself."""
     listed = [channel for sensor in sensors for channel in sensor]
-    if any(len(sensor) % 3 for sensor in sensors) or len(set(listed) & set(range(channels))) != len(listed):
-        raise ValueError(f"rotated is {sensors}; give each sensor's channels in threes, from 0 to {channels - 1}")
     firsts = np.arange(channels)
     firsts[listed] = np.repeat(listed[::3], 3)
     return np.unique(firsts, return_inverse=True)[1]
@@ -51,13 +41,19 @@ def compression_steps(values: Array, sensors: Sensors, knee: float) -> list[dict
     return [step("scale", centre=0 * scale, scale=scale), step("compress", vectors=vectors)]
 
 
-def any_orientation(channels: int, sensors: Sensors, *, dropout: float = 0, stretch: float = 0) -> nn.Augmentation:
-    """Turns and mirrors each sensor, and among several, silences each with the chance `dropout`."""
-    is_turned = np.isin(np.arange(channels), [channel for sensor in sensors for channel in sensor])
+def any_orientation(
+    channels: int, sensors: Sensors, pseudovectors: Sequence[int], *, dropout: float = 0, stretch: float = 0
+) -> nn.Augmentation:
+    """Rotates and mirrors each sensor, and among several, silences each with the probability `dropout`.
+
+    Up to a rotation, any mirror reverses every acceleration and leaves angular velocities as they are.
+    """
+    is_rotated = np.isin(np.arange(channels), [channel for sensor in sensors for channel in sensor])
+    is_reversed = is_rotated & ~np.isin(np.arange(channels), pseudovectors)
     return nn.Augmentation(
-        range(channels),
-        np.where(is_turned, -1.0, 1.0).tolist(),
-        gain=0 if is_turned.all() else 0.1,
+        mirror=range(channels),
+        mirror_signs=np.where(is_reversed, -1.0, 1.0).tolist(),
+        gain=0 if is_rotated.all() else 0.1,
         overall_gain=0.05,
         stretch=stretch,
         rotated=[list(sensor) for sensor in sensors],

@@ -9,7 +9,8 @@ import numpy as np
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, runs
-from gaitlens.estimators.freezing.conditioning import stretches
+from gaitlens.estimators.freezing.conditioning import averaged_by, stretches
+from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.model import Model
 from gaitlens.relevance import typical
 
@@ -43,24 +44,24 @@ def walking_windows(model: Model, raw: Array, unfrozen: Array) -> Array:
 
 
 def _averaged(model: Model) -> tuple[int, float]:
-    frames = model.conditioning[0]["attributes"]["averaged"]
+    frames = averaged_by(model)
     return frames, (model.sampling_rate_hz or frames) / frames
 
 
 def walks_in(model: Model, recording: Array, frozen: Array) -> list[Array]:
     """For a segmenter: the conditioned stretches of walking, away from every frame that is or may be `frozen`."""
     averaged, rate_hz = _averaged(model)
-    reach, parts = round(rate_hz), stretches(model.conditioning, recording)
+    radius, parts = round(rate_hz), stretches(model, recording)
     if not parts:
         return []
     clear, sizes = [], []
     for start, _, values in parts:
         marks = frozen[start::averaged][: len(values)].astype(float)
-        clear.append(np.convolve(marks, np.ones(reach + 1), "full")[reach // 2 :][: len(values)] == 0)
-        sizes.append(_core.running_rms(values.reshape(len(values), -1), reach // 2))
+        clear.append(np.convolve(marks, np.ones(radius + 1), "full")[radius // 2 :][: len(values)] == 0)
+        sizes.append(_core.running_rms(values.reshape(len(values), -1), radius // 2))
     walking = np.concatenate(clear)
     walking[walking] = _lively(np.concatenate(sizes)[walking], model)
-    masks = np.split(walking, np.cumsum([len(own) for own in clear])[:-1])
+    masks = np.split(walking, np.cumsum([len(mask) for mask in clear])[:-1])
     return [
         values[start:end]
         for (_, _, values), mask in zip(parts, masks, strict=True)
@@ -81,17 +82,19 @@ def joined(model: Model, walks: Sequence[Array]) -> References | None:
     return partial(_crops, np.concatenate(walks)) if enough else None
 
 
+def own_walking(model: Model, recording: Array, segmentation: Segmentation) -> References | None:
+    return joined(model, walks_in(model, recording, segmentation._unsure))
+
+
 def keep_typical_walk(model: Model, recordings: Sequence[Array], masks: Sequence[Array], people: Array) -> None:
     """For a segmenter. `masks` are 0 where the person was rated as not frozen."""
     rate_hz = _averaged(model)[1]
     length, windows, owners = round(TYPICAL_WINDOW_S * rate_hz), [], []
     for recording, mask, person in zip(recordings, masks, people, strict=True):
         for walk in walks_in(model, recording, mask != 0):
-            own = [walk[start : start + length] for start in range(0, len(walk) - length + 1, length)]
-            windows += own
-            owners += [person] * len(own)
+            cut = [walk[start : start + length] for start in range(0, len(walk) - length + 1, length)]
+            windows += cut
+            owners += [person] * len(cut)
     if chosen := typical.chosen_rows(np.array(owners)):
         by_person = [np.array([windows[row] for row in rows]) for rows in chosen]
-        model.details["references"] = {
-            model.network.outputs[0]: typical.summary_of(by_person, typical.WALKING, rate_hz)
-        }
+        model.card.references = {model.network.outputs[0]: typical.summary_of(by_person, typical.WALKING, rate_hz)}

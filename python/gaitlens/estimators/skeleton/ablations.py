@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,11 @@ import numpy as np
 from gaitlens import _core, nn
 from gaitlens._helpers.arrays import Array
 from gaitlens.estimators.base import balanced_weights
-from gaitlens.estimators.skeleton import start as skeleton_start
-from gaitlens.estimators.skeleton.tasks import Labelled, Task
+from gaitlens.estimators.skeleton import start
+from gaitlens.estimators.skeleton.tasks import Labelled, Settings, Task
 from gaitlens.recordings.skeletons import Skeleton
 
 _GUIDED_RATE = 0.1  # at the full rate, the sampler's noisy gradient undoes the guidance
-Settings = Mapping[str, Any]  #: the parameters of SkeletonScorer
 
 
 def new_network(
@@ -43,16 +42,16 @@ def new_network(
     return network
 
 
-def _start(network: nn.Network, data: Labelled, tasks: Sequence[Task], settings: Settings, seed: int) -> list[str]:
+def _initialise(network: nn.Network, data: Labelled, tasks: Sequence[Task], settings: Settings, seed: int) -> list[str]:
     """Sets the starting weights, and returns the layers that have been trained already."""
     x, labels = data
-    skeleton_start.even_out(network, x)
+    start.even_out(network, x)
     codes = next((labels[task.name] for task in tasks if task.labels), None)
-    if not settings["guided_trimming"] or codes is None or not (layers := skeleton_start.trimmer_layers(network)):
+    if not settings["guided_trimming"] or codes is None or not (layers := start.trimmer_layers(network)):
         return []
     known = ~np.isnan(codes)
     draws = min(12_000, 2 * settings["epochs"] * (settings["examples_per_epoch"] or len(x)))
-    skeleton_start.guide_trimmer(network, x if known.all() else x[known], codes[known].astype(int), draws, seed)
+    start.guide_trimmer(network, x if known.all() else x[known], codes[known].astype(int), draws, seed)
     return layers
 
 
@@ -63,7 +62,7 @@ def _loss(task: Task, output: str, labels: Array, numeric_weight: float) -> nn.L
     return nn.Loss(class_weights=np.sqrt(balanced_weights(codes, len(task.labels))).tolist())
 
 
-def train_rung(
+def train_network(
     network: nn.Network,
     training: Labelled,
     unseen: Labelled | None,
@@ -86,7 +85,7 @@ def train_rung(
     return nn.train(
         network,
         *by_output(training),
-        rate_factors=dict.fromkeys(_start(network, training, tasks, settings, seed), _GUIDED_RATE),
+        rate_factors=dict.fromkeys(_initialise(network, training, tasks, settings, seed), _GUIDED_RATE),
         validation=by_output(unseen) if unseen else None,
         loss=losses,
         schedule="cosine",

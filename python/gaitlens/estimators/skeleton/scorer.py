@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import KW_ONLY, asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -13,29 +14,29 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from gaitlens import nn
-from gaitlens._helpers.arrays import Array, real_array, softmax, whole_number
+from gaitlens._helpers.arrays import Array, softmax
 from gaitlens._helpers.words import class_name
 from gaitlens.estimators import body_axes
-from gaitlens.estimators.base import NetworkEstimator, conditioned, group_codes, on_its_device, same_class
+from gaitlens.estimators.base import NetworkEstimator, conditioned, group_codes, new_model, on_its_device, same_class
 from gaitlens.estimators.folds import assign_folds
 from gaitlens.estimators.references import baseline_class, keep_typical
-from gaitlens.estimators.skeleton import ablations as skeleton_rungs
-from gaitlens.estimators.skeleton import clips as skeleton_clips
-from gaitlens.estimators.skeleton import ensemble as skeleton_ensemble
-from gaitlens.estimators.skeleton import prediction_intervals
-from gaitlens.estimators.skeleton import start as skeleton_start
+from gaitlens.estimators.skeleton import ablations, prediction_intervals, start
+from gaitlens.estimators.skeleton.clips import averaged_frames, window_for
+from gaitlens.estimators.skeleton.ensemble import fit_ensemble
 from gaitlens.estimators.skeleton.tasks import Labelled, Task, define_tasks, label_frame, to_real_units
 from gaitlens.estimators.subnetwork import outputs_by_name, subnetwork
-from gaitlens.model import Model
+from gaitlens.model.card import Card
+from gaitlens.model.decoders import Classes, Number
+from gaitlens.model.inputs import Clips
 from gaitlens.recordings.skeletons import Skeleton, skeleton
-from gaitlens.relevance._clips import ClipWindows
+from gaitlens.relevance._clips import ClipWindows, as_clips, windows_for
 
 ROBUST = "robust"
 LADDER = ("TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM")
-MEMBERS = 4
-_MOST_DRAWS, _MEMBER_RATE = 8000, 4.0
+ANY_AXIS_IS_AUTO = "bodies are mirrored in their own axes, so any coordinate gives the same model; give 'auto'"
 
 
+@dataclass(eq=False, repr=False)
 class SkeletonScorer(NetworkEstimator):
     """Scores windows of a moving skeleton on any set of class and numeric tasks.
 
@@ -69,7 +70,8 @@ class SkeletonScorer(NetworkEstimator):
     motion
         Whether the paper's networks see each frame's change in place of positions. The robust model sees both.
     mirror_axis
-        The coordinate that points sideways. If given, half the training windows are mirrored.
+        With "auto", half the training windows are mirrored. A number names the coordinate that points sideways, where
+        bodies stay in the recordings' axes: in the paper's form, or if the bones do not keep their length.
     epochs, examples_per_epoch, batch_size, learning_rate
         For Adam, with a cosine decay. Given `groups`, people are drawn equally often. A robust member takes four times
         the rate, and at most 8,000 windows unless `examples_per_epoch` is given.
@@ -81,86 +83,45 @@ class SkeletonScorer(NetworkEstimator):
     """
 
     _axes = ("frames", "joints", "coordinates")
-    _examples_are = "clips"
-    sampling_rate_hz: float | None = None  # for pickles that lack these
-    form = "improved"
 
-    def __init__(
-        self,
-        skeleton: str | Skeleton = "human36m",
-        architecture: str = "AT+AGCN+GMM",
-        *,
-        sampling_rate_hz: float | None = None,
-        form: str = "improved",
-        tasks: Mapping[str, str] | None = None,
-        width: int = 64,
-        blocks: int = 4,
-        hidden: Sequence[int] = (256, 128),
-        dropout: float = 0.0,
-        components: int = 3,
-        trimming_form: str = "free",
-        trimmed_frames: int | None = None,
-        guided_trimming: bool = True,
-        numeric_weight: float = 0.1,
-        motion: bool = False,
-        mirror_axis: int | None = None,
-        epochs: int = 20,
-        examples_per_epoch: int = 0,
-        batch_size: int = 16,
-        learning_rate: float = 1e-3,
-        patience: int = 0,
-        random_state: Any = None,
-        progress: bool | None = None,
-        device: str | None = None,
-    ) -> None:
-        self.skeleton = skeleton
-        self.architecture = architecture
-        self.sampling_rate_hz = sampling_rate_hz
-        self.form = form
-        self.tasks = tasks
-        self.width = width
-        self.blocks = blocks
-        self.hidden = hidden
-        self.dropout = dropout
-        self.components = components
-        self.trimming_form = trimming_form
-        self.trimmed_frames = trimmed_frames
-        self.guided_trimming = guided_trimming
-        self.numeric_weight = numeric_weight
-        self.motion = motion
-        self.mirror_axis = mirror_axis
-        self.epochs = epochs
-        self.examples_per_epoch = examples_per_epoch
-        self.batch_size = batch_size
-        self.learning_rate = learning_rate
-        self.patience = patience
-        self.random_state = random_state
-        self.progress = progress
-        self.device = device
+    skeleton: str | Skeleton = "human36m"
+    architecture: str = "AT+AGCN+GMM"
+    _: KW_ONLY
+    sampling_rate_hz: float | None = None
+    form: str = "improved"
+    tasks: Mapping[str, str] | None = None
+    width: int = 64
+    blocks: int = 4
+    hidden: Sequence[int] = (256, 128)
+    dropout: float = 0.0
+    components: int = 3
+    trimming_form: str = "free"
+    trimmed_frames: int | None = None
+    guided_trimming: bool = True
+    numeric_weight: float = 0.1
+    motion: bool = False
+    mirror_axis: int | str | None = None
+    epochs: int = 20
+    examples_per_epoch: int = 0
+    batch_size: int = 16
+    learning_rate: float = 1e-3
+    patience: int = 0
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
-    def _windows(self, X: Any, frames: int | None) -> ClipWindows:
-        """Checked windows of that many frames, or of a length that suits `X`."""
-        is_list = isinstance(X, list | tuple) and X and all(np.ndim(clip) == 3 and len(clip) for clip in X)
-        clips = [real_array(clip, "X") for clip in X] if is_list else self._examples(X)
+    def _input_for(self, clips: Sequence[Array] | Array, body: Skeleton) -> Clips:
         lengths = [len(clip) for clip in clips]
-        if len(shapes := sorted({clip.shape[1:] for clip in clips})) > 1:
-            raise ValueError(f"the clips' frames are shaped {shapes[0]} and {shapes[1]}; give all the same joints")
-        if frames is None and is_list and self.architecture == ROBUST:
-            frames = min(max(lengths), skeleton_clips.window_for(lengths, self._rate_hz()))
-        if not is_list and frames in (None, lengths[0]):
-            cut = ClipWindows.as_they_are(np.asarray(clips))
-        else:
-            cut = skeleton_clips.covering_windows(list(clips), frames or max(lengths))
-        return skeleton_clips.usable_windows(cut, skeleton(self.skeleton))
+        frames = max(lengths)
+        if isinstance(clips, list) and self.architecture == ROBUST:
+            frames = min(frames, window_for(lengths, self._rate_hz()))
+        return Clips(frames, hips=tuple(body.hip_positions))
 
     def _fitted_windows(self, X: Any) -> ClipWindows:
         check_is_fitted(self)
-        return self._windows(X, self.model_.network.shapes()["input"][0])
+        return windows_for(self.model_, X)
 
     def _network_input(self, X: Any) -> Array:
         windows, owners, _ = self._fitted_windows(X)
@@ -179,14 +140,15 @@ class SkeletonScorer(NetworkEstimator):
     def _conditioning(self, raw: Array, body: Skeleton) -> tuple[body_axes.Steps, body_axes.Mirror]:
         if self.form not in ("improved", "paper"):
             raise ValueError(f"form is {self.form!r}; give 'improved' or 'paper'")
-        if self.mirror_axis not in (None, *range(raw.shape[3])):
-            raise ValueError(f"mirror_axis is {self.mirror_axis!r}; give a coordinate from 0 to {raw.shape[3] - 1}")
+        if (axis := self.mirror_axis) not in (None, "auto", *range(raw.shape[3])):
+            raise ValueError(f"mirror_axis is {axis!r}; give 'auto', or a coordinate from 0 to {raw.shape[3] - 1}")
         motion = self.motion and self.architecture != ROBUST
         if self.form == "paper":
-            return body_axes.paper_conditioning(raw, body, self.mirror_axis, motion)
-        return body_axes.body_conditioning(
-            raw, body, self.sampling_rate_hz and self._rate_hz(), self.mirror_axis is not None, motion
-        )
+            return body_axes.paper_conditioning(raw, body, axis, motion)
+        steps, mirror = body_axes.body_conditioning(raw, body, self.sampling_rate_hz and self._rate_hz(), axis, motion)
+        if axis not in (None, "auto") and body_axes.has_body_frame(steps):
+            warnings.warn(f"mirror_axis is {axis}, but {ANY_AXIS_IS_AUTO}", stacklevel=2)
+        return steps, mirror
 
     @on_its_device
     def fit(
@@ -196,84 +158,50 @@ class SkeletonScorer(NetworkEstimator):
             raise ValueError(
                 f"the architecture is {self.architecture!r}; choose one of: {', '.join((ROBUST, *LADDER))}"
             )
-        (raw, owners, _), body, seed = self._windows(X, None), skeleton(self.skeleton), self._seed()
-        frame, people = label_frame(y, owners[-1] + 1).iloc[owners], group_codes(groups, owners[-1] + 1)[owners]
-        tasks = define_tasks(frame, self.tasks)
+        body, seed = skeleton(self.skeleton), self._seed()
+        clips = as_clips(X, len(body.joints))
+        cutter = self._input_for(clips, body)
+        raw, owners, _ = ClipWindows.covering(clips, cutter)
+        frame, people = label_frame(y, len(clips)).iloc[owners], group_codes(groups, len(clips))[owners]
+        tasks, unseen = define_tasks(frame, self.tasks), None
+        if self.architecture != ROBUST and validation is not None:
+            windows, owners, _ = ClipWindows.covering(as_clips(validation[0], len(body.joints)), cutter)
+            unseen = windows, label_frame(validation[1], owners[-1] + 1).iloc[owners]
+        elif self.architecture != ROBUST and self.patience:
+            held_out = assign_folds(people, frame[tasks[0].name].astype(str), 5, seed) == 0
+            unseen = raw[held_out], frame[held_out]
+            raw, frame, people = raw[~held_out], frame[~held_out], people[~held_out]
+
+        steps, mirror = self._conditioning(raw, body)
+        training, averaged = _labelled(steps, raw, frame, tasks), averaged_frames(cutter.length, self._rate_hz())
+        checked, settings, card = unseen and _labelled(steps, *unseen, tasks), self.get_params(), Card()
         if self.architecture == ROBUST:
-            model = self._fit_ensemble(raw, frame, people, tasks, seed)
+            network, self.history_, card.widths = fit_ensemble(
+                training, tasks, people, settings, body=body, mirror=mirror, averaged=averaged, seed=seed
+            )
         else:
-            if self.patience and validation is None:
-                held_out = assign_folds(people, frame[tasks[0].name].astype(str), 5, seed) == 0
-                validation = (raw[held_out], frame[held_out])
-                raw, frame, people = raw[~held_out], frame[~held_out], people[~held_out]
+            averaged = 1 if self.form == "paper" else averaged
+            network = ablations.new_network(raw.shape[1:], averaged, body, tasks, settings, seed)
             weights = None if groups is None else 1 / np.bincount(people)[people]
-            model = self._fit_rung(raw, frame, weights, validation, tasks, seed)
-        to_real_units(model.network, tasks)
-        model.channels = body.joints
+            options = {"sampling_weights": weights, "augmentation": nn.Augmentation(*mirror)}
+            self.history_ = ablations.train_network(network, training, checked, tasks, settings, seed, **options)
+        card.errors = prediction_intervals.root_errors(network, tasks, checked or training)
+        card.tasks, card.single = [asdict(task) for task in tasks], not isinstance(y, Mapping | pd.DataFrame)
+        to_real_units(network, tasks)
+        decoders = {task.name: Classes() if task.labels else Number() for task in tasks}
+        model = new_model(cutter, steps, network, decoders=decoders, card=card, channels=body.joints)
         model.sampling_rate_hz = self.sampling_rate_hz
         model.classes = {task.name: [class_name(label) for label in task.labels] for task in tasks if task.labels}
-        model.details |= {
-            "tasks": [asdict(task) for task in tasks],
-            "single": not isinstance(y, Mapping | pd.DataFrame),
-        }
         self._keep(model, raw)
         for task in tasks:
-            names = model.classes.get(task.name)
-            name = baseline_class(names) if names else None
-            wanted = (frame[task.name].map(class_name) == name).to_numpy() if names else None
+            name = baseline_class(model.classes[task.name]) if task.labels else None
+            wanted = (frame[task.name].map(class_name) == name).to_numpy() if task.labels else None
             keep_typical(self, raw, people, task.name, wanted, name)
         return self
 
-    def _fit_ensemble(self, raw: Array, frame: pd.DataFrame, people: Array, tasks: Sequence[Task], seed: int) -> Model:
-        if raw.shape[1] < 3:
-            raise ValueError(f"X has {raw.shape[1]} frame(s), and the robust model needs three; choose 'GCN' for poses")
-        body, epochs = skeleton(self.skeleton), whole_number(self.epochs, "epochs", 1)
-        steps, mirror = self._conditioning(raw, body)
-        recipe = skeleton_ensemble.Recipe(
-            body.adjacency(),
-            mirror,
-            skeleton_clips.averaged_frames(raw.shape[1], self._rate_hz()),
-            MEMBERS,
-            -(-whole_number(self.width, "width", 1) // MEMBERS),
-            whole_number(self.blocks, "blocks", 1),
-            self.dropout,
-            epochs * self.examples_per_epoch or min(epochs * len(raw), _MOST_DRAWS),
-            self.batch_size,
-            _MEMBER_RATE * self.learning_rate,
-            seed,
-            self.progress,
-        )
-        data = _labelled(steps, raw, frame, tasks)
-        network, self.history_, widths = skeleton_ensemble.fit_ensemble(*data, tasks, people, recipe)
-        errors = prediction_intervals.root_errors(network, tasks, data)
-        return Model(network, steps, details={"errors": errors, "widths": widths})
-
-    def _fit_rung(
-        self,
-        raw: Array,
-        frame: pd.DataFrame,
-        weights: Array | None,
-        validation: tuple[Any, Any] | None,
-        tasks: Sequence[Task],
-        seed: int,
-    ) -> Model:
-        body = skeleton(self.skeleton)
-        steps, mirror = self._conditioning(raw, body)
-        averaged = 1 if self.form == "paper" else skeleton_clips.averaged_frames(raw.shape[1], self._rate_hz())
-        network = skeleton_rungs.new_network(raw.shape[1:], averaged, body, tasks, self.get_params(), seed)
-        training, unseen = _labelled(steps, raw, frame, tasks), None
-        if validation is not None:
-            windows, owners, _ = self._windows(validation[0], raw.shape[1])
-            unseen = _labelled(steps, windows, label_frame(validation[1], owners[-1] + 1).iloc[owners], tasks)
-        options = {"sampling_weights": weights, "augmentation": nn.Augmentation(*mirror)}
-        self.history_ = skeleton_rungs.train_rung(network, training, unseen, tasks, self.get_params(), seed, **options)
-        return Model(
-            network, steps, details={"errors": prediction_intervals.root_errors(network, tasks, unseen or training)}
-        )
-
     @property
     def tasks_(self) -> dict[str, Task]:
-        return {task["name"]: Task(**task) for task in self.model_.details["tasks"]}
+        return {task["name"]: Task(**task) for task in self.model_.card.tasks}
 
     @property
     def classes_(self) -> Array:
@@ -295,14 +223,14 @@ class SkeletonScorer(NetworkEstimator):
     def outputs(self, X: Any) -> dict[str, Array]:
         """Every output of the network: logits for class tasks, and values in the label's unit for numeric ones."""
         cut = self._fitted_windows(X)
-        found = self._forward(cut.windows)
-        found = found if isinstance(found, dict) else {self._default_output(): found}
+        outputs = self._forward(cut.windows)
+        outputs = outputs if isinstance(outputs, dict) else {self._default_output(): outputs}
         firsts, counts = np.unique(cut.owners, return_index=True, return_counts=True)[1:]
         return {
             name: cut.mean_by_clip(values)
             if name in self.tasks_
             else prediction_intervals.pooled_mixtures(values, firsts, counts)
-            for name, values in found.items()
+            for name, values in outputs.items()
         }
 
     def predict(self, X: Any) -> Any:
@@ -314,7 +242,7 @@ class SkeletonScorer(NetworkEstimator):
                 for name, task in self.tasks_.items()
             }
         )
-        return frame.iloc[:, 0].to_numpy() if self.model_.details["single"] else frame
+        return frame.iloc[:, 0].to_numpy() if self.model_.card.single else frame
 
     def predict_proba(self, X: Any, task: str | None = None) -> Array:
         return softmax(self.outputs(X)[self._task(task, numeric=False).name])
@@ -332,12 +260,12 @@ class SkeletonScorer(NetworkEstimator):
         if not 0 < level < 1:
             raise ValueError(f"level is {level}; give a share between 0 and 1")
         chosen = self._task(task, numeric=True)
-        outputs, details = self.outputs(X), self.model_.details
-        if widths := details.get("widths", {}).get(chosen.name):
+        outputs, card = self.outputs(X), self.model_.card
+        if widths := card.widths.get(chosen.name):
             return prediction_intervals.conformal_interval(outputs[chosen.name], widths, level)
         if f"{chosen.name}_mixture" in outputs:
             return prediction_intervals.mixture_interval(outputs[f"{chosen.name}_mixture"], chosen.scale, level)
-        return prediction_intervals.gaussian_interval(outputs[chosen.name], details["errors"][chosen.name], level)
+        return prediction_intervals.gaussian_interval(outputs[chosen.name], card.errors[chosen.name], level)
 
     def score(self, X: Any, y: Any) -> float:
         """The mean over tasks of accuracy, or of R squared for numeric ones."""
@@ -373,7 +301,7 @@ class SkeletonScorer(NetworkEstimator):
             apart = pd.Series(np.abs(values - cut.mean_by_clip(values)[cut.owners]).sum(axis=1))
             cut = ClipWindows(*(part[apart.groupby(cut.owners).idxmin()] for part in cut))
         if self.architecture == ROBUST:
-            shares = skeleton_start.relevant_segments(self.model_.network, self._network_input(cut.windows), None, task)
+            shares = start.relevant_segments(self.model_.network, self._network_input(cut.windows), None, task)
         elif self.architecture.startswith("AT"):
             shares = self._layer_outputs(cut.windows, ["segment"])["segment"]
         else:
@@ -393,22 +321,9 @@ class SkeletonScorer(NetworkEstimator):
             raise ValueError(f"the architecture {self.architecture!r} has no attention; use 'AGCN' or above")
         nodes = network.description()["nodes"]
         if layers := [name for node in nodes if node["op"] == "graph_conv" for name in node["inputs"][1:]]:
-            own = self._layer_outputs(self._fitted_windows(X).windows, layers).values()
-            learnt = [graph + values.mean(axis=0) for graph, values in zip(learnt, own, strict=True)]
+            adaptive = self._layer_outputs(self._fitted_windows(X).windows, layers).values()
+            learnt = [graph + values.mean(axis=0) for graph, values in zip(learnt, adaptive, strict=True)]
         return (skeleton(self.skeleton).adjacency() + np.mean(learnt, axis=0)).mean(axis=1)
-
-    def _to_model(self) -> Model:
-        model = super()._to_model()
-        if isinstance(self.skeleton, Skeleton):
-            model.details["settings"]["skeleton"] = asdict(self.skeleton)
-        return model
-
-    @classmethod
-    def _from_model(cls, model: Model) -> Any:
-        scorer = super()._from_model(model)
-        if isinstance(own := scorer.skeleton, dict):
-            scorer.skeleton = Skeleton.from_plain(own)
-        return scorer
 
 
 def _labelled(steps: body_axes.Steps, raw: Array, frame: pd.DataFrame, tasks: Sequence[Task]) -> Labelled:

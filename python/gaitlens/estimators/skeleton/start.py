@@ -30,7 +30,7 @@ def even_out(network: nn.Network, x: Array) -> None:
 
 
 def trimmer_layers(network: nn.Network) -> list[str]:
-    """None for the rungs without a trimmer."""
+    """None for the networks without a trimmer."""
     if "segment" not in network.shapes():
         return []
     return list(dict.fromkeys(key.rpartition(".")[0] for key in subnetwork(network, ["segment"]).parameters()))

@@ -23,9 +23,9 @@ def loads(windows: Array) -> Array:
 
 def carry_a_load(windows: Array, recordings: Array) -> Array:
     """A mask of the windows that can be scaled by body weight. In the others, that would only magnify noise."""
-    own, loaded = loads(windows), np.zeros(len(windows), dtype=bool)
-    for rows in pd.Series(own).groupby(np.asarray(recordings)).indices.values():
-        loaded[rows] = _core.carry_a_load(own[rows].tolist())
+    totals, loaded = loads(windows), np.zeros(len(windows), dtype=bool)
+    for rows in pd.Series(totals).groupby(np.asarray(recordings)).indices.values():
+        loaded[rows] = _core.carry_a_load(totals[rows].tolist())
     return loaded
 
 
@@ -72,15 +72,3 @@ def known_pairs(windows: Array) -> Sequence[tuple[int, int]]:
     sums = sample[:, :, :16].reshape(*sample.shape[:2], 2, 8).sum(axis=3)
     misfit = np.abs(sums - sample[:, :, 16:]).max(axis=(1, 2))
     return _GAITPDB_PAIRS if np.median(misfit) < 0.01 * np.median(np.abs(sample).max(axis=(1, 2))) else ()
-
-
-def twins_of(pairs: Sequence[tuple[int, int]], channels: int) -> Array:
-    """For each channel, its twin on the other side, or itself."""
-    paired = [channel for pair in pairs for channel in pair]
-    if len(paired) != 2 * len(pairs) or len(set(paired) & set(range(channels))) != len(paired):
-        raise ValueError(
-            f"mirror_pairs is {pairs}; give (left, right) pairs of different channels from 0 to {channels - 1}"
-        )
-    twins = np.arange(channels)
-    twins[paired[::2]], twins[paired[1::2]] = paired[1::2], paired[::2]
-    return twins

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from scipy.stats import zscore
 
 from gaitlens import _core, nn
 from gaitlens._helpers.arrays import Array, whole_number
+from gaitlens._helpers.device import current_device
+from gaitlens._helpers.progress import Progress
 from gaitlens._helpers.words import class_name
 from gaitlens.estimators.base import (
     NetworkClassifier,
@@ -21,15 +24,19 @@ from gaitlens.estimators.base import (
     balanced_weights,
     conditioned,
     group_codes,
+    new_model,
     on_its_device,
     one_for_each,
     require_finite,
     scaling_step,
 )
-from gaitlens.estimators.folds import assign_folds
+from gaitlens.estimators.folds import assign_folds, dealing_order
+from gaitlens.estimators.imus import listed_sensors
 from gaitlens.estimators.label_kinds import as_numbers, has_half_steps, reference_class
-from gaitlens.estimators.windows import insoles, robust
-from gaitlens.model import Model
+from gaitlens.estimators.windows import insoles
+from gaitlens.model import Model, typed_model
+from gaitlens.model.decoders import Classes
+from gaitlens.model.inputs import Windows
 
 _PAPER_NETWORKS = {
     "single": _core.force_single,
@@ -40,17 +47,17 @@ _PAPER_NETWORKS = {
 ARCHITECTURES = ("robust", *_PAPER_NETWORKS)
 
 
-class _ForceNetwork(NetworkEstimator):
-    architecture: str
-    epochs: int | None
-    batch_size: int | None
-    learning_rate: float | None
-    patience: int
-    members: int
-    mirror_pairs: Sequence[tuple[int, int]] | None
-    body_weight: bool | None
-    progress: bool | None
-    # Pickles of release 0.1.0 lack these.
+@dataclass(eq=False, repr=False)
+class _WindowNetwork(NetworkEstimator):
+    architecture: str = "robust"
+    _: KW_ONLY
+    epochs: int | None = None
+    batch_size: int | None = None
+    learning_rate: float | None = None
+    patience: int = 0
+    members: int = 6
+    mirror_pairs: Sequence[tuple[int, int]] | None = None
+    body_weight: bool | None = None
     contact: bool | None = None
     rotated: Sequence[Sequence[int]] = ()
     sampling_rate_hz: float | None = None
@@ -79,7 +86,11 @@ class _ForceNetwork(NetworkEstimator):
         labels = one_for_each(y, len(raw))
         people = group_codes(groups, len(raw))
         conditioning = self._conditioning(raw)
-        if conditioning != "body-weight" or (loaded := insoles.loads(raw) > 0).all():
+        if conditioning != "body-weight":
+            return raw, labels, people, conditioning
+        inertial = [channel for sensor in listed_sensors(self.rotated, raw.shape[2]) for channel in sensor]
+        loaded = insoles.loads(np.delete(raw, inertial, axis=2) if inertial else raw) > 0
+        if loaded.all() or len(inertial) == raw.shape[2]:  # the engine refuses the second
             return raw, labels, people, conditioning
         if not loaded.any():
             raise ValueError("no window carries a load, so none can be scaled by body weight; give body_weight=False")
@@ -89,32 +100,38 @@ class _ForceNetwork(NetworkEstimator):
         )
         return raw[loaded], labels[loaded], group_codes(people[loaded], int(loaded.sum())), conditioning
 
-    def _recipe(self, raw: Array, conditioning: str) -> robust.Recipe:
+    def _default_model(
+        self, raw: Array, labels: Array, people: Array, conditioning: str, names: Sequence[str] = (), **recipe: Any
+    ) -> Model:
+        """`labels` are positions in `names`, or without those, numbers. See models/train_windows.hpp."""
         if self.sampling_rate_hz is not None and not 0 < self.sampling_rate_hz < np.inf:
             raise ValueError(f"sampling_rate_hz is {self.sampling_rate_hz}; give a rate above 0, or None")
-        channels = [channel for sensor in self.rotated for channel in sensor]
-        if any(len(sensor) % 3 for sensor in self.rotated) or len(set(channels) & set(range(raw.shape[2]))) != len(
-            channels
-        ):
-            raise ValueError(
-                f"rotated is {self.rotated}; give each sensor's channels in threes, from 0 to {raw.shape[2] - 1}"
+        seed = self._seed()
+        for name in ("members", "epochs", "batch_size"):
+            if getattr(self, name) is not None:
+                recipe[name] = whole_number(getattr(self, name), name, 1)
+        recipe |= {
+            "signal": conditioning,
+            "mirror_pairs": insoles.known_pairs(raw) if self.mirror_pairs is None else self.mirror_pairs,
+            "rotated": listed_sensors(self.rotated, raw.shape[2]),
+            "sampling_rate_hz": self.sampling_rate_hz,
+            "learning_rate": self.learning_rate,
+            "seed": seed,
+            "dealing_order": dealing_order(people.max() + 1, seed),
+        }
+        with Progress("training", show=self.progress) as bar:
+            engine, parts = _core.train_on_windows(
+                raw, labels, people, list(names), recipe, current_device(), bar.share_done
             )
-        pairs = insoles.known_pairs(raw) if self.mirror_pairs is None else self.mirror_pairs
-        return robust.Recipe(
-            whole_number(self.members, "members", 1),
-            insoles.twins_of(pairs, raw.shape[2]),
-            conditioning,
-            self.rotated,
-            self.sampling_rate_hz,
-            self._seed(),
-            self.progress,
-            **self._given(),
-        )
+        return typed_model(nn.Network(engine.description(), parameters=engine.parameters()), parts)
+
+    def _new_network(self, shape: Sequence[int], classes: int, seed: int) -> nn.Network:
+        return nn.Network(_PAPER_NETWORKS[self.architecture](shape, classes or 1), seed=seed)
 
     def _paper_model(self, raw: Array, targets: Array, people: Array, classes: int, balanced: bool = False) -> Model:
         """`targets` are class codes, or z-scores if there are 0 `classes`."""
         seed = self._seed()
-        network = nn.Network(_PAPER_NETWORKS[self.architecture](raw.shape[1:], classes or 1), seed=seed)
+        network = self._new_network(raw.shape[1:], classes, seed)
         held_out = None
         if self.patience:
             held_out = assign_folds(people, targets if classes else targets > 0, 5, seed) == 0
@@ -135,11 +152,12 @@ class _ForceNetwork(NetworkEstimator):
             clip_norm=1.0 if self.architecture == "lstm" else 0.0,
             **defaults | self._given(),
         )
-        return Model(network, steps)
+        return new_model(Windows(raw.shape[1]), steps, network)
 
 
-class ForceClassifier(NetworkClassifier, _ForceNetwork):
-    """Classifies raw windows shaped (windows, frames, channels). Pass `groups`, the person of each window, to `fit`.
+@dataclass(kw_only=True, eq=False, repr=False)
+class WindowClassifier(NetworkClassifier, _WindowNetwork):
+    """Classifies raw windows (windows, frames, channels) of any sensor. Pass `fit` each one's person as `groups`.
 
     Parameters
     ----------
@@ -166,7 +184,8 @@ class ForceClassifier(NetworkClassifier, _ForceNetwork):
         each person. Each then becomes soft foot contact. Give windows of about 12 s. The default looks at the data.
     rotated
         For the robust model: inertial sensors that may be worn at any orientation, each as its channel numbers in
-        threes. [[0, 1, 2, 3, 4, 5]] is one accelerometer with its gyroscope.
+        threes. [[0, 1, 2, 3, 4, 5]] is one accelerometer with its gyroscope. `body_weight` or `contact` is then for
+        the other channels.
     sampling_rate_hz
         Sizes the robust model's filters in seconds. By default it takes the rate to be 100 Hz.
     ordered
@@ -176,54 +195,19 @@ class ForceClassifier(NetworkClassifier, _ForceNetwork):
         The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
     """
 
-    ordered: bool | Sequence[Any] | None = None  # for pickles that lack it
-
-    def __init__(
-        self,
-        architecture: str = "robust",
-        *,
-        epochs: int | None = None,
-        batch_size: int | None = None,
-        learning_rate: float | None = None,
-        class_weight: str | None = None,
-        patience: int = 0,
-        members: int = 6,
-        mirror_pairs: Sequence[tuple[int, int]] | None = None,
-        body_weight: bool | None = None,
-        contact: bool | None = None,
-        rotated: Sequence[Sequence[int]] = (),
-        sampling_rate_hz: float | None = None,
-        ordered: bool | Sequence[Any] | None = None,
-        random_state: Any = None,
-        progress: bool | None = None,
-        device: str | None = None,
-    ) -> None:
-        self.architecture = architecture
-        self.epochs = epochs
-        self.batch_size = batch_size
-        self.learning_rate = learning_rate
-        self.class_weight = class_weight
-        self.patience = patience
-        self.members = members
-        self.mirror_pairs = mirror_pairs
-        self.body_weight = body_weight
-        self.contact = contact
-        self.rotated = rotated
-        self.sampling_rate_hz = sampling_rate_hz
-        self.ordered = ordered
-        self.random_state = random_state
-        self.progress = progress
-        self.device = device
+    class_weight: str | None = None
+    ordered: bool | Sequence[Any] | None = None
 
     @on_its_device
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> ForceClassifier:
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> WindowClassifier:
         if self.class_weight not in (None, "balanced"):
             raise ValueError(f"class_weight is {self.class_weight!r}; give None or 'balanced'")
         raw, labels, people, conditioning = self._training_data(X, y, groups)
         classes, codes = self._encode(labels, len(raw))
         if self.architecture == "robust":
-            stages, controls = self._stages([class_name(label) for label in classes.tolist()])
-            model = robust.fit_classes(raw, codes, people, stages, controls, self._recipe(raw, conditioning))
+            names = [class_name(label) for label in classes.tolist()]
+            stages, controls = self._stages(names)
+            model = self._default_model(raw, codes, people, conditioning, names, stages=stages, controls=controls)
         else:
             model = self._paper_model(raw, codes, people, len(classes), self.class_weight == "balanced")
         self._keep_classifier(model, raw, classes)
@@ -255,56 +239,30 @@ class ForceClassifier(NetworkClassifier, _ForceNetwork):
         """
         logits = self._forward(X)
         group_codes(groups, len(logits))
-        stored = self.model_.details.get("calibration")
-        calibration = (stored["gain"], stored["offsets"]) if stored else None
+        decoder = cast(Classes, self.model_.decoders[self.model_.network.outputs[0]])
         people = pd.DataFrame(logits).groupby(np.asarray(groups))
-        rows = [_core.person_probabilities(own.to_numpy(), calibration) for _, own in people]
+        rows = [decoder.person(person.to_numpy()) for _, person in people]
         return pd.DataFrame(rows, people.size().index, self.classes_)
 
 
-class ForceRegressor(NetworkRegressor, _ForceNetwork):
-    """Estimates a number, such as a clinical score, from raw windows. Its parameters are as in `ForceClassifier`."""
-
-    def __init__(
-        self,
-        architecture: str = "robust",
-        *,
-        epochs: int | None = None,
-        batch_size: int | None = None,
-        learning_rate: float | None = None,
-        patience: int = 0,
-        members: int = 6,
-        mirror_pairs: Sequence[tuple[int, int]] | None = None,
-        body_weight: bool | None = None,
-        contact: bool | None = None,
-        rotated: Sequence[Sequence[int]] = (),
-        sampling_rate_hz: float | None = None,
-        random_state: Any = None,
-        progress: bool | None = None,
-        device: str | None = None,
-    ) -> None:
-        self.architecture = architecture
-        self.epochs = epochs
-        self.batch_size = batch_size
-        self.learning_rate = learning_rate
-        self.patience = patience
-        self.members = members
-        self.mirror_pairs = mirror_pairs
-        self.body_weight = body_weight
-        self.contact = contact
-        self.rotated = rotated
-        self.sampling_rate_hz = sampling_rate_hz
-        self.random_state = random_state
-        self.progress = progress
-        self.device = device
+class WindowRegressor(NetworkRegressor, _WindowNetwork):
+    """Estimates a number, such as a clinical score, from raw windows. Its parameters are as in `WindowClassifier`."""
 
     @on_its_device
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> ForceRegressor:
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> WindowRegressor:
         raw, labels, people, conditioning = self._training_data(X, y, groups)
         values = self._numbers(labels, len(raw))
         if self.architecture == "robust":
-            model = robust.fit_numbers(raw, zscore(values), people, self._recipe(raw, conditioning))
+            model = self._default_model(raw, values, people, conditioning)
         else:
-            model = self._paper_model(raw, zscore(values), people, 0)
-        self._keep_regressor(model, raw, values, people)
+            model = self._in_real_units(self._paper_model(raw, zscore(values), people, 0), values)
+        self._keep_regressor(model, raw, people)
         return self
+
+
+class ForceClassifier(WindowClassifier):
+    """A `WindowClassifier`, under the name of the force paper."""
+
+
+class ForceRegressor(WindowRegressor):
+    """A `WindowRegressor`, under the name of the force paper."""

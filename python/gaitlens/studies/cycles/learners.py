@@ -12,12 +12,10 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import LinearSVC
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.estimators.cycles import CycleClassifier, CycleRegressor
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import Shallow
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.runs import Learner, Outputs
-from gaitlens.studies import steps
+from gaitlens.evaluation.learners import EstimatorLearner
 
 _FIRST_TRIAL = {
     "width": 16,
@@ -50,27 +48,21 @@ def _suggest(trial: Any) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class CycleLearner(Learner):
-    """The estimator keeps its `Search` among its model's details."""
+class CycleLearner(EstimatorLearner):
+    """The estimator keeps its `Search` on its model's card."""
 
-    scaling: str
-    trials: int  #: 0 for the estimator's defaults
-    inner_folds: int | None  #: None leaves each training person out in turn
+    trials: int = 0  #: 0 for the template's own settings
+    inner_folds: int | None = None  #: None leaves each training person out in turn
 
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
-        found: Search = self._search(training, seed) if self.trials else {"settings": {}, "inner_accuracy": None}
-        estimator = self._trained(training, found["settings"], seed)
-        estimator.model_.details["search"] = found
+        search: Search = self._search(training, seed) if self.trials else {"settings": {}, "inner_accuracy": None}
+        estimator = self._trained(training, search["settings"], seed)
+        estimator.model_.card.search = search
         return estimator
 
-    def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs:
-        return steps.single_output(model, x, tasks[0])
-
     def _trained(self, training: Examples, settings: dict[str, Any], seed: int) -> Any:
-        task = training.tasks[0]
-        kind = CycleClassifier if task.classes else CycleRegressor
-        estimator = kind(**settings, scaling=self.scaling, random_state=seed, progress=False)
-        return estimator.fit(training.x, training.labels(task), training.groups)
+        estimator = self.seeded(seed).set_params(**settings)
+        return estimator.fit(training.x, training.labels(training.tasks[0]), training.groups)
 
     def _inner_error(
         self, examples: Examples, folds: Sequence[splits.Fold], settings: dict[str, Any], seed: int
@@ -104,7 +96,9 @@ class CycleLearner(Learner):
         verbosity = optuna.logging.get_verbosity()
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         try:
-            study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed % 2**32, n_startup_trials=6))
+            at_random = max(1, min(6, self.trials // 3))  # the first trials, from which TPE learns
+            sampler = optuna.samplers.TPESampler(seed=seed % 2**32, n_startup_trials=at_random)
+            study = optuna.create_study(sampler=sampler)
             study.enqueue_trial(_FIRST_TRIAL)
             study.optimize(error, n_trials=self.trials)
         finally:

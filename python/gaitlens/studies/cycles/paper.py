@@ -1,4 +1,4 @@
-"""What the cycles study finds beyond the shared scores: the paper's tables, its controls, and attribution."""
+"""The comparisons of Filtjens et al. (2021): the CNN beside a linear SVC, shuffled labels and outside cohorts."""
 
 from __future__ import annotations
 
@@ -9,34 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.arrays import Array
-from gaitlens.datasets.cycle_selection import CycleSet
-from gaitlens.evaluation import map_checks
-from gaitlens.evaluation.contrasts import Contrast, pooled_contrasts
+from gaitlens._helpers.as_json import DRAWN, INLINE
+from gaitlens._helpers.words import number
+from gaitlens.analyses.base import TASK, Analysis
 from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
-from gaitlens.evaluation.map_checks import Both
 from gaitlens.evaluation.paper_tables import mcnemar, person_table
 from gaitlens.evaluation.runs import Evaluation
 from gaitlens.evaluation.shuffling import owner_of
-from gaitlens.evaluation.summary import DRAWN, INLINE
-from gaitlens.studies.cycles.learners import PaperSvc, Search
-from gaitlens.studies.cycles.maps import CycleRelevance, cycle_maps, pool_maps
+from gaitlens.evaluation.summary import Summary
+from gaitlens.report.document import Report, Section
+from gaitlens.report.study_pages import PEOPLE, WORKS
+from gaitlens.studies.cycles.learners import PaperSvc
 
 SVC, SHUFFLED = "linear SVC", "shuffled labels"
 FAILING_ACCURACY = 60.0  # percent
-
-
-@dataclass(frozen=True, eq=False)
-class CycleFold:
-    search: Search
-    rows: Array  #: the held-out cycles' row numbers
-    maps: Both[Array]
-
-
-def observe(estimator: Any, held_out: Examples, seed: int) -> CycleFold:
-    maps = map_checks.look_with_both(lambda source: cycle_maps(source, held_out.x, held_out.tasks[0]), estimator, seed)
-    return CycleFold(estimator.model_.details["search"], held_out.index.index.to_numpy(), maps)
+_SHUFFLES = {"person": "among people", "recording": "within each person", "example": "among each person's cycles"}
 
 
 @dataclass(frozen=True)
@@ -64,28 +53,26 @@ class PaperScores:
 @dataclass(frozen=True, eq=False)
 class CycleTask:
     paper: PaperScores | None = field(metadata=INLINE)
-    searches: list[Search]  #: of each fold, and then of the saved model
-    relevance: CycleRelevance
+    searches: list[Mapping[str, Any]]  #: of each fold, and then of the saved model
     people: pd.DataFrame = field(metadata=DRAWN)
 
 
-@dataclass(frozen=True, eq=False)
-class CycleFindings:
-    tasks: dict[str, CycleTask]
-    contrasts: list[Contrast]
+def failing_people(rows: pd.DataFrame) -> list[str]:
+    accuracy = 100 * (rows["predicted"] == rows["label"]).groupby(rows["subject"]).mean()
+    return [str(name) for name in accuracy.index[accuracy <= FAILING_ACCURACY]]
 
 
 def _outside_scores(final: Any, examples: Examples, outside: Examples) -> dict[str, OutsideScores]:
     """By the models that were trained on everyone else."""
     task = examples.tasks[0]
     svc = PaperSvc().fit_task(examples, task, 0)
-    found = {}
+    scores = {}
     for name, rows in outside.index.groupby("outside").indices.items():
         part = outside.take(rows)
         cnn_right, svc_right = (model.predict(part.x) == part.labels(task) for model in (final, svc))
         accuracies = (mean_over_people(right, part.subjects) for right in (cnn_right, svc_right))
-        found[str(name)] = OutsideScores(len(part), mcnemar(cnn_right, svc_right), *accuracies)
-    return found
+        scores[str(name)] = OutsideScores(len(part), mcnemar(cnn_right, svc_right), *accuracies)
+    return scores
 
 
 def _shuffled_accuracy(evaluation: Evaluation, task: Task) -> float:
@@ -114,36 +101,79 @@ def _paper_scores(evaluation: Evaluation, examples: Examples, outside: Examples)
         totals = {name: summary for name, (_, summary) in tables.items()}
         people = tables["CNN"][0].assign(**{"SVC accuracy": accuracy[SVC].to_numpy()})
     scores = PaperScores(
-        {"cnn": mean_over_people(right["CNN"], rows["subject"]), "svc": mean_over_people(right[SVC], rows["subject"])},
-        mcnemar(right["CNN"], right[SVC]),
-        totals,
-        positive,
-        [str(name) for name in accuracy.index[accuracy["CNN"] <= FAILING_ACCURACY]],
-        _shuffled_accuracy(evaluation, task),
-        owner_of(examples, task),
-        _outside_scores(evaluation.final(task.name), examples, outside) if len(outside) else None,
+        accuracy_over_people={
+            "cnn": mean_over_people(right["CNN"], rows["subject"]),
+            "svc": mean_over_people(right[SVC], rows["subject"]),
+        },
+        mcnemar_cnn_svc=mcnemar(right["CNN"], right[SVC]),
+        paper_table=totals,
+        positive_class=positive,
+        failing_people=failing_people(rows),
+        shuffled_labels_balanced_accuracy=_shuffled_accuracy(evaluation, task),
+        shuffled_by=owner_of(examples, task),
+        outside=_outside_scores(evaluation.final(task.name), examples, outside) if len(outside) else None,
     )
     return scores, people
 
 
-def _task_findings(evaluation: Evaluation, task: Task, cycles: CycleSet, outside: Examples, seed: int) -> CycleTask:
-    examples, final = evaluation.select(task=task.name)[0].run.examples, evaluation.final(task.name)
-    folds: list[CycleFold] = evaluation.observations(task.name)
-    if task.classes:
-        paper, people = _paper_scores(evaluation, examples, outside)
-    else:
-        paper, people = None, evaluation.rows(task.name).groupby("subject")[["label", "predicted"]].mean().reset_index()
-    order = np.argsort(np.concatenate([fold.rows for fold in folds]))
-    maps = map_checks.pool_both(lambda parts: np.concatenate(parts)[order], [fold.maps for fold in folds])
-    relevance = pool_maps(maps, examples, outside, final, cycles, paper.failing_people if paper else [], seed)
-    return CycleTask(paper, [*(fold.search for fold in folds), final.model_.details["search"]], relevance, people)
-
-
-def cycle_findings(
-    evaluation: Evaluation, cycles: CycleSet, outside: Mapping[str, Examples], seed: int
-) -> CycleFindings:
-    """`outside` has, by task, the cycles that are scored but never trained on."""
-    return CycleFindings(
-        {task.name: _task_findings(evaluation, task, cycles, outside[task.name], seed) for task in evaluation.tasks},
-        pooled_contrasts(evaluation),
+def _add_paper_scores(section: Section, scores: PaperScores) -> None:
+    if scores.paper_table is not None:
+        columns = {"sensitivity": "sensitivity", "specificity": "specificity", "ppv": "PPV", "npv": "NPV"}
+        rows = [
+            {"model": model, "accuracy \u00b1 SD": f"{totals['accuracy']:.1f} \u00b1 {totals['accuracy_sd']:.1f}"}
+            | {title: number(totals[key], 1) for key, title in columns.items()}
+            for model, totals in scores.paper_table.items()
+        ]
+        section.table(rows, f"In percent, with {scores.positive_class} as positive.")
+    accuracy = scores.accuracy_over_people
+    section.items(
+        [
+            f"Mean accuracy over people is {number(accuracy['cnn'])} for the CNN, "
+            f"and {number(accuracy['svc'])} for a linear SVC.",
+            f"McNemar's test of the two gives p = {scores.mcnemar_cnn_svc['p']:.2g}. "
+            "It counts cycles as independent, so it is optimistic.",
+            f"With labels shuffled {_SHUFFLES[scores.shuffled_by]}, the CNN's balanced accuracy is "
+            f"{number(scores.shuffled_labels_balanced_accuracy)}.",
+        ]
     )
+    if scores.outside:
+        outside = [
+            {
+                "outside cohort": name,
+                "cycles": cohort.cycles,
+                "CNN accuracy": cohort.cnn,
+                "SVC accuracy": cohort.svc,
+                "McNemar p": f"{cohort.mcnemar['p']:.2g}",
+            }
+            for name, cohort in scores.outside.items()
+        ]
+        section.table(outside, "Scored by the models trained on everyone above.")
+
+
+@dataclass(frozen=True, eq=False)
+class PaperComparisons(Analysis):
+    place = ("tasks", TASK)
+    outside: Examples  #: the cycles that are scored but never trained on
+
+    def observe(self, fold: HeldOut) -> Mapping[str, Any]:
+        return fold.estimator.model_.card.search
+
+    def pool(self, folds: list[Any], summary: Summary) -> CycleTask:
+        evaluation = summary.evaluation
+        searches = [*folds, evaluation.final().model_.card.search]
+        if not summary.task.classes:
+            rows = evaluation.rows(summary.task.name)
+            return CycleTask(None, searches, rows.groupby("subject")[["label", "predicted"]].mean().reset_index())
+        paper, people = _paper_scores(evaluation, evaluation.select()[0].run.examples, self.outside)
+        return CycleTask(paper, searches, people)
+
+    def draw(self, report: Report, findings: CycleTask, summary: Summary) -> None:
+        if findings.paper is not None:
+            report.section(WORKS).heading(f"{summary.task.name}: the paper's comparisons")
+            _add_paper_scores(report.section(WORKS), findings.paper)
+            flags = np.where(findings.people["subject"].isin(findings.paper.failing_people), "model fails", "")
+            caption = f"{summary.task.name}, in percent. The flag marks accuracy of {FAILING_ACCURACY:.0f}% or less."
+            report.section(PEOPLE).table(findings.people.assign(flag=flags), caption, 1)
+
+    def tables(self, findings: CycleTask, summary: Summary) -> dict[str, pd.DataFrame]:
+        return {"people": findings.people.assign(task=summary.task.name)}

@@ -5,56 +5,57 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from gaitlens._helpers.arrays import whole_number
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding
 from gaitlens._helpers.words import class_name, listed
+from gaitlens.analyses.showcase import Showcase
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.cycle_selection import CycleSet
+from gaitlens.estimators.cycles import CycleClassifier, CycleRegressor
 from gaitlens.evaluation import features, splits
-from gaitlens.evaluation.baselines import baseline_runs, beside, confounders_of
-from gaitlens.evaluation.contrast_maps import AgainstControls, Mapper
-from gaitlens.evaluation.contrasts import CONTRASTS, Axis
+from gaitlens.evaluation.baselines import from_features
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
-from gaitlens.evaluation.runner import evaluate
-from gaitlens.evaluation.runs import NETWORK, Observer, Run, final_run
+from gaitlens.evaluation.runs import Learner
 from gaitlens.evaluation.shuffling import shuffled
-from gaitlens.evaluation.summary import summarise
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import render
-from gaitlens.studies import steps
-from gaitlens.studies.cycles import figures as cycles_report
 from gaitlens.studies.cycles.learners import CycleLearner, PaperSvc
-from gaitlens.studies.cycles.paper import SHUFFLED, SVC, cycle_findings, observe
-from gaitlens.studies.showcase import SHOWCASE, Showcase, add_showcase
+from gaitlens.studies.cycles.maps import Attribution
+from gaitlens.studies.cycles.paper import SHUFFLED, SVC, PaperComparisons
+from gaitlens.studies.pipeline import Study
 
 # Leaving each person out, inside another such loop, costs the cube of their number. The paper has 14.
 _MOST_LEFT_OUT = 25
 _FOLDS, _INNER_FOLDS = 5, 3
 
 
-def _examples(cycles: CycleSet, cohort: Cohort, label_kind: StatedKinds) -> Examples:
+def cycle_examples(cycles: CycleSet, cohort: Cohort, label_kind: StatedKinds) -> Examples:
     """The cycles to train on. `trial` is a cycle's row in the set. Of two classes, the reference comes first."""
     index = cohort.index_of([np.zeros(1, dtype=int)] * len(cohort.trials))
     index = index.assign(start_s=cycles.table["start_s"], matched=cycles.table["matched"])
     inside = (cycles.table["outside"] == "").to_numpy()
-    found = labelled_examples(
+    examples = labelled_examples(
         cycles.name, cycles.curves[inside].astype(np.float32), index[inside], cycles.tasks, label_kind
     )
     tasks = [
         replace(task, classes=tuple(sorted(task.classes, key=lambda name: name != task.reference)))
         if task.kind == "class"
         else task
-        for task in found.tasks
+        for task in examples.tasks
     ]
-    return replace(found, tasks=tuple(tasks))
+    return replace(examples, tasks=tuple(tasks))
 
 
-def _outside(cycles: CycleSet, task: Task) -> Examples:
-    """The cycles that are scored but never trained on."""
-    table = cycles.table[(cycles.table["outside"] != "") & cycles.table[task.name].notna()]
+def _trained_on(cycles: CycleSet) -> set[str]:
+    is_labelled = cycles.table[list(cycles.tasks)].notna().any(axis=1)
+    return set(cycles.table["subject"][is_labelled & (cycles.table["outside"] == "")])
+
+
+def outside_cycles(cycles: CycleSet, task: Task) -> Examples:
+    """The cycles that are scored but never trained on, of people who are not trained on either."""
+    table = cycles.table[cycles.table[task.name].notna()]
+    table = table[~table["subject"].isin(_trained_on(cycles))]
     labels = table[task.name].map(class_name if task.classes else float)
     index = table[["subject", "recording", "start_s", "outside"]].assign(
         group=table["subject"], **{task.column: labels}
@@ -62,23 +63,47 @@ def _outside(cycles: CycleSet, task: Task) -> Examples:
     return Examples(cycles.name, cycles.curves[table.index].astype(np.float32), index, (task,))
 
 
-def _baselines(network: Run, cycles: CycleSet, cohort: Cohort) -> list[Run]:
-    examples = network.examples
+def study_of(
+    cycles: CycleSet, cohort: Cohort, examples: Examples, learner: Learner, folds: list[splits.Fold], seed: int
+) -> Study:
+    """Of one task, without analyses of its own."""
     table = cycles.table.iloc[examples.index["trial"]]
-    lengths = table["recording_s"].to_numpy() if "recording_s" in table else np.ones(len(table))
     gait = table.filter(regex="^gait:").to_numpy(dtype=float)
-    runs = baseline_runs(
-        network, confounders_of(cohort, examples, lengths), np.hstack([features.cycle_statistics(examples.x), gait])
+    baselines = from_features(np.hstack([features.cycle_statistics(examples.x), gait]))
+    if examples.tasks[0].classes:
+        baselines[SVC] = PaperSvc(), examples.x
+    outside_people = set(cycles.table["subject"][cycles.table["outside"] != ""])
+    both = sorted(outside_people & _trained_on(cycles))
+    return Study(
+        name="cycles",
+        title="Gait-cycle study",
+        question=_question(cycles, examples),
+        cohort=cohort,
+        examples=examples,
+        example="cycle",
+        learner=learner,
+        folds=folds,
+        baselines=baselines,
+        findings=[finding("Trained on, so left out of the outside cohorts", both)] if both else [],
+        lengths=table["recording_s"].to_numpy() if "recording_s" in table else np.ones(len(table)),
+        gait=cycles.table.filter(regex="^gait:").rename(columns=lambda name: name.removeprefix("gait:")),
+        seed=seed,
     )
-    return [*runs, beside(network, SVC, PaperSvc(), examples.x)] if examples.tasks[0].classes else runs
 
 
-def _control(network: Run, learner: CycleLearner) -> list[Run]:
-    """The same folds with shuffled labels, and no search. A fold that the shuffle leaves with one class is skipped."""
-    task = network.examples.tasks[0]
-    examples = shuffled(network.examples, task, network.seed)
-    folds = [fold for fold in network.folds if not examples.unlearnable(fold.train)]
-    return [Run(SHUFFLED, "control", examples, learner, folds, network.seed)] if folds else []
+def _question(cycles: CycleSet, examples: Examples) -> str:
+    names = " and ".join(task.name for task in examples.tasks)
+    return (
+        f"Can one gait cycle's {listed(cycles.joints, 8)} curves tell {names}? "
+        f"The data is {cycles.name}: {len(examples)} cycles of {len(set(examples.subjects))} people."
+    )
+
+
+def _add_control(study: Study, learner: Learner) -> None:
+    """The same folds with shuffled labels. A fold that the shuffle leaves with one class is skipped."""
+    examples = shuffled(study.examples, study.examples.tasks[0], study.seed)
+    if folds := [fold for fold in study.folds if not examples.unlearnable(fold.train)]:
+        study.others.append(study.variant(SHUFFLED, "control", examples=examples, learner=learner, folds=folds))
 
 
 def _leaves_one_out(people: int, folds: int | None, leave_one_out: bool | None) -> bool:
@@ -116,63 +141,24 @@ def cycles_study(
     The saved model is the first task's.
     """
     cohort = cycles.as_cohort()
-    everything = _examples(cycles, cohort, label_kind)
+    everything = cycle_examples(cycles, cohort, label_kind)
     leaves_one_out = _leaves_one_out(len(set(everything.groups)), folds, leave_one_out)
-    count = _FOLDS if folds is None else folds
-    findings = steps.audit_of(cohort, everything, 2 if leaves_one_out else count)
-    outside_people = cycles.table["subject"][cycles.table["outside"] != ""]
-    if both := sorted(set(outside_people) & set(everything.subjects)):
-        findings.append(finding("Trained on, so left out of the outside cohorts", both))
-    names = " and ".join(task.name for task in everything.tasks)
-    record = steps.begin(
-        "cycles",
-        "Gait-cycle study",
-        f"Can one gait cycle's {listed(cycles.joints, 8)} curves tell {names}? "
-        f"The data is {cycles.name}: {len(everything)} cycles of {len(set(everything.subjects))} people.",
-        cohort,
-        settings={
-            "trials": whole_number(trials, "trials"),
-            "scaling": scaling,
-            "protocol": "leave_one_out" if leaves_one_out else "folds",
-            "folds": None if leaves_one_out else count,
-            "seed": seed,
-        },
-        findings=findings,
-        assumed=[*steps.kinds_assumed(everything), _protocol_in_words(everything, count, trials, leaves_one_out)],
-        example="cycle",
-    )
-
-    learner = CycleLearner(scaling, trials, None if leaves_one_out else _INNER_FOLDS)
-    mapper = Mapper(Axis.of_phase("gait cycle", everything.x.shape[1], circular=True), cycles.joints, None)
-    runs, outside = [], {}
+    count, trials, studies = _FOLDS if folds is None else folds, whole_number(trials, "trials"), []
     for task in everything.tasks:
         examples = replace(everything.take(everything.known(task)), tasks=(task,))
+        template = (CycleClassifier if task.classes else CycleRegressor)(scaling=scaling, progress=False)
+        learner = CycleLearner(template, trials, None if leaves_one_out else _INNER_FOLDS)
         split = splits.each_left_out(examples.index) if leaves_one_out else splits.for_tasks(examples, count, seed)
-        onlookers: dict[str, Observer] = {CONTRASTS: AgainstControls.of(examples, mapper)}
-        if task is everything.tasks[0]:
-            onlookers[SHOWCASE] = Showcase.of(cohort, examples, are_cycles=True)
-        network = Run(NETWORK, "network", examples, learner, split, seed, observer=observe, onlookers=onlookers)
-        runs += [final_run(examples, learner, seed + len(split)), network, *_baselines(network, cycles, cohort)]
+        studies.append(study := study_of(cycles, cohort, examples, learner, split, seed))
+        outside = outside_cycles(cycles, task)
+        study.analyses = [PaperComparisons(outside), Attribution(cycles.joints, cycles.planted, outside)]
         if task.classes:
-            runs += _control(network, CycleLearner(scaling, 0, None))
-        others = _outside(cycles, task)
-        outside[task.name] = others.take(~np.isin(others.subjects, both))
-
-    evaluation = evaluate(runs, jobs=jobs, checkpoints=checkpoints)
-    found = cycle_findings(evaluation, cycles, outside, seed)
-    summary = summarise(evaluation, record, cohort.people, found)
-    report = render(summary)
-    cycles_report.draw(report, summary, cycles.joints)
-    add_showcase(report, summary, evaluation)
-
-    final = evaluation.final(everything.tasks[0].name)
-    steps.describe_input(
-        final, cohort, gait=cycles.table.filter(regex="^gait:").rename(columns=lambda name: name.removeprefix("gait:"))
-    )
-    final.model_.sampling_rate_hz = None
-    people = pd.concat(task.people.assign(task=name) for name, task in found.tasks.items())
-    relevance = pd.concat(
-        task.relevance.table.assign(task=name, verdict=summary.tasks[name].judgement.verdict)
-        for name, task in found.tasks.items()
-    )
-    return steps.finish(evaluation, summary, report, final, {"people": people, "relevance": relevance})
+            _add_control(study, CycleLearner(template))
+    first, *further = studies
+    for study in further:
+        study.shared = [kind for kind in study.shared if kind is not Showcase]
+    first.question = _question(cycles, everything)
+    first.protocol = _protocol_in_words(everything, count, trials, leaves_one_out)
+    protocol = {"protocol": "leave_one_out", "folds": None} if leaves_one_out else {"protocol": "folds", "folds": count}
+    first.settings = {"trials": trials, "scaling": scaling, **protocol}
+    return first.run(jobs=jobs, checkpoints=checkpoints, beside=further)

@@ -7,19 +7,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.datasets.cohort import Trial
 from gaitlens.estimators.folds import assign_folds
-from gaitlens.estimators.freezing.episode_rules import EpisodeRule, Ratings, mask_of
-from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
+from gaitlens.estimators.freezing.episode_rules import EpisodeRule, best_rule, mask_of
 from gaitlens.evaluation.baselines import Shallow
 from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.learners import EstimatorLearner
+from gaitlens.evaluation.moments import FROZEN, STEP_S, mask_to_learn, trials_of
 from gaitlens.evaluation.runs import Learner, Outputs
-from gaitlens.studies.episodes.examples import STEP_S, mask_to_learn
-from gaitlens.studies.freezing.examples import FROZEN
 
 _INNER_FOLDS = 3
 _MOST_ROWS = 20_000  # for a baseline to learn from; neighbouring moments say much the same
@@ -29,28 +27,20 @@ def _outputs(probabilities: Array, frozen: Array) -> Outputs:
     return {FROZEN.name: np.column_stack([1 - probabilities, probabilities, frozen])}
 
 
-def trials_of(trials: Sequence[Trial], examples: Examples) -> list[Trial]:
-    """Everything that these people recorded, their quiet standing too."""
-    people = set(examples.subjects)
-    return [trial for trial in trials if trial.subject in people]
-
-
 @dataclass(frozen=True, eq=False)
-class SegmenterLearner(Learner):
-    template: FreezeSegmenter
+class SegmenterLearner(EstimatorLearner):
     trials: Sequence[Trial]
 
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
-        own, groups = trials_of(self.trials, training), dict(zip(training.subjects, training.groups, strict=True))
-        estimator = clone(self.template).set_params(random_state=seed)
-        masks, people = [mask_to_learn(trial) for trial in own], [groups[trial.subject] for trial in own]
-        return estimator.fit([trial.signal for trial in own], masks, people)
+        trials, groups = trials_of(self.trials, training), dict(zip(training.subjects, training.groups, strict=True))
+        masks, people = [mask_to_learn(trial) for trial in trials], [groups[trial.subject] for trial in trials]
+        return self.seeded(seed).fit([trial.signal for trial in trials], masks, people)
 
     def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs:
         probabilities, frozen = np.empty(len(x)), np.empty(len(x))
         for number in np.unique(x[:, 0]):
-            found, rows = model.segment(self.trials[number].signal), x[:, 0] == number
-            probabilities[rows], frozen[rows] = found.probabilities[x[rows, 1]], found.frozen[x[rows, 1]]
+            segmentation, rows = model.segment(self.trials[number].signal), x[:, 0] == number
+            probabilities[rows], frozen[rows] = segmentation.probabilities[x[rows, 1]], segmentation.frozen[x[rows, 1]]
         return _outputs(probabilities, frozen)
 
 
@@ -86,14 +76,15 @@ class WithEpisodes(Learner):
             folds = assign_folds(groups, np.isin(groups, np.unique(groups[frozen])), _INNER_FOLDS, seed)
         for number in range(folds.max() + 1):
             left_out = folds == number
-            models.append(self.inner.fit(features.take(sampled & (~left_out | left_out.all())), None, seed))
+            rows = sampled if left_out.all() else sampled & ~left_out
+            models.append(self.inner.fit(features.take(rows), None, seed))
             unseen[left_out] = self._probabilities(models[-1], training.x[left_out])
-        ratings = Ratings(_by_stretch(frozen, training.x[:, 0]), 1 / STEP_S)
+        masks, probabilities = (_by_stretch(values, training.x[:, 0]) for values in (frozen, unseen))
         usual = EpisodeRule(float(np.clip(np.quantile(unseen, 1 - frozen.mean()), 0.01, 0.99)))
-        return models, ratings.best_rule(_by_stretch(unseen, training.x[:, 0]), usual)[0]
+        return models, best_rule(masks, probabilities, 1 / STEP_S, usual)[0]
 
     def predict(self, model: tuple[list[Any], EpisodeRule], x: Array, tasks: Sequence[Task]) -> Outputs:
         models, rule = model
-        probabilities = np.mean([self._probabilities(own, x) for own in models], axis=0)
-        masks = [mask_of(rule.episodes(own, 1 / STEP_S), len(own)) for own in _by_stretch(probabilities, x[:, 0])]
+        probabilities = np.mean([self._probabilities(member, x) for member in models], axis=0)
+        masks = [mask_of(rule.episodes(part, 1 / STEP_S), len(part)) for part in _by_stretch(probabilities, x[:, 0])]
         return _outputs(probabilities, np.concatenate(masks))

@@ -6,29 +6,23 @@ import numpy as np
 
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding
-from gaitlens.datasets.audit import audit
+from gaitlens.analyses.contrasts.walking import EpisodesAgainstWalking
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators import imus
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.evaluation import splits
-from gaitlens.evaluation.baselines import Linear, baseline_runs, beside, confounders_of
-from gaitlens.evaluation.contrasts import CONTRASTS
+from gaitlens.evaluation.baselines import Baseline, Linear
 from gaitlens.evaluation.examples import Examples
-from gaitlens.evaluation.runner import evaluate
-from gaitlens.evaluation.runs import FEATURES, NETWORK, Observer, Run, final_run
-from gaitlens.evaluation.summary import summarise
+from gaitlens.evaluation.moments import FROZEN, STEP_S, without_skips
+from gaitlens.evaluation.runs import FEATURES
 from gaitlens.recordings import skeletons
 from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import render
-from gaitlens.studies import steps
-from gaitlens.studies.against_walking import EpisodesAgainstWalking
-from gaitlens.studies.episodes import figures as episodes_report
-from gaitlens.studies.episodes.agreement import EpisodesObserver, episodes_findings
-from gaitlens.studies.episodes.examples import STEP_S, moments_of, without_skips
+from gaitlens.studies.episodes.agreement import RatedEpisodes
+from gaitlens.studies.episodes.examples import moments_of
 from gaitlens.studies.episodes.learners import BoostedTrees, SegmenterLearner, WithEpisodes
-from gaitlens.studies.freezing.examples import FROZEN
-from gaitlens.studies.showcase import SHOWCASE, Showcase, add_showcase
+from gaitlens.studies.episodes.maps import FrozenCrops
+from gaitlens.studies.pipeline import Study
 
 _FREEZE_INDEX = "the freeze index"
 _FOLDS, _MOST_LEFT_OUT_SINGLY = 5, 7
@@ -66,6 +60,45 @@ def _folds(examples: Examples, folds: int | None, seed: int) -> list[splits.Fold
     return splits.by_subject(index, np.digitize(shares, [1e-12, 0.1, 0.5]), count, seed)
 
 
+def study_of(cohort: Cohort, template: FreezeSegmenter, folds: int | None, seed: int) -> Study:
+    """It gives `template` the cohort's rate, channels and units."""
+    template.set_params(
+        sampling_rate_hz=cohort.sampling_rate_hz, channels=tuple(cohort.channels), units=tuple(cohort.units)
+    )
+    whole = without_skips(cohort)
+    moments = moments_of(whole, None if template.skeleton is None else skeletons.skeleton(template.skeleton))
+    examples, by_subject = moments.examples, _folds(moments.examples, folds, seed)
+    rated = {trial.name for trial in cohort.trials if trial.frozen is not None}
+    unjudged = sorted(rated - set(moments.recordings["recording"]))
+    stretches = examples.index["stretch"].to_numpy(dtype=np.float32)
+    baselines: dict[str, Baseline] = {
+        FEATURES: (WithEpisodes(BoostedTrees()), np.column_stack([stretches, moments.band_powers])),
+        _FREEZE_INDEX: (WithEpisodes(Linear()), np.column_stack([stretches, np.log(moments.freeze_index + 1e-12)])),
+    }
+    return Study(
+        name="episodes",
+        title="Freezing episodes study",
+        question="Where in a whole recording is the person frozen, how often, and for what share of the time? "
+        f"The data is {cohort.name}: {len(moments.recordings)} rated recordings of {len(set(examples.subjects))} "
+        f"people, with {len(moments.rated)} episodes in {moments.recordings['duration_s'].sum() / 60:.0f} minutes. "
+        f"A moment is scored every {STEP_S:g} s, and the model sees both before and after it.",
+        cohort=cohort,
+        examples=examples,
+        example="moment",
+        learner=SegmenterLearner(template, whole.trials),
+        folds=by_subject,
+        baselines=baselines,
+        analyses=[
+            RatedEpisodes(whole.trials, moments.recordings, moments.rated, list(baselines)),
+            EpisodesAgainstWalking(whole),
+            FrozenCrops(whole.trials),
+        ],
+        settings={"members": template.members, "draws": template.draws, "folds": len(by_subject)},
+        findings=[finding("No second without a gap, so left out", unjudged)] if unjudged else [],
+        seed=seed,
+    )
+
+
 def episodes_study(
     cohort: Cohort,
     skeleton: str | Skeleton | None = None,
@@ -86,78 +119,7 @@ def episodes_study(
     """
     body = None if skeleton is None else skeletons.skeleton(skeleton)
     sensors, taken_for = _sensors(cohort, body, conditioning)
-    whole = without_skips(cohort)
-    moments = moments_of(whole, body)
-    examples = moments.examples
-    by_subject = _folds(examples, folds, seed)
-    rated = {trial.name for trial in cohort.trials if trial.frozen is not None}
-    unjudged = sorted(rated - set(moments.recordings["recording"]))
-    record = steps.begin(
-        "episodes",
-        "Freezing episodes study",
-        f"Where in a whole recording is the person frozen, how often, and for what share of the time? The data is "
-        f"{cohort.name}: {len(moments.recordings)} rated recordings of {examples.index['subject'].nunique()} people, "
-        f"with {len(moments.rated)} episodes in {moments.recordings['duration_s'].sum() / 60:.0f} minutes. "
-        f"A moment is scored every {STEP_S:g} s, and the model sees both before and after it.",
-        cohort,
-        settings={
-            "conditioning": conditioning,
-            "members": members,
-            "draws": draws,
-            "folds": len(by_subject),
-            "seed": seed,
-        },
-        findings=audit(cohort) + [finding("No second without a gap, so left out", unjudged)] * bool(unjudged),
-        assumed=[taken_for, steps.folds_assumed(examples, by_subject)],
-        example="moment",
-    )
-
-    template = FreezeSegmenter(
-        sampling_rate_hz=cohort.sampling_rate_hz,
-        channels=tuple(cohort.channels),
-        units=tuple(cohort.units),
-        rotated=sensors,
-        skeleton=body,
-        members=members,
-        draws=draws,
-        progress=False,
-    )
-    learner = SegmenterLearner(template, whole.trials)
-    contrasts = EpisodesAgainstWalking(whole.trials, cohort.channels, cohort.sampling_rate_hz)
-    onlookers: dict[str, Observer] = {CONTRASTS: contrasts, SHOWCASE: Showcase.of(whole, examples)}
-    network = Run(
-        NETWORK,
-        "network",
-        examples,
-        learner,
-        by_subject,
-        seed,
-        observer=EpisodesObserver(whole.trials),
-        onlookers=onlookers,
-    )
-    baselines = {
-        FEATURES: (BoostedTrees(), moments.band_powers),
-        _FREEZE_INDEX: (Linear(), np.log(moments.freeze_index + 1e-12)),
-    }
-    stretches = examples.index["stretch"].to_numpy(dtype=np.float32)
-    runs = [
-        network,
-        final_run(examples, learner, seed),
-        *baseline_runs(network, confounders_of(cohort, examples), None),
-        *(
-            beside(network, name, WithEpisodes(inner), np.column_stack([stretches, table]))
-            for name, (inner, table) in baselines.items()
-        ),
-    ]
-
-    evaluation = evaluate(runs, jobs=jobs, checkpoints=checkpoints)
-    findings = episodes_findings(evaluation, moments, list(baselines))
-    summary = summarise(evaluation, record, cohort.people, findings)
-    report = render(summary)
-    episodes_report.draw(report, summary)
-    add_showcase(report, summary, evaluation)
-
-    steps.describe_input(evaluation.final(), cohort)
-    evaluation.final().model_.details["agreement"] = episodes_report.expected_error(findings)
-    tables = {"episodes": findings.episodes, "recordings": findings.recordings, "people": findings.people}
-    return steps.finish(evaluation, summary, report, evaluation.final(), tables)
+    template = FreezeSegmenter(rotated=sensors, skeleton=body, members=members, draws=draws, progress=False)
+    study = study_of(cohort, template, folds, seed)
+    study.settings, study.assumed = {"conditioning": conditioning, **study.settings}, [taken_for]
+    return study.run(jobs=jobs, checkpoints=checkpoints)

@@ -8,12 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from gaitlens._helpers.arrays import Array, runs
-from gaitlens.datasets.cohort import Cohort, Trial
+from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.freezing.classifier import FreezeClassifier
-from gaitlens.evaluation.examples import Examples, Task
-
-#: A freeze at the window's end; and one that starts within 2 s, among windows without any freezing.
-FROZEN, ONSET = (Task(name, "class", ("0", "1"), "0") for name in ("frozen", "onset"))
+from gaitlens.evaluation.examples import Examples
+from gaitlens.evaluation.moments import FROZEN, ONSET, rating_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +25,6 @@ class Stream:
     signal: Array
     frozen: Array
     times_s: Array
-
-
-def rating_of(trial: Trial) -> Array:
-    if trial.frozen is None:
-        raise ValueError(
-            f"{trial.name} has no freeze intervals; name its column, event or tier of freezes with --freezes-from, "
-            "or add a 'freezes' column to the table, empty where there are none"
-        )
-    return np.asarray(trial.frozen, dtype=bool)
 
 
 def streams_of(cohort: Cohort) -> list[Stream]:

@@ -7,42 +7,34 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.files import PathLike
-from gaitlens.datasets.audit import audit
+from gaitlens.analyses.contrasts.walking import WindowsAgainstWalking
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators import imus
-from gaitlens.estimators.freezing.classifier import FreezeClassifier
-from gaitlens.estimators.freezing.cue_thresholds import CUE_OFF, CUE_ON, check_budget
+from gaitlens.estimators.freezing.classifier import FreezeClassifier, check_budget
+from gaitlens.estimators.freezing.monitor import CUE_OFF, CUE_ON
 from gaitlens.evaluation import features, splits
-from gaitlens.evaluation.baselines import Linear, baseline_runs, beside, confounders_of
-from gaitlens.evaluation.contrast_maps import Mapper
-from gaitlens.evaluation.contrasts import CONTRASTS, Axis
+from gaitlens.evaluation.baselines import Linear, from_features
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.runner import evaluate
-from gaitlens.evaluation.runs import NETWORK, Learner, Observer, Outputs, Run, final_run
-from gaitlens.evaluation.summary import summarise
+from gaitlens.evaluation.learners import EstimatorLearner
+from gaitlens.evaluation.moments import FROZEN, ONSET
+from gaitlens.evaluation.runs import Outputs
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import render
-from gaitlens.studies import steps
-from gaitlens.studies.against_walking import WindowsAgainstWalking
-from gaitlens.studies.freezing import figures as freezing_report
-from gaitlens.studies.freezing.examples import FROZEN, ONSET, freezing_windows, streams_of
-from gaitlens.studies.freezing.monitoring import FreezingObserver, freezing_findings
-from gaitlens.studies.showcase import SHOWCASE, Showcase, add_showcase
+from gaitlens.studies import record
+from gaitlens.studies.freezing.examples import freezing_windows, streams_of
+from gaitlens.studies.freezing.maps import FrozenWindows, WindowMaps
+from gaitlens.studies.freezing.monitoring import Monitoring
+from gaitlens.studies.pipeline import Study
 
 _BUDGET = 9.0  # percent; unseen people run a little over it
 
 
 @dataclass(frozen=True)
-class _FreezeLearner(Learner):
-    template: FreezeClassifier
-
+class _FreezeLearner(EstimatorLearner):
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
-        estimator = clone(self.template).set_params(random_state=seed)
-        return estimator.fit(training.x, training.index["state"].to_numpy(), training.groups)
+        return self.seeded(seed).fit(training.x, training.index["state"].to_numpy(), training.groups)
 
     def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs:
         walking, about_to, frozen = model.predict_proba(x).T
@@ -56,6 +48,43 @@ class _FreezeLearner(Learner):
 def _features(x: Array, rate_hz: float) -> Array:
     """Of the window and of its last third. The gait parameters of a whole recording would see the future."""
     return np.hstack([features.window_statistics(part, rate_hz) for part in (x, x[:, 2 * x.shape[1] // 3 :])])
+
+
+def study_of(
+    cohort: Cohort, template: FreezeClassifier, folds: int, seed: int, cue_on: float = CUE_ON, cue_off: float = CUE_OFF
+) -> Study:
+    rate_hz, window_s, hop_s = cohort.sampling_rate_hz, template.window_s, template.hop_s
+    streams, thresholds = streams_of(cohort), {"cue_on": cue_on, "cue_off": cue_off}
+    examples = freezing_windows(cohort, streams, template)
+    # Those with an onset are dealt out first, so that every fold can train on one.
+    has_onset = (examples.index[ONSET.column] == "1").groupby(examples.index["group"]).transform("any")
+    has_freeze = examples.index.groupby("group")["state"].transform("max") > 0
+    freeze_index = features.one_freeze_index(examples.x, cohort.channels, rate_hz)
+    by_index = {"the freeze index": (Linear(), np.log(freeze_index + 1e-12)[:, None])}
+    hop = record.frames_in(hop_s, cohort, "hop")
+    settings = {name: getattr(template, name) for name in ("window_s", "hop_s", "false_cueing", "draws")}
+    return Study(
+        name="freezing",
+        title="Freezing monitor study",
+        question=f"Can the last {window_s:g} s of signal tell that a freeze is present (frozen) or starts within "
+        f"{template.horizon_s:g} s (onset), in time to give a cue? {record.size_of(cohort, examples)} "
+        f"A decision is made every {hop_s:g} s, from the past alone.",
+        cohort=cohort,
+        examples=examples,
+        learner=_FreezeLearner(template),
+        folds=splits.by_subject(examples.index, has_freeze.astype(int) + has_onset, folds, seed),
+        baselines={**from_features(_features(examples.x, rate_hz)), **by_index},
+        analyses=[
+            Monitoring(streams, cohort.channels, rate_hz, hop, thresholds, freeze_index, seed),
+            WindowsAgainstWalking(cohort),
+            WindowMaps(cohort.channels, window_s),
+            FrozenWindows(seed),
+        ],
+        settings=settings | thresholds | {"folds": folds},
+        findings=record.without_a_window(cohort, examples.index, window_s),
+        assumed=[imus.described(cohort.channels, template.rotated)],
+        seed=seed,
+    )
 
 
 def freezing_study(
@@ -83,70 +112,15 @@ def freezing_study(
     check_budget(false_cueing)
     if false_cueing is not None and (cue_on, cue_off) != (CUE_ON, CUE_OFF):
         raise ValueError("a budget for false cueing sets the cue's thresholds; give the budget or the thresholds")
-    rate_hz, budget = cohort.sampling_rate_hz, false_cueing or _BUDGET
+    sensors = imus.worn_sensors(cohort.channels, cohort.units)
     template = FreezeClassifier(
-        sampling_rate_hz=rate_hz,
+        sampling_rate_hz=cohort.sampling_rate_hz,
         window_s=window_s,
         hop_s=hop_s,
         draws=draws,
-        false_cueing=budget,
-        rotated=imus.worn_sensors(cohort.channels, cohort.units),
+        false_cueing=false_cueing or _BUDGET,
+        rotated=sensors,
+        gyroscopes=imus.pseudovectors(sensors, cohort.channels, cohort.units),
         progress=False,
     )
-    streams = streams_of(cohort)
-    examples = freezing_windows(cohort, streams, template)
-    # Those with an onset are dealt out first, so that every fold can train on one.
-    has_onset = (examples.index[ONSET.column] == "1").groupby(examples.index["group"]).transform("any")
-    has_freeze = examples.index.groupby("group")["state"].transform("max") > 0
-    by_subject = splits.by_subject(examples.index, has_freeze.astype(int) + has_onset, folds, seed)
-    record = steps.begin(
-        "freezing",
-        "Freezing monitor study",
-        f"Can the last {window_s:g} s of signal tell that a freeze is present (frozen) or starts within 2 s (onset), "
-        f"in time to give a cue? {steps.size_of(cohort, examples)} "
-        f"A decision is made every {hop_s:g} s, from the past alone.",
-        cohort,
-        settings={
-            "window_s": window_s,
-            "hop_s": hop_s,
-            "cue_on": cue_on,
-            "cue_off": cue_off,
-            "false_cueing": budget,
-            "draws": draws,
-            "folds": folds,
-            "seed": seed,
-        },
-        findings=audit(cohort) + steps.without_a_window(cohort, examples.index, window_s),
-        assumed=[imus.described(cohort.channels, template.rotated), steps.folds_assumed(examples, by_subject)],
-    )
-
-    learner = _FreezeLearner(template)
-    thresholds = {"cue_on": cue_on, "cue_off": cue_off}
-    observer = FreezingObserver(
-        streams, cohort.channels, rate_hz, steps.frames_in(hop_s, cohort, "hop"), thresholds, seed
-    )
-    contrasts = WindowsAgainstWalking(Mapper(Axis.of_frequency(rate_hz), cohort.channels, rate_hz))
-    onlookers: dict[str, Observer] = {CONTRASTS: contrasts, SHOWCASE: Showcase.of(cohort, examples)}
-    network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=observer, onlookers=onlookers)
-    freeze_index = features.one_freeze_index(examples.x, cohort.channels, rate_hz)
-    runs = [
-        network,
-        final_run(examples, learner, seed),
-        *baseline_runs(network, confounders_of(cohort, examples), _features(examples.x, rate_hz)),
-        beside(network, "the freeze index", Linear(), np.log(freeze_index + 1e-12)[:, None]),
-    ]
-
-    evaluation = evaluate(runs, jobs=jobs, checkpoints=checkpoints)
-    summary = summarise(evaluation, record, cohort.people, freezing_findings(evaluation, freeze_index, observer))
-    report = render(summary)
-    freezing_report.draw(report, summary, cohort.channels, window_s)
-    add_showcase(report, summary, evaluation)
-
-    steps.describe_input(evaluation.final(), cohort)
-    return steps.finish(
-        evaluation,
-        summary,
-        report,
-        evaluation.final(),
-        {"people": summary.findings.people, "cueing": summary.findings.curves},
-    )
+    return study_of(cohort, template, folds, seed, cue_on, cue_off).run(jobs=jobs, checkpoints=checkpoints)

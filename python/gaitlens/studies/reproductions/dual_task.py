@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.words import number
@@ -13,16 +14,16 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.intervals import Estimate
+from gaitlens.evaluation.learners import EstimatorLearner
 from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS, Run
 from gaitlens.evaluation.splits import Fold
-from gaitlens.evaluation.summary import Summary, as_json
 from gaitlens.report.document import Report
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import WORKS, render
-from gaitlens.studies import steps
-from gaitlens.studies.reproductions.shared import WINDOW_S, window_scores
-from gaitlens.studies.windows.examples import ForceLearner, force_windows
+from gaitlens.report.study_pages import WORKS
+from gaitlens.studies.record import audit_of, begin, size_of
+from gaitlens.studies.reproductions.shared import WINDOW_S, result_of, window_scores
+from gaitlens.studies.windows.examples import labelled_windows, window_learner
 
 _WITHIN = "within a person"
 
@@ -54,13 +55,13 @@ def _asking(examples: Examples, name: str, labels: pd.Series) -> Examples:
     return replace(examples, index=examples.index.assign(**{task.column: labels}), tasks=(task,))
 
 
-def _runs(examples: Examples, learner: ForceLearner, folds: int, repeats: int, seed: int) -> dict[str, Run]:
+def _runs(examples: Examples, learner: EstimatorLearner, folds: int, repeats: int, seed: int) -> dict[str, Run]:
     index, groups = examples.index, examples.groups
     kinds, people = index[examples.tasks[0].column], index["subject"]
     rng = np.random.default_rng(seed)
 
-    def run(task: str, labels: pd.Series, protocol: str, split: list[Fold], own: ForceLearner = learner) -> Run:
-        return Run(own.architecture, "network", _asking(examples, task, labels), own, split, seed, protocol)
+    def run(task: str, labels: pd.Series, protocol: str, split: list[Fold], trained: EstimatorLearner = learner) -> Run:
+        return Run(task, "network", _asking(examples, task, labels), trained, split, seed, protocol)
 
     def held_out(count: int) -> list[Fold]:
         masks = [np.isin(groups, rng.choice(np.unique(groups), count, replace=False)) for _ in range(repeats)]
@@ -70,7 +71,8 @@ def _runs(examples: Examples, learner: ForceLearner, folds: int, repeats: int, s
         replace(splits.random_windows(index.iloc[rows], kinds.iloc[rows], seed)[0].within(rows), number=turn)
         for turn, rows in enumerate(index.groupby("group").indices.values())
     ]
-    longer = replace(learner, epochs=3 * (learner.epochs or 1))  # one person's windows are a single batch
+    # One person's windows are a single batch.
+    longer = EstimatorLearner(clone(learner.template).set_params(epochs=3 * learner.template.epochs))
     runs = {
         _WITHIN: run(_WITHIN, kinds, RANDOM_WINDOWS, each_alone, longer),
         "all people, random windows": run(
@@ -108,16 +110,17 @@ def cognitive_load(
     """The paper's protocols for its floor mat, on gaitpdb's dual-task walks or on a cohort labelled with "manner"."""
     label = "manner" if any("manner" in trial.labels for trial in cohort.trials) else "task"
     cohort = _with_several_tasks(cohort, label)
-    windows = force_windows(cohort, label, WINDOW_S, label_kind="class", architecture=architecture)
-    record = steps.begin(
+    windows = labelled_windows(cohort, label, WINDOW_S, label_kind="class", architecture=architecture)
+    record = begin(
         "cognitive-load",
         "Cognitive load",
-        f"Can a window tell the walking task, and who walks? {steps.size_of(cohort, windows.examples)}",
+        f"Can a window tell the walking task, and who walks? {size_of(cohort, windows.examples)}",
         cohort,
         settings={"architecture": architecture, "epochs": epochs, "repeats": repeats, "folds": folds, "seed": seed},
-        findings=steps.audit_of(cohort, windows.examples, folds) + windows.findings,
+        findings=audit_of(cohort, windows.examples.tasks, folds) + windows.findings,
     )
-    runs = _runs(windows.examples, ForceLearner(architecture, epochs, windows.conditioning), folds, repeats, seed)
+    learner = window_learner(windows.examples.tasks[0], architecture, epochs, windows.conditioning)
+    runs = _runs(windows.examples, learner, folds, repeats, seed)
     outcomes = evaluate(list(runs.values()), jobs=jobs, checkpoints=checkpoints).outcomes
 
     tables = {name: outcome.predictions for name, outcome in zip(runs, outcomes, strict=True)}
@@ -128,28 +131,26 @@ def cognitive_load(
         {name: 1 / rows["label"].nunique() for name, rows in tables.items()},
         {name: len(rows.index.unique()) for name, rows in tables.items()},
     )
-    summary = Summary(record, {}, {}, findings)
-    report = render(summary)
-    _draw(report, findings, f"across people, {folds} folds")
-    predictions = pd.concat(tables.values(), ignore_index=True).assign(model=architecture)
-    return StudyResult(as_json(summary), predictions, None, report, {"audit": steps.audit_table(record)})
+    result = result_of(record, findings, (rows.assign(model=architecture) for rows in tables.values()))
+    _draw(result.report, findings, f"across people, {folds} folds")
+    return result
 
 
-def _draw(report: Report, found: CognitiveLoad, unseen: str) -> None:
+def _draw(report: Report, findings: CognitiveLoad, unseen: str) -> None:
     report.summary = (
-        f"Balanced accuracy for telling the walking task is {number(found.balanced_accuracy[unseen])} for unseen "
-        f"people, and {number(found.balanced_accuracy[_WITHIN])} within a person; chance is "
-        f"{number(found.chance[unseen])}."
+        f"Balanced accuracy for telling the walking task is {number(findings.balanced_accuracy[unseen])} for unseen "
+        f"people, and {number(findings.balanced_accuracy[_WITHIN])} within a person; chance is "
+        f"{number(findings.chance[unseen])}."
     )
     rows = [
         {
             "protocol": name,
-            "windows": found.windows[name],
+            "windows": findings.windows[name],
             "macro F1": score,
-            "balanced accuracy": found.balanced_accuracy[name],
-            "chance": found.chance[name],
+            "balanced accuracy": findings.balanced_accuracy[name],
+            "chance": findings.chance[name],
         }
-        for name, score in found.macro_f1.items()
+        for name, score in findings.macro_f1.items()
     ]
     report.section(WORKS).table(rows)
     report.section(WORKS).text(

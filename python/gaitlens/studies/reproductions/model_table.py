@@ -26,12 +26,11 @@ from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS, Run
-from gaitlens.evaluation.summary import Summary, as_json
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import WORKS, render
-from gaitlens.studies import steps
-from gaitlens.studies.reproductions.shared import WINDOW_S, macro_f1
-from gaitlens.studies.windows.examples import ForceLearner, force_windows
+from gaitlens.report.study_pages import WORKS
+from gaitlens.studies.record import audit_of, begin, size_of
+from gaitlens.studies.reproductions.shared import WINDOW_S, macro_f1, result_of
+from gaitlens.studies.windows.examples import labelled_windows, window_learner
 
 NETWORKS, SHALLOW = ("single", "parallel", "quadruplet", "lstm"), ("sgd", "knn", "gpc")
 _GPC_WINDOWS = 1000  # its cost is cubic
@@ -66,15 +65,15 @@ def _folds_by_study(examples: Examples, folds: int, seed: int) -> dict[tuple[str
     study = examples.index.get("label:study", pd.Series("", examples.index.index))
     parts = {str(name): rows for name, rows in study.groupby(study).indices.items()} if study.nunique() > 1 else {}
     parts["pooled"] = np.arange(len(examples))
-    found = {}
+    folds_by = {}
     for name, rows in parts.items():
         index, labels = examples.index.iloc[rows], examples.labels(examples.tasks[0])[rows]
         set_aside = max(0, round(0.4 * min(folds, index["group"].nunique())) - 1)
-        found[name, RANDOM_WINDOWS] = [fold.within(rows) for fold in splits.random_windows(index, labels, seed)]
-        found[name, BY_SUBJECT] = [
+        folds_by[name, RANDOM_WINDOWS] = [fold.within(rows) for fold in splits.random_windows(index, labels, seed)]
+        folds_by[name, BY_SUBJECT] = [
             fold.within(rows) for fold in splits.by_subject(index, labels, folds, seed, set_aside)
         ]
-    return found
+    return folds_by
 
 
 @dataclass(frozen=True)
@@ -96,16 +95,16 @@ def table5(
     """Macro F1 per window for each model, in each study and pooled. `by_subject_epochs` is `epochs` by default."""
     if unknown := [model for model in models if model not in ("robust", *NETWORKS, *SHALLOW)]:
         raise ValueError(f"there is no model {unknown[0]!r}; choose from {list(NETWORKS + SHALLOW)}")
-    windows = force_windows(cohort, "severity", WINDOW_S)
+    windows = labelled_windows(cohort, "severity", WINDOW_S)
     examples = windows.examples
     lengths = {RANDOM_WINDOWS: epochs, BY_SUBJECT: by_subject_epochs or epochs}
-    record = steps.begin(
+    record = begin(
         "table5",
         "Table 5 of Alharthi (2024)",
-        f"How do the paper's models fare on its own split, and on unseen people? {steps.size_of(cohort, examples)}",
+        f"How do the paper's models fare on its own split, and on unseen people? {size_of(cohort, examples)}",
         cohort,
         settings={"epochs": epochs, "by_subject_epochs": lengths[BY_SUBJECT], "folds": folds, "seed": seed},
-        findings=steps.audit_of(cohort, examples, folds) + windows.findings,
+        findings=audit_of(cohort, examples.tasks, folds) + windows.findings,
         assumed=[f"Networks train for {epochs} epochs on random windows, and for {lengths[BY_SUBJECT]} by subject."],
     )
 
@@ -116,7 +115,8 @@ def table5(
             if model in SHALLOW:
                 run = Run(model, "comparison", sorted_values, _PaperShallow(model), split, seed, protocol)
             else:
-                run = Run(model, "network", examples, ForceLearner(model, lengths[protocol]), split, seed, protocol)
+                learner = window_learner(examples.tasks[0], model, lengths[protocol])
+                run = Run(model, "network", examples, learner, split, seed, protocol)
             runs[model, study, protocol] = run
     evaluation = evaluate(list(runs.values()), jobs=jobs, checkpoints=checkpoints)
 
@@ -125,23 +125,15 @@ def table5(
     for (model, study, protocol), outcome in zip(runs, evaluation.outcomes, strict=True):
         scores[model].setdefault(study, {})[protocol] = macro_f1(outcome.predictions)
         tables.append(outcome.predictions.assign(model=model, study=study))
-    summary = Summary(record, {}, {}, Table5(scores))
-
-    report = render(summary)
-    report.summary = _headline(summary.findings)
-    cells = _cells(summary.findings)
-    report.section(WORKS).table(cells, "Macro F1 per window: on random windows / on unseen people, with its interval.")
-    return StudyResult(
-        as_json(summary),
-        pd.concat(tables, ignore_index=True),
-        None,
-        report,
-        {"table5": cells, "audit": steps.audit_table(record)},
-    )
+    result = result_of(record, Table5(scores), tables)
+    result.report.summary, result.tables["table5"] = _headline(Table5(scores)), _cells(Table5(scores))
+    caption = "Macro F1 per window: on random windows / on unseen people, with its interval."
+    result.report.section(WORKS).table(result.tables["table5"], caption)
+    return result
 
 
-def _headline(found: Table5) -> str:
-    pooled = {model: studies["pooled"] for model, studies in found.macro_f1.items()}
+def _headline(findings: Table5) -> str:
+    pooled = {model: studies["pooled"] for model, studies in findings.macro_f1.items()}
     mixed, apart = (max(pooled, key=lambda model: pooled[model][key]["value"]) for key in (RANDOM_WINDOWS, BY_SUBJECT))
     return (
         f"With the studies pooled, the best macro F1 per window on unseen people is the {apart} model's "
@@ -150,11 +142,11 @@ def _headline(found: Table5) -> str:
     )
 
 
-def _cells(found: Table5) -> pd.DataFrame:
+def _cells(findings: Table5) -> pd.DataFrame:
     def cell(scores: dict[str, Estimate]) -> str:
         return f"{number(scores[RANDOM_WINDOWS]['value'])} / {number(scores[BY_SUBJECT])}"
 
     return pd.DataFrame(
         {"model": model} | {study: cell(scores) for study, scores in studies.items()}
-        for model, studies in found.macro_f1.items()
+        for model, studies in findings.macro_f1.items()
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,20 +10,20 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import whole_number
 from gaitlens._helpers.files import PathLike
+from gaitlens.analyses.confounders import CovariateScores, covariates_alone
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import baseline_runs, confounders_of
 from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import Run
 from gaitlens.evaluation.scores import Level
-from gaitlens.evaluation.summary import Summary, as_json, class_scores
+from gaitlens.evaluation.summary import class_scores
 from gaitlens.report.document import Report
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import WORKS, render
-from gaitlens.studies import steps
-from gaitlens.studies.reproductions.shared import WINDOW_S
-from gaitlens.studies.windows.examples import ForceLearner, force_windows
-from gaitlens.studies.windows.findings import CovariateScores, covariates_alone
+from gaitlens.report.study_pages import WORKS
+from gaitlens.studies.record import audit_of, begin, size_of
+from gaitlens.studies.reproductions.shared import WINDOW_S, result_of
+from gaitlens.studies.windows.examples import labelled_windows, window_learner
 
 _MEASURES = {"auc": "AUC", "binary_accuracy": "accuracy", "macro_f1": "macro F1"}
 
@@ -51,72 +51,54 @@ def generalisation(
     seed: int = 0,
 ) -> StudyResult:
     """Folds of people for several split seeds, then each study left out in turn, beside single covariates."""
-    windows = force_windows(cohort, "severity", WINDOW_S, architecture=architecture)
+    windows = labelled_windows(cohort, "severity", WINDOW_S, architecture=architecture)
     examples, task = windows.examples, windows.examples.tasks[0]
     if task.reference is None:
         raise ValueError(f"this experiment needs controls, of severity 0, but the classes are {list(task.classes)}")
-    record = steps.begin(
+    record = begin(
         "generalisation",
         "Generalisation to unseen people",
-        f"Does the result hold for other splits, and for another study's people? {steps.size_of(cohort, examples)}",
+        f"Does the result hold for other splits, and for another study's people? {size_of(cohort, examples)}",
         cohort,
         settings={"architecture": architecture, "seeds": seeds, "folds": folds, "seed": seed},
-        findings=steps.audit_of(cohort, examples, folds) + windows.findings,
+        findings=audit_of(cohort, examples.tasks, folds) + windows.findings,
     )
-    learner = ForceLearner(architecture, None, windows.conditioning)
-    runs = [
-        Run(
-            f"split seed {own}",
-            "network",
-            examples,
-            learner,
-            splits.by_subject(examples.index, examples.labels(task), folds, own),
-            own,
-        )
-        for own in range(seed, seed + whole_number(seeds, "seeds", 1))
-    ]
+    network = Run("", "network", examples, window_learner(task, architecture, None, windows.conditioning), [], seed)
+    runs = []
+    for split_seed in range(seed, seed + whole_number(seeds, "seeds", 1)):
+        split = splits.by_subject(examples.index, examples.labels(task), folds, split_seed)
+        runs.append(replace(network, model=f"split seed {split_seed}", folds=split, seed=split_seed))
     study = examples.index.get("label:study", pd.Series(dtype=str))
     for name in sorted(study.dropna().unique()) if study.nunique() > 1 else ():
         test = (study == name).to_numpy()
         train = ~np.isin(examples.groups, examples.groups[test])
-        runs.append(
-            Run(
-                f"{name} left out",
-                "network",
-                examples,
-                learner,
-                [splits.Fold(0, np.flatnonzero(train), np.flatnonzero(test))],
-                seed,
-            )
-        )
-    confounders = baseline_runs(runs[0], confounders_of(cohort, examples), None)
+        fold = splits.Fold(0, np.flatnonzero(train), np.flatnonzero(test))
+        runs.append(replace(network, model=f"{name} left out", folds=[fold]))
+    confounders = baseline_runs(runs[0], confounders_of(cohort, examples), {})
     evaluation = evaluate(runs + confounders, jobs=jobs, checkpoints=checkpoints)
 
     tables = {outcome.run.model: outcome.predictions for outcome in evaluation.outcomes[: len(runs)]}
     levels = {name: class_scores(task, rows)["per_person"] for name, rows in tables.items()}
     repeats = list(levels.values())[:seeds]
     means = {key: float(np.mean([_measure(level, key)["value"] for level in repeats])) for key in _MEASURES}
-    summary = Summary(record, {}, {}, Generalisation(levels, means, covariates_alone(evaluation, task, cohort.people)))
-    report = render(summary)
-    _draw(report, summary.findings, seeds)
-    predictions = pd.concat([rows.assign(model=architecture, run=name) for name, rows in tables.items()])
-    return StudyResult(
-        as_json(summary), predictions.reset_index(drop=True), None, report, {"audit": steps.audit_table(record)}
-    )
+    findings = Generalisation(levels, means, covariates_alone(evaluation, task, cohort.people))
+    result = result_of(record, findings, (rows.assign(model=architecture, run=name) for name, rows in tables.items()))
+    _draw(result.report, findings, seeds)
+    return result
 
 
-def _draw(report: Report, found: Generalisation, seeds: int) -> None:
-    means = found.mean_of_seeds
+def _draw(report: Report, findings: Generalisation, seeds: int) -> None:
+    means = findings.mean_of_seeds
     report.summary = (
         f"Per person, over {seeds} split seeds: patient or control AUC {means['auc']:.3f} and accuracy "
         f"{means['binary_accuracy']:.3f}; macro F1 over stages {means['macro_f1']:.3f}."
     )
     rows = [
         {"run": name, "people": level["n"]} | {title: _measure(level, key) for key, title in _MEASURES.items()}
-        for name, level in found.per_person.items()
+        for name, level in findings.per_person.items()
     ]
     rows += [
         {"run": f"{name} alone", "people": scores.people, "AUC": scores.auc, "accuracy": scores.accuracy}
-        for name, scores in found.covariates_alone.items()
+        for name, scores in findings.covariates_alone.items()
     ]
     report.section(WORKS).table(rows, "AUC and accuracy are for patient or control.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,7 @@ def paper_baselines(network: Run, body: Skeleton, rate_hz: float) -> list[Run]:
     left = np.array([body.sides()[i] != "right" for i in legs])
     tables = {"L": values[:, left].reshape(len(x), -1), "LR": values.reshape(len(x), -1)}
     return [
-        replace(beside(network, f"{name}-{suffix}", learner, table), role="comparison")
+        beside(network, f"{name}-{suffix}", learner, table, "comparison")
         for suffix, table in tables.items()
         for name, learner in (("SVM", _Svm()), ("RF", _Forest()))
     ]

@@ -1,23 +1,25 @@
-"""What the skeleton study finds beyond the shared scores: the paper's table of models and its F1, and maps."""
+"""The shared scores as Kwon et al. (2023) lay them out: a table of models, F1, and a continuous score."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gaitlens._helpers.as_json import INLINE
+from gaitlens.analyses.base import Analysis
 from gaitlens.estimators.label_kinds import as_numbers
-from gaitlens.estimators.skeleton.scorer import LADDER
 from gaitlens.evaluation.baselines import CLIP_LENGTH, title_of
-from gaitlens.evaluation.contrasts import Contrast, pooled_contrasts
 from gaitlens.evaluation.examples import Task
 from gaitlens.evaluation.intervals import Estimate, wilson_interval
-from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS, Evaluation
+from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS
 from gaitlens.evaluation.scores import ClassScores, NumericScores
-from gaitlens.evaluation.summary import DRAWN, INLINE, Summary
-from gaitlens.studies.skeleton.maps import SkeletonMaps, SkeletonRelevance
+from gaitlens.evaluation.summary import Summary
+from gaitlens.report.document import Report
+from gaitlens.report.study_pages import PAPER, UNSEEN, WORKS, add_scatter
 
 _SHALLOW = (CLIP_LENGTH, "SVM-L", "RF-L", "SVM-LR", "RF-LR")
 
@@ -28,33 +30,22 @@ class PaperScores:
     f1_wilson: Estimate | None  #: per window, with the paper's interval, which counts windows as independent
 
 
-@dataclass(frozen=True, eq=False)
-class SkeletonFindings:
-    relevance: SkeletonRelevance
-    contrasts: list[Contrast]
-    expected: dict[str, pd.DataFrame] = field(metadata=DRAWN)  #: by task: label, and the continuous score as predicted
-    models: dict[str, dict[str, PaperScores]] = field(default_factory=dict)  #: by model and task
-    tasks: dict[str, dict[str, dict[str, Estimate]]] = field(default_factory=dict)  #: f1_wilson, by task and protocol
+@dataclass(frozen=True)
+class PaperTables:
+    models: dict[str, dict[str, PaperScores]]  #: by model and task
+    tasks: dict[str, dict[str, dict[str, Estimate]]]  #: f1_wilson, by task and protocol
 
 
 def expected_scores(predictions: pd.DataFrame, tasks: Sequence[Task]) -> pd.Series:
     """For three or more classes that are numbers, their mean by probability. NaN in other tasks' rows."""
     expected = pd.Series(np.nan, predictions.index)
     for task in tasks:
-        values, own = as_numbers(task.classes), predictions["task"] == task.name
-        if len(values) > 2 and np.isfinite(values).all() and own.any():
-            expected[own] = predictions.loc[own, [f"p_{name}" for name in task.classes]].to_numpy(dtype=float) @ values
+        values, rows = as_numbers(task.classes), predictions["task"] == task.name
+        if len(values) > 2 and np.isfinite(values).all() and rows.any():
+            expected[rows] = (
+                predictions.loc[rows, [f"p_{name}" for name in task.classes]].to_numpy(dtype=float) @ values
+            )
     return expected
-
-
-def skeleton_findings(evaluation: Evaluation, maps: SkeletonMaps) -> SkeletonFindings:
-    """`with_scores` completes it."""
-    points = {}
-    for task in evaluation.tasks:
-        rows = evaluation.rows(task.name)
-        if task.kind == "ordered" and (expected := expected_scores(rows, [task])).notna().all():
-            points[task.name] = pd.DataFrame({"label": rows["label"].astype(float), "predicted": expected})
-    return SkeletonFindings(maps.pool(evaluation.observations()), pooled_contrasts(evaluation), points)
 
 
 def _paper_scores(scores: ClassScores | NumericScores) -> PaperScores:
@@ -65,19 +56,56 @@ def _paper_scores(scores: ClassScores | NumericScores) -> PaperScores:
     return PaperScores(scores, wilson_interval(float(np.nan_to_num(f1)), windows["n"]))
 
 
-def with_scores(summary: Summary[SkeletonFindings], own: str, papers: str, ladder: bool) -> Summary[SkeletonFindings]:
-    """Lays out the shared scores as the paper does. A rung that was not run apart is the same network as `papers`."""
-    rungs = LADDER if ladder else (papers,)
-    models: dict[str, dict[str, PaperScores]] = {}
-    for model in dict.fromkeys((*_SHALLOW, *rungs, f"{papers}, single task", own)):
+def _headline(scores: Mapping[str, Any]) -> dict[str, Any]:
+    if "rmse" in scores:
+        return {"RMSE per window": scores["rmse"]}
+    if len(scores["classes"]) > 2:
+        return {"mean F1 per window": scores["per_example"]["macro_f1"]}
+    areas = {"AUC per recording": scores["per_recording"]["auc"]}
+    if scores["per_person"]["pooling"] == "mean of examples":
+        areas["AUC per person"] = scores["per_person"]["auc"]
+    return {"F1 per window": scores["per_example"]["binary_f1"], **areas}
+
+
+@dataclass(frozen=True)
+class PaperComparisons(Analysis):
+    architecture: str  #: of the study's own model
+    papers: str  #: that of the paper's network beside it
+    ablations: Sequence[str]  #: one that was not run apart is the same network as `papers`
+
+    def pool(self, folds: list[Any], summary: Summary) -> PaperTables:
+        tables = PaperTables({}, {})
+        for model in dict.fromkeys((*_SHALLOW, *self.ablations, f"{self.papers}, single task", self.architecture)):
+            for name, task in summary.tasks.items():
+                known = task.baselines | {self.architecture: task.by_subject}
+                if (scores := known.get(model, known[self.papers] if model in self.ablations else None)) is not None:
+                    tables.models.setdefault(title_of(model), {})[name] = _paper_scores(scores)
         for name, task in summary.tasks.items():
-            known = task.baselines | {own: task.by_subject}
-            scores = known.get(model, known[papers] if model in rungs else None)
-            if scores is not None:
-                models.setdefault(title_of(model), {})[name] = _paper_scores(scores)
-    intervals: dict[str, dict[str, dict[str, Estimate]]] = {}
-    for name, task in summary.tasks.items():
-        for protocol, scores in ((BY_SUBJECT, task.by_subject), (RANDOM_WINDOWS, task.random_windows)):
-            if scores is not None and (wilson := _paper_scores(scores).f1_wilson):
-                intervals.setdefault(name, {})[protocol] = {"f1_wilson": wilson}
-    return replace(summary, findings=replace(summary.findings, models=models, tasks=intervals))
+            for protocol, scores in ((BY_SUBJECT, task.by_subject), (RANDOM_WINDOWS, task.random_windows)):
+                if scores is not None and (wilson := _paper_scores(scores).f1_wilson):
+                    tables.tasks.setdefault(name, {})[protocol] = {"f1_wilson": wilson}
+        return tables
+
+    def draw(self, report: Report, findings: PaperTables, summary: Summary) -> None:
+        """A table for each task, so that it fits the page however many there are."""
+        section, titles = report.section(WORKS), {BY_SUBJECT: UNSEEN, RANDOM_WINDOWS: PAPER}
+        for task in summary.evaluation.tasks:
+            name = task.name
+            section.heading(f"{name}: the paper's comparisons")
+            scored = {model: tasks[name].scores for model, tasks in findings.models.items() if name in tasks}
+            rows = [{"model": model} | _headline(scores) for model, scores in scored.items()]
+            caption = "On the same folds of people."
+            if "F1 per window" in rows[0]:
+                caption += " F1 is the paper's measure. Always answering a common positive class scores well on it."
+            section.table(rows, caption)
+            if protocols := findings.tasks.get(name):
+                column = "F1 per window, Wilson interval"
+                section.table(
+                    [{"test": titles[protocol], column: entry["f1_wilson"]} for protocol, entry in protocols.items()],
+                    "The Wilson interval, as in the paper, counts windows as independent, so it is too narrow.",
+                )
+            predictions = summary.evaluation.rows(name)
+            if task.kind == "ordered" and (expected := expected_scores(predictions, [task])).notna().all():
+                points = pd.DataFrame({"label": predictions["label"].astype(float), "predicted": expected})
+                caption = "The continuous score: the classes' mean by probability, for each window of an unseen person."
+                add_scatter(section, points, name, caption)

@@ -12,29 +12,26 @@ from sklearn.base import clone
 
 from gaitlens._helpers.arrays import Array, softmax
 from gaitlens._helpers.files import PathLike
+from gaitlens.analyses.base import Analysis
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.body_axes import body_conditioning, described
-from gaitlens.estimators.skeleton.clips import averaged_frames, window_for
-from gaitlens.estimators.skeleton.scorer import LADDER, MEMBERS, ROBUST, SkeletonScorer
-from gaitlens.estimators.skeleton.windows import skeleton_windows
+from gaitlens.estimators.skeleton.clips import averaged_frames, skeleton_windows, window_for
+from gaitlens.estimators.skeleton.ensemble import MEMBERS
+from gaitlens.estimators.skeleton.scorer import LADDER, ROBUST, SkeletonScorer
 from gaitlens.evaluation import splits
-from gaitlens.evaluation.baselines import baseline_runs, confounders_of
-from gaitlens.evaluation.contrast_maps import AgainstControls, Mapper
-from gaitlens.evaluation.contrasts import CONTRASTS, Axis
+from gaitlens.evaluation.baselines import from_features
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
-from gaitlens.evaluation.runner import evaluate
-from gaitlens.evaluation.runs import NETWORK, RANDOM_WINDOWS, Learner, Observer, Outputs, Run, final_run
-from gaitlens.evaluation.summary import summarise
+from gaitlens.evaluation.learners import EstimatorLearner
+from gaitlens.evaluation.runs import RANDOM_WINDOWS, Outputs, Run
 from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.recordings.skeletons import skeleton as find_skeleton
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import render
-from gaitlens.studies import steps
-from gaitlens.studies.showcase import SHOWCASE, Showcase, add_showcase
-from gaitlens.studies.skeleton import figures as skeleton_report
+from gaitlens.studies import record
+from gaitlens.studies.pipeline import Study
 from gaitlens.studies.skeleton.baselines import paper_baselines, pose_features
-from gaitlens.studies.skeleton.maps import SkeletonMaps
-from gaitlens.studies.skeleton.paper import expected_scores, skeleton_findings, with_scores
+from gaitlens.studies.skeleton.maps import WITHOUT_ATTENTION, Attention, JointMaps, WholeJoints
+from gaitlens.studies.skeleton.paper import PaperComparisons, expected_scores
+from gaitlens.studies.skeleton.segments import CoreSegments
 
 
 def _labels(examples: Examples) -> pd.DataFrame:
@@ -42,12 +39,10 @@ def _labels(examples: Examples) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class _SkeletonLearner(Learner):
-    template: SkeletonScorer
-
+class _SkeletonLearner(EstimatorLearner):
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
         kinds = {task.name: "class" if task.classes else "numeric" for task in training.tasks}
-        scorer = clone(self.template).set_params(random_state=seed, tasks=kinds)
+        scorer = self.seeded(seed).set_params(tasks=kinds)
         if validation is None:
             return scorer.fit(training.x, _labels(training), groups=training.groups)
         # As in the paper, the weights with the best validation loss are kept.
@@ -64,23 +59,17 @@ class _SkeletonLearner(Learner):
         return outputs
 
 
-def _rungs(network: Run, template: SkeletonScorer, ladder: bool) -> list[Run]:
-    """The paper's own network, which `template` is, and with `ladder` the rest of its table 3.
-
-    Without a numeric task there is no mixture, so the top two rungs are one.
-    """
-    examples, own = network.examples, template.architecture
+def _ablations(study: Study, papers: SkeletonScorer) -> list[Run]:
+    """The rest of the paper's table 3. Without a numeric task there is no mixture, so its top two models are one."""
+    examples, name = study.examples, papers.architecture
     has_mixture = any(task.kind == "numeric" for task in examples.tasks)
-    alike = {own} if has_mixture or not own.startswith("AT") else {"AT+AGCN", "AT+AGCN+GMM"}
-    other = replace(network, model=own, role="comparison", learner=_SkeletonLearner(template), observer=None)
-    runs = [
-        replace(other, model=rung, learner=_SkeletonLearner(clone(template).set_params(architecture=rung)))
-        for rung in LADDER
-        if ladder and rung not in alike
-    ]
-    if ladder and len(examples.tasks) > 1:
-        runs.append(replace(other, model=f"{own}, single task", examples=replace(examples, tasks=examples.tasks[:1])))
-    return runs if network.learner == _SkeletonLearner(template) else [*runs, other]
+    alike = {name} if has_mixture or not name.startswith("AT") else {"AT+AGCN", "AT+AGCN+GMM"}
+    learners = {other: _SkeletonLearner(clone(papers).set_params(architecture=other)) for other in LADDER}
+    runs = [study.variant(other, "comparison", learner=learners[other]) for other in LADDER if other not in alike]
+    if len(examples.tasks) > 1:
+        alone = replace(examples, tasks=examples.tasks[:1])
+        runs.append(study.variant(f"{name}, single task", "comparison", learner=learners[name], examples=alone))
+    return runs
 
 
 def _body_of(cohort: Cohort, skeleton: str | Skeleton) -> Skeleton:
@@ -107,6 +96,56 @@ def _paper_folds(examples: Examples, count: int, architecture: str, seed: int) -
     return folds, [sentence]
 
 
+def study_of(
+    cohort: Cohort,
+    template: SkeletonScorer,
+    *,
+    tasks: Sequence[str] | None,
+    label_kind: StatedKinds,
+    window_s: float | None,
+    step_s: float | None = None,
+    folds: int,
+    seed: int,
+) -> Study:
+    """Without the paper's other models. It gives `template` the cohort's rate, and only the cohort's joints."""
+    body, rate_hz, architecture = _body_of(cohort, template.skeleton), cohort.sampling_rate_hz, template.architecture
+    template.sampling_rate_hz = rate_hz
+    if body != find_skeleton(template.skeleton):
+        template.skeleton = body
+    if window_s is None:
+        window_s = window_for([len(trial.signal) for trial in cohort.trials], rate_hz) / rate_hz
+    step_s = max(min(window_s / 4, 1.0), 1 / rate_hz) if step_s is None else step_s
+    length, stride = record.frames_in(window_s, cohort, "window"), record.frames_in(step_s, cohort, "step")
+    names = list(tasks or dict.fromkeys(name for trial in cohort.trials for name in trial.labels))
+    x, index = skeleton_windows(cohort, body, length, stride)
+    examples = labelled_examples(cohort.name, x, index, names, label_kind, cohort.label_kinds)
+    names = [task.name for task in examples.tasks]
+    model = f"an ensemble of {MEMBERS} small networks" if architecture == ROBUST else f"one {architecture} network"
+    study = Study(
+        name="skeleton",
+        title="Skeleton study",
+        question=f"Can {window_s:.3g} s of whole-body motion tell {', '.join(names)}? "
+        f"{record.size_of(cohort, examples)} The model is {model}.",
+        cohort=cohort,
+        examples=examples,
+        learner=_SkeletonLearner(template),
+        folds=splits.for_tasks(examples, folds, seed),
+        baselines=from_features(pose_features(cohort, body, examples)),
+        settings={"tasks": names, "architecture": architecture, "window_s": window_s, "step_s": step_s, "folds": folds},
+        findings=record.without_a_window(cohort, index, window_s),
+        assumed=[] if template.form == "paper" else [described(body_conditioning(x, body, rate_hz, None, False)[0])],
+        stride=stride,
+        seed=seed,
+    )
+    analyses: list[Analysis] = [WholeJoints(seed), JointMaps(study, body)]
+    if architecture not in WITHOUT_ATTENTION:
+        analyses.append(Attention(study, body))
+    if architecture == ROBUST or architecture.startswith("AT"):
+        analyses.append(CoreSegments(study, body, architecture))
+    study.analyses = analyses
+    return study
+
+
 def skeleton_study(
     cohort: Cohort,
     skeleton: str | Skeleton,
@@ -120,7 +159,7 @@ def skeleton_study(
     width: int = 16,
     draws: int = 8000,
     motion: bool = False,
-    mirror_axis: int | None = None,
+    mirror_axis: int | str | None = None,
     folds: int = 5,
     paper_folds: int = 10,
     ladder: bool = False,
@@ -136,87 +175,33 @@ def skeleton_study(
     `paper_folds` of its 10 folds of random windows. `ladder` adds the rest of its table 3, and single-task training.
     See `SkeletonScorer` for the other options.
     """
-    body, rate_hz = _body_of(cohort, skeleton), cohort.sampling_rate_hz
-    if window_s is None:
-        window_s = window_for([len(trial.signal) for trial in cohort.trials], rate_hz) / rate_hz
-    step_s = max(min(window_s / 4, 1.0), 1 / rate_hz) if step_s is None else step_s
-    length, stride = steps.frames_in(window_s, cohort, "window"), steps.frames_in(step_s, cohort, "step")
-    names = list(tasks or dict.fromkeys(name for trial in cohort.trials for name in trial.labels))
-    x, index = skeleton_windows(cohort, body, length, stride)
-    examples = labelled_examples(cohort.name, x, index, names, label_kind, cohort.label_kinds)
-    network_frames = length // (1 if form == "paper" else averaged_frames(length, rate_hz))
-    papers = SkeletonScorer(
-        skeleton if body == find_skeleton(skeleton) else body,
-        LADDER[-1] if architecture == ROBUST else architecture,
-        sampling_rate_hz=rate_hz,
-        form=form,
-        width=width,
-        hidden=(4 * width, 2 * width),
-        dropout=0.1,
-        trimmed_frames=max(min(network_frames, 16), round(0.4 * network_frames)),
-        motion=motion,
-        mirror_axis=mirror_axis,
-        epochs=1,
-        examples_per_epoch=draws,
-        learning_rate=1.5e-3,
-        progress=False,
+    settings: dict[str, Any] = {"form": form, "motion": motion, "mirror_axis": mirror_axis}
+    template = SkeletonScorer(
+        skeleton, architecture, **settings, dropout=0.1, epochs=1, examples_per_epoch=draws, progress=False
     )
-    template = papers
+    windows: dict[str, Any] = {"window_s": window_s, "step_s": step_s}
+    study = study_of(cohort, template, tasks=tasks, label_kind=label_kind, **windows, folds=folds, seed=seed)
+    examples, rate_hz = study.examples, cohort.sampling_rate_hz
+    frames = examples.x.shape[1] // (1 if form == "paper" else averaged_frames(examples.x.shape[1], rate_hz))
+    trimmed = max(min(frames, 16), round(0.4 * frames))
+    template.set_params(width=width, hidden=(4 * width, 2 * width), trimmed_frames=trimmed, learning_rate=1.5e-3)
+    papers = template
     if architecture == ROBUST:
-        template = clone(papers).set_params(architecture=ROBUST, width=MEMBERS * width, blocks=3, learning_rate=1e-3)
-    by_subject = splits.for_tasks(examples, folds, seed)
+        papers = clone(template).set_params(architecture=LADDER[-1])
+        template.set_params(width=MEMBERS * width, blocks=3, learning_rate=1e-3)
     mixed, about_mixed = _paper_folds(examples, paper_folds, papers.architecture, seed)
-    about_axes = [] if form == "paper" else [described(body_conditioning(x, body, rate_hz, False, False)[0])]
-    record = steps.begin(
-        "skeleton",
-        "Skeleton study",
-        f"Can {window_s:.3g} s of whole-body motion tell {', '.join(task.name for task in examples.tasks)}? "
-        f"{steps.size_of(cohort, examples)} The model is "
-        + (f"an ensemble of {MEMBERS} small networks." if architecture == ROBUST else f"one {architecture} network."),
-        cohort,
-        settings={
-            "tasks": [task.name for task in examples.tasks],
-            "architecture": architecture,
-            "form": form,
-            "window_s": window_s,
-            "step_s": step_s,
-            "width": width,
-            "draws": draws,
-            "motion": motion,
-            "mirror_axis": mirror_axis,
-            "folds": folds,
-            "paper_folds": paper_folds,
-            "seed": seed,
-        },
-        findings=steps.audit_of(cohort, examples, folds) + steps.without_a_window(cohort, index, window_s),
-        assumed=[*steps.kinds_assumed(examples), steps.folds_assumed(examples, by_subject), *about_axes, *about_mixed],
-    )
-
-    learner, maps = _SkeletonLearner(template), SkeletonMaps.of(cohort, body, examples, seed)
-    onlookers: dict[str, Observer] = {
-        CONTRASTS: AgainstControls.of(examples, Mapper(Axis(), body.joints, rate_hz)),
-        SHOWCASE: Showcase.of(cohort, examples),
-    }
-    network = Run(NETWORK, "network", examples, learner, by_subject, seed, observer=maps, onlookers=onlookers)
-    runs = [network, final_run(examples, learner, seed + folds)]
     if mixed:
-        runs.append(Run(NETWORK, "network", examples, _SkeletonLearner(papers), mixed, seed, RANDOM_WINDOWS))
-    runs += baseline_runs(network, confounders_of(cohort, examples), pose_features(cohort, body, examples))
+        study.others.append(study.variant(learner=_SkeletonLearner(papers), folds=mixed, protocol=RANDOM_WINDOWS))
     if ladder:
-        runs += paper_baselines(network, body, rate_hz)
-    runs += _rungs(network, papers, ladder)
+        study.others += paper_baselines(study.variant(), find_skeleton(template.skeleton), rate_hz)
+        study.others += _ablations(study, papers)
+    if papers is not template:
+        study.others.append(study.variant(papers.architecture, "comparison", learner=_SkeletonLearner(papers)))
+    compared = PaperComparisons(architecture, papers.architecture, LADDER if ladder else (papers.architecture,))
+    study.analyses, study.assumed = [compared, *study.analyses], [*study.assumed, *about_mixed]
+    study.settings = {**study.settings, **settings, "width": width, "draws": draws, "paper_folds": paper_folds}
 
-    evaluation = evaluate(runs, jobs=jobs, checkpoints=checkpoints)
-    summary = summarise(evaluation, record, cohort.people, skeleton_findings(evaluation, maps))
-    summary = with_scores(summary, architecture, papers.architecture, ladder)
-    report = render(summary)
-    skeleton_report.draw(report, summary, maps)
-    add_showcase(report, summary, evaluation)
-
-    steps.describe_input(evaluation.final(), cohort, length, stride)
-    verdicts = {name: task.judgement.verdict for name, task in summary.tasks.items()}
-    relevance = summary.findings.relevance.table.assign(verdict=lambda rows: rows["task"].map(verdicts))
-    result = steps.finish(evaluation, summary, report, evaluation.final(), {"relevance": relevance})
+    result = study.run(jobs=jobs, checkpoints=checkpoints)
     for table in (result.predictions, result.tables["baselines"]):
         if (expected := expected_scores(table, examples.tasks)).notna().any():
             table["expected"] = expected

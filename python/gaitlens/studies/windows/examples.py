@@ -1,4 +1,4 @@
-"""The examples, conditioning and learner that the force study shares with the paper's further experiments."""
+"""The examples, conditioning and learner that the windows study shares with the force paper's further experiments."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.findings import finding
@@ -14,17 +15,23 @@ from gaitlens._helpers.words import listed, name_key
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators import imus
 from gaitlens.estimators.windows import insoles
-from gaitlens.estimators.windows.networks import ARCHITECTURES, ForceClassifier, ForceRegressor
+from gaitlens.estimators.windows.networks import (
+    ARCHITECTURES,
+    ForceClassifier,
+    ForceRegressor,
+    WindowClassifier,
+    WindowRegressor,
+)
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
-from gaitlens.evaluation.runs import Learner, Outputs
+from gaitlens.evaluation.learners import EstimatorLearner
 from gaitlens.recordings.skeletons import mirror_of
-from gaitlens.studies import steps
+from gaitlens.studies import record
 
 # For each: what is done, and how channels look that get it.
 _CONDITIONINGS = {
     "body-weight": ("Windows are divided by body weight", "look like forces"),
     "contact": ("Each channel is scaled to its own range, as foot contact", "look like uncalibrated foot sensors"),
-    "imu": ("Each inertial sensor is turned to any orientation in training", "are named like inertial sensors"),
+    "imu": ("Each inertial sensor is rotated to any orientation in training", "are named like inertial sensors"),
     "standard": ("Channels are standardised", "do not look like forces"),
 }
 CONDITIONINGS = ("auto", *_CONDITIONINGS)
@@ -41,38 +48,34 @@ class Conditioning:
     mirror_pairs: list[tuple[int, int]]
     rotated: list[list[int]]
     rate_hz: float
-    unturned: Sequence[str] = ()  #: the channels beside the rotated ones
+    unrotated: Sequence[str] = ()  #: the channels beside the rotated ones
 
     def described(self) -> str:
         what, looks = _CONDITIONINGS[self.name]
         why = "as stated" if self.stated else f"the channels {looks}; --conditioning overrides this"
         mirrored = f"{len(self.mirror_pairs)} left-right pair(s) are" if self.mirror_pairs else "no channels are"
-        unturned = f" Not turned: {listed(self.unturned, 9)}." if self.unturned else ""
-        return f"{what} ({why}), and {mirrored} mirrored in training.{unturned}"
+        unrotated = f" Not rotated: {listed(self.unrotated, 9)}." if self.unrotated else ""
+        return f"{what} ({why}), and {mirrored} mirrored in training.{unrotated}"
 
 
-@dataclass(frozen=True)
-class ForceLearner(Learner):
-    architecture: str
-    epochs: int | None = None
-    conditioning: Conditioning | None = None  #: for the robust model
-
-    def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
-        task = training.tasks[0]
-        settings: dict[str, Any] = {"epochs": self.epochs, "random_state": seed, "progress": False}
-        if self.conditioning is not None:
-            settings["body_weight"] = self.conditioning.name == "body-weight"
-            settings["contact"] = self.conditioning.name == "contact"
-            settings["mirror_pairs"] = self.conditioning.mirror_pairs
-            settings["rotated"] = self.conditioning.rotated
-            settings["sampling_rate_hz"] = self.conditioning.rate_hz
-        if task.kind == "numeric":
-            return ForceRegressor(self.architecture, **settings).fit(training.x, training.labels(task), training.groups)
-        classifier = ForceClassifier(self.architecture, ordered=task.kind == "ordered" and task.classes, **settings)
-        return classifier.fit(training.x, training.labels(task), training.groups)
-
-    def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs:
-        return steps.single_output(model, x, tasks[0])
+def window_learner(
+    task: Task,
+    architecture: str,
+    epochs: int | None = None,
+    conditioning: Conditioning | None = None,
+    kinds: tuple[type[WindowClassifier], type[WindowRegressor]] = (ForceClassifier, ForceRegressor),
+) -> EstimatorLearner:
+    """`conditioning` is for the robust model."""
+    settings: dict[str, Any] = {"epochs": epochs, "progress": False}
+    if conditioning is not None:
+        settings["body_weight"] = conditioning.name == "body-weight"
+        settings["contact"] = conditioning.name == "contact"
+        settings["mirror_pairs"] = conditioning.mirror_pairs
+        settings["rotated"] = conditioning.rotated
+        settings["sampling_rate_hz"] = conditioning.rate_hz
+    if task.kind == "numeric":
+        return EstimatorLearner(kinds[1](architecture, **settings))
+    return EstimatorLearner(kinds[0](architecture, ordered=task.kind == "ordered" and task.classes, **settings))
 
 
 def _mirror_pairs(mirror: Mirror, channels: Sequence[str], x: Array) -> list[tuple[int, int]]:
@@ -110,8 +113,8 @@ def _conditioning(architecture: str, name: str, mirror: Mirror, cohort: Cohort, 
         chosen = "imu" if 2 * sum(map(len, sensors)) >= len(cohort.channels) else insoles.conditioning_for(x)
     if chosen != "imu":
         return Conditioning(chosen, name != "auto", pairs, [], cohort.sampling_rate_hz)
-    unturned = [own for i, own in enumerate(cohort.channels) if not any(i in sensor for sensor in sensors)]
-    return Conditioning(chosen, name != "auto", pairs, sensors, cohort.sampling_rate_hz, unturned)
+    unrotated = [channel for i, channel in enumerate(cohort.channels) if not any(i in sensor for sensor in sensors)]
+    return Conditioning(chosen, name != "auto", pairs, sensors, cohort.sampling_rate_hz, unrotated)
 
 
 def _contact_window_s(cohort: Cohort) -> float:
@@ -120,15 +123,28 @@ def _contact_window_s(cohort: Cohort) -> float:
     return float(np.clip(np.quantile(lengths, 0.1) // cohort.sampling_rate_hz, _WINDOW_S, _CONTACT_WINDOW_S))
 
 
+def loaded_windows(forces: Array, index: pd.DataFrame, findings: list[str]) -> Array:
+    """A mask of those that can be scaled by body weight. The others are added to the audit's `findings`."""
+    loaded = insoles.carry_a_load(forces, index["trial"].to_numpy())
+    if loaded.mean() < 0.6:
+        raise ValueError(
+            f"{np.sum(~loaded)} of the {len(loaded)} windows carry no load, so they cannot be scaled by body weight; "
+            'give --conditioning standard (conditioning="standard" or body_weight=False in Python)'
+        )
+    if places := [f"{name} at {start:g} s" for name, start in index[~loaded][["recording", "start_s"]].to_numpy()]:
+        findings.append(finding("Windows without load, so left out", places))
+    return loaded
+
+
 @dataclass(frozen=True, eq=False)
-class ForceWindows:
+class LabelledWindows:
     examples: Examples
     conditioning: Conditioning | None
     window_s: float
     findings: list[str]  #: for the audit: what gave no example
 
 
-def force_windows(
+def labelled_windows(
     cohort: Cohort,
     label: str,
     window_s: float | None,
@@ -137,27 +153,19 @@ def force_windows(
     architecture: str = "single",
     conditioning: str = "auto",
     mirror: Mirror = None,
-) -> ForceWindows:
+) -> LabelledWindows:
     """The labelled windows. Under body-weight conditioning, those that carry next to no load are left out."""
     is_stated, window_s = window_s is not None, _WINDOW_S if window_s is None else window_s
-    x, index = cohort.windows(steps.frames_in(window_s, cohort, "window"))
+    x, index = cohort.windows(record.frames_in(window_s, cohort, "window"))
     if x.ndim != 3:
         raise ValueError(f"{cohort.name} holds skeletons, and this study takes channels; use the skeleton study")
     chosen = _conditioning(architecture, conditioning, mirror, cohort, x)
     if chosen is not None and chosen.name == "contact" and not is_stated:
         window_s = _contact_window_s(cohort)
-        x, index = cohort.windows(steps.frames_in(window_s, cohort, "window"))
-    findings = steps.without_a_window(cohort, index, window_s)
+        x, index = cohort.windows(record.frames_in(window_s, cohort, "window"))
+    findings = record.without_a_window(cohort, index, window_s)
     if chosen is not None and chosen.name == "body-weight":
-        loaded = insoles.carry_a_load(x, index["trial"].to_numpy())
-        if loaded.mean() < 0.6:
-            raise ValueError(
-                f"{np.sum(~loaded)} of the {len(x)} windows of {cohort.name} carry no load, so they cannot be scaled "
-                'by body weight; give --conditioning standard (conditioning="standard" in Python)'
-            )
-        if not loaded.all():
-            places = [f"{name} at {start:g} s" for name, start in index[~loaded][["recording", "start_s"]].to_numpy()]
-            findings.append(finding("Windows without load, so left out", places))
-            x, index = x[loaded], index[loaded]
+        loaded = loaded_windows(x, index, findings)
+        x, index = (x, index) if loaded.all() else (x[loaded], index[loaded])
     examples = labelled_examples(cohort.name, x, index, [label], label_kind, cohort.label_kinds)
-    return ForceWindows(examples, chosen, window_s, findings)
+    return LabelledWindows(examples, chosen, window_s, findings)

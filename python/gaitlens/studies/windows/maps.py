@@ -1,29 +1,43 @@
-"""Where in the stride and under the foot the force models look, for people they have not seen."""
+"""Where in the stride and in which channel models of windows look, for people they have not seen."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gaitlens import relevance, signal
+from gaitlens import signal
 from gaitlens._helpers.arrays import Array, mean_of_known
-from gaitlens._helpers.words import without_folders
-from gaitlens.datasets.cohort import Cohort
-from gaitlens.evaluation import map_checks
-from gaitlens.evaluation.examples import Examples, Task, has_one_label_each
-from gaitlens.evaluation.intervals import Estimate
-from gaitlens.evaluation.map_checks import HALVES, Both, Faithfulness, Judge, Perturbed, maps_of, pooling_labels
-from gaitlens.evaluation.summary import DRAWN, INLINE
+from gaitlens._helpers.words import number, without_folders
+from gaitlens.analyses.base import Analysis, Design
+from gaitlens.analyses.faithfulness import Judge, Perturbation, Words
+from gaitlens.analyses.maps import (
+    HALVES,
+    UNTRAINED_KEY,
+    PersonMaps,
+    PooledMaps,
+    add_map,
+    concentration,
+    in_percent,
+    maps_of,
+    median_of,
+    pooling_labels,
+)
+from gaitlens.analyses.strides import FOOT_OF_CHANNEL, cut_like, stride_intervals
+from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.held_out import Both, HeldOut, pool_both
+from gaitlens.evaluation.summary import Summary
+from gaitlens.plots import force_plots
+from gaitlens.plots._style import grid, literal
 from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
-from gaitlens.studies.windows.strides import FOOT_OF_CHANNEL, cut_like, stride_intervals
+from gaitlens.report.document import Report
+from gaitlens.report.study_pages import DROVE, TRUST
 
-# SPF's flat first layer gives neighbouring sensors equal shares, so sensors are told apart with epsilon-LRP.
-METHODS = ("lrp_spf", "lrp_epsilon")
-_CELL = ["label", "interval", "sensor"]
+_MOST_LABELS = 6
+_PLANTED = None  # the key of each person's concentration of relevance on the cells that a simulator planted
 
 
 def target_of(examples: Examples) -> Any:
@@ -31,192 +45,236 @@ def target_of(examples: Examples) -> Any:
     return examples.labels(examples.tasks[0]) if examples.tasks[0].classes else 0
 
 
-def region_judge(estimator: Any, examples: Examples, seed: int) -> Judge:
+def _some(fold: HeldOut, each: int) -> Examples | None:
+    """Of each held-out person whose class the model knows."""
+    examples, task = fold.examples, fold.examples.tasks[0]
+    if task.classes:
+        examples = examples.take(np.isin(examples.labels(task), fold.estimator.classes_))
+    return examples.spread_over_people(each) if len(examples) else None
+
+
+def _title(task: Task, label: str, network: str) -> str:
+    name = f"class {label}" if task.classes else f"{label} of {task.name}"
+    return literal(name if network == "trained" else f"{name}, untrained")
+
+
+def _intervals(design: Design) -> list[Array] | None:
+    """For each recording of gaitpdb's insoles."""
+    is_insole = tuple(design.cohort.channels) == GAITPDB_CHANNELS
+    return [stride_intervals(trial.signal) for trial in design.cohort.trials] if is_insole else None
+
+
+@dataclass(frozen=True)
+class Regions(Perturbation):
     """With the paper's regions of 7 by 7."""
-    regions = -(-examples.x.shape[1] // 7) * -(-examples.x.shape[2] // 7)
-    return Judge(estimator, examples, target=target_of(examples), steps=min(30, regions), seed=seed)
+
+    seed: int
+    methods: Sequence[str] = ("lrp_spf", "lrp_epsilon")
+
+    @classmethod
+    def of(cls, design: Design) -> Regions:
+        return cls(design.seed)
+
+    def judge(self, fold: HeldOut) -> Judge | None:
+        if (examples := _some(fold, 2)) is None:
+            return None
+        regions = -(-examples.x.shape[1] // 7) * -(-examples.x.shape[2] // 7)
+        return Judge(fold.estimator, examples, target=target_of(examples), steps=min(30, regions), seed=self.seed)
+
+    def rankings(self, source: Any, judge: Judge) -> dict[str, Array]:
+        return {method: maps_of(source, judge.examples.x, judge.target, method) for method in self.methods}
+
+    def words(self, summary: Summary) -> Words:
+        return REGIONS if summary.task.classes else Words(REGIONS.how, "estimate")
 
 
-def perturb_regions(judge: Judge, source: Any, methods: Sequence[str]) -> Perturbed:
-    """In the order of the maps of `source`."""
-    x, target = judge.examples.x, target_of(judge.examples)
-    return judge.perturb({method: maps_of(source, x, target, method) for method in methods})
+REGIONS = Words(
+    "Regions of 7 frames by 7 channels are replaced with noise, most relevant first.",
+    "logit of the true class",
+    with_accuracy=True,
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Shown:
-    """One window, to be drawn with its SPF relevance."""
+class ChannelMaps(PersonMaps):
+    """Percent of relevance by interval of the stride and by channel.
 
+    SPF's flat first layer gives neighbouring sensors equal shares, so these maps are by epsilon-LRP.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.task, self.channels = design.examples.tasks[0], list(design.cohort.channels)
+        self.median, self.planted, self.intervals = (
+            median_of(design.examples),
+            design.cohort.planted,
+            _intervals(design),
+        )
+        self.rows = ["whole window"] if self.intervals is None else list(signal.INTERVALS)
+
+    @classmethod
+    def of(cls, design: Design) -> ChannelMaps:
+        return cls(design)
+
+    def by_person(self, source: Any, fold: HeldOut) -> Iterator[tuple[Any, Array]]:
+        if (examples := _some(fold, 8)) is None:
+            return
+        maps = maps_of(source, examples.x, target_of(examples))
+        phases = 0 if self.intervals is None else cut_like(self.intervals, examples)[:, :, FOOT_OF_CHANNEL]
+        sums = np.stack([(in_percent(maps) * (phases == row)).sum(axis=1) for row in range(len(self.rows))], axis=1)
+        people = examples.index.groupby([pooling_labels(examples, self.median), examples.subjects]).indices
+        for (label, _), rows in people.items():
+            yield str(label), sums[rows].mean(axis=0)
+            if "masks" in self.planted:
+                yield (
+                    _PLANTED,
+                    np.array(concentration(maps[rows], cut_like(self.planted["masks"], examples.take(rows)))),
+                )
+
+    def _labels(self, maps: dict[Any, Array]) -> list[str]:
+        return [label for label in self.task.classes or HALVES if label in maps]
+
+    def entries(self, maps: dict[Any, Array]) -> dict[str, Any]:
+        if not maps:
+            raise ValueError(
+                f"no held-out person has a class of {self.task.name!r} that anyone else has; group the classes, "
+                "or state that the label's kind is numeric"
+            )
+        if _PLANTED not in maps:
+            return {}
+        row, channel = divmod(int(maps[self._labels(maps)[-1]].mean(axis=0).argmax()), len(self.channels))
+        top = {"top_sensor": self.channels[channel], "top_interval": self.rows[row]}
+        return {"planted": {"concentration": mean_of_known(maps[_PLANTED]), **top}}
+
+    def tables(self, findings: Both[PooledMaps], summary: Summary) -> dict[str, pd.DataFrame]:
+        labels = self._labels(findings.trained.maps)
+        cells = pd.MultiIndex.from_product([labels, self.rows, self.channels], names=["label", "interval", "sensor"])
+        table = cells.to_frame(index=False)
+        if self.intervals is not None:
+            table.insert(2, "foot", np.where(table["sensor"].str.startswith("L"), "left", "right"))
+
+        def over_people(pooled: PooledMaps, statistic: str) -> Array:
+            people = (pd.DataFrame(pooled.maps[label].reshape(len(pooled.maps[label]), -1)) for label in labels)
+            return np.concatenate([values.agg(statistic) for values in people])
+
+        for column, statistic in (("relevance_percent", "mean"), ("standard_error", "sem"), ("people", "count")):
+            table[column] = over_people(findings.trained, statistic)
+        table["untrained_percent"] = over_people(findings.untrained, "mean")
+        return {"relevance": table.assign(verdict=summary.verdict(self.task.name))}
+
+    def draw(self, report: Report, findings: Both[PooledMaps], summary: Summary) -> None:
+        task, section, labels = self.task, report.section(DROVE), self._labels(findings.trained.maps)
+        explained = "each window's true class" if task.classes else "the estimate"
+        red = "for the class and blue against it" if task.classes else "for a higher estimate and blue for a lower"
+        section.heading("Each class, measured from zero" if task.classes else "Measured from zero")
+        section.text(
+            f"These maps explain {explained}, with a model that had not seen the person. They show what the score is "
+            f"made of, but not what is missing. Red speaks {red}; every person counts the same. {UNTRAINED_KEY}"
+        )
+        means = {
+            network: {label: pooled.maps[label].mean(axis=0) for label in labels[:_MOST_LABELS]}
+            for network, pooled in findings.named().items()
+        }
+        if self.intervals is not None:
+            add_map(section, summary, [task.name], self._insoles(means), "Relevance by sensor (epsilon-LRP).")
+        by = "channel" if self.intervals is None else "channel and by interval of that foot's own stride"
+        caption = f"Relevance by {by} (epsilon-LRP). relevance.csv has the values."
+        add_map(section, summary, [task.name], self._cells(means), caption)
+        if trained := findings.trained.entries.get("planted"):
+            untrained = findings.untrained.entries["planted"]
+            report.section(TRUST).text(
+                f"The simulator planted {self.planted.get('what', 'an effect')}. Those cells get "
+                f"{number(trained['concentration'], 1)} times their share of the relevance, and "
+                f"{number(untrained['concentration'], 1)} times in an untrained network. For {labels[-1]}, the top "
+                f"cell is {trained['top_sensor']} in {trained['top_interval']}; untrained, {untrained['top_sensor']} "
+                f"in {untrained['top_interval']}."
+            )
+
+    def _insoles(self, means: dict[str, dict[str, Array]]) -> Any:
+        limit = max(np.abs(mean.sum(axis=0)[:16]).max() for row in means.values() for mean in row.values())
+        figure, axes = grid(2, len(means["trained"]), (max(5.0, 2.2 * len(means["trained"]) + 0.8), 5.6))
+        for row, (network, by_label) in zip(axes, means.items(), strict=True):
+            for ax, (label, mean) in zip(row, by_label.items(), strict=True):
+                key = "% of relevance" if ax is row[-1] else None
+                force_plots.insole(mean.sum(axis=0), limit=limit, label=key, ax=ax)
+                ax.set_title(_title(self.task, label, network), fontsize="medium")
+        return figure
+
+    def _cells(self, means: dict[str, dict[str, Array]]) -> Any:
+        limit = max(np.abs(mean).max() for column in means.values() for mean in column.values())
+        count, height = len(means["trained"]), 0.9 if self.intervals is None else 1.6
+        figure, axes = grid(count, 2, (10.2, height * count + 1.1), sharex=True, sharey=True)
+        for column, (network, by_label) in zip(axes.T, means.items(), strict=True):
+            for ax, (label, mean) in zip(column, by_label.items(), strict=True):
+                key = "%" if network == "untrained" else None
+                force_plots.relevance_table(mean, self.rows, self.channels, limit=limit, label=key, ax=ax)
+                ax.set_title(_title(self.task, label, network), fontsize="medium")
+        return figure
+
+
+class _Window(NamedTuple):
     confidence: float
     title: str
-    window: Array
+    values: Array
     relevance: Array  #: scaled so that its mean over channels peaks at 1
     intervals: Array | None
 
 
 @dataclass(frozen=True, eq=False)
-class FoldMaps:
-    cells: pd.Series  #: percent of relevance, by label, interval, sensor and subject
-    concentration: float  #: on the planted cells
-    probe: Array  #: maps of the windows that every fold explains
-    perturbed: Perturbed
-    shown: dict[str, Shown]
+class ConfidentWindows(Analysis):
+    """For each label, the window that the trained model gets most nearly right, with its SPF relevance."""
 
-
-@dataclass(frozen=True)
-class Planted:
-    concentration: float
-    top_sensor: str
-    top_interval: str
-
-
-@dataclass(frozen=True, eq=False)
-class PooledMaps:
-    perturbation: Mapping[str, Faithfulness]
-    agreement_across_folds: float | None
-    planted: Planted | None
-    table: pd.DataFrame = field(metadata=DRAWN)
-    grids: dict[str, pd.DataFrame] = field(metadata=DRAWN)  #: by label: intervals by channels
-    shown: dict[str, Shown] = field(metadata=DRAWN)
-
-
-@dataclass(frozen=True, eq=False)
-class ForceRelevance:
-    maps: Both[PooledMaps] = field(metadata=INLINE)
-    gain_over_untrained: dict[str, Estimate]
-    randomisation: dict[str, list[dict[str, Any]]]
-    table: pd.DataFrame = field(metadata=DRAWN)  #: relevance.csv
-
-
-@dataclass(frozen=True, eq=False)
-class ForceMaps:
-    """What it takes to look at a fold's maps and to pool them. Lists have an entry for each recording."""
-
-    task: Task
-    channels: Sequence[str]
-    unit: str
+    place = None
+    median: float
     rate_hz: float
-    intervals: list[Array] | None  #: for gaitpdb's insoles
-    planted_masks: list[Array] | None
-    planted_what: str
-    probe: Array
-    median: float  #: of a numeric label; its halves are pooled apart
-    label_is_personal: bool
-    seed: int
+    unit: str
+    intervals: list[Array] | None
 
     @classmethod
-    def of(cls, cohort: Cohort, examples: Examples, seed: int) -> ForceMaps:
-        task, is_insole = examples.tasks[0], tuple(cohort.channels) == GAITPDB_CHANNELS
-        return cls(
-            task,
-            list(cohort.channels),
-            cohort.units[0] if len(set(cohort.units)) == 1 else "",
-            cohort.sampling_rate_hz,
-            [stride_intervals(trial.signal) for trial in cohort.trials] if is_insole else None,
-            cohort.planted.get("masks"),
-            cohort.planted.get("what", "an effect"),
-            examples.x[np.linspace(0, len(examples) - 1, 24).astype(int)],
-            np.nan if task.classes else float(examples.index.groupby("subject")[task.column].mean().median()),
-            has_one_label_each(examples.index, column=task.column),
-            seed,
-        )
+    def of(cls, design: Design) -> ConfidentWindows:
+        unit = design.cohort.units[0] if len(set(design.cohort.units)) == 1 else ""
+        return cls(median_of(design.examples), design.cohort.sampling_rate_hz, unit, _intervals(design))
 
-    def look(self, estimator: Any, held_out: Examples, seed: int) -> Both[FoldMaps] | None:
-        """None if the model knows none of these people's classes."""
-        if self.task.classes:
-            held_out = held_out.take(np.isin(held_out.labels(self.task), estimator.classes_))
-        if not len(held_out):
+    def observe(self, fold: HeldOut) -> Both[dict[str, _Window]] | None:
+        if (examples := _some(fold, 8)) is None:
             return None
-        some = held_out.spread_over_people(8)
-        judge = region_judge(estimator, held_out.spread_over_people(2), self.seed)
-
-        def look_at(source: Any) -> FoldMaps:
-            maps = maps_of(source, some.x, target_of(some))
-            masks = None if self.planted_masks is None else cut_like(self.planted_masks, some)
-            return FoldMaps(
-                self._cells(maps, some),
-                np.nan if masks is None else map_checks.concentration(maps, masks),
-                maps_of(source, self.probe, 0),
-                perturb_regions(judge, source, METHODS),
-                self._most_confident(estimator, source, some),
-            )
-
-        return map_checks.look_with_both(look_at, estimator, seed)
-
-    def _cells(self, maps: Array, examples: Examples) -> pd.Series:
-        shares = map_checks.in_percent(maps)
-        if self.intervals is None:
-            names: Sequence[str] = ["whole window"]
-            sums = shares.sum(axis=1)
-        else:
-            names = signal.INTERVALS
-            phases = cut_like(self.intervals, examples)[:, :, FOOT_OF_CHANNEL]
-            sums = np.hstack([(shares * (phases == number)).sum(axis=1) for number in range(len(names))])
-        people = pd.DataFrame(sums).groupby([pooling_labels(examples, self.median), examples.subjects]).mean()
-        cells = [
-            (*person, interval, sensor) for person in people.index for interval in names for sensor in self.channels
-        ]
-        return pd.Series(
-            people.to_numpy().ravel(), pd.MultiIndex.from_tuples(cells, names=["label", "subject", *_CELL[1:]])
-        )
-
-    def _most_confident(self, estimator: Any, source: Any, examples: Examples) -> dict[str, Shown]:
-        """For each label, the window that the trained model gets most nearly right."""
-        truth = examples.labels(self.task)
-        if self.task.classes:
-            confidence = estimator.predict_proba(examples.x)[
-                np.arange(len(truth)), np.searchsorted(estimator.classes_, truth)
-            ]
+        estimator, truth = fold.estimator, examples.labels(examples.tasks[0])
+        if examples.tasks[0].classes:
+            confidence = estimator.predict_proba(examples.x)[truth[:, None] == estimator.classes_]
         else:
             confidence = -np.abs(estimator.predict(examples.x) - truth)
-        shown = {}
-        for label, best in pd.Series(confidence).groupby(pooling_labels(examples, self.median)).idxmax().items():
-            one = examples.take(np.array([best]))
-            spf = maps_of(source, one.x, target_of(one), "lrp_spf")[0]
-            shown[str(label)] = Shown(
-                float(confidence[best]),
-                f"{without_folders(one.index['recording'].iloc[0])} from {one.index['start_s'].iloc[0]:g} s",
-                one.x[0],
-                spf / max(np.abs(spf.mean(axis=1)).max(), 1e-30),
-                None if self.intervals is None else cut_like(self.intervals, one)[0, :, 0],
-            )
-        return shown
+        best = pd.Series(confidence).groupby(pooling_labels(examples, self.median)).idxmax()
 
-    def _pooled(self, folds: list[FoldMaps]) -> PooledMaps:
-        cells = pd.concat(fold.cells for fold in folds).groupby(_CELL, sort=False)
-        table = cells.agg(relevance_percent="mean", standard_error="sem", people="size").reset_index()
-        if self.intervals is not None:
-            table.insert(2, "foot", np.where(table["sensor"].str.startswith("L"), "left", "right"))
-        labels = [label for label in self.task.classes or HALVES if label in set(table["label"])]
-        grids = {
-            label: table[table["label"] == label].pivot(index="interval", columns="sensor", values="relevance_percent")[
-                list(self.channels)
-            ]
-            for label in labels
-        }
-        shown = {
-            label: max((fold.shown[label] for fold in folds if label in fold.shown), key=lambda one: one.confidence)
-            for label in labels
-        }
-        planted = None
-        if self.planted_masks is not None:
-            interval, sensor = grids[labels[-1]].stack(future_stack=True).idxmax()
-            planted = Planted(mean_of_known([fold.concentration for fold in folds]), sensor, interval)
-        agreement = relevance.agreement([fold.probe for fold in folds[:10]]) if len(folds) > 1 else None
-        curves = map_checks.faithfulness([fold.perturbed for fold in folds])
-        return PooledMaps(curves, agreement, planted, table, grids, shown)
-
-    def pool(self, folds: Sequence[Both[FoldMaps]], final: Any) -> ForceRelevance:
-        """Each value is the mean over people of each person's mean."""
-        if not folds:
-            raise ValueError(
-                f"no held-out person has a class of {self.task.name!r} that anyone else has; group the classes, "
-                "or state that the label's kind is numeric"
+        def window(source: Any, row: int) -> _Window:
+            one = examples.take(np.array([row]))
+            spf, entry = maps_of(source, one.x, target_of(one), "lrp_spf")[0], one.index.iloc[0]
+            title = f"{without_folders(entry['recording'])} from {entry['start_s']:g} s"
+            intervals = None if self.intervals is None else cut_like(self.intervals, one)[0, :, 0]
+            return _Window(
+                confidence[row], title, one.x[0], spf / max(np.abs(spf.mean(axis=1)).max(), 1e-30), intervals
             )
-        both = map_checks.pool_both(self._pooled, folds)
-        return ForceRelevance(
-            both,
-            map_checks.gains_over_untrained(both.trained.perturbation, both.untrained.perturbation),
-            {method: map_checks.randomisation(final, self.probe[::3], method) for method in METHODS[::-1]},
-            both.trained.table.assign(untrained_percent=both.untrained.table["relevance_percent"]),
+
+        return fold.both(lambda source: {str(label): window(source, row) for label, row in best.items()})
+
+    def pool(self, folds: list[Any], summary: Summary) -> Both[dict[str, _Window]]:
+        def most_confident(parts: list[dict[str, _Window]]) -> dict[str, _Window]:
+            best = dict(sorted((pair for part in parts for pair in part.items()), key=lambda pair: pair[1].confidence))
+            labels = [label for label in summary.task.classes or HALVES if label in best]
+            return {label: best[label] for label in labels[:_MOST_LABELS]}
+
+        return pool_both(most_confident, folds)
+
+    def draw(self, report: Report, findings: Both[dict[str, _Window]], summary: Summary) -> None:
+        figure, axes = grid(len(findings.trained), 2, (10.2, 2.1 * len(findings.trained) + 0.3), width_ratios=[2, 1])
+        for column, (network, windows) in zip(axes.T, findings.named().items(), strict=True):
+            for ax, (label, shown) in zip(column, windows.items(), strict=True):
+                intervals, place = (
+                    (shown.intervals, f": {literal(shown.title)}") if network == "trained" else (None, "")
+                )
+                scales: dict[str, Any] = {"sampling_rate_hz": self.rate_hz, "unit": self.unit}
+                force_plots.signal_with_relevance(shown.values, shown.relevance, intervals=intervals, ax=ax, **scales)
+                ax.set_title(_title(summary.task, label, network) + place, fontsize="medium", pad=13, loc="left")
+        caption = (
+            "The best predicted windows: the mean of the channels (black) and its SPF relevance (blue, to its peak)."
         )
+        if self.intervals is not None:
+            caption += " Letters mark the left foot's intervals, from A (heel strike) to G (terminal swing)."
+        add_map(report.section(DROVE), summary, [summary.task.name], figure, caption)

@@ -1,0 +1,53 @@
+#pragma once
+
+#include "conditioning.hpp"
+#include "description.hpp"
+
+#include <gaitlens/models/model.hpp>
+
+namespace gaitlens::bindings {
+
+inline py::dict from_step(const ConditioningStep& step) {
+    return py::dict("op"_a = step.op, "attributes"_a = from_attributes(step.attributes));
+}
+
+inline inputs::Any to_input(const py::handle& plain) { return detail::read_input(to_step(plain)); }
+
+/// From the network, and (input, conditioning, decoders by output) as the model file stores them.
+template <class T> TypedModel<T> to_model(const Network<T>& network, const py::tuple& parts) {
+    TypedModel<T> model{to_input(parts[0]), to_conditioning(parts[1]), network};
+    for (const auto [output, plain] : py::cast<py::dict>(parts[2]))
+        model.decoders[py::cast<std::string>(output)] = detail::read_decoder(to_step(plain), {});
+    return model;
+}
+
+/// The network, and the parts as `to_model` takes them.
+template <class T> py::tuple from_model(const TypedModel<T>& model) {
+    py::list steps;
+    for (const ConditioningStep& step : model.conditioning.steps()) steps.append(from_step(step));
+    const py::dict decoders;
+    for (const auto& [output, decoder] : model.decoders)
+        decoders[py::str(output)] = from_step(detail::write_decoder(decoder));
+    return py::make_tuple(model.network, py::make_tuple(from_step(detail::write_input(model.input)), steps, decoders));
+}
+
+/// Between the typed parts and the flat form, in which steps also stand for the input and the decoders.
+template <class T> void bind_flat_form(py::class_<Network<T>>& network) {
+    network.def("typed_parts", [](const Network<T>& self, const py::list& steps,
+                                  const std::map<std::string, std::vector<std::string>>& classes,
+                                  const py::object& examples, const py::object& calibration) {
+        Model<T> flat{.network = self, .conditioning = to_conditioning(steps), .classes = classes};
+        flat.examples = choose<Examples>("examples", examples, {"unknown", "windows", "cycles", "clips"});
+        if (!calibration.is_none())
+            flat.calibration = {py::cast<double>(calibration["gain"]), to_vector<double>(calibration["offsets"])};
+        return py::object(from_model(flat.typed())[1]);
+    });
+    network.def("flat_steps", [](const Network<T>& self, const py::tuple& parts) {
+        const Model<T> flat = detail::flattened(to_model(self, parts));
+        py::list steps;
+        for (const ConditioningStep& step : flat.conditioning.steps()) steps.append(from_step(step));
+        return steps;
+    });
+}
+
+} // namespace gaitlens::bindings

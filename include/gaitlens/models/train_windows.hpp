@@ -1,0 +1,148 @@
+#pragma once
+
+#include <gaitlens/models/train_ensemble.hpp>
+#include <gaitlens/models/typed_model.hpp>
+#include <gaitlens/models/window_recipe.hpp>
+
+/// Training the default model on raw windows (windows, frames, channels), as Python's WindowClassifier and
+/// WindowRegressor do. `people` numbers each window's person from 0.
+namespace gaitlens::models {
+namespace detail {
+
+/// One person's windows of one class.
+using Case = std::pair<Index, Index>;
+
+template <class T> void require_windows(const View<const T>& windows, std::size_t labels, std::size_t people) {
+    if (windows.shape.size() != 3 || windows.size() == 0)
+        fail("the windows must be shaped (windows, frames, channels) and not be empty, but are ",
+             gaitlens::detail::shape_text(windows.shape));
+    if (labels != people || static_cast<Index>(labels) != windows.shape[0])
+        fail("there are ", labels, " labels and ", people, " people for ", windows.shape[0],
+             " windows; give one of each for every window");
+}
+
+/// `data` has the targets (windows, outputs) and the sampling weights, but no input yet.
+template <class T>
+std::pair<TypedModel<T>, Tensor<T>>
+train_on_windows(const View<const T>& windows, Dataset<T> data, Objective::Loss loss, const std::vector<Index>& people,
+                 std::vector<Index> left_out_by, const WindowRecipe& recipe, const BackendFactory<T>& backend) {
+    if (!(recipe.sampling_rate_hz > 0 && recipe.sampling_rate_hz < 1e9))
+        fail("sampling_rate_hz is ", recipe.sampling_rate_hz, "; give a rate above 0");
+    const Index frames = windows.shape[1], channels = windows.shape[2], outputs = data.labels[0].shape[1];
+    const ChannelRoles roles(recipe, channels);
+    const Conditioning conditioning = fit_conditioning(windows, recipe, roles);
+    const Tensor<T> conditioned = conditioning.apply(windows);
+    data.inputs = {conditioned};
+    const auto builder_for = [&](Index length) {
+        return [&, length](std::uint64_t seed) {
+            Network<T> member(force_member({length, channels}, outputs, {recipe.signal, recipe.sampling_rate_hz}),
+                              seed);
+            member.set_backend(backend);
+            return member;
+        };
+    };
+    EnsembleRecipe ensemble{recipe.members, window_training(windows.shape, recipe, roles), std::move(left_out_by)};
+    ensemble.training.objectives = {{.loss = loss}};
+    TrainedEnsemble<T> trained =
+        train_ensemble<T>({builder_for(crop_frames(frames, recipe)), builder_for(frames)}, data, people, ensemble);
+    const inputs::Windows input{.length = frames, .load_channels = conditioning.load_channels()};
+    return {{input, conditioning, trained.network, {}, {.sampling_rate_hz = recipe.sampling_rate_hz}},
+            std::move(trained.held_out[0])};
+}
+
+/// From the logits that each window got from the member that left its person out.
+template <class T>
+Calibration calibrate_on_people(const Tensor<T>& logits, const std::map<Case, std::vector<Index>>& cases,
+                                const std::vector<Index>& stages) {
+    const Index classes = logits.shape[1];
+    Tensor<double> means({std::ssize(cases), classes});
+    std::vector<Index> labels;
+    for (const auto& [key, windows] : cases) {
+        for (const Index window : windows)
+            for (Index c = 0; c < classes; ++c)
+                means.row(std::ssize(labels))[c] += logits.row(window)[c] / static_cast<double>(windows.size());
+        labels.push_back(key.second);
+    }
+    return fit_calibration(means, labels, stages);
+}
+
+} // namespace detail
+
+/// `labels` are positions in `names`. Given three members, two people for each, and two people in every class, each
+/// member leaves some people out, and its answers for them calibrate `TypedModel::person`.
+template <class T>
+TypedModel<T> train_window_classifier(const View<const T>& windows, const std::vector<Index>& labels,
+                                      const std::vector<Index>& people, const std::vector<std::string>& names,
+                                      const WindowRecipe& recipe = {},
+                                      const BackendFactory<std::type_identity_t<T>>& backend = make_cpu_backend<T>) {
+    detail::require_windows(windows, labels.size(), people.size());
+    const Index classes = std::ssize(names), headcount = gaitlens::detail::count_numbered(people, "people");
+    std::vector<Index> named = labels;
+    named.insert(named.end(), recipe.stages.begin(), recipe.stages.end());
+    named.push_back(recipe.controls.value_or(0));
+    if (classes < 2 || gaitlens::detail::count_numbered(named, "labels and stages") > classes)
+        detail::fail("there are ", classes, " class names; give two or more, and one for every label and stage");
+
+    std::map<detail::Case, std::vector<Index>> cases;
+    for (Index window = 0; window < windows.shape[0]; ++window)
+        cases[{people[window], labels[window]}].push_back(window);
+    std::vector<double> people_in_class(classes);
+    for (const auto& entry : cases) ++people_in_class[entry.first.second];
+    const auto rarest = std::min_element(people_in_class.begin(), people_in_class.end());
+    if (*rarest == 0)
+        detail::fail("no window has the class '", names[rarest - people_in_class.begin()], "'; leave its name out");
+
+    // Within a class, every person is drawn equally often.
+    const std::vector<double> shares = detail::class_shares(people_in_class, recipe);
+    const Tensor<double> by_class = detail::class_targets(classes, recipe.stages);
+    Tensor<T> targets({windows.shape[0], classes});
+    std::vector<double> weights(labels.size());
+    for (const auto& [key, own] : cases)
+        for (const Index window : own) {
+            const Index label = key.second;
+            for (Index c = 0; c < classes; ++c) targets.row(window)[c] = static_cast<T>(by_class.row(label)[c]);
+            weights[window] = shares[label] / people_in_class[label] / static_cast<double>(own.size());
+        }
+
+    std::vector<Index> left_out_by;
+    const bool calibrates = recipe.members >= 3 && headcount >= 2 * recipe.members && *rarest >= 2;
+    if (calibrates)
+        left_out_by = recipe.dealing_order.empty()
+                          ? folds_of_people(people, labels, recipe.members, recipe.seed)
+                          : folds_of_people(people, labels, recipe.members, recipe.dealing_order);
+    auto [model, logits] = detail::train_on_windows<T>(
+        windows, {{}, {targets}, weights}, Objective::Loss::cross_entropy, people, left_out_by, recipe, backend);
+    decoders::Classes decoder{names};
+    if (calibrates) decoder.calibration = detail::calibrate_on_people(logits, cases, recipe.stages);
+    model.decoders["out"] = decoder;
+    return std::move(model);
+}
+
+/// The network learns z-scores, and is returned in the unit of `values`. Every person is drawn equally often.
+template <class T>
+TypedModel<T> train_window_regressor(const View<const T>& windows, const std::vector<double>& values,
+                                     const std::vector<Index>& people, const WindowRecipe& recipe = {},
+                                     const BackendFactory<std::type_identity_t<T>>& backend = make_cpu_backend<T>) {
+    detail::require_windows(windows, values.size(), people.size());
+    const View<const double> column(values.data(), {windows.shape[0], 1});
+    gaitlens::detail::require_finite(column, "the labels");
+    const signal::Scaling unit = signal::fit_standardisation(column);
+    std::vector<double> windows_of(gaitlens::detail::count_numbered(people, "people")), weights(values.size());
+    for (const Index person : people) ++windows_of[person];
+    Tensor<T> z_scores(column.shape);
+    for (Index window = 0; window < windows.shape[0]; ++window) {
+        z_scores[window] = static_cast<T>((values[window] - unit.centre[0]) / unit.scale[0]);
+        weights[window] = 1 / windows_of[people[window]];
+    }
+    TypedModel<T> model = detail::train_on_windows<T>(windows, {{}, {z_scores}, weights},
+                                                      Objective::Loss::squared_error, people, {}, recipe, backend)
+                              .first;
+    Tensor<T> weight(model.network.parameters().at("out.weight")), bias(model.network.parameters().at("out.bias"));
+    for (T& value : weight.values) value = static_cast<T>(value * unit.scale[0]);
+    bias[0] = static_cast<T>(bias[0] * unit.scale[0] + unit.centre[0]);
+    model.network.set_parameters({{"out.weight", weight}, {"out.bias", bias}});
+    model.decoders["out"] = decoders::Number{};
+    return model;
+}
+
+} // namespace gaitlens::models

@@ -1,0 +1,80 @@
+"""Each held-out person's answer from all their windows, and whether its probability is honest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from gaitlens._helpers.as_json import DRAWN
+from gaitlens._helpers.words import number
+from gaitlens.analyses.base import Analysis, Design
+from gaitlens.evaluation.examples import has_one_label_each
+from gaitlens.evaluation.held_out import HeldOut
+from gaitlens.evaluation.scores import Calibration, calibration
+from gaitlens.evaluation.summary import Summary
+from gaitlens.report.document import Report
+from gaitlens.report.study_pages import PEOPLE, WORKS
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    calibration: Calibration | None
+    calibrated_folds: int | None  #: a fold with too few training people is not calibrated
+    table: pd.DataFrame = field(metadata=DRAWN)
+
+
+@dataclass(frozen=True)
+class PersonAnswers(Analysis):
+    unit: str  #: "person", or "recording" if the label varies within people
+
+    @classmethod
+    def of(cls, design: Design) -> PersonAnswers:
+        examples = design.examples
+        return cls("person" if has_one_label_each(examples.index, column=examples.tasks[0].column) else "recording")
+
+    def observe(self, fold: HeldOut) -> pd.DataFrame:
+        estimator, x, task = fold.estimator, fold.examples.x, fold.examples.tasks[0]
+        grouped = fold.examples.index.groupby(["subject"] if self.unit == "person" else ["subject", "recording"])
+        table, units = grouped[task.column].first().rename("label").reset_index(), grouped.ngroup().to_numpy()
+        if not hasattr(estimator, "predict_people"):
+            output = fold.learner.predict(estimator, x, [task])[task.name]
+            means, is_calibrated = pd.DataFrame(output).groupby(units).mean().to_numpy(), False
+        else:
+            means = task.in_class_order(estimator.classes_, estimator.predict_people(x, units).to_numpy())
+            is_calibrated = any(decoder.gain is not None for decoder in estimator.model_.decoders.values())
+        if task.kind == "numeric":
+            return table.assign(predicted=means[:, 0])
+        return table.join(pd.DataFrame(means, columns=task.classes).add_prefix("p_")).assign(calibrated=is_calibrated)
+
+    def pool(self, folds: list[Any], summary: Summary) -> People:
+        task, first = summary.task, ["subject", "label", "fold"]
+        table = pd.concat(rows.assign(fold=number) for number, rows in enumerate(folds))
+        table = table[[*first, *table.columns.drop(first)]].sort_values("subject", kind="stable")
+        honesty = None
+        if task.reference is not None:
+            positive = (table["label"] != task.reference).to_numpy()
+            honesty = calibration(positive, 1 - table[f"p_{task.reference}"].to_numpy())
+        return People(honesty, table["fold"][table["calibrated"]].nunique() if task.classes else None, table)
+
+    def draw(self, report: Report, findings: People, summary: Summary) -> None:
+        unit, calibrated, folds = self.unit, findings.calibrated_folds, findings.table["fold"].nunique()
+        if findings.calibration is not None:
+            bands = pd.DataFrame(findings.calibration["bands"])[["predicted", "observed", "n"]]
+            report.section(WORKS).table(
+                bands.set_axis(["mean probability given", "share that was", "n"], axis=1),
+                f"Is each {unit}'s probability of not being class {summary.task.reference} honest? "
+                f"The Brier score is {number(findings.calibration['brier'], 3)}.",
+            )
+        if calibrated == folds:
+            report.section(PEOPLE).text(f"people.csv has calibrated probabilities for each {unit}.")
+        elif calibrated:
+            few = f"Only {calibrated} of {folds} folds had enough people to calibrate them."
+            report.section(PEOPLE).text(f"people.csv has probabilities for each {unit}. {few}")
+        elif calibrated is not None:
+            skipped = "Calibration was skipped: it needs the robust model, and enough people."
+            report.section(PEOPLE).text(f"people.csv has the mean of each {unit}'s probabilities. {skipped}")
+
+    def tables(self, findings: People, summary: Summary) -> dict[str, pd.DataFrame]:
+        return {"people": findings.table}

@@ -1,0 +1,107 @@
+"""A segmenter's model applied to one recording."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from gaitlens import _core
+from gaitlens._helpers.arrays import Array
+from gaitlens.estimators.freezing.crops import OUTPUT
+from gaitlens.estimators.freezing.episode_rules import EpisodeRule, mask_of
+from gaitlens.model import Model
+from gaitlens.model.decoders import Episodes
+
+_DOUBT = 1.0  # in logits, on either side of the threshold
+_SHORTEST_DOUBT_S = 1.0
+
+
+def with_skips_as_gaps(values: Array, times_s: Array | None, rate_hz: float) -> tuple[Array, Array]:
+    """With a missing frame wherever time skips, and the time of every frame."""
+    if times_s is None:
+        return values, np.arange(len(values)) / rate_hz
+    skips = np.flatnonzero(np.diff(times_s) > 1.5 / rate_hz) + 1
+    return np.insert(values, skips, np.nan, axis=0), np.insert(times_s, skips, times_s[skips - 1] + 1 / rate_hz)
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """What a segmenter found in one recording."""
+
+    times_s: Array
+    probabilities: Array  #: for each frame; NaN in a gap
+    spans: Array  #: (episodes, 2): the first frame of each, and the one after its last
+    threshold: float
+    rate_hz: float
+
+    @property
+    def frozen(self) -> Array:
+        return mask_of(self.spans, len(self.probabilities))
+
+    @property
+    def _unsure(self) -> Array:
+        """The frames that are frozen or doubtful."""
+        return self.frozen | mask_of(self.doubtful_spans, len(self.probabilities))
+
+    @property
+    def judged_s(self) -> float:
+        return np.count_nonzero(~np.isnan(self.probabilities)) / self.rate_hz
+
+    @property
+    def percent_time_frozen(self) -> float:
+        """Of the time that could be judged."""
+        return 100 * float(np.diff(self.spans).sum()) / self.rate_hz / self.judged_s if self.judged_s else np.nan
+
+    @property
+    def doubtful_spans(self) -> Array:
+        """Where the probability stays near the threshold, inside an episode or not."""
+        low, high = expit(logit(self.threshold) + np.array([-_DOUBT, _DOUBT]))
+        near = np.where(np.isnan(self.probabilities), np.nan, (low < self.probabilities) & (self.probabilities < high))
+        frames = round(_SHORTEST_DOUBT_S * self.rate_hz)
+        return _core.find_episodes(near, 0.5, frames // 2, frames)
+
+    def in_seconds(self, spans: Array) -> pd.DataFrame:
+        ends = self.times_s[spans[:, 1] - 1] + 1 / self.rate_hz
+        return pd.DataFrame({"start_s": self.times_s[spans[:, 0]], "end_s": ends})
+
+    @property
+    def episodes(self) -> pd.DataFrame:
+        """start_s, end_s, the mean probability, and whether most of the episode is doubtful."""
+        doubts = mask_of(self.doubtful_spans, len(self.probabilities))
+        return self.in_seconds(self.spans).assign(
+            probability=np.array([self.probabilities[start:end].mean() for start, end in self.spans], dtype=float),
+            doubtful=np.array([doubts[start:end].mean() > 0.5 for start, end in self.spans], dtype=bool),
+        )
+
+    def __repr__(self) -> str:
+        return f"{len(self.spans)} episode(s), {self.percent_time_frozen:.1f}% of {self.judged_s:.0f} s"
+
+
+def decoder_of(model: Model) -> Episodes:
+    return cast(Episodes, model.decoders[OUTPUT])
+
+
+def rule_of(model: Model) -> EpisodeRule:
+    decoder, rate_hz = decoder_of(model), model.sampling_rate_hz or 1
+    return EpisodeRule(decoder.threshold, decoder.shortest_gap / rate_hz, decoder.shortest / rate_hz)
+
+
+def rule_with_levelling(model: Model) -> dict[str, float]:
+    rule = rule_of(model)
+    lengths = {"shortest_s": rule.shortest_s, "shortest_gap_s": rule.shortest_gap_s}
+    return {"threshold": rule.threshold, **lengths, "levelling": float(decoder_of(model).levelling)}
+
+
+def engine_of(model: Model) -> _core._Segmenter:
+    network = model.network if model.network.dtype == np.float32 else model.network.astype("float32")
+    return _core.Network32.Segmenter(network._engine, model._parts())
+
+
+def segment(model: Model, values: Array, times_s: Array) -> Segmentation:
+    """`values` are in the model's channels, units and rate."""
+    probabilities, spans, _ = engine_of(model).segment(values)
+    return Segmentation(times_s, probabilities, spans, decoder_of(model).threshold, model.sampling_rate_hz or 1)

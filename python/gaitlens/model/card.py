@@ -1,0 +1,43 @@
+"""What a model was trained on, how it was tested, and what its inputs should look like."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+_NOTHING: Mapping[str, Any] = MappingProxyType({})
+
+
+class Card:
+    """Its attributes are the entries of the model file's `details`. One that is absent has the default below."""
+
+    estimator: str | None = None  #: the class that `gaitlens.load` returns
+    settings: Mapping[str, Any] = _NOTHING  #: of that estimator
+    labels: Sequence[Any] = ()  #: a classifier's classes, as `fit` got them
+    tasks: Sequence[Mapping[str, Any]] = ()  #: of a skeleton scorer
+    single: bool = True  #: whether its labels were one array
+
+    trained_on: str = "data that it does not name"
+    simulated: bool = False
+    units: Sequence[str] = ()
+    task: str | None = None  #: the name of the label behind the output "out"
+
+    verdicts: Mapping[str, str] = _NOTHING  #: on unseen people, by task
+    tested: Mapping[str, str] = _NOTHING  #: the same in sentences
+    agreement: str | None = None  #: a sentence on a segmenter's error for unseen people
+    search: Mapping[str, Any] = _NOTHING  #: the settings that a search on the training people chose
+    errors: Mapping[str, float] = _NOTHING  #: by numeric task, the root mean square error
+    widths: Mapping[str, Sequence[float]] = _NOTHING  #: by numeric task, the half-widths of conformal intervals
+
+    input_range: Sequence[float] | None = None  #: of the conditioned training examples
+    training_statistics: Sequence[Any] | None = None  #: the 1st and 99th percentile of each value's mean and spread
+    sizes: Sequence[Sequence[float]] | None = None  #: for a segmenter, the least and the most length of each vector
+    gait: Mapping[str, Sequence[float]] = _NOTHING  #: by measure, the cohort's 5th, 50th and 95th percentile
+    references: Mapping[str, Any] = _NOTHING  #: by output, the typical stride that maps are measured against
+
+    def __init__(self, **entries: Any) -> None:
+        vars(self).update(entries)
+
+    def __repr__(self) -> str:
+        return f"Card of {', '.join(vars(self)) or 'nothing'}"

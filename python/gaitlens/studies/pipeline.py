@@ -1,0 +1,156 @@
+"""The one pipeline: a study is a description, and `Study.run` does the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gaitlens._helpers.arrays import Array, runs
+from gaitlens._helpers.as_json import as_json, merged
+from gaitlens._helpers.files import PathLike
+from gaitlens.analyses.base import TASK, Analysis, Design
+from gaitlens.analyses.bias import Bias
+from gaitlens.analyses.contrasts.controls import AgainstControls
+from gaitlens.analyses.showcase import Showcase
+from gaitlens.datasets.cohort import Cohort
+from gaitlens.evaluation.baselines import Baseline, baseline_runs, confounders_of
+from gaitlens.evaluation.features import gait_features
+from gaitlens.evaluation.moments import FROZEN, ONSET
+from gaitlens.evaluation.runner import evaluate
+from gaitlens.evaluation.runs import BY_SUBJECT, NETWORK, RANDOM_WINDOWS, Evaluation, Role, Run, final_run
+from gaitlens.evaluation.splits import Fold
+from gaitlens.evaluation.summary import Record, Summary, summarise
+from gaitlens.model import Model
+from gaitlens.model.inputs import Clips, Cycles, Windows
+from gaitlens.report.result import StudyResult
+from gaitlens.report.study_pages import render
+from gaitlens.studies import record
+from gaitlens.viewing.facts import cohort_ranges
+
+#: Every study gets each of these that suits it.
+SHARED: tuple[type[Analysis], ...] = (Bias, AgainstControls, Showcase)
+
+
+@dataclass(kw_only=True, eq=False)
+class Study(Design):
+    name: str
+    title: str
+    question: str
+    folds: Sequence[Fold]
+    baselines: Mapping[str, Baseline]  #: besides chance and the confounders
+    analyses: Sequence[Analysis | type[Analysis]] = ()  #: a class is asked for its analysis of this study
+    shared: Sequence[type[Analysis]] = SHARED
+    others: list[Run] = field(default_factory=list)  #: further models or protocols; see `variant`
+
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    findings: Sequence[str] = ()  #: for the audit, such as the recordings that gave no example
+    assumed: Sequence[str] = ()  #: sentences on what was decided for the user
+    protocol: str | None = None  #: a sentence in place of the usual one on the folds
+    stride: int = 0  #: of the saved model's windows; by default they follow one another
+    lengths: Array | None = None  #: of each example's recording, where the cohort does not show it
+    gait: pd.DataFrame | None = None  #: gait parameters by trial, likewise
+
+    def variant(self, model: str = NETWORK, role: Role = "network", **changes: Any) -> Run:
+        """The study's own run under this name, with some of its fields changed."""
+        return replace(Run(model, role, self.examples, self.learner, self.folds, self.seed), **changes)
+
+    def run(self, *, jobs: int = 1, checkpoints: PathLike | None = None, beside: Sequence[Study] = ()) -> StudyResult:
+        """`beside` are studies of further tasks, which join the same report. The saved model is this study's."""
+        studies = [self, *beside]
+        opening = self._record(studies)
+        analyses = [study._analyses() for study in studies]
+        plans = [study._runs(chosen) for study, chosen in zip(studies, analyses, strict=True)]
+        evaluation = evaluate([run for plan in plans for run in plan], jobs=jobs, checkpoints=checkpoints)
+        outcomes = iter(evaluation.outcomes)
+        summaries = [summarise(Evaluation([next(outcomes) for _ in plan]), opening) for plan in plans]
+        whole = Summary(opening, {name: task for part in summaries for name, task in part.tasks.items()}, evaluation)
+
+        predictions, baselines = _predictions(evaluation)
+        tables = {"baselines": baselines, "audit": record.audit_table(opening)}
+        result = StudyResult(as_json(whole), predictions, summaries[0].evaluation.final(), render(whole), tables)
+        for summary, chosen in zip(summaries, analyses, strict=True):
+            for analysis, folds in zip(chosen, summary.evaluation.outcomes[0].observations, strict=True):
+                _add(result, analysis, analysis.pool(folds, summary), summary)
+        paths = map(PurePath, predictions["recording"].astype(str).unique())
+        result.report.hide({path.parent.as_posix() for path in paths if path.is_absolute()})
+        if self.learner.is_network:
+            describe_input(model := result.estimator.model_, self.cohort, self.stride, self.gait)
+            model.card.verdicts = {name: task.judgement.verdict for name, task in summaries[0].tasks.items()}
+            model.card.tested = {name: task.judgement.sentence for name, task in summaries[0].tasks.items()}
+        return result
+
+    def _record(self, studies: Sequence[Study]) -> Record:
+        labels = [task for study in studies for task in study.examples.tasks if task not in (FROZEN, ONSET)]
+        protocol = f"People were tested in {len(self.folds)} folds."
+        if len(self.folds) == len(set(self.examples.groups)):
+            protocol = f"Each of {len(self.folds)} people was left out in turn."
+        return record.begin(
+            self.name,
+            self.title,
+            self.question,
+            self.cohort,
+            settings={**self.settings, "seed": self.seed},
+            findings=[*record.audit_of(self.cohort, labels, self.settings.get("folds") or 2), *self.findings],
+            assumed=[*record.kinds_assumed(labels), self.protocol or protocol, *self.assumed],
+            example=self.example,
+            tested="the network" if self.learner.is_network else "the model",
+        )
+
+    def _analyses(self) -> list[Analysis]:
+        given = [each.of(self) if isinstance(each, type) else each for each in (*self.shared, *self.analyses)]
+        return [analysis for analysis in given if analysis is not None]
+
+    def _runs(self, analyses: Sequence[Analysis]) -> list[Run]:
+        network = self.variant(observers=[analysis.observe for analysis in analyses])
+        baselines = baseline_runs(network, confounders_of(self.cohort, self.examples, self.lengths), self.baselines)
+        return [network, final_run(self.examples, self.learner, self.seed), *baselines, *self.others]
+
+
+def describe_input(model: Model, cohort: Cohort, stride: int = 0, gait: pd.DataFrame | None = None) -> None:
+    """Lets the saved model take a raw recording, and set its gait beside the cohort's. `gait` is by trial."""
+    if isinstance(model.input, Windows | Clips) and not model.input.stride:
+        model.input = replace(model.input, stride=stride or model.input.length)
+    model.channels = list(cohort.channels)
+    model.sampling_rate_hz = None if isinstance(model.input, Cycles) else cohort.sampling_rate_hz
+    model.card.units, model.card.trained_on, model.card.simulated = list(cohort.units), cohort.name, cohort.simulated
+    gait = _gait_of(cohort) if gait is None else gait
+    model.card.gait = cohort_ranges(gait.groupby([trial.subject for trial in cohort.trials]).mean())
+
+
+def _add(result: StudyResult, analysis: Analysis, findings: Any, summary: Summary) -> None:
+    if analysis.place is not None:
+        entries = as_json(findings)
+        for key in reversed(analysis.place):
+            entries = {summary.task.name if key == TASK else key: entries}
+        result.metrics = merged(result.metrics, entries)
+    analysis.draw(result.report, findings, summary)
+    for name, table in analysis.tables(findings, summary).items():
+        result.tables[name] = pd.concat([result.tables[name], table]) if name in result.tables else table
+
+
+def _predictions(evaluation: Evaluation) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Those of the study's own model, and those of the others in the same columns."""
+    tested = [outcome for protocol in (BY_SUBJECT, RANDOM_WINDOWS) for outcome in evaluation.select(NETWORK, protocol)]
+    predictions = pd.concat([outcome.predictions for outcome in tested], ignore_index=True)
+    others = [
+        outcome.predictions.assign(model=name)
+        for name in evaluation.models("baseline", "comparison")
+        for outcome in evaluation.select(name)
+    ]
+    return predictions, pd.concat(others, ignore_index=True).reindex(columns=[*predictions.columns, "model"])
+
+
+def _gait_of(cohort: Cohort) -> pd.DataFrame:
+    """A row for each recording."""
+    table = gait_features(cohort, pd.DataFrame({"trial": range(len(cohort.trials))}))
+    for number, trial in enumerate(cohort.trials):
+        if trial.frozen is not None:
+            table.loc[number, "percent_time_frozen"] = 100 * np.mean(trial.frozen)
+            if len(spans := runs(np.asarray(trial.frozen, dtype=bool))):
+                table.loc[number, "episode_s"] = np.diff(spans).mean() / cohort.sampling_rate_hz
+    return table
