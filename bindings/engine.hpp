@@ -1,8 +1,8 @@
 #pragma once
 
-#include "ensembles.hpp"
 #include "monitor.hpp"
 #include "network.hpp"
+#include "recipes.hpp"
 #include "relevance.hpp"
 #include "segmenter.hpp"
 #include "train.hpp"
@@ -17,7 +17,7 @@ template <class T> void bind_engine(py::module_& module, const char* name) {
     bind_relevance(network);
     bind_flat_form(network);
     if constexpr (std::is_same_v<T, float>) {
-        bind_ensembles<T>(module);
+        bind_recipes<T>(module);
         bind_monitor(network);
         bind_segmenter(network);
     }

@@ -1,9 +1,10 @@
 #include "parts.hpp"
 
 #include <gaitlens/models/cycles.hpp>
-#include <gaitlens/models/episode_tuning.hpp>
 #include <gaitlens/models/force.hpp>
 #include <gaitlens/models/members.hpp>
+#include <gaitlens/models/training/episode_rule.hpp>
+#include <gaitlens/models/training/signal_kind.hpp>
 #include <gaitlens/train/folds.hpp>
 
 namespace gaitlens::bindings {
@@ -12,13 +13,6 @@ namespace {
 template <class... Arguments>
 void bind_architecture(py::module_& module, const char* name, Description (*describe)(Arguments...)) {
     module.def(name, [describe](Arguments... arguments) { return from_description(describe(arguments...)); });
-}
-
-/// `tasks` maps each name to its number of classes.
-std::vector<models::SkeletonTask> to_tasks(const py::dict& tasks) {
-    std::vector<models::SkeletonTask> list;
-    for (const auto [name, classes] : tasks) list.push_back({py::cast<std::string>(name), py::cast<Index>(classes)});
-    return list;
 }
 
 py::dict skeleton_network(const Shape& shape, const Array<double>& adjacency, const py::dict& tasks,
@@ -83,10 +77,6 @@ void bind_inputs(py::module_& module) {
         });
         return py::make_tuple(to_numpy(std::move(cut.examples)), to_numpy(cut.starts), to_numpy(cut.unloaded));
     });
-    module.def("prefiltered", [](const py::dict& plain, const Array<double>& recording) {
-        const auto input = std::get<inputs::Windows>(to_input(plain));
-        return to_numpy(released([&] { return input.filtered(view(recording)); }));
-    });
     module.def("covering_frames", [](const Array<double>& clip, Index length, const Shape& hips) {
         return to_numpy(inputs::Clips{length, 0, hips}.covering_frames(view(clip)));
     });
@@ -97,6 +87,10 @@ void bind_inputs(py::module_& module) {
     });
     module.def("lengthened_frames",
                [](Index length, Index least) { return to_numpy(signal::lengthened_frames(length, least)); });
+    module.def("guess_signal", [](const Array<float>& windows, bool may_be_contact) {
+        constexpr std::array names{"body-weight", "contact", "standard"};
+        return names.at(static_cast<std::size_t>(models::guess_signal(view(windows), may_be_contact)));
+    });
     module.def("carry_a_load", &signal::carry_a_load);
 }
 
@@ -110,10 +104,6 @@ void bind_decoders(py::module_& module) {
         for (Index i = 0; i < scores.size(); ++i)
             cue[i] = decoders::Hysteresis{on, off}.next(i > 0 && cue[i - 1], scores.data()[i]);
         return cues;
-    });
-    module.def("level_within_budget", [](const std::vector<std::vector<double>>& streams,
-                                         const std::vector<bool>& frozen, double hop_s, double percent) {
-        return from_attributes(decoders::Cue::level_within_budget(streams, frozen, hop_s, percent).attributes());
     });
     module.def("matched_episodes", &detail::matched_episodes);
     module.def("best_rule", [](const std::vector<Array<float>>& masks, const std::vector<Array<float>>& probabilities,

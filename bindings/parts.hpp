@@ -4,11 +4,25 @@
 #include "description.hpp"
 
 #include <gaitlens/models/model.hpp>
+#include <gaitlens/models/skeleton.hpp>
 
 namespace gaitlens::bindings {
 
 inline py::dict from_step(const ConditioningStep& step) {
     return py::dict("op"_a = step.op, "attributes"_a = from_attributes(step.attributes));
+}
+
+inline py::list from_steps(const std::vector<ConditioningStep>& steps) {
+    py::list plain;
+    for (const ConditioningStep& step : steps) plain.append(from_step(step));
+    return plain;
+}
+
+/// `tasks` maps each name to its number of classes.
+inline std::vector<models::SkeletonTask> to_tasks(const py::dict& tasks) {
+    std::vector<models::SkeletonTask> list;
+    for (const auto [name, classes] : tasks) list.push_back({py::cast<std::string>(name), py::cast<Index>(classes)});
+    return list;
 }
 
 inline inputs::Any to_input(const py::handle& plain) { return detail::read_input(to_step(plain)); }
@@ -23,8 +37,7 @@ template <class T> TypedModel<T> to_model(const Network<T>& network, const py::t
 
 /// The network, and the parts as `to_model` takes them.
 template <class T> py::tuple from_model(const TypedModel<T>& model) {
-    py::list steps;
-    for (const ConditioningStep& step : model.conditioning.steps()) steps.append(from_step(step));
+    const py::list steps = from_steps(model.conditioning.steps());
     const py::dict decoders;
     for (const auto& [output, decoder] : model.decoders)
         decoders[py::str(output)] = from_step(detail::write_decoder(decoder));
@@ -43,10 +56,7 @@ template <class T> void bind_flat_form(py::class_<Network<T>>& network) {
         return py::object(from_model(flat.typed())[1]);
     });
     network.def("flat_steps", [](const Network<T>& self, const py::tuple& parts) {
-        const Model<T> flat = detail::flattened(to_model(self, parts));
-        py::list steps;
-        for (const ConditioningStep& step : flat.conditioning.steps()) steps.append(from_step(step));
-        return steps;
+        return from_steps(detail::flattened(to_model(self, parts)).conditioning.steps());
     });
 }
 

@@ -13,8 +13,12 @@ int main() {
     auto net = nn::sequential({100, 3}, {nn::Conv1D(8, 5), nn::ReLU(), nn::GlobalAvgPool(), nn::Dense(2)});
     train(net, x, y, {.epochs = 30, .batch_size = 16, .learning_rate = 0.01});
     const Explanation<float> e = explain(net, x, {.method = "lrp_epsilon"}, {.target = {1}, .versus = {0}});
-    const xt::xarray<float> totals = xt::sum(to_xtensor(e.relevance[0]), {0, 1});
-    std::cout << "relevance by channel:";
+    std::array<float, 3> totals{};
+    for (std::size_t i = 0; i < x.size(); ++i) {
+        const float sign = y(i / 300) == 1 ? 1 : -1;
+        totals[i % 3] += sign * e.relevance[0].values[i];
+    }
+    std::cout << "relevance by channel, in the raised examples less the others:";
     for (const float total : totals) std::cout << ' ' << total;
     std::cout << '\n';
 }

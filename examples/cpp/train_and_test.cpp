@@ -1,11 +1,12 @@
-// Trains the default model on force recordings, tests it on people it has not seen, and saves one trained on everyone.
+// Trains the default model on recordings of any sensor, tests it on people it has not seen, and saves one trained on
+// everyone.
 //   train_and_test LIST CHANNELS RATE WINDOW MODEL
 // Each line of LIST has a recording's path, its person and their class. WINDOW is in frames.
 // It prints a line for each person: their name, their class, and the probability of each class in alphabetical order.
 #include "read_table.hpp"
 
 #include <gaitlens/io/model_file.hpp>
-#include <gaitlens/models/train_windows.hpp>
+#include <gaitlens/models/training/windows.hpp>
 
 #include <fstream>
 #include <iostream>
@@ -32,9 +33,7 @@ struct Cohort {
 };
 
 Cohort read_cohort(const std::string& list, Index frames, Index channels) {
-    Shape all_channels(channels);
-    std::iota(all_channels.begin(), all_channels.end(), Index{0});
-    const inputs::Windows input{.length = frames, .load_channels = all_channels};
+    const inputs::Windows input{.length = frames};
     Tensor<float> windows({0, frames, channels});
     std::vector<std::string> people, classes;
     std::ifstream lines(list);
@@ -78,7 +77,7 @@ void print_person(const Cohort& cohort, const TypedModel<float>& model, Index pe
 int main(int argc, char** argv) try {
     if (argc != 6) throw Error("usage: train_and_test LIST CHANNELS RATE WINDOW MODEL");
     const Cohort cohort = read_cohort(argv[1], std::stol(argv[4]), std::stol(argv[2]));
-    const models::WindowRecipe recipe{.signal = models::WindowRecipe::Signal::force,
+    const models::WindowRecipe recipe{.signal = models::guess_signal(cohort.windows.view()),
                                       .sampling_rate_hz = std::stod(argv[3])};
     constexpr Index folds = 3;
     const std::vector<Index> fold_of = folds_of_people(cohort.people.numbers, cohort.classes.numbers, folds);

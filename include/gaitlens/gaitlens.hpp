@@ -13,7 +13,10 @@
 #include <gaitlens/models/monitor.hpp>
 #include <gaitlens/models/segmenter.hpp>
 #include <gaitlens/models/skeleton.hpp>
-#include <gaitlens/models/train_windows.hpp>
+#include <gaitlens/models/training/monitor.hpp>
+#include <gaitlens/models/training/segmenter.hpp>
+#include <gaitlens/models/training/skeleton.hpp>
+#include <gaitlens/models/training/windows.hpp>
 #include <gaitlens/network/any_length.hpp>
 #include <gaitlens/network/nn.hpp>
 #include <gaitlens/relevance/cluster_test.hpp>

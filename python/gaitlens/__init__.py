@@ -37,30 +37,24 @@ if TYPE_CHECKING:
     from gaitlens.viewing import view
 
 # Imported on first use: pandas, scikit-learn and Matplotlib take seconds to load.
-_HOMES = {
-    "CycleClassifier": "estimators.cycles",
-    "CycleRegressor": "estimators.cycles",
-    "Explanation": "relevance",
-    "ForceClassifier": "estimators.windows.networks",
-    "ForceRegressor": "estimators.windows.networks",
-    "FreezeClassifier": "estimators.freezing.classifier",
-    "FreezeSegmenter": "estimators.freezing.segmenter",
-    "Model": "model.model",
-    "Monitor": "estimators.freezing.monitor",
-    "Recording": "recordings.recording",
-    "SkeletonScorer": "estimators.skeleton.scorer",
-    "WindowClassifier": "estimators.windows.networks",
-    "WindowRegressor": "estimators.windows.networks",
-    "evaluate": "studies.any_model",
-    "explain": "relevance",
-    "from_onnx": "onnx_import",
-    "from_torch": "onnx_import",
-    "gait_parameters": "recordings.gait",
-    "load": "estimators.loading",
-    "perturbation_analysis": "relevance",
-    "read": "readers",
-    "view": "viewing",
+_NAMES = {
+    "estimators.cycles": ("CycleClassifier", "CycleRegressor"),
+    "estimators.freezing.classifier": ("FreezeClassifier",),
+    "estimators.freezing.monitor": ("Monitor",),
+    "estimators.freezing.segmenter": ("FreezeSegmenter",),
+    "estimators.loading": ("load",),
+    "estimators.skeleton.scorer": ("SkeletonScorer",),
+    "estimators.windows.networks": ("ForceClassifier", "ForceRegressor", "WindowClassifier", "WindowRegressor"),
+    "model": ("Model",),
+    "onnx_import": ("from_onnx", "from_torch"),
+    "readers": ("read",),
+    "recordings.gait": ("gait_parameters",),
+    "recordings.recording": ("Recording",),
+    "relevance": ("Explanation", "explain", "perturbation_analysis"),
+    "studies.any_model": ("evaluate",),
+    "viewing": ("view",),
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names}
 
 __all__ = [
     "CycleClassifier",
@@ -105,13 +99,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'gaitlens' has no attribute {name!r}")
-    value = (
-        getattr(import_module(f"gaitlens.{_HOMES[name]}"), name)
-        if name in _HOMES
-        else import_module(f"gaitlens.{name}")
-    )
-    globals()[name] = value
-    return value
+    module = import_module(f"gaitlens.{_HOMES.get(name, name)}")
+    globals()[name] = getattr(module, name) if name in _HOMES else module
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

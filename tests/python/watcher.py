@@ -9,24 +9,18 @@ from sklearn.preprocessing import StandardScaler
 
 import gaitlens as gl
 from gaitlens import _core, nn
-from gaitlens.estimators import body_axes
-from gaitlens.estimators.freezing import classifier, conditioning, fitting
-from gaitlens.estimators.skeleton import ensemble
+from gaitlens.estimators.skeleton import prediction_intervals
 from gaitlens.evaluation import runner
 from gaitlens.studies.episodes.learners import SegmenterLearner, WithEpisodes
 
 ESTIMATORS = (gl.WindowClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.FreezeSegmenter, gl.SkeletonScorer)
 INNER_STEPS = (
     (nn, "train"),
-    (_core, "train_ensemble"),
-    (_core, "train_on_windows"),  # with its scaling and calibration
+    # Each of the engine's recipes does its own scaling, tuning and calibration.
+    *((_core, name) for name in ("train_on_windows", "train_monitor", "train_segmenter", "train_skeleton")),
     (_core, "fit_scaling"),
-    (_core, "level_within_budget"),
-    (classifier, "compression_steps"),
-    (conditioning, "compression_steps"),
-    (fitting, "best_rule"),
-    (body_axes, "body_conditioning"),
-    (ensemble, "conformal_widths"),
+    (_core, "body_conditioning"),
+    (prediction_intervals, "conformal_widths"),
     (StandardScaler, "fit"),
 )
 

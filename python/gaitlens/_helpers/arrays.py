@@ -81,6 +81,14 @@ def runs(mask: Array) -> Array:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def mask_of(spans: Array, frames: int) -> Array:
+    """The reverse of `runs`."""
+    changes = np.zeros(frames + 1, dtype=np.int8)
+    changes[spans[:, 0]] += 1
+    changes[spans[:, 1]] -= 1
+    return np.cumsum(changes[:-1], dtype=np.int8) > 0
+
+
 def mean_of_known(values: ArrayLike) -> float:
     known = np.asarray(values)[np.isfinite(values)]
     return float(known.mean()) if known.size else np.nan

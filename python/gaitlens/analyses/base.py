@@ -32,10 +32,12 @@ class Analysis:
     #: The keys under which its findings stand in metrics.json, or None to keep them out of it.
     place: ClassVar[tuple[str, ...] | None] = ()
 
-    @classmethod
-    def of(cls, design: Design) -> Analysis | None:
-        """The analysis for this study, or None if it does not suit."""
-        return cls()
+    def __init__(self, design: Design | None = None) -> None:
+        """A study that is given the class makes it from its own design."""
+
+    @staticmethod
+    def suits(design: Design) -> bool:
+        return True
 
     def observe(self, fold: HeldOut) -> Any:
         """Runs beside each fold's model. What it returns goes to `pool`, unless that is None."""

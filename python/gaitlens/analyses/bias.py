@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.words import class_name
-from gaitlens.analyses.base import Analysis, Design
+from gaitlens.analyses import WORKS, Analysis, Design, Report, Summary
 from gaitlens.evaluation import metrics
-from gaitlens.evaluation.summary import Summary
-from gaitlens.report.document import Report
-from gaitlens.report.study_pages import WORKS
 
 
 class BiasTest(TypedDict):
@@ -70,14 +66,11 @@ def bias_analysis(predictions: pd.DataFrame, people: pd.DataFrame) -> list[BiasT
     return tests
 
 
-@dataclass(frozen=True, eq=False)
 class Bias(Analysis):
     place = ("bias",)
-    traits: pd.DataFrame  #: by subject
 
-    @classmethod
-    def of(cls, design: Design) -> Bias:
-        return cls(design.cohort.people.filter(["group", "age", "sex"]))
+    def __init__(self, design: Design) -> None:
+        self.traits = design.cohort.people.filter(["group", "age", "sex"])
 
     def pool(self, folds: list[Any], summary: Summary) -> dict[str, list[BiasTest]]:
         tasks = [task.name for task in summary.evaluation.tasks if task.classes]

@@ -7,15 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from gaitlens._helpers.as_json import DRAWN
 from gaitlens._helpers.words import number
-from gaitlens.analyses.base import Analysis, Design
+from gaitlens.analyses import DRAWN, PEOPLE, WORKS, Analysis, Design, HeldOut, Report, Summary
 from gaitlens.evaluation.examples import has_one_label_each
-from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.scores import Calibration, calibration
-from gaitlens.evaluation.summary import Summary
-from gaitlens.report.document import Report
-from gaitlens.report.study_pages import PEOPLE, WORKS
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +20,10 @@ class People:
     table: pd.DataFrame = field(metadata=DRAWN)
 
 
-@dataclass(frozen=True)
 class PersonAnswers(Analysis):
-    unit: str  #: "person", or "recording" if the label varies within people
-
-    @classmethod
-    def of(cls, design: Design) -> PersonAnswers:
-        examples = design.examples
-        return cls("person" if has_one_label_each(examples.index, column=examples.tasks[0].column) else "recording")
+    def __init__(self, design: Design) -> None:
+        is_personal = has_one_label_each(design.examples.index, column=design.examples.tasks[0].column)
+        self.unit = "person" if is_personal else "recording"
 
     def observe(self, fold: HeldOut) -> pd.DataFrame:
         estimator, x, task = fold.estimator, fold.examples.x, fold.examples.tasks[0]

@@ -7,13 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from gaitlens.analyses.base import Analysis, Design
+from gaitlens.analyses import Analysis, Design, Summary
 from gaitlens.evaluation.baselines import confounder_title
 from gaitlens.evaluation.examples import Task
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.runs import Evaluation
 from gaitlens.evaluation.scores import ClassCases, pooled
-from gaitlens.evaluation.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -44,14 +43,15 @@ def covariates_alone(evaluation: Evaluation, task: Task, people: pd.DataFrame) -
     return scores
 
 
-@dataclass(frozen=True, eq=False)
 class CovariatesAlone(Analysis):
     place = ("covariates_alone",)
-    people: pd.DataFrame
 
-    @classmethod
-    def of(cls, design: Design) -> CovariatesAlone | None:
-        return None if design.examples.tasks[0].reference is None else cls(design.cohort.people)
+    def __init__(self, design: Design) -> None:
+        self.people = design.cohort.people
+
+    @staticmethod
+    def suits(design: Design) -> bool:
+        return design.examples.tasks[0].reference is not None
 
     def pool(self, folds: list[Any], summary: Summary) -> dict[str, CovariateScores]:
         return covariates_alone(summary.evaluation, summary.task, self.people)

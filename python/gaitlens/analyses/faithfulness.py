@@ -12,16 +12,11 @@ import pandas as pd
 
 from gaitlens import relevance
 from gaitlens._helpers.arrays import Array
-from gaitlens._helpers.as_json import DRAWN, INLINE
-from gaitlens.analyses.base import Analysis
+from gaitlens.analyses import DRAWN, INLINE, TRUST, Analysis, Both, HeldOut, Report, Section, Summary, pool_both
 from gaitlens.evaluation.examples import Examples
-from gaitlens.evaluation.held_out import Both, HeldOut, pool_both
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
-from gaitlens.evaluation.summary import Summary
 from gaitlens.plots import results
 from gaitlens.plots._style import grid, literal
-from gaitlens.report.document import Report, Section
-from gaitlens.report.study_pages import TRUST
 
 RANDOM = "random"
 

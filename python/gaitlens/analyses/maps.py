@@ -12,16 +12,12 @@ from matplotlib.figure import Figure
 
 from gaitlens import relevance
 from gaitlens._helpers.arrays import Array
-from gaitlens._helpers.as_json import DRAWN, INLINE
-from gaitlens.analyses.base import Analysis
+from gaitlens.analyses import DRAWN, INLINE, Analysis, Both, HeldOut, Section, Summary, pool_both
 from gaitlens.evaluation.evidence import settings_of
 from gaitlens.evaluation.examples import Examples
-from gaitlens.evaluation.held_out import Both, HeldOut, pool_both
-from gaitlens.evaluation.summary import Summary
 from gaitlens.plots._style import COLOURS, literal
 from gaitlens.relevance._explained import as_explained
 from gaitlens.relevance.explanation import explain_prepared
-from gaitlens.report.document import Section
 from gaitlens.report.study_pages import at_chance_words
 
 HALVES = ("lower half", "upper half")  # of a numeric label

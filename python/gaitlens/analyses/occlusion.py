@@ -10,18 +10,14 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import in_a_row, number
-from gaitlens.analyses.base import Design
+from gaitlens.analyses import DROVE, Both, Design, HeldOut, Report, Summary
 from gaitlens.analyses.maps import PersonMaps, PooledMaps, add_map
 from gaitlens.evaluation.evidence import BAND_EDGES_HZ, BAND_NAMES
 from gaitlens.evaluation.examples import Examples
-from gaitlens.evaluation.held_out import Both, HeldOut
 from gaitlens.evaluation.intervals import mean_over_people
 from gaitlens.evaluation.shuffling import shuffled
-from gaitlens.evaluation.summary import Summary
 from gaitlens.plots import force_plots
 from gaitlens.plots._style import grid
-from gaitlens.report.document import Report
-from gaitlens.report.study_pages import DROVE
 
 WHOLE = "whole channel"
 _EXAMPLES_EACH, _PHASES, _NAMED = 4, 5, 3
@@ -47,10 +43,6 @@ class Occlusion(PersonMaps):
             self.part_of = np.where(frequencies > 0, np.digitize(frequencies, BAND_EDGES_HZ[1:-1]), -1)
             names = list(BAND_NAMES[: self.part_of.max() + 1])
         self.parts = [WHOLE, *names]
-
-    @classmethod
-    def of(cls, design: Design) -> Occlusion:
-        return cls(design)
 
     def observe(self, fold: HeldOut) -> Both[list[tuple[Any, Array]]]:
         control = fold.learner.fit(shuffled(fold.training(), self.task, fold.seed), None, fold.seed)

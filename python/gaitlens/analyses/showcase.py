@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import cast
@@ -12,15 +11,12 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array, evenly
 from gaitlens._helpers.words import class_title, number
-from gaitlens.analyses.base import Analysis, Design
+from gaitlens.analyses import Analysis, Design, HeldOut, Report, Summary
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation.examples import Examples
-from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.moments import FROZEN, without_skips
-from gaitlens.evaluation.summary import Summary
 from gaitlens.model import Model, with_parts
 from gaitlens.model.inputs import Cycles, WholeRecording
-from gaitlens.report.document import Report
 from gaitlens.report.study_pages import VIEW, at_chance_words
 from gaitlens.viewing.cutting import cut_signal, end_to_end
 from gaitlens.viewing.episode_scenes import episode_scene, segmented, walking_references
@@ -90,20 +86,19 @@ def _show(model: Model, signal: Signal) -> Shown:
     return window_scene(model, cut, _METHOD, _BYTES, share=_SHARE_OF_WORK)
 
 
-@dataclass(frozen=True, eq=False)
 class Showcase(Analysis):
     """The exhibits are chosen before any training."""
 
     place = None
-    exhibits: Sequence[_Exhibit]
 
-    @classmethod
-    def of(cls, design: Design) -> Showcase | None:
-        if not design.learner.is_network:
-            return None
+    @staticmethod
+    def suits(design: Design) -> bool:
+        return design.learner.is_network
+
+    def __init__(self, design: Design) -> None:
         cohort = without_skips(design.cohort) if design.example == "moment" else design.cohort
         examples, are_cycles = design.examples, design.example == "cycle"
-        is_freezing, exhibits = examples.tasks[0] is FROZEN, []
+        is_freezing, self.exhibits = examples.tasks[0] is FROZEN, list[_Exhibit]()
         for row in _row_with_usual_freezing(examples) if is_freezing else _rows_by_label(examples):
             entry = cast(pd.Series, examples.index.loc[row])
             labels = [
@@ -114,8 +109,7 @@ class Showcase(Analysis):
             truth = "Rated freezes are marked in black." if is_freezing else f"It is labelled {', '.join(labels)}."
             length = examples.x.shape[1] if examples.x.ndim > 2 else 1
             signal = _cycles(cohort, examples, entry) if are_cycles else _excerpt(cohort, entry, length)
-            exhibits.append(_Exhibit(row, truth, signal))
-        return cls(exhibits)
+            self.exhibits.append(_Exhibit(row, truth, signal))
 
     def observe(self, fold: HeldOut) -> list[tuple[int, str, Shown]]:
         scenes = []

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,9 @@ import numpy as np
 from gaitlens import relevance
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import number
-from gaitlens.analyses.base import Analysis, Design
+from gaitlens.analyses import TRUST, Analysis, Both, Design, HeldOut, Report, Summary, pool_both
 from gaitlens.analyses.maps import maps_of
 from gaitlens.evaluation.evidence import settings_of
-from gaitlens.evaluation.held_out import Both, HeldOut, pool_both
-from gaitlens.evaluation.summary import Summary
-from gaitlens.report.document import Report
-from gaitlens.report.study_pages import TRUST
 
 _AGREEMENT = "agreement_across_folds"
 
@@ -36,14 +31,11 @@ def randomisation_sentence(method: str, rows: Sequence[Mapping[str, Any]]) -> st
     )
 
 
-@dataclass(frozen=True, eq=False)
 class Stability(Analysis):
     place = ("relevance",)
-    probe: Array  #: the examples that every fold explains
 
-    @classmethod
-    def of(cls, design: Design) -> Stability:
-        return cls(design.examples.x[np.linspace(0, len(design.examples) - 1, 24).astype(int)])
+    def __init__(self, design: Design) -> None:
+        self.probe = design.examples.x[np.linspace(0, len(design.examples) - 1, 24).astype(int)]  # for every fold
 
     def observe(self, fold: HeldOut) -> Both[Array]:
         return fold.both(lambda source: maps_of(source, self.probe, 0))

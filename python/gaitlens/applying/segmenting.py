@@ -15,7 +15,7 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.progress import tracked
 from gaitlens.applying.pages import Pages
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
-from gaitlens.estimators.freezing.segmentation import Segmentation, rule_with_levelling
+from gaitlens.estimators.freezing.segmentation import Segmentation, rule_of
 from gaitlens.evaluation.agreement import ESTIMATED
 from gaitlens.evaluation.evidence import settings_of
 from gaitlens.evaluation.moments import FROZEN, STEP_S, predictions_at_moments
@@ -91,6 +91,6 @@ def segment_recordings(pages: Pages) -> StudyResult:
     packed = io.BytesIO()
     np.savez_compressed(packed, **maps)
     files["relevance.npz"] = packed.getvalue()
-    metrics = pages.metrics() | {"rule": rule_with_levelling(pages.applier.model)}
+    metrics = pages.metrics() | {"rule": rule_of(pages.applier.model)}
     predictions = pd.concat(moments, ignore_index=True)
     return StudyResult(metrics, predictions, None, report, tables, files, _read=[pages.model_file, *paths])

@@ -16,10 +16,12 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from gaitlens import _core, nn
-from gaitlens._helpers.arrays import Array, plain, real_array, softmax
+from gaitlens._helpers.arrays import Array, plain, real_array, softmax, whole_number
 from gaitlens._helpers.device import current_device, device
 from gaitlens._helpers.files import PathLike
+from gaitlens._helpers.progress import Progress
 from gaitlens._helpers.words import class_name
+from gaitlens.estimators.folds import dealing_order
 from gaitlens.estimators.label_kinds import as_numbers
 from gaitlens.estimators.references import baseline_class, keep_typical
 from gaitlens.model import Model, Steps, step, with_parts
@@ -127,6 +129,20 @@ class NetworkEstimator(BaseEstimator):
 
     def _seed(self) -> int:
         return int(check_random_state(self.random_state).randint(2**31 - 1))
+
+    def _trained_by(self, train: Callable[..., Any], *data: Any, **recipe: Any) -> Any:
+        """What one of the engine's recipes gives, with its network first. See models/training."""
+        for name in ("members", "epochs", "batch_size", "draws", "width", "blocks"):
+            if recipe.get(name) is not None:
+                recipe[name] = whole_number(recipe[name], name, 1)
+        with Progress("training", show=self.progress) as bar:
+            engine, *rest = train(*data, recipe, current_device(), bar.share_done)
+        return nn.Network(engine.description(), parameters=engine.parameters()), *rest
+
+    def _dealing(self, people: Array, seed: int | None = None) -> dict[str, Any]:
+        """A recipe's seed, and the order in which it deals these people into its members' folds."""
+        seed = self._seed() if seed is None else seed
+        return {"seed": seed, "dealing_order": dealing_order(people.max() + 1, seed)}
 
     def _examples(self, X: ArrayLike) -> Array:
         x = real_array(X, "X")

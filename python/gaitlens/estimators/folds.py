@@ -14,12 +14,6 @@ def dealing_order(people: int, seed: int) -> Array:
     return np.random.default_rng(seed).permutation(people)
 
 
-def folds_of_people(people: Array, labels: ArrayLike, folds: int, seed: int) -> Array:
-    """A fold for each person. `people` numbers each example's person from 0. See train/folds.hpp."""
-    classes = pd.factorize(np.asarray(labels), sort=True, use_na_sentinel=False)[0]
-    return _core.folds_of_people(people, classes, folds, dealing_order(people.max() + 1, seed))
-
-
 def assign_folds(groups: ArrayLike, labels: ArrayLike, folds: int = 5, seed: int = 0) -> Array:
     """A fold for each example. A group stays whole, and each fold gets its share of the groups of each class.
 
@@ -28,4 +22,5 @@ def assign_folds(groups: ArrayLike, labels: ArrayLike, folds: int = 5, seed: int
     people = pd.factorize(np.asarray(groups), sort=True)[0]
     if (named := np.count_nonzero(people >= 0)) != np.size(labels) or not 0 < named == len(people):
         raise ValueError(f"there are {named} groups for {np.size(labels)} labels; give each example its group")
-    return folds_of_people(people, labels, folds, seed)[people]
+    classes = pd.factorize(np.asarray(labels), sort=True, use_na_sentinel=False)[0]
+    return _core.folds_of_people(people, classes, folds, dealing_order(people.max() + 1, seed))[people]

@@ -25,18 +25,35 @@ from gaitlens.estimators.base import (
 )
 from gaitlens.model import Model, with_parts
 from gaitlens.model.inputs import Cycles, Windows
-from gaitlens.nn._frames_first import taking_frames_first
+from gaitlens.nn._frames_first import Steps, _chain, taking_frames_first
 
 _TRAINING: dict[str, Any] = {"epochs": 20, "batch_size": 64, "learning_rate": 3e-3, "schedule": "cosine"}
 
 
-def trainable(network: nn.Network) -> nn.Network:
-    """The same layers, from (frames, ...) to one vector of logits."""
+def _taking_joints(network: nn.Network, taken: list[int], joints: int, coordinates: int) -> nn.Network:
+    """For one that takes each frame as a flat row. `taken` is that row's shape, as the network was imported."""
+    if joints == coordinates or sorted(taken) != sorted([joints, coordinates]):
+        return network
+    description = network.description()
+    first, *others = description["nodes"]
+    frames, name = first["attributes"]["shape"][0], f"{first['name']}, by joint"
+    steps: Steps = [] if taken[0] == joints else [("transpose", {"axes": [1, 2, 3]})]
+    steps.append(("reshape", first["attributes"]))
+    source = first | {"name": name, "attributes": {"shape": [frames, joints, coordinates]}}
+    return nn.Network(description | {"nodes": [source, *_chain(name, steps, first["name"]), *others]})
+
+
+def trainable(network: nn.Network, frame_shape: tuple[int, ...]) -> nn.Network:
+    """The same layers, from (frames, ...) to one vector of logits. `frame_shape` is that of the cohort."""
     if len(network.inputs) > 1 or len(network.outputs) > 1:
         raise ValueError(
             f"the network has the inputs {network.inputs} and the outputs {network.outputs}; give one of each"
         )
+    time_axis, imported = network.time_axis(network.inputs[0]), network.shapes()[network.inputs[0]]
     network = taking_frames_first(network._copy_of(network._engine.up_to_logits("")))
+    if time_axis and len(frame_shape) == 2:
+        taken = [size for axis, size in enumerate(imported) if axis != time_axis and size > 1]
+        network = _taking_joints(network, taken, *frame_shape)
     if len(shape := network.shapes()[network.outputs[0]]) != 1:
         raise ValueError(f"the network's output is shaped {shape}; end it in a value for each class, or in one number")
     return network
@@ -57,7 +74,13 @@ class _OwnNetwork(NetworkEstimator):
         require_finite(raw)
         seed, steps = self._seed(), [scaling_step(raw)]
         network = nn.Network(self.description, seed=seed)
-        options = _TRAINING | {"loss": loss, "seed": seed, "sampling_weights": weights} | dict(self.training)
+        options: dict[str, Any] = {
+            **_TRAINING,
+            "loss": loss,
+            "seed": seed,
+            "sampling_weights": weights,
+            **self.training,
+        }
         self.history_ = nn.train(network, conditioned(steps, raw), targets, progress=self.progress, **options)
         return new_model(Cycles() if self.takes_cycles else Windows(raw.shape[1]), steps, network)
 

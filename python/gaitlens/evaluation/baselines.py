@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge
@@ -142,6 +143,24 @@ class ForestAndLinear(Shallow):
         penalty = np.sqrt(examples.x.shape[1])
         linear = LogisticRegression(C=1 / penalty, max_iter=1000) if task.classes else Ridge(4 * penalty)
         return [_fitted(forest, examples, task, weights / weights.mean()), _fitted(linear, examples, task, weights)]
+
+
+@dataclass(frozen=True)
+class Plain(Shallow):
+    """A scikit-learn estimator as it is, with the fold's seed."""
+
+    classifier: Any
+    regressor: Any = None
+
+    def fit_task(self, examples: Examples, task: Task, seed: int) -> Any:
+        return seeded(self.classifier if task.classes else self.regressor, seed).fit(examples.x, examples.labels(task))
+
+
+def seeded(template: Any, seed: int) -> Any:
+    """A clone in which every `random_state` that is not set, at any depth, is `seed`."""
+    settings = template.get_params()
+    unset = [key for key, value in settings.items() if key.rpartition("__")[2] == "random_state" and value is None]
+    return clone(template).set_params(**dict.fromkeys(unset, seed % 2**32))
 
 
 def _as_columns(values: pd.Series) -> Array | None:

@@ -16,13 +16,7 @@ from gaitlens.evaluation.baselines import title_of
 from gaitlens.evaluation.examples import Task, has_one_label_each
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.runs import CHANCE, NETWORK, RANDOM_WINDOWS, Evaluation
-from gaitlens.evaluation.scores import (
-    ClassScores,
-    NumericScores,
-    classification_scores,
-    numeric_scores,
-    pooled,
-)
+from gaitlens.evaluation.scores import ClassScores, NumericScores, classification_scores, numeric_scores, pooled
 from gaitlens.evaluation.verdict import MEASURE_TITLES, Judgement, judge
 
 Scores = TypeVar("Scores", ClassScores, NumericScores)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -51,7 +52,8 @@ def concentration(relevance: ArrayLike, region: ArrayLike) -> float:
 
 def fixed_layers(model: Model) -> list[str]:
     """Those whose weights are set by design and never learnt. A skeleton's "motion" takes differences of frames."""
-    return ["motion"] if isinstance(model.input, Clips) else []
+    layers = model.network.shapes() if isinstance(model.input, Clips) else ()
+    return [layer for layer in layers if re.fullmatch(r"(member\d+_)?motion", layer)]
 
 
 def with_random_weights(model: Model, seed: int) -> Network:

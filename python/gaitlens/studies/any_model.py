@@ -28,7 +28,7 @@ from gaitlens.evaluation import splits
 from gaitlens.evaluation.examples import Examples, StatedKind, Task, labelled_examples
 from gaitlens.evaluation.learners import EstimatorLearner
 from gaitlens.evaluation.moments import FROZEN
-from gaitlens.model import Model
+from gaitlens.model import Model, model_of
 from gaitlens.report.result import StudyResult
 from gaitlens.studies import record
 from gaitlens.studies.cycles import study as cycles
@@ -41,6 +41,10 @@ from gaitlens.studies.windows.examples import loaded_windows
 from gaitlens.studies.windows.study import ANSWERS, MAPS, window_features
 
 _WINDOW_S = 5.0
+_FLATTENED = (
+    "The model takes a table, so it got each {example} as one row of raw values, frame after frame. To give it "
+    "features, put a FunctionTransformer before it in a pipeline."
+)
 
 
 def evaluate(
@@ -63,7 +67,8 @@ def evaluate(
         Recordings or gait cycles, as from `gaitlens.datasets`.
     model
         A scikit-learn estimator that takes (windows, frames, channels), a gaitlens estimator, or an `nn.Network`.
-        Each fold trains a fresh copy, so nothing that it has learnt before is used, and `model` is not changed.
+        An estimator that only takes tables gets each window as one row. Each fold trains a fresh copy, so nothing
+        that it has learnt before is used, and `model` is not changed.
     label
         What to learn. It can be left out if there is only one. For rated freezes it is "frozen": whether half of a
         window or more is frozen.
@@ -88,7 +93,7 @@ def evaluate(
         raise TypeError(
             f"cohort is a {type(cohort).__name__}; give a Cohort or a CycleSet, as gaitlens.datasets.load_table returns"
         )
-    template = _fresh(model)
+    template = _fresh(model, cohort)
     if training is not None and not isinstance(template, nn.Network):
         raise ValueError("training is for an nn.Network; give an estimator its settings when you make it")
     if isinstance(template, FreezeClassifier | FreezeSegmenter | SkeletonScorer):
@@ -101,12 +106,21 @@ def evaluate(
     study.name, study.title = "evaluate", f"Evaluation of your {name}"
     description = template._headline() if isinstance(template, nn.Network) else " ".join(repr(model).split())
     study.settings = {**study.settings, "label": study.examples.tasks[0].name, "model": description, "folds": folds}
-    return study.run(jobs=jobs)
+    try:
+        return study.run(jobs=jobs)
+    except ValueError as error:
+        # Only this refusal shows that an estimator needs a table: its tags say so of any pipeline.
+        if study.learner.is_network or f"Found array with dim {study.examples.x.ndim}" not in str(error):
+            raise
+        study.learner = EstimatorLearner(template, flattens=True)
+        study.assumed = [*study.assumed, _FLATTENED.format(example=study.example)]
+        return study.run(jobs=jobs)
 
 
-def _fresh(model: Any) -> Any:
+def _fresh(model: Any, cohort: Cohort | CycleSet) -> Any:
     if isinstance(model, nn.Network | Model):
-        return trainable(model if isinstance(model, nn.Network) else model.network)
+        frame_shape = cohort.trials[0].signal.shape[1:] if isinstance(cohort, Cohort) else (len(cohort.joints),)
+        return trainable(model_of(model).network, frame_shape)
     if isinstance(model, type) or not all(hasattr(model, name) for name in ("fit", "predict", "get_params")):
         raise TypeError(
             f"model is {model!r:.80}; give an estimator with fit, predict and get_params, such as a scikit-learn "

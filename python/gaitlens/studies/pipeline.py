@@ -43,7 +43,7 @@ class Study(Design):
     question: str
     folds: Sequence[Fold]
     baselines: Mapping[str, Baseline]  #: besides chance and the confounders
-    analyses: Sequence[Analysis | type[Analysis]] = ()  #: a class is asked for its analysis of this study
+    analyses: Sequence[Analysis | type[Analysis]] = ()  #: a class is made from this study
     shared: Sequence[type[Analysis]] = SHARED
     others: list[Run] = field(default_factory=list)  #: further models or protocols; see `variant`
 
@@ -102,8 +102,8 @@ class Study(Design):
         )
 
     def _analyses(self) -> list[Analysis]:
-        given = [each.of(self) if isinstance(each, type) else each for each in (*self.shared, *self.analyses)]
-        return [analysis for analysis in given if analysis is not None]
+        suited = [analysis for analysis in (*self.shared, *self.analyses) if analysis.suits(self)]
+        return [analysis(self) if isinstance(analysis, type) else analysis for analysis in suited]
 
     def _runs(self, analyses: Sequence[Analysis]) -> list[Run]:
         network = self.variant(observers=[analysis.observe for analysis in analyses])

@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens._helpers.arrays import Array, by_row, runs
+from gaitlens._helpers.arrays import Array, by_row, mask_of, runs
 from gaitlens._helpers.words import counted
 from gaitlens.estimators.freezing import walk_finding
-from gaitlens.estimators.freezing.conditioning import network_rate_hz
-from gaitlens.estimators.freezing.crops import OUTPUT
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
-from gaitlens.estimators.freezing.episode_rules import mask_of
-from gaitlens.estimators.freezing.segmentation import Segmentation, segment
+from gaitlens.estimators.freezing.segmentation import OUTPUT, Segmentation, network_rate_hz, segment
 from gaitlens.evaluation.evidence import Evidence, log_powers, settings_of
 from gaitlens.model import Model
 from gaitlens.relevance import typical

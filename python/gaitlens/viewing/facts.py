@@ -12,8 +12,8 @@ from gaitlens._helpers.arrays import Array, plain
 from gaitlens._helpers.words import counted, listed, number
 from gaitlens.estimators.base import channel_statistics
 from gaitlens.estimators.body_axes import has_body_frame
-from gaitlens.estimators.freezing.conditioning import unlike_channels
 from gaitlens.estimators.freezing.segmentation import Segmentation
+from gaitlens.estimators.freezing.sizes import unlike_channels
 from gaitlens.model import Model
 from gaitlens.recordings.contacts import is_from_a_camera
 from gaitlens.recordings.gait import gait_parameters

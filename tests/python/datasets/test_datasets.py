@@ -250,3 +250,9 @@ def test_averaging_a_cohort_keeps_freezes_and_times_in_step():
     slower = datasets.Cohort("lab", [trial], ["x"], 10).averaged(3).trials[0]
     assert slower.frozen.tolist() == [False, True, False, False] and slower.times_s.tolist() == [0, 0.3, 0.6, 2.2]
     np.testing.assert_array_equal(slower.signal[:, 0], [1, 4, np.nan, 10])  # the third run spans the skip
+
+
+def test_the_index_of_windows_tells_the_person_from_a_label_called_group(small_force):
+    index = small_force.windows(500)[1]
+    assert index["person"].equals(index["subject"]) and index["group"].equals(index["person"])
+    assert set(index["label:group"]) == {trial.labels["group"] for trial in small_force.trials}

@@ -54,7 +54,7 @@ def test_the_median_and_bridges_match_scipy_and_numpy():
 
 def test_a_body_looks_the_same_in_any_axes_place_and_unit(windows):
     x = windows[0][::8].astype(float)
-    steps, _ = body_axes.body_conditioning(x, BODY, None, False, False)
+    steps, _ = body_axes.body_conditioning(x, BODY, None)
     turned = np.einsum("eab,etjb->etja", Rotation.random(len(x), random_state=0).as_matrix(), x)
     assert_close(conditioned(steps, turned / 1000 + [3, -2, 5]), conditioned(steps, x), 1e-6)
 
@@ -67,12 +67,12 @@ def test_a_body_looks_the_same_in_any_axes_place_and_unit(windows):
 @pytest.mark.parametrize("depth", [None, "zero", "guessed"])
 def test_a_side_view_looks_the_same_in_both_directions_at_any_distance(windows, depth):
     x = windows[0][::8].astype(float)
-    steps, _ = body_axes.body_conditioning(x, BODY, None, False, False)
+    steps, _ = body_axes.body_conditioning(x, BODY, None)
     left, up, ahead = np.moveaxis(conditioned([*steps[:2], FILL], x), 3, 0)
     third = {None: [], "zero": [0 * left], "guessed": [left + np.random.default_rng(0).normal(0, 0.3, left.shape)]}
     view = np.stack([ahead + 0.15 * np.arange(40)[:, None], -up, *third[depth]], axis=3)
     back = 3 * view * [-1, 1, -1][: view.shape[3]] + [40, 7, 0][: view.shape[3]]
-    steps, _ = body_axes.body_conditioning(np.concatenate([view, back]), BODY, None, False, False)
+    steps, _ = body_axes.body_conditioning(np.concatenate([view, back]), BODY, None)
     assert steps[0]["attributes"]["flat"]
     assert_close(conditioned(steps, back)[..., :2], conditioned(steps, view)[..., :2], 1e-6)
 
@@ -81,12 +81,12 @@ def test_a_side_view_looks_the_same_in_both_directions_at_any_distance(windows, 
 @pytest.mark.parametrize("jitter", [0, 0.05])
 def test_a_measured_body_on_a_straight_line_is_not_taken_for_a_picture(windows, centred, jitter):
     x = windows[0][::8].astype(float)
-    steps, _ = body_axes.body_conditioning(x, BODY, None, False, False)
+    steps, _ = body_axes.body_conditioning(x, BODY, None)
     left, up, ahead = np.moveaxis(conditioned([*steps[:2], FILL], x), 3, 0)
     walks = np.stack([ahead + 0.15 * np.arange(40)[:, None], up, -left], axis=3)
     walks += np.random.default_rng(0).normal(0, jitter, walks.shape)
     walks -= centred * walks[:, :, BODY.hip_positions].mean(axis=2, keepdims=True)
-    steps, _ = body_axes.body_conditioning(walks, BODY, None, False, False)
+    steps, _ = body_axes.body_conditioning(walks, BODY, None)
     assert "measured in 3D" in body_axes.described(steps)
     assert_close(conditioned(steps, walks[..., ::-1] * [1, 1, -1]), conditioned(steps, walks), 1e-6)
 
@@ -107,7 +107,7 @@ def test_explain_judges_a_skeleton_by_its_shape_and_refuses_other_coordinates(tm
 
 def test_a_joint_that_is_lost_stays_with_the_body(windows):
     x = windows[0][~np.isnan(windows[0]).any(axis=(1, 2, 3))][:20]
-    steps, _ = body_axes.body_conditioning(x, BODY, None, False, False)
+    steps, _ = body_axes.body_conditioning(x, BODY, None)
     lost, shoulder = x.copy(), BODY.joints.index("L.Shoulder")
     lost[:, 20:, shoulder] = np.nan
     whole, bridged = (conditioned([*steps[:2], FILL], each)[:, -1, shoulder] for each in (x, lost))
@@ -260,3 +260,26 @@ def test_koa_is_read_as_it_is_and_learnt_for_unseen_people(data):
     scorer = gl.SkeletonScorer(body, "robust", sampling_rate_hz=50, epochs=5, random_state=0)
     scorer.fit(clips[0], groups[people[~unseen]].to_numpy(), people[~unseen])
     assert f1_score(groups[people[unseen]], scorer.predict(clips[1]), average="macro") > 0.7  # clip length gives 0.6
+
+
+def small_scorer(**settings):
+    return gl.SkeletonScorer(BODY, "robust", width=4, blocks=1, epochs=1, random_state=0).set_params(**settings)
+
+
+def test_a_mirror_axis_either_changes_the_model_or_is_warned_of(windows):
+    x, labels = windows[0][::10], windows[1]["label:medication"].to_numpy()[::10]
+    with pytest.warns(UserWarning, match="mirror_axis is 1, but .* give 'auto'"):
+        numbered = small_scorer(mirror_axis=1).fit(x, labels).predict_proba(x)
+    automatic, unmirrored = (small_scorer(mirror_axis=axis).fit(x, labels).predict_proba(x) for axis in ("auto", None))
+    assert np.array_equal(numbered, automatic) and not np.allclose(automatic, unmirrored)
+    across, up = (small_scorer(form="paper", mirror_axis=axis).fit(x, labels).predict_proba(x) for axis in (1, 2))
+    assert not np.allclose(across, up)
+
+
+def test_the_untrained_twin_keeps_the_fixed_motion_layer_alone(windows):
+    scorer = small_scorer().fit(windows[0][::10], windows[1]["label:medication"].to_numpy()[::10])
+    trained, twin = scorer.model_.network.parameters(), untrained(scorer, 1).model_.network.parameters()
+    kept = {key for key in trained if key.endswith("weight") and np.array_equal(trained[key], twin[key])}
+    assert kept == {f"member{number}_motion.weight" for number in range(1, 5)}
+    randomised = gl.relevance.randomisation_check(scorer, windows[0][:2])["randomised_down_to"]
+    assert len(randomised) > 4 and not randomised.str.contains("motion").any()

@@ -14,9 +14,8 @@ from sklearn.metrics import f1_score, roc_auc_score
 
 import gaitlens as gl
 from gaitlens import nn
-from gaitlens.estimators.freezing.conditioning import sensor_conditioning, stretches
-from gaitlens.estimators.freezing.fitting import with_settings
-from gaitlens.model.inputs import WholeRecording
+from gaitlens.estimators.freezing.segmentation import stretches
+from gaitlens.model import with_parts
 from slow import assert_close
 
 COHORT = gl.datasets.simulate_freezing(5, 150)
@@ -31,7 +30,7 @@ def fitted():
 
 def changed(segmenter, **settings):
     twin = copy.copy(segmenter)
-    twin.model_ = with_settings(twin.model_, **settings)
+    twin.model_ = with_parts(twin.model_, decoders={"frozen": replace(twin.model_.decoders["frozen"], **settings)})
     return twin
 
 
@@ -67,8 +66,8 @@ def test_the_conditioning_follows_its_formula(fitted):
 
 def test_a_dead_sensors_rounding_errors_are_not_scaled_up():
     dead = np.column_stack([X[0][:, :6], np.full((len(X[0]), 3), 981.3)]).astype(np.float32)
-    steps, _ = sensor_conditioning([dead], 64, np.arange(9).reshape(3, 3).tolist(), [], people=1)
-    assert np.abs(WholeRecording(2).stretches(steps, dead)[0][2][:, 6:]).max() < 1e-6
+    model = gl.FreezeSegmenter(members=1, draws=16).fit([dead], Y[:1]).model_
+    assert np.abs(stretches(model, dead)[0][2][:, 6:]).max() < 1e-6
 
 
 def test_quiet_standing_is_not_freezing_whatever_the_network_says(fitted):

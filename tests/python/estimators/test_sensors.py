@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 import gaitlens as gl
 from gaitlens import datasets, nn
 from gaitlens.estimators.base import conditioned
-from gaitlens.estimators.imus import inertial_sensors, worn_sensors
+from gaitlens.estimators.imus import inertial_sensors, pseudovectors, worn_sensors
 from gaitlens.estimators.windows import insoles
 from gaitlens.model import step
 from gaitlens.studies.windows.examples import labelled_windows
@@ -149,3 +149,41 @@ def test_sensor_dropout_silences_a_whole_sensor_as_often_as_asked():
 @pytest.mark.parametrize(("unit", "expected"), [("", [[0, 1, 2]]), ("g", [[0, 1, 2]]), ("deg", [])])
 def test_for_freezing_any_axes_are_a_sensor_unless_their_unit_says_otherwise(unit, expected):
     assert worn_sensors(["shin_x", "shin_y", "shin_z", "heart"], [unit] * 4) == expected
+
+
+@pytest.mark.parametrize(
+    ("names", "units", "expected"),
+    [
+        (["gyr_x", "gyr_y", "gyr_z", "acc_x", "acc_y", "acc_z"], [], [0, 1, 2]),
+        (["angular_velocity_x", "angular_velocity_y", "angular_velocity_z"], [], [0, 1, 2]),
+        (["x", "y", "z"], ["rad/s"] * 3, [0, 1, 2]),
+        (["x", "y", "z"], ["g"] * 3, []),
+        (["acc_x", "acc_y", "acc_z", "mag_x", "mag_y", "mag_z"], [], [3, 4, 5]),
+        (["acc_x", "acc_y", "acc_z", "gravity_x", "gravity_y", "gravity_z"], [], []),
+    ],
+)
+def test_names_and_units_tell_which_vectors_a_mirror_does_not_reverse(names, units, expected):
+    assert pseudovectors([list(range(len(names)))], names, units) == expected
+
+
+def test_the_monitor_takes_a_sensors_second_vector_for_a_gyroscope():
+    x, states = np.random.default_rng(0).normal(size=(24, 32, 6)), np.arange(24) % 3
+
+    def logits(gyroscopes):
+        monitor = gl.FreezeClassifier(sampling_rate_hz=16, window_s=2, members=1, draws=128, random_state=0)
+        return monitor.set_params(rotated=[range(6)], gyroscopes=gyroscopes).fit(x, states).decision_function(x)
+
+    assert np.array_equal(logits(None), logits([3, 4, 5])) and not np.allclose(logits(None), logits([]))
+
+
+@pytest.mark.parametrize(
+    ("setting", "changed"),
+    [("body_weight", lambda forces: 1.4 * forces), ("contact", lambda forces: 1.4 * forces + 30)],
+)
+def test_foot_sensors_keep_their_scaling_beside_an_imu(setting, changed, force_windows):
+    forces, stages, people = force_windows
+    imu = np.random.default_rng(0).normal(size=(*forces.shape[:2], 3))
+    model = gl.WindowClassifier(rotated=[[0, 1, 2]], members=1, epochs=1, random_state=0, **{setting: True})
+    logits = model.fit(np.dstack([imu, forces]), stages, people).decision_function(np.dstack([imu, forces]))
+    assert_close(model.decision_function(np.dstack([imu, changed(forces)])), logits, 1e-3)
+    assert not np.allclose(model.decision_function(np.dstack([1.4 * imu, forces])), logits, rtol=1e-3)

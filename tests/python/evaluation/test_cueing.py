@@ -24,15 +24,12 @@ def test_the_cue_holds_between_its_thresholds():
 
 @pytest.mark.parametrize("percent", [1, 12, 50])
 def test_the_risk_is_shifted_to_use_the_budget_and_no_more(percent):
-    rng = np.random.default_rng(0)
-    streams, frozen = rng.normal([[-2], [0], [3]], 1, (3, 2000)), rng.random(6000) < 0.2
-    level = _core.level_within_budget(streams, frozen, 0.5, percent)
-    means = (
-        pd.DataFrame(np.insert(streams[:, :-1], 0, level["usual"], axis=1).T).ewm(alpha=1 / 120, adjust=False).mean()
-    )
-    risks = expit(streams - level["shift"] - 0.5 * (means.to_numpy().T - level["usual"]))
-    cue = np.concatenate([_core.cue_of(stream, 0.6, 0.4) for stream in risks])
-    assert percent - 0.5 < 100 * cue[~frozen].mean() <= percent
+    trials = datasets.simulate_freezing(3, 400).trials
+    model = gl.FreezeClassifier(members=1, draws=300, false_cueing=percent, random_state=0)
+    windows, states, _ = zip(*(model.windows(trial.signal, trial.frozen) for trial in trials), strict=True)
+    model.fit(np.concatenate(windows), np.concatenate(states))
+    cue = np.array([decision.cue for trial in trials for decision in gl.Monitor(model).push(trial.signal)])
+    assert percent - 0.5 < 100 * cue[np.concatenate(states) != 2].mean() <= percent
 
 
 def test_the_monitors_risk_is_set_against_the_mean_of_earlier_decisions():
@@ -105,3 +102,12 @@ def test_a_budget_is_met_on_training_people_and_travels_with_the_model(tmp_path,
 def test_a_budget_that_cannot_be_used_is_refused(options, message, tmp_path, capsys):
     assert main(["study", "freezing", *options, "--out", str(tmp_path)]) != 0
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("mark", [-1, 2, 0.5, np.nan])
+def test_a_mask_of_other_codes_than_0_and_1_is_refused(mark):
+    recording, mask = np.random.default_rng(0).normal(size=(640, 3)), np.arange(640.0) // 200 % 2
+    assert set(gl.FreezeClassifier().windows(recording, mask)[1]) == {0, 1, 2}
+    mask[:100] = mark
+    with pytest.raises(ValueError, match=f"the mask holds .*{mark}.*give 1 for a freeze and 0 for none"):
+        gl.FreezeClassifier().windows(recording, mask)

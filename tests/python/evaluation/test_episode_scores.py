@@ -10,8 +10,7 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
 from gaitlens import _core
-from gaitlens._helpers.arrays import runs
-from gaitlens.estimators.freezing.episode_rules import EpisodeRule, best_rule, mask_of
+from gaitlens._helpers.arrays import mask_of, runs
 from gaitlens.evaluation import metrics
 from gaitlens.evaluation.agreement import icc, limits_of
 
@@ -80,6 +79,8 @@ def test_the_chosen_rule_separates_the_classes_and_drops_blips_unless_caution_fo
     frozen = np.tile(np.arange(160) < 40, 6)
     scores = np.where(frozen, 0.95, 0.7)
     scores[np.isin(np.arange(960) % 160, range(90, 102))] = 0.95  # for 1.5 s
-    rule, _ = best_rule([frozen], [scores], 8, EpisodeRule(), caution=0.01)
-    assert 0.7 < rule.threshold < 0.95 and rule.episodes(scores, 8).tolist() == runs(frozen).tolist()
-    assert best_rule([frozen], [scores], 8, EpisodeRule(), caution=100)[0] == EpisodeRule()
+    usual = (0.5, 0.5, 1)  # a threshold, and the shortest gap and episode in seconds
+    (threshold, gap_s, shortest_s), _ = _core.best_rule([frozen], [scores], 8, usual, 0.01)
+    episodes = _core.find_episodes(scores, threshold, round(8 * gap_s), round(8 * shortest_s))
+    assert 0.7 < threshold < 0.95 and episodes.tolist() == runs(frozen).tolist()
+    assert _core.best_rule([frozen], [scores], 8, usual, 100)[0] == usual

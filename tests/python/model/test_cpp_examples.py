@@ -157,7 +157,7 @@ def test_a_cpp_program_trains_the_default_model_and_tests_it_on_unseen_people(tm
         assert sorted(people) == sorted({trial.subject for trial in trials})
         return roc_auc_score(np.array(truth) == "3", np.array(probabilities, dtype=float))
 
-    assert tested(["0", "3"] * (len(trials) // 2)) < 0.75  # labels that say nothing about the gait
+    assert tested(["0", "0", "3", "3"] * (len(trials) // 4)) < 0.75  # labels that say nothing about the gait
     labels = [trial.labels["severity"] for trial in trials]
     assert tested(labels) > 0.9
     model = gl.load(tmp_path / "model")

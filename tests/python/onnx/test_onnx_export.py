@@ -11,7 +11,7 @@ import pytest
 import gaitlens as gl
 import onnx
 from gaitlens import _core, nn
-from gaitlens.estimators.freezing.conditioning import stretches
+from gaitlens.estimators.freezing.segmentation import stretches
 from gaitlens.model import step
 from gaitlens.onnx_export.conditioning import STEPS
 from gaitlens.onnx_export.layers import LAYERS

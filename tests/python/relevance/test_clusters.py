@@ -8,7 +8,8 @@ import pytest
 from scipy import ndimage, stats
 
 import gaitlens as gl
-from gaitlens.analyses.contrasts.controls import AgainstControls, Mapper
+from gaitlens.analyses import Design
+from gaitlens.analyses.contrasts.controls import AgainstControls
 from gaitlens.analyses.contrasts.pooling import Axis, pooled_contrasts
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.runner import evaluate
@@ -83,8 +84,9 @@ def contrast_of_a_study(seed, effect):
     task = Task("group", "class", ("control", "PD"), "control")
     examples = Examples("simulated", curves.astype("f4"), index.assign(start_s=0.0), (task,))
     folds = [Fold(n, np.flatnonzero(owners // 2 % 4 != n), np.flatnonzero(owners // 2 % 4 == n)) for n in range(4)]
-    look = AgainstControls(examples, Mapper(Axis.of_phase("gait cycle", 50), ["hip", "knee", "ankle"], None))
+    source = gl.datasets.Cohort("simulated", [], ["hip", "knee", "ankle"], 100)
     learner = CycleLearner(gl.CycleClassifier(scaling="shape"))
+    look = AgainstControls(Design(cohort=source, examples=examples, learner=learner, example="cycle"))
     run = Run(NETWORK, "network", examples, learner, folds, seed, BY_SUBJECT, [look.observe])
     return pooled_contrasts(evaluate([run]).outcomes[0].observations[0], look.axis, seed)[0]
 

@@ -8,10 +8,11 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from optuna.samplers import TPESampler
 from sklearn.metrics import f1_score, roc_auc_score
 
 import released
-from gaitlens import datasets, studies
+from gaitlens import datasets, evaluation, studies
 from gaitlens.cli.commands import outputs_of
 from gaitlens.evaluation import examples
 from gaitlens.report.document import Section
@@ -22,9 +23,9 @@ from watcher import Watcher
 STUDIES = ("force", "cycles", "freezing", "skeleton", "episodes")
 FITTED = {
     "force": {"train", "train_on_windows", "fit_scaling"},
-    "freezing": {"train_ensemble", "compression_steps", "level_within_budget"},
-    "skeleton": {"train", "train_ensemble", "body_conditioning"},
-    "episodes": {"train_ensemble", "compression_steps", "best_rule"},
+    "freezing": {"train_monitor"},
+    "skeleton": {"train", "train_skeleton", "body_conditioning"},
+    "episodes": {"train_segmenter"},
 }
 
 
@@ -68,7 +69,8 @@ def test_a_command_knows_beforehand_which_files_it_writes(name, ran):
 def test_no_held_out_person_reaches_training_scaling_tuning_or_calibration(name, ran):
     watcher = ran(name).watcher
     fitted = FITTED.get(name, {"train", "fit_scaling"})
-    assert watcher.leaks() == [] and watcher.strays == [] and fitted <= watcher.inner_steps
+    described = ["body_conditioning"] if name == "skeleton" else []  # once, for the plan's sentence on the axes
+    assert watcher.leaks() == [] and watcher.strays == described and fitted <= watcher.inner_steps
     assert any(seen for _, seen, _ in watcher.folds)
     if name in STUDIES:
         rows = ran(name).predictions.query("protocol == 'by_subject'")
@@ -235,3 +237,21 @@ def test_the_skeleton_study_takes_one_label_that_was_not_planted(no_pictures):
     options = {"window_s": 1, "step_s": 4, "width": 4, "draws": 32, "folds": 2, "paper_folds": 0}
     result = studies.skeleton_study(datasets.simulate_tug(5), "helen_hayes", tasks=["Freezing"], **options)
     assert list(result.metrics["tasks"]) == ["freezing"] and "planted_joints_in_top" not in result.metrics["relevance"]
+
+
+def test_scoring_a_studys_whole_table_gives_the_score_for_unseen_people(ran):
+    table, task = pd.read_csv(ran("force").folder / "predictions.csv"), ran("force").metrics["tasks"]["severity"]
+    assert set(table["protocol"]) == {"by_subject", "random_windows"}
+    classes = ["0", "2", "2.5", "3"]
+    scores = evaluation.classification_scores(table, classes, "0")
+    for level in ("per_example", "per_person"):
+        assert scores[level]["auc"]["value"] == pytest.approx(task["by_subject"][level]["auc"]["value"])
+    with pytest.raises(ValueError, match=r"have the models .*score one at a time"):
+        evaluation.classification_scores(pd.read_csv(ran("force").folder / "baselines.csv"), classes)
+
+
+def test_the_default_search_lets_tpe_choose_a_setting(monkeypatch, no_pictures):
+    chosen, sample = [], TPESampler._sample
+    monkeypatch.setattr(TPESampler, "_sample", lambda *given, **more: chosen.append(1) or sample(*given, **more))
+    studies.cycles_study(released.few_cycles(), jobs=1)
+    assert chosen

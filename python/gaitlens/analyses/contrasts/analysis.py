@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gaitlens.analyses.base import Analysis
+from gaitlens.analyses import DROVE, Analysis, Both, HeldOut, Report, Summary
 from gaitlens.analyses.contrasts.pooling import ALPHA, Axis, Contrast, PersonMap, pooled_contrasts
 from gaitlens.analyses.maps import UNTRAINED_KEY, add_map
-from gaitlens.evaluation.held_out import Both, HeldOut
-from gaitlens.evaluation.summary import Summary
 from gaitlens.plots._style import GREY, grid
 from gaitlens.plots.cluster_plots import cluster_bars, cluster_curve, cluster_map
 from gaitlens.relevance.clusters import ClusterTest
-from gaitlens.report.document import Report
-from gaitlens.report.study_pages import DROVE
 
 _METHODS = {"deeplift": "DeepLIFT", "expected_gradients": "expected gradients"}
 _MOST_CURVES = 6

@@ -11,13 +11,11 @@ import numpy as np
 
 from gaitlens._helpers.arrays import Array, by_row, evenly
 from gaitlens._helpers.words import class_title, in_a_row
-from gaitlens.analyses import strides
-from gaitlens.analyses.base import Design
+from gaitlens.analyses import Design, HeldOut, strides
 from gaitlens.analyses.contrasts.analysis import Contrasts
 from gaitlens.analyses.contrasts.pooling import Axis, PersonMap, Question
 from gaitlens.evaluation.evidence import Evidence, log_powers
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.moments import FROZEN
 from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
 from gaitlens.relevance._explained import Explained
@@ -127,8 +125,9 @@ def mapper_for(design: Design) -> Mapper:
 class AgainstControls(Contrasts):
     """Held-out cases and controls are both explained against controls from the training people."""
 
-    def __init__(self, examples: Examples, mapper: Mapper) -> None:
-        self.mapper, self.axis = mapper, mapper.axis
+    def __init__(self, design: Design) -> None:
+        examples, self.mapper = design.examples, mapper_for(design)
+        self.axis = self.mapper.axis
         self.sides: list[_Sides] = []
         self.pools: dict[str, Examples] = {}  # by task, some examples of its controls
         for sides in (sides for task in examples.tasks[:_MOST_TASKS] for sides in _sides_of(task, examples)):
@@ -138,11 +137,10 @@ class AgainstControls(Contrasts):
                 self.pools[sides.task.name] = examples.take(evenly(rows, _POOL))
                 self.sides.append(sides)
 
-    @classmethod
-    def of(cls, design: Design) -> AgainstControls | None:
+    @staticmethod
+    def suits(design: Design) -> bool:
         """Freezes are set against the person's own walking instead."""
-        suits = design.learner.is_network and design.examples.tasks[0] is not FROZEN
-        return cls(design.examples, mapper_for(design)) if suits else None
+        return design.learner.is_network and design.examples.tasks[0] is not FROZEN
 
     def _maps(self, estimator: Any, held_out: Examples, sides: _Sides, seed: int) -> Iterator[PersonMap]:
         pool, aims, rng = self.pools[sides.task.name], sides.aims(estimator), np.random.default_rng(seed)

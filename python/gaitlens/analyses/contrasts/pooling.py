@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
-from gaitlens._helpers.as_json import DRAWN, INLINE
 from gaitlens._helpers.words import in_a_row, p_text, signed
+from gaitlens.analyses import DRAWN, INLINE, Both, pool_both
 from gaitlens.evaluation.evidence import BAND_EDGES_HZ, BAND_NAMES, Evidence
-from gaitlens.evaluation.held_out import Both, pool_both
 from gaitlens.relevance._bands import Bands
 from gaitlens.relevance.clusters import ClusterTest, Design, tested
 

@@ -13,8 +13,8 @@ from gaitlens.analyses.contrasts.controls import Mapper
 from gaitlens.analyses.contrasts.pooling import Axis, PersonMap, Question
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.estimators.freezing import walk_finding
-from gaitlens.estimators.freezing.conditioning import network_rate_hz, stretches
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
+from gaitlens.estimators.freezing.segmentation import network_rate_hz, stretches
 from gaitlens.evaluation.evidence import Evidence, log_powers
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.held_out import HeldOut

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaitlens._helpers.arrays import Array, by_row
-from gaitlens.estimators.freezing.conditioning import averaged_by
-from gaitlens.estimators.freezing.segmentation import engine_of
+from gaitlens.estimators.freezing.segmentation import averaged_by, engine_of
 from gaitlens.estimators.freezing.walk_finding import References
 from gaitlens.model import Model
 from gaitlens.relevance._bands import Bands
@@ -62,12 +61,8 @@ class _Totals:
         self.targets = np.ones(spans, dtype=int)
         self.layers: list[tuple[str, str, str]] = []
         self.ledger = np.zeros((0, 4, spans))
-        self.in_bands = {
-            split: np.zeros(
-                (split.window_count(shape[0]) if split.window else spans, len(split.edges_hz) - 1, *shape[1:])
-            )
-            for split in bands
-        }
+        rows = {split: split.window_count(shape[0]) if split.window else spans for split in bands}
+        self.in_bands = {split: np.zeros((rows[split], len(split.edges_hz) - 1, *shape[1:])) for split in bands}
 
     def slowed(self, bands: Bands) -> Bands:
         """At the rate of the averaged frames."""
@@ -119,11 +114,8 @@ def episode_maps(
     `weights` scale each span's map where maps are added along the recording.
     """
     method = chosen_method(Explained(model, [], ""), method, references is not None)
-    averaged, pieces = (
-        averaged_by(model),
-        [_Piece(*part) for part in engine_of(model).pieces(recording, spans.tolist())],
-    )
-    totals = _Totals(recording.shape, np.ones(len(spans)) if weights is None else weights, averaged, bands)
+    pieces = [_Piece(*part) for part in engine_of(model).pieces(recording, spans.tolist())]
+    totals = _Totals(recording.shape, np.ones(len(spans)) if weights is None else weights, averaged_by(model), bands)
     compares, slowed = references is not None, [totals.slowed(split) for split in bands]
     for explained, batch in _batches(model, pieces):
         walking = None if references is None else [references(len(batch[0].values))]

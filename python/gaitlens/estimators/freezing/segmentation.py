@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -10,12 +11,12 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from gaitlens import _core
-from gaitlens._helpers.arrays import Array
-from gaitlens.estimators.freezing.crops import OUTPUT
-from gaitlens.estimators.freezing.episode_rules import EpisodeRule, mask_of
+from gaitlens._helpers.arrays import Array, mask_of
 from gaitlens.model import Model
 from gaitlens.model.decoders import Episodes
+from gaitlens.model.inputs import WholeRecording
 
+OUTPUT = "frozen"
 _DOUBT = 1.0  # in logits, on either side of the threshold
 _SHORTEST_DOUBT_S = 1.0
 
@@ -81,19 +82,28 @@ class Segmentation:
         return f"{len(self.spans)} episode(s), {self.percent_time_frozen:.1f}% of {self.judged_s:.0f} s"
 
 
+def network_rate_hz(rate_hz: float) -> float:
+    return rate_hz / _core.averaged_for_freezing(rate_hz)
+
+
+def averaged_by(model: Model) -> int:
+    return cast(WholeRecording, model.input).averaged
+
+
+def stretches(model: Model, recording: Array) -> Sequence[tuple[int, int, Array]]:
+    """The start, end and conditioned values of each unbroken stretch."""
+    return cast(WholeRecording, model.input).stretches(model.transforms, recording)
+
+
 def decoder_of(model: Model) -> Episodes:
     return cast(Episodes, model.decoders[OUTPUT])
 
 
-def rule_of(model: Model) -> EpisodeRule:
+def rule_of(model: Model) -> dict[str, float]:
+    """The decoder's threshold, lengths in seconds, and levelling."""
     decoder, rate_hz = decoder_of(model), model.sampling_rate_hz or 1
-    return EpisodeRule(decoder.threshold, decoder.shortest_gap / rate_hz, decoder.shortest / rate_hz)
-
-
-def rule_with_levelling(model: Model) -> dict[str, float]:
-    rule = rule_of(model)
-    lengths = {"shortest_s": rule.shortest_s, "shortest_gap_s": rule.shortest_gap_s}
-    return {"threshold": rule.threshold, **lengths, "levelling": float(decoder_of(model).levelling)}
+    lengths = {"shortest_s": decoder.shortest / rate_hz, "shortest_gap_s": decoder.shortest_gap / rate_hz}
+    return {"threshold": decoder.threshold, **lengths, "levelling": float(decoder.levelling)}
 
 
 def engine_of(model: Model) -> _core._Segmenter:

@@ -12,16 +12,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from gaitlens._helpers.arrays import Array, real_array, whole_number
+from gaitlens import _core
+from gaitlens._helpers.arrays import Array, real_array
 from gaitlens.estimators import imus
 from gaitlens.estimators.base import NetworkEstimator, group_codes, on_its_device
-from gaitlens.estimators.freezing import conditioning, fitting, walk_finding
-from gaitlens.estimators.freezing.crops import OUTPUT, usual_draws
+from gaitlens.estimators.body_axes import body_of
+from gaitlens.estimators.freezing import walk_finding
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
-from gaitlens.estimators.freezing.fitting import Rated
-from gaitlens.estimators.freezing.segmentation import Segmentation, rule_with_levelling, segment, with_skips_as_gaps
-from gaitlens.model import Steps
-from gaitlens.nn import Augmentation
+from gaitlens.estimators.freezing.segmentation import (
+    OUTPUT,
+    Segmentation,
+    rule_of,
+    segment,
+    stretches,
+    with_skips_as_gaps,
+)
+from gaitlens.estimators.freezing.sizes import size_range
+from gaitlens.model import Model, typed_model
+from gaitlens.model.card import Card
 from gaitlens.recordings.alignment import Layout, align, align_joints
 from gaitlens.recordings.recording import Recording
 from gaitlens.recordings.skeletons import Skeleton, skeleton
@@ -116,7 +124,9 @@ class FreezeSegmenter(NetworkEstimator):
             return self._values(values, recording.name), times
         return with_skips_as_gaps(self._values(recording, "the recording"), None, self.sampling_rate_hz)
 
-    def _rated(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: Any, like: Sequence[int] | None) -> Rated:
+    def _rated(
+        self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], like: Sequence[int] | None
+    ) -> tuple[list[Array], ...]:
         if len(X) != len(y) or not len(X) or np.ndim(next(iter(y))) == 0:
             raise ValueError(
                 f"X and y must be lists with a recording and its mask each, but have {len(X)} and {len(y)} entries; "
@@ -138,56 +148,56 @@ class FreezeSegmenter(NetworkEstimator):
                 )
             recordings.append(values)
             masks.append(mask)
-        return Rated(recordings, masks, group_codes(groups, len(X)), self.sampling_rate_hz)
+        return recordings, masks
 
-    def _conditioning(self, data: Rated) -> tuple[Steps, Augmentation]:
-        if self.skeleton is not None:
-            return conditioning.skeleton_conditioning(data.recordings, data.rate_hz, skeleton(self.skeleton))
-        sensors = self._sensors(data.recordings[0].shape[1])
-        gyroscopes = imus.pseudovectors(sensors, self.channels, self.units)
-        return conditioning.sensor_conditioning(data.recordings, data.rate_hz, sensors, gyroscopes, data.headcount)
+    def _trained(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: Any, start: Model | None) -> Model:
+        """A new model, or `start` adapted. See models/training/segmenter.hpp."""
+        recordings, masks = self._rated(X, y, () if start is None else None)
+        people = group_codes(groups, len(X))
+        recipe: dict[str, Any] = {
+            "sampling_rate_hz": self.sampling_rate_hz,
+            "members": self.members,
+            "draws": self.draws,
+        }
+        if self.skeleton is None:
+            sensors = self._sensors(recordings[0].shape[1])
+            recipe |= {"rotated": sensors, "gyroscopes": imus.pseudovectors(sensors, self.channels, self.units)}
+        else:
+            recipe["body"] = body_of(skeleton(self.skeleton))
+        parts = None if start is None else (start.network._engine, start._parts())
+        trained = self._trained_by(
+            _core.train_segmenter, recordings, masks, people, parts, **recipe, **self._dealing(people)
+        )
+        card = Card(units=list(self.units)) if start is None else start.card
+        model = typed_model(*trained, card=card, channels=self._names(), sampling_rate_hz=self.sampling_rate_hz)
+        model.classes = {OUTPUT: ("0", "1")}
+        model.card.sizes = size_range(model.transforms, recordings, card.sizes)
+        if start is None:
+            walk_finding.keep_typical_walk(model, recordings, masks, people)
+        return model
 
     @on_its_device
     def fit(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: ArrayLike | None = None) -> FreezeSegmenter:
         """`y` has a mask for each recording: 1 in a freeze, 0 outside, NaN if unrated. `groups` names its person."""
-        if not 8 <= self.sampling_rate_hz < 1e6:
-            raise ValueError(f"sampling_rate_hz is {self.sampling_rate_hz}; a freeze shows only from 8 Hz on")
         if len(self.units) and (isinstance(self.units, str) or len(self.units) != len(self._names())):
             raise ValueError(f"units is {self.units!r}; give one for each of the {len(self._names())} named channels")
-        data = self._rated(X, y, groups, ())
-        steps, augmentation = self._conditioning(data)
-        model = fitting.fit_members(
-            data,
-            steps,
-            augmentation,
-            None if self.skeleton is None else skeleton(self.skeleton).adjacency(),
-            members=whole_number(self.members, "members", 1),
-            draws=usual_draws(data.headcount) if self.draws is None else whole_number(self.draws, "draws", 1),
-            seed=self._seed(),
-            progress=self.progress,
-        )
-        model.channels, model.card.units = self._names(), list(self.units)
-        model.card.sizes = conditioning.size_range(steps, data.recordings)
-        self.model_ = model
-        walk_finding.keep_typical_walk(self.model_, data.recordings, data.masks, data.people)
+        self.model_ = self._trained(X, y, groups, None)
         return self
 
     @on_its_device
     def adapt(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: ArrayLike | None = None) -> FreezeSegmenter:
         """A copy that has also learnt from a few rated minutes of a new person or lab. They must hold a freeze."""
         self._check_fitted_rate()
-        data = self._rated(X, y, groups, None)
         twin = copy.copy(self)
-        model = twin.model_ = fitting.adapted(self.model_, self._conditioning(data)[1], data, self._seed())
+        twin.model_ = self._trained(X, y, groups, self.model_)
         for outdated in ("verdicts", "tested", "agreement"):
-            model.details.pop(outdated, None)
-        model.card.sizes = conditioning.size_range(model.transforms, data.recordings, model.card.sizes)
+            twin.model_.details.pop(outdated, None)
         return twin
 
     @property
     def rule_(self) -> dict[str, float]:
         """What was chosen on the training people: threshold, shortest_s, shortest_gap_s and levelling."""
-        return rule_with_levelling(self.model_)
+        return rule_of(self.model_)
 
     def segment(self, recording: ArrayLike | Recording) -> Segmentation:
         """One recording's `probabilities`, `frozen` frames, table of `episodes`, and `percent_time_frozen`."""
@@ -211,8 +221,8 @@ class FreezeSegmenter(NetworkEstimator):
 
     def score(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike]) -> float:
         """F1 over all rated frames."""
-        data = self._rated(X, y, None, None)
-        rated, found = np.concatenate(data.masks), np.concatenate(self.predict(data.recordings))
+        recordings, masks = self._rated(X, y, None)
+        rated, found = np.concatenate(masks), np.concatenate(self.predict(recordings))
         frozen, found = rated == 1, found & ~np.isnan(rated)
         return float(2 * np.sum(frozen & found) / max(frozen.sum() + found.sum(), 1))
 
@@ -222,7 +232,7 @@ class FreezeSegmenter(NetworkEstimator):
         if not isinstance(reference, str):
             is_several = isinstance(reference, list | tuple) or np.ndim(reference) == values.ndim + 1
             given = [self._input(walk, [])[0] for walk in (reference if is_several else [reference])]
-            walks = [part for walk in given for _, _, part in conditioning.stretches(self.model_, walk)]
+            walks = [part for walk in given for _, _, part in stretches(self.model_, walk)]
             references = walk_finding.joined(self.model_, walks)
         elif reference == walk_finding.OWN:
             references = walk_finding.own_walking(self.model_, values, segment(self.model_, values, times_s))

@@ -9,8 +9,7 @@ import numpy as np
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, runs
-from gaitlens.estimators.freezing.conditioning import averaged_by, stretches
-from gaitlens.estimators.freezing.segmentation import Segmentation
+from gaitlens.estimators.freezing.segmentation import Segmentation, averaged_by, stretches
 from gaitlens.model import Model
 from gaitlens.relevance import typical
 

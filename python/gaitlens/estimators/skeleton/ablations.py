@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ from gaitlens import _core, nn
 from gaitlens._helpers.arrays import Array
 from gaitlens.estimators.base import balanced_weights
 from gaitlens.estimators.skeleton import start
-from gaitlens.estimators.skeleton.tasks import Labelled, Settings, Task
+from gaitlens.estimators.skeleton.tasks import Labelled, Task
 from gaitlens.recordings.skeletons import Skeleton
 
 _GUIDED_RATE = 0.1  # at the full rate, the sampler's noisy gradient undoes the guidance
+Settings = Mapping[str, Any]  #: the parameters of SkeletonScorer
 
 
 def new_network(

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from gaitlens import nn
-from gaitlens._helpers.arrays import Array, softmax
+from gaitlens import _core, nn
+from gaitlens._helpers.arrays import Array, softmax, whole_number
 from gaitlens._helpers.words import class_name
 from gaitlens.estimators import body_axes
 from gaitlens.estimators.base import NetworkEstimator, conditioned, group_codes, new_model, on_its_device, same_class
@@ -22,9 +22,9 @@ from gaitlens.estimators.folds import assign_folds
 from gaitlens.estimators.references import baseline_class, keep_typical
 from gaitlens.estimators.skeleton import ablations, prediction_intervals, start
 from gaitlens.estimators.skeleton.clips import averaged_frames, window_for
-from gaitlens.estimators.skeleton.ensemble import fit_ensemble
 from gaitlens.estimators.skeleton.tasks import Labelled, Task, define_tasks, label_frame, to_real_units
 from gaitlens.estimators.subnetwork import outputs_by_name, subnetwork
+from gaitlens.model import Steps
 from gaitlens.model.card import Card
 from gaitlens.model.decoders import Classes, Number
 from gaitlens.model.inputs import Clips
@@ -33,6 +33,8 @@ from gaitlens.relevance._clips import ClipWindows, as_clips, windows_for
 
 ROBUST = "robust"
 LADDER = ("TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM")
+MEMBERS = 4
+_MOST_DRAWS, _MEMBER_RATE, _USUAL_RATE_HZ = 8000, 4.0, 30.0
 ANY_AXIS_IS_AUTO = "bodies are mirrored in their own axes, so any coordinate gives the same model; give 'auto'"
 
 
@@ -135,17 +137,17 @@ class SkeletonScorer(NetworkEstimator):
     def _rate_hz(self) -> float:
         if self.sampling_rate_hz is not None and not 0 < self.sampling_rate_hz < np.inf:
             raise ValueError(f"sampling_rate_hz is {self.sampling_rate_hz}; give a rate above 0, or None")
-        return self.sampling_rate_hz or body_axes.USUAL_RATE_HZ
+        return self.sampling_rate_hz or _USUAL_RATE_HZ
 
-    def _conditioning(self, raw: Array, body: Skeleton) -> tuple[body_axes.Steps, body_axes.Mirror]:
+    def _conditioning(self, raw: Array, body: Skeleton) -> tuple[Steps, body_axes.Mirror]:
         if self.form not in ("improved", "paper"):
             raise ValueError(f"form is {self.form!r}; give 'improved' or 'paper'")
         if (axis := self.mirror_axis) not in (None, "auto", *range(raw.shape[3])):
             raise ValueError(f"mirror_axis is {axis!r}; give 'auto', or a coordinate from 0 to {raw.shape[3] - 1}")
-        motion = self.motion and self.architecture != ROBUST
-        if self.form == "paper":
-            return body_axes.paper_conditioning(raw, body, axis, motion)
-        steps, mirror = body_axes.body_conditioning(raw, body, self.sampling_rate_hz and self._rate_hz(), axis, motion)
+        options = {"motion": bool(self.motion) and self.architecture != ROBUST, "as_paper": self.form == "paper"}
+        steps, mirror = body_axes.body_conditioning(
+            raw, body, self.sampling_rate_hz and self._rate_hz(), axis, **options
+        )
         if axis not in (None, "auto") and body_axes.has_body_frame(steps):
             warnings.warn(f"mirror_axis is {axis}, but {ANY_AXIS_IS_AUTO}", stacklevel=2)
         return steps, mirror
@@ -176,9 +178,8 @@ class SkeletonScorer(NetworkEstimator):
         training, averaged = _labelled(steps, raw, frame, tasks), averaged_frames(cutter.length, self._rate_hz())
         checked, settings, card = unseen and _labelled(steps, *unseen, tasks), self.get_params(), Card()
         if self.architecture == ROBUST:
-            network, self.history_, card.widths = fit_ensemble(
-                training, tasks, people, settings, body=body, mirror=mirror, averaged=averaged, seed=seed
-            )
+            recipe = {"steps": steps, "mirror": mirror[0], "mirror_signs": mirror[1], "averaged": averaged}
+            network, card.widths = self._ensemble(raw, training[1], tasks, people, recipe | self._dealing(people, seed))
         else:
             averaged = 1 if self.form == "paper" else averaged
             network = ablations.new_network(raw.shape[1:], averaged, body, tasks, settings, seed)
@@ -198,6 +199,32 @@ class SkeletonScorer(NetworkEstimator):
             wanted = (frame[task.name].map(class_name) == name).to_numpy() if task.labels else None
             keep_typical(self, raw, people, task.name, wanted, name)
         return self
+
+    def _ensemble(
+        self, raw: Array, targets: dict[str, Array], tasks: Sequence[Task], people: Array, recipe: dict[str, Any]
+    ) -> tuple[nn.Network, dict[str, list[float]]]:
+        """With the half-widths of each numeric task's intervals. See models/training/skeleton.hpp."""
+        epochs = whole_number(self.epochs, "epochs", 1)
+        network, held_out, history = self._trained_by(
+            _core.train_skeleton,
+            raw,
+            list(targets.values()),
+            people,
+            **recipe,
+            **{name: getattr(self, name) for name in ("blocks", "dropout", "batch_size")},
+            body=body_axes.body_of(skeleton(self.skeleton)),
+            tasks={task.name: len(task.labels or ()) for task in tasks},
+            members=MEMBERS,
+            width=-(-whole_number(self.width, "width", 1) // MEMBERS),
+            draws=epochs * self.examples_per_epoch or min(epochs * len(raw), _MOST_DRAWS),
+            learning_rate=_MEMBER_RATE * self.learning_rate,
+        )
+        self.history_ = nn.History(history, 0)
+        return network, {
+            task.name: prediction_intervals.conformal_widths(task.scale * (unseen[:, 0] - targets[task.name]), people)
+            for task, unseen in zip(tasks, held_out, strict=True)
+            if not task.labels and not np.isnan(unseen).all()
+        }
 
     @property
     def tasks_(self) -> dict[str, Task]:
@@ -326,5 +353,5 @@ class SkeletonScorer(NetworkEstimator):
         return (skeleton(self.skeleton).adjacency() + np.mean(learnt, axis=0)).mean(axis=1)
 
 
-def _labelled(steps: body_axes.Steps, raw: Array, frame: pd.DataFrame, tasks: Sequence[Task]) -> Labelled:
+def _labelled(steps: Steps, raw: Array, frame: pd.DataFrame, tasks: Sequence[Task]) -> Labelled:
     return conditioned(steps, raw), {task.name: task.encode(frame[task.name]) for task in tasks}

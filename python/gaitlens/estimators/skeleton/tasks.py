@@ -15,7 +15,6 @@ from gaitlens.estimators.label_kinds import MOST_CODES
 
 SINGLE = "out"  # the task's name when y is one array
 Labelled = tuple[Array, dict[str, Array]]  #: conditioned examples, and their encoded labels by task
-Settings = Mapping[str, Any]  #: the parameters of SkeletonScorer
 
 
 @dataclass(frozen=True)

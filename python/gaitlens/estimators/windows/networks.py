@@ -13,9 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import zscore
 
 from gaitlens import _core, nn
-from gaitlens._helpers.arrays import Array, whole_number
-from gaitlens._helpers.device import current_device
-from gaitlens._helpers.progress import Progress
+from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import class_name
 from gaitlens.estimators.base import (
     NetworkClassifier,
@@ -30,7 +28,7 @@ from gaitlens.estimators.base import (
     require_finite,
     scaling_step,
 )
-from gaitlens.estimators.folds import assign_folds, dealing_order
+from gaitlens.estimators.folds import assign_folds
 from gaitlens.estimators.imus import listed_sensors
 from gaitlens.estimators.label_kinds import as_numbers, has_half_steps, reference_class
 from gaitlens.estimators.windows import insoles
@@ -103,35 +101,18 @@ class _WindowNetwork(NetworkEstimator):
     def _default_model(
         self, raw: Array, labels: Array, people: Array, conditioning: str, names: Sequence[str] = (), **recipe: Any
     ) -> Model:
-        """`labels` are positions in `names`, or without those, numbers. See models/train_windows.hpp."""
+        """`labels` are positions in `names`, or without those, numbers. See models/training/windows.hpp."""
         if self.sampling_rate_hz is not None and not 0 < self.sampling_rate_hz < np.inf:
             raise ValueError(f"sampling_rate_hz is {self.sampling_rate_hz}; give a rate above 0, or None")
-        seed = self._seed()
-        for name in ("members", "epochs", "batch_size"):
-            if getattr(self, name) is not None:
-                recipe[name] = whole_number(getattr(self, name), name, 1)
-        recipe |= {
-            "signal": conditioning,
-            "mirror_pairs": insoles.known_pairs(raw) if self.mirror_pairs is None else self.mirror_pairs,
-            "rotated": listed_sensors(self.rotated, raw.shape[2]),
-            "sampling_rate_hz": self.sampling_rate_hz,
-            "learning_rate": self.learning_rate,
-            "seed": seed,
-            "dealing_order": dealing_order(people.max() + 1, seed),
-        }
-        with Progress("training", show=self.progress) as bar:
-            engine, parts = _core.train_on_windows(
-                raw, labels, people, list(names), recipe, current_device(), bar.share_done
-            )
-        return typed_model(nn.Network(engine.description(), parameters=engine.parameters()), parts)
-
-    def _new_network(self, shape: Sequence[int], classes: int, seed: int) -> nn.Network:
-        return nn.Network(_PAPER_NETWORKS[self.architecture](shape, classes or 1), seed=seed)
+        recipe |= self._given() | self._dealing(people) | {"members": self.members, "signal": conditioning}
+        recipe["mirror_pairs"] = insoles.known_pairs(raw) if self.mirror_pairs is None else self.mirror_pairs
+        recipe |= {"rotated": listed_sensors(self.rotated, raw.shape[2]), "sampling_rate_hz": self.sampling_rate_hz}
+        return typed_model(*self._trained_by(_core.train_on_windows, raw, labels, people, list(names), **recipe))
 
     def _paper_model(self, raw: Array, targets: Array, people: Array, classes: int, balanced: bool = False) -> Model:
         """`targets` are class codes, or z-scores if there are 0 `classes`."""
         seed = self._seed()
-        network = self._new_network(raw.shape[1:], classes, seed)
+        network = nn.Network(_PAPER_NETWORKS[self.architecture](raw.shape[1:], classes or 1), seed=seed)
         held_out = None
         if self.patience:
             held_out = assign_folds(people, targets if classes else targets > 0, 5, seed) == 0

@@ -13,7 +13,7 @@ from sklearn.svm import LinearSVC
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.evaluation import splits
-from gaitlens.evaluation.baselines import Shallow
+from gaitlens.evaluation.baselines import Shallow, seeded
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.learners import EstimatorLearner
 
@@ -61,7 +61,7 @@ class CycleLearner(EstimatorLearner):
         return estimator
 
     def _trained(self, training: Examples, settings: dict[str, Any], seed: int) -> Any:
-        estimator = self.seeded(seed).set_params(**settings)
+        estimator = seeded(self.template, seed).set_params(**settings)
         return estimator.fit(training.x, training.labels(training.tasks[0]), training.groups)
 
     def _inner_error(

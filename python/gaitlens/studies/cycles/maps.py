@@ -11,9 +11,22 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gaitlens._helpers.arrays import Array
-from gaitlens._helpers.as_json import DRAWN, INLINE
 from gaitlens._helpers.words import number
-from gaitlens.analyses.base import TASK, Analysis
+from gaitlens.analyses import (
+    DRAWN,
+    DROVE,
+    INLINE,
+    PEOPLE,
+    TASK,
+    TRUST,
+    Analysis,
+    Both,
+    HeldOut,
+    Report,
+    Section,
+    Summary,
+    pool_both,
+)
 from gaitlens.analyses.maps import (
     UNTRAINED_KEY,
     PooledMaps,
@@ -27,12 +40,8 @@ from gaitlens.analyses.stability import randomisation, randomisation_sentence
 from gaitlens.datasets.cycle_selection import PRE_FREEZE
 from gaitlens.estimators.base import untrained
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.held_out import Both, HeldOut, pool_both
-from gaitlens.evaluation.summary import Summary
 from gaitlens.plots._style import grid, literal
 from gaitlens.plots.cycle_plots import cycle_attribution
-from gaitlens.report.document import Report, Section
-from gaitlens.report.study_pages import DROVE, PEOPLE, TRUST
 from gaitlens.studies.cycles.paper import failing_people
 
 STRIDES_EACH = 3  # of each class from each person, in an average

@@ -9,18 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.as_json import DRAWN, INLINE
 from gaitlens._helpers.words import number
-from gaitlens.analyses.base import TASK, Analysis
+from gaitlens.analyses import DRAWN, INLINE, PEOPLE, TASK, WORKS, Analysis, HeldOut, Report, Section, Summary
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
 from gaitlens.evaluation.paper_tables import mcnemar, person_table
 from gaitlens.evaluation.runs import Evaluation
 from gaitlens.evaluation.shuffling import owner_of
-from gaitlens.evaluation.summary import Summary
-from gaitlens.report.document import Report, Section
-from gaitlens.report.study_pages import PEOPLE, WORKS
 from gaitlens.studies.cycles.learners import PaperSvc
 
 SVC, SHUFFLED = "linear SVC", "shuffled labels"

@@ -9,17 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.arrays import Array, runs
-from gaitlens.analyses.base import Analysis
+from gaitlens._helpers.arrays import Array, mask_of, runs
+from gaitlens.analyses import Analysis, HeldOut, Report, Summary
 from gaitlens.datasets.cohort import Trial
-from gaitlens.estimators.freezing.episode_rules import mask_of
 from gaitlens.estimators.freezing.segmentation import Segmentation, segment
 from gaitlens.evaluation.agreement import ESTIMATED, OUTCOMES, RATED, Comparison, recordings_table
-from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.moments import FROZEN, STEP_S, trials_of
 from gaitlens.evaluation.runs import NETWORK
-from gaitlens.evaluation.summary import Summary
-from gaitlens.report.document import Report
 from gaitlens.studies.episodes.findings import Doubt, EpisodesFindings, Standing, draw, expected_error
 
 

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gaitlens import _core
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens.datasets.cohort import Cohort, Trial
-from gaitlens.estimators.freezing.conditioning import whole_recording
 from gaitlens.evaluation import features
 from gaitlens.evaluation.agreement import RATED
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN, STEP_S, moment_frames
 from gaitlens.model import step
+from gaitlens.model.inputs import WholeRecording
 from gaitlens.recordings.skeletons import Skeleton
 
 _WINDOWS_S = (2, 6)
@@ -55,7 +56,11 @@ def _features(values: Array, middles: Array, cohort: Cohort, rate_hz: float) -> 
 
 def moments_of(cohort: Cohort, body: Skeleton | None) -> Moments:
     """`cohort` is from `without_skips`. Quiet standing has no rating, and so no moments."""
-    rate_hz, cutter, steps = cohort.sampling_rate_hz, whole_recording(cohort.sampling_rate_hz), []
+    rate_hz, cutter, steps = (
+        cohort.sampling_rate_hz,
+        WholeRecording(_core.averaged_for_freezing(cohort.sampling_rate_hz)),
+        [],
+    )
     if body is not None:
         centre = step("centre", joints=body.hip_positions, coordinates=cohort.trials[0].signal.shape[2])
         steps = [centre, step("bridge_gaps"), step("fill_missing")]

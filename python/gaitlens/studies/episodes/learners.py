@@ -7,19 +7,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingClassifier
 
-from gaitlens._helpers.arrays import Array
+from gaitlens import _core
+from gaitlens._helpers.arrays import Array, mask_of
 from gaitlens.datasets.cohort import Trial
 from gaitlens.estimators.folds import assign_folds
-from gaitlens.estimators.freezing.episode_rules import EpisodeRule, best_rule, mask_of
-from gaitlens.evaluation.baselines import Shallow
+from gaitlens.evaluation.baselines import Shallow, seeded
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.learners import EstimatorLearner
 from gaitlens.evaluation.moments import FROZEN, STEP_S, mask_to_learn, trials_of
 from gaitlens.evaluation.runs import Learner, Outputs
 
-_INNER_FOLDS = 3
+_INNER_FOLDS, _CAUTION = 3, 0.2  # see models/training/episode_rule.hpp
 _MOST_ROWS = 20_000  # for a baseline to learn from; neighbouring moments say much the same
 
 
@@ -34,7 +33,7 @@ class SegmenterLearner(EstimatorLearner):
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
         trials, groups = trials_of(self.trials, training), dict(zip(training.subjects, training.groups, strict=True))
         masks, people = [mask_to_learn(trial) for trial in trials], [groups[trial.subject] for trial in trials]
-        return self.seeded(seed).fit([trial.signal for trial in trials], masks, people)
+        return seeded(self.template, seed).fit([trial.signal for trial in trials], masks, people)
 
     def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs:
         probabilities, frozen = np.empty(len(x)), np.empty(len(x))
@@ -42,15 +41,6 @@ class SegmenterLearner(EstimatorLearner):
             segmentation, rows = model.segment(self.trials[number].signal), x[:, 0] == number
             probabilities[rows], frozen[rows] = segmentation.probabilities[x[rows, 1]], segmentation.frozen[x[rows, 1]]
         return _outputs(probabilities, frozen)
-
-
-@dataclass(frozen=True)
-class BoostedTrees(Shallow):
-    def fit_task(self, examples: Examples, task: Task, seed: int) -> Any:
-        trees = HistGradientBoostingClassifier(
-            max_iter=60, max_leaf_nodes=15, max_bins=63, early_stopping=False, random_state=seed
-        )
-        return trees.fit(examples.x, examples.labels(task))
 
 
 def _by_stretch(values: Array, stretches: Array) -> list[Array]:
@@ -67,7 +57,7 @@ class WithEpisodes(Learner):
     def _probabilities(self, model: Any, x: Array) -> Array:
         return self.inner.predict(model, x[:, 1:], (FROZEN,))[FROZEN.name][:, 1]
 
-    def fit(self, training: Examples, validation: Examples | None, seed: int) -> tuple[list[Any], EpisodeRule]:
+    def fit(self, training: Examples, validation: Examples | None, seed: int) -> tuple[list[Any], Any]:
         frozen, groups = training.labels(FROZEN) == "1", training.groups
         sampled = np.arange(len(training)) % max(2, len(training) // _MOST_ROWS) == 0
         features, models, unseen = replace(training, x=training.x[:, 1:]), [], np.empty(len(training))
@@ -80,11 +70,16 @@ class WithEpisodes(Learner):
             models.append(self.inner.fit(features.take(rows), None, seed))
             unseen[left_out] = self._probabilities(models[-1], training.x[left_out])
         masks, probabilities = (_by_stretch(values, training.x[:, 0]) for values in (frozen, unseen))
-        usual = EpisodeRule(float(np.clip(np.quantile(unseen, 1 - frozen.mean()), 0.01, 0.99)))
-        return models, best_rule(masks, probabilities, 1 / STEP_S, usual)[0]
+        usual = (
+            float(np.clip(np.quantile(unseen, 1 - frozen.mean()), 0.01, 0.99)),
+            0.5,
+            1.0,
+        )  # and a gap and length in s
+        return models, _core.best_rule(masks, probabilities, 1 / STEP_S, usual, _CAUTION)[0]
 
-    def predict(self, model: tuple[list[Any], EpisodeRule], x: Array, tasks: Sequence[Task]) -> Outputs:
-        models, rule = model
+    def predict(self, model: tuple[list[Any], Any], x: Array, tasks: Sequence[Task]) -> Outputs:
+        models, (threshold, gap_s, shortest_s) = model
+        rule = threshold, round(gap_s / STEP_S), round(shortest_s / STEP_S)
         probabilities = np.mean([self._probabilities(member, x) for member in models], axis=0)
-        masks = [mask_of(rule.episodes(part, 1 / STEP_S), len(part)) for part in _by_stretch(probabilities, x[:, 0])]
+        masks = [mask_of(_core.find_episodes(part, *rule), len(part)) for part in _by_stretch(probabilities, x[:, 0])]
         return _outputs(probabilities, np.concatenate(masks))

@@ -9,17 +9,13 @@ from typing import Any
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.analyses import HeldOut, Summary
 from gaitlens.analyses.faithfulness import Judge, Perturbation, Words
-from gaitlens.analyses.maps import (
-    maps_of,
-)
+from gaitlens.analyses.maps import maps_of
 from gaitlens.datasets.cohort import Trial
-from gaitlens.estimators.freezing.conditioning import averaged_by, stretches
-from gaitlens.estimators.freezing.crops import OUTPUT
+from gaitlens.estimators.freezing.segmentation import OUTPUT, averaged_by, stretches
 from gaitlens.estimators.subnetwork import subnetwork
 from gaitlens.evaluation.examples import Examples
-from gaitlens.evaluation.held_out import HeldOut
-from gaitlens.evaluation.summary import Summary
 from gaitlens.model import Model
 
 _MOST_CROPS = 4  # of a person

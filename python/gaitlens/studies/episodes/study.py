@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
 
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding
@@ -11,7 +12,7 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators import imus
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.evaluation import splits
-from gaitlens.evaluation.baselines import Baseline, Linear
+from gaitlens.evaluation.baselines import Baseline, Linear, Plain
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN, STEP_S, without_skips
 from gaitlens.evaluation.runs import FEATURES
@@ -20,7 +21,7 @@ from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.report.result import StudyResult
 from gaitlens.studies.episodes.agreement import RatedEpisodes
 from gaitlens.studies.episodes.examples import moments_of
-from gaitlens.studies.episodes.learners import BoostedTrees, SegmenterLearner, WithEpisodes
+from gaitlens.studies.episodes.learners import SegmenterLearner, WithEpisodes
 from gaitlens.studies.episodes.maps import FrozenCrops
 from gaitlens.studies.pipeline import Study
 
@@ -71,8 +72,9 @@ def study_of(cohort: Cohort, template: FreezeSegmenter, folds: int | None, seed:
     rated = {trial.name for trial in cohort.trials if trial.frozen is not None}
     unjudged = sorted(rated - set(moments.recordings["recording"]))
     stretches = examples.index["stretch"].to_numpy(dtype=np.float32)
+    trees = HistGradientBoostingClassifier(max_iter=60, max_leaf_nodes=15, max_bins=63, early_stopping=False)
     baselines: dict[str, Baseline] = {
-        FEATURES: (WithEpisodes(BoostedTrees()), np.column_stack([stretches, moments.band_powers])),
+        FEATURES: (WithEpisodes(Plain(trees)), np.column_stack([stretches, moments.band_powers])),
         _FREEZE_INDEX: (WithEpisodes(Linear()), np.column_stack([stretches, np.log(moments.freeze_index + 1e-12)])),
     }
     return Study(

@@ -9,23 +9,13 @@ from typing import Any
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.analyses import DROVE, Both, HeldOut, Report, Summary
 from gaitlens.analyses.contrasts.walking import beside_walking
 from gaitlens.analyses.faithfulness import Judge, Perturbation, Words
-from gaitlens.analyses.maps import (
-    UNTRAINED_KEY,
-    PersonMaps,
-    PooledMaps,
-    add_map,
-    in_percent,
-    maps_of,
-)
-from gaitlens.evaluation.held_out import Both, HeldOut
+from gaitlens.analyses.maps import UNTRAINED_KEY, PersonMaps, PooledMaps, add_map, in_percent, maps_of
 from gaitlens.evaluation.moments import FROZEN, ONSET
-from gaitlens.evaluation.summary import Summary
 from gaitlens.plots import results
 from gaitlens.plots._style import grid
-from gaitlens.report.document import Report
-from gaitlens.report.study_pages import DROVE
 
 _STATES = {ONSET.name: 1, FROZEN.name: 2}
 _STRETCHES = 12  # of a window, for pooling and perturbing
@@ -69,10 +59,8 @@ class WindowMaps(PersonMaps):
             add_map(report.section(DROVE), summary, [task], figure, caption)
 
 
-@dataclass(frozen=True)
 class FrozenWindows(Perturbation):
     only_ranking = "lrp_epsilon"
-    seed: int
 
     def judge(self, fold: HeldOut) -> Judge | None:
         frozen = fold.examples.take((fold.examples.index["state"] == _STATES[FROZEN.name]).to_numpy())
@@ -82,7 +70,7 @@ class FrozenWindows(Perturbation):
         length = -(-frames // _STRETCHES)
         regions = {"region": (length, 1), "steps": channels * min(2, frames // length), "fill": "zero"}
         return Judge(
-            fold.estimator, frozen.spread_over_people(40), target=_STATES[FROZEN.name], seed=self.seed, **regions
+            fold.estimator, frozen.spread_over_people(40), target=_STATES[FROZEN.name], seed=fold.seed, **regions
         )
 
     def rankings(self, source: Any, judge: Judge) -> dict[str, Array]:

@@ -9,21 +9,16 @@ from typing import Any
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array
-from gaitlens._helpers.as_json import DRAWN
 from gaitlens._helpers.words import number, without_folders
-from gaitlens.analyses.base import Analysis
+from gaitlens.analyses import DRAWN, PEOPLE, WORKS, Analysis, HeldOut, Report, Section, Summary
 from gaitlens.estimators.freezing.monitor import Decision, Monitor
 from gaitlens.evaluation import metrics
 from gaitlens.evaluation.cueing import RANDOM, SPREAD, Cueing, Watched
 from gaitlens.evaluation.episodes import WARNING_HORIZON_S, episode_counts, episode_summary
-from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
 from gaitlens.evaluation.runs import BY_SUBJECT
-from gaitlens.evaluation.summary import Summary
 from gaitlens.plots._style import grid, literal
 from gaitlens.plots.freezing_plots import cueing_curves, risk_over_time
-from gaitlens.report.document import Report, Section
-from gaitlens.report.study_pages import PEOPLE, WORKS
 from gaitlens.studies.freezing.examples import Stream
 
 _MOST_TRACES = 12

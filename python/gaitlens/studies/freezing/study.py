@@ -16,7 +16,7 @@ from gaitlens.estimators import imus
 from gaitlens.estimators.freezing.classifier import FreezeClassifier, check_budget
 from gaitlens.estimators.freezing.monitor import CUE_OFF, CUE_ON
 from gaitlens.evaluation import features, splits
-from gaitlens.evaluation.baselines import Linear, from_features
+from gaitlens.evaluation.baselines import Linear, from_features, seeded
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.learners import EstimatorLearner
 from gaitlens.evaluation.moments import FROZEN, ONSET
@@ -34,7 +34,7 @@ _BUDGET = 9.0  # percent; unseen people run a little over it
 @dataclass(frozen=True)
 class _FreezeLearner(EstimatorLearner):
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
-        return self.seeded(seed).fit(training.x, training.index["state"].to_numpy(), training.groups)
+        return seeded(self.template, seed).fit(training.x, training.index["state"].to_numpy(), training.groups)
 
     def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs:
         walking, about_to, frozen = model.predict_proba(x).T
@@ -78,7 +78,7 @@ def study_of(
             Monitoring(streams, cohort.channels, rate_hz, hop, thresholds, freeze_index, seed),
             WindowsAgainstWalking(cohort),
             WindowMaps(cohort.channels, window_s),
-            FrozenWindows(seed),
+            FrozenWindows(),
         ],
         settings=settings | thresholds | {"folds": folds},
         findings=record.without_a_window(cohort, examples.index, window_s),

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,32 +11,19 @@ from sklearn.base import clone
 
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.words import number
+from gaitlens.analyses import WORKS
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.learners import EstimatorLearner
 from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS, Run
 from gaitlens.evaluation.splits import Fold
-from gaitlens.report.document import Report
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import WORKS
-from gaitlens.studies.record import audit_of, begin, size_of
-from gaitlens.studies.reproductions.shared import WINDOW_S, result_of, window_scores
+from gaitlens.studies.reproductions.shared import WINDOW_S, begin, result_of, window_scores
 from gaitlens.studies.windows.examples import labelled_windows, window_learner
 
 _WITHIN = "within a person"
-
-
-@dataclass(frozen=True)
-class CognitiveLoad:
-    """Each by protocol."""
-
-    macro_f1: dict[str, Estimate]
-    balanced_accuracy: dict[str, Estimate]
-    chance: dict[str, float]  #: of balanced accuracy
-    windows: dict[str, int]
 
 
 def _with_several_tasks(cohort: Cohort, label: str) -> Cohort:
@@ -111,49 +99,31 @@ def cognitive_load(
     label = "manner" if any("manner" in trial.labels for trial in cohort.trials) else "task"
     cohort = _with_several_tasks(cohort, label)
     windows = labelled_windows(cohort, label, WINDOW_S, label_kind="class", architecture=architecture)
-    record = begin(
-        "cognitive-load",
-        "Cognitive load",
-        f"Can a window tell the walking task, and who walks? {size_of(cohort, windows.examples)}",
-        cohort,
-        settings={"architecture": architecture, "epochs": epochs, "repeats": repeats, "folds": folds, "seed": seed},
-        findings=audit_of(cohort, windows.examples.tasks, folds) + windows.findings,
-    )
+    settings = {"architecture": architecture, "epochs": epochs, "repeats": repeats, "folds": folds, "seed": seed}
+    question = "Can a window tell the walking task, and who walks?"
+    record = begin("cognitive-load", "Cognitive load", question, cohort, windows, settings)
     learner = window_learner(windows.examples.tasks[0], architecture, epochs, windows.conditioning)
     runs = _runs(windows.examples, learner, folds, repeats, seed)
     outcomes = evaluate(list(runs.values()), jobs=jobs, checkpoints=checkpoints).outcomes
 
     tables = {name: outcome.predictions for name, outcome in zip(runs, outcomes, strict=True)}
     levels = {name: window_scores(rows) for name, rows in tables.items()}
-    findings = CognitiveLoad(
-        {name: level["macro_f1"] for name, level in levels.items()},
-        {name: level["balanced_accuracy"] for name, level in levels.items()},
-        {name: 1 / rows["label"].nunique() for name, rows in tables.items()},
-        {name: len(rows.index.unique()) for name, rows in tables.items()},
-    )
+    findings: dict[str, dict[str, Any]] = {  # each by protocol
+        "windows": {name: len(rows.index.unique()) for name, rows in tables.items()},
+        "macro_f1": {name: level["macro_f1"] for name, level in levels.items()},
+        "balanced_accuracy": {name: level["balanced_accuracy"] for name, level in levels.items()},
+        "chance": {name: 1 / rows["label"].nunique() for name, rows in tables.items()},
+    }
     result = result_of(record, findings, (rows.assign(model=architecture) for rows in tables.values()))
-    _draw(result.report, findings, f"across people, {folds} folds")
-    return result
-
-
-def _draw(report: Report, findings: CognitiveLoad, unseen: str) -> None:
-    report.summary = (
-        f"Balanced accuracy for telling the walking task is {number(findings.balanced_accuracy[unseen])} for unseen "
-        f"people, and {number(findings.balanced_accuracy[_WITHIN])} within a person; chance is "
-        f"{number(findings.chance[unseen])}."
+    accuracy, unseen = findings["balanced_accuracy"], f"across people, {folds} folds"
+    result.report.summary = (
+        f"Balanced accuracy for telling the walking task is {number(accuracy[unseen])} for unseen people, and "
+        f"{number(accuracy[_WITHIN])} within a person; chance is {number(findings['chance'][unseen])}."
     )
-    rows = [
-        {
-            "protocol": name,
-            "windows": findings.windows[name],
-            "macro F1": score,
-            "balanced accuracy": findings.balanced_accuracy[name],
-            "chance": findings.chance[name],
-        }
-        for name, score in findings.macro_f1.items()
-    ]
-    report.section(WORKS).table(rows)
-    report.section(WORKS).text(
+    table = pd.DataFrame(findings).set_axis(["windows", "macro F1", "balanced accuracy", "chance"], axis=1)
+    result.report.section(WORKS).table(table.rename_axis("protocol").reset_index())
+    result.report.section(WORKS).text(
         "Where each task is one recording, random windows can be told apart by anything that differs between "
         "recordings, such as how the insole sits."
     )
+    return result

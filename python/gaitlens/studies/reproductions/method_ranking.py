@@ -8,23 +8,19 @@ from typing import Any
 
 from gaitlens import relevance
 from gaitlens._helpers.arrays import Array
-from gaitlens._helpers.as_json import INLINE
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.words import number
+from gaitlens.analyses import INLINE, TRUST, Both, HeldOut, Report, pool_both
 from gaitlens.analyses.faithfulness import Faithfulness, Perturbed, add_perturbation, faithfulness, gains_over_untrained
 from gaitlens.analyses.maps import maps_of
 from gaitlens.analyses.stability import randomisation
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation import splits
-from gaitlens.evaluation.held_out import Both, HeldOut, pool_both
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import RANDOM_WINDOWS, Outcome, Run
-from gaitlens.report.document import Report
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import TRUST
-from gaitlens.studies.record import begin, size_of
-from gaitlens.studies.reproductions.shared import WINDOW_S, macro_f1, result_of
+from gaitlens.studies.reproductions.shared import WINDOW_S, begin, macro_f1, result_of
 from gaitlens.studies.windows.examples import labelled_windows, window_learner
 from gaitlens.studies.windows.maps import REGIONS, Regions, target_of
 
@@ -89,15 +85,9 @@ def perturbation(
     """Ranks the methods on the parallel CNN, and the architectures under SPF, on random held-out windows."""
     windows = labelled_windows(cohort, "severity", WINDOW_S)
     examples = windows.examples
-    record = begin(
-        "perturbation",
-        "Perturbation analysis",
-        f"Which maps best find what a network uses? {size_of(cohort, examples)}",
-        cohort,
-        settings={"epochs": epochs, "seed": seed},
-        findings=windows.findings,
-        assumed=["As in the paper, the held-out windows are random ones, from people who were also trained on."],
-    )
+    question, settings = "Which maps best find what a network uses?", {"epochs": epochs, "seed": seed}
+    assumed = "As in the paper, the held-out windows are random ones, from people who were also trained on."
+    record = begin("perturbation", "Perturbation analysis", question, cohort, windows, settings, assumed)
     split = splits.random_windows(examples.index, examples.labels(examples.tasks[0]), seed)
 
     def run(name: str, run_seed: int, *observers: Any) -> Run:
@@ -105,9 +95,9 @@ def perturbation(
         return Run(name, "network", examples, learner, split, run_seed, RANDOM_WINDOWS, observers)
 
     runs = [
-        run("single", seed, Regions(seed, METHODS[:1]).observe),
-        run("parallel", seed, Regions(seed, METHODS).observe, _some_maps),
-        run("quadruplet", seed, Regions(seed, METHODS[:1]).observe),
+        run("single", seed, Regions(methods=METHODS[:1]).observe),
+        run("parallel", seed, Regions(methods=METHODS).observe, _some_maps),
+        run("quadruplet", seed, Regions(methods=METHODS[:1]).observe),
         run("parallel", seed + 1, _some_maps),
     ]
     *outcomes, twin = evaluate(runs, jobs=jobs, checkpoints=checkpoints).outcomes

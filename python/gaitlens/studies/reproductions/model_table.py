@@ -28,11 +28,11 @@ from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS, Run
 from gaitlens.report.result import StudyResult
 from gaitlens.report.study_pages import WORKS
-from gaitlens.studies.record import audit_of, begin, size_of
-from gaitlens.studies.reproductions.shared import WINDOW_S, macro_f1, result_of
+from gaitlens.studies.reproductions.shared import WINDOW_S, begin, macro_f1, result_of
 from gaitlens.studies.windows.examples import labelled_windows, window_learner
 
 NETWORKS, SHALLOW = ("single", "parallel", "quadruplet", "lstm"), ("sgd", "knn", "gpc")
+Scores = dict[str, dict[str, dict[str, Estimate]]]  #: macro F1 per window, by model, study and protocol
 _GPC_WINDOWS = 1000  # its cost is cubic
 
 
@@ -76,11 +76,6 @@ def _folds_by_study(examples: Examples, folds: int, seed: int) -> dict[tuple[str
     return folds_by
 
 
-@dataclass(frozen=True)
-class Table5:
-    macro_f1: dict[str, dict[str, dict[str, Estimate]]]  #: per window, by model, study and protocol
-
-
 def table5(
     cohort: Cohort,
     *,
@@ -98,15 +93,10 @@ def table5(
     windows = labelled_windows(cohort, "severity", WINDOW_S)
     examples = windows.examples
     lengths = {RANDOM_WINDOWS: epochs, BY_SUBJECT: by_subject_epochs or epochs}
-    record = begin(
-        "table5",
-        "Table 5 of Alharthi (2024)",
-        f"How do the paper's models fare on its own split, and on unseen people? {size_of(cohort, examples)}",
-        cohort,
-        settings={"epochs": epochs, "by_subject_epochs": lengths[BY_SUBJECT], "folds": folds, "seed": seed},
-        findings=audit_of(cohort, examples.tasks, folds) + windows.findings,
-        assumed=[f"Networks train for {epochs} epochs on random windows, and for {lengths[BY_SUBJECT]} by subject."],
-    )
+    settings = {"epochs": epochs, "by_subject_epochs": lengths[BY_SUBJECT], "folds": folds, "seed": seed}
+    question = "How do the paper's models fare on its own split, and on unseen people?"
+    assumed = f"Networks train for {epochs} epochs on random windows, and for {lengths[BY_SUBJECT]} by subject."
+    record = begin("table5", "Table 5 of Alharthi (2024)", question, cohort, windows, settings, assumed)
 
     sorted_values = replace(examples, x=_quantiles(examples.x))
     runs = {}
@@ -120,20 +110,20 @@ def table5(
             runs[model, study, protocol] = run
     evaluation = evaluate(list(runs.values()), jobs=jobs, checkpoints=checkpoints)
 
-    scores: dict[str, dict[str, dict[str, Estimate]]] = {model: {} for model in models}
+    scores: Scores = {model: {} for model in models}
     tables = []
     for (model, study, protocol), outcome in zip(runs, evaluation.outcomes, strict=True):
         scores[model].setdefault(study, {})[protocol] = macro_f1(outcome.predictions)
         tables.append(outcome.predictions.assign(model=model, study=study))
-    result = result_of(record, Table5(scores), tables)
-    result.report.summary, result.tables["table5"] = _headline(Table5(scores)), _cells(Table5(scores))
+    result = result_of(record, {"macro_f1": scores}, tables)
+    result.report.summary, result.tables["table5"] = _headline(scores), _cells(scores)
     caption = "Macro F1 per window: on random windows / on unseen people, with its interval."
     result.report.section(WORKS).table(result.tables["table5"], caption)
     return result
 
 
-def _headline(findings: Table5) -> str:
-    pooled = {model: studies["pooled"] for model, studies in findings.macro_f1.items()}
+def _headline(findings: Scores) -> str:
+    pooled = {model: studies["pooled"] for model, studies in findings.items()}
     mixed, apart = (max(pooled, key=lambda model: pooled[model][key]["value"]) for key in (RANDOM_WINDOWS, BY_SUBJECT))
     return (
         f"With the studies pooled, the best macro F1 per window on unseen people is the {apart} model's "
@@ -142,11 +132,11 @@ def _headline(findings: Table5) -> str:
     )
 
 
-def _cells(findings: Table5) -> pd.DataFrame:
+def _cells(findings: Scores) -> pd.DataFrame:
     def cell(scores: dict[str, Estimate]) -> str:
         return f"{number(scores[RANDOM_WINDOWS]['value'])} / {number(scores[BY_SUBJECT])}"
 
     return pd.DataFrame(
         {"model": model} | {study: cell(scores) for study, scores in studies.items()}
-        for model, studies in findings.macro_f1.items()
+        for model, studies in findings.items()
     )

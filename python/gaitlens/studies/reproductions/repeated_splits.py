@@ -10,6 +10,7 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import whole_number
 from gaitlens._helpers.files import PathLike
+from gaitlens.analyses import WORKS, Report
 from gaitlens.analyses.confounders import CovariateScores, covariates_alone
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation import splits
@@ -18,11 +19,8 @@ from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import Run
 from gaitlens.evaluation.scores import Level
 from gaitlens.evaluation.summary import class_scores
-from gaitlens.report.document import Report
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import WORKS
-from gaitlens.studies.record import audit_of, begin, size_of
-from gaitlens.studies.reproductions.shared import WINDOW_S, result_of
+from gaitlens.studies.reproductions.shared import WINDOW_S, begin, result_of
 from gaitlens.studies.windows.examples import labelled_windows, window_learner
 
 _MEASURES = {"auc": "AUC", "binary_accuracy": "accuracy", "macro_f1": "macro F1"}
@@ -55,14 +53,9 @@ def generalisation(
     examples, task = windows.examples, windows.examples.tasks[0]
     if task.reference is None:
         raise ValueError(f"this experiment needs controls, of severity 0, but the classes are {list(task.classes)}")
-    record = begin(
-        "generalisation",
-        "Generalisation to unseen people",
-        f"Does the result hold for other splits, and for another study's people? {size_of(cohort, examples)}",
-        cohort,
-        settings={"architecture": architecture, "seeds": seeds, "folds": folds, "seed": seed},
-        findings=audit_of(cohort, examples.tasks, folds) + windows.findings,
-    )
+    settings = {"architecture": architecture, "seeds": seeds, "folds": folds, "seed": seed}
+    question = "Does the result hold for other splits, and for another study's people?"
+    record = begin("generalisation", "Generalisation to unseen people", question, cohort, windows, settings)
     network = Run("", "network", examples, window_learner(task, architecture, None, windows.conditioning), [], seed)
     runs = []
     for split_seed in range(seed, seed + whole_number(seeds, "seeds", 1)):

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
@@ -16,8 +14,8 @@ from gaitlens._helpers.arrays import Array
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.base import conditioned
 from gaitlens.evaluation import features
-from gaitlens.evaluation.baselines import Shallow, beside
-from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.baselines import Plain, beside
+from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.runs import Run
 from gaitlens.model import step
 from gaitlens.recordings.skeletons import Skeleton
@@ -39,22 +37,6 @@ def pose_features(cohort: Cohort, body: Skeleton, examples: Examples) -> Array:
     return np.hstack([features.window_statistics(with_distances, cohort.sampling_rate_hz), gait])
 
 
-@dataclass(frozen=True)
-class _Svm(Shallow):
-    def fit_task(self, examples: Examples, task: Task, seed: int) -> Any:
-        model = SVC(class_weight="balanced") if task.classes else SVR(C=10)
-        return make_pipeline(StandardScaler(), model).fit(examples.x, examples.labels(task))
-
-
-@dataclass(frozen=True)
-class _Forest(Shallow):
-    def fit_task(self, examples: Examples, task: Task, seed: int) -> Any:
-        kind = RandomForestClassifier if task.classes else RandomForestRegressor
-        return kind(100, min_samples_leaf=2, max_features="sqrt", random_state=seed).fit(
-            examples.x, examples.labels(task)
-        )
-
-
 def paper_baselines(network: Run, body: Skeleton, rate_hz: float) -> list[Run]:
     """ "-L" uses the left leg's markers, and "-LR" both legs'. Being optional, they do not count in the verdict."""
     x = network.examples.x
@@ -64,8 +46,11 @@ def paper_baselines(network: Run, body: Skeleton, rate_hz: float) -> list[Run]:
     values = np.log(values + 1e-6)  # they span orders of magnitude, which an RBF kernel handles badly
     left = np.array([body.sides()[i] != "right" for i in legs])
     tables = {"L": values[:, left].reshape(len(x), -1), "LR": values.reshape(len(x), -1)}
+    svm = Plain(*(make_pipeline(StandardScaler(), model) for model in (SVC(class_weight="balanced"), SVR(C=10))))
+    trees = {"n_estimators": 100, "min_samples_leaf": 2, "max_features": "sqrt"}
+    forest = Plain(RandomForestClassifier(**trees), RandomForestRegressor(**trees))
     return [
         beside(network, f"{name}-{suffix}", learner, table, "comparison")
         for suffix, table in tables.items()
-        for name, learner in (("SVM", _Svm()), ("RF", _Forest()))
+        for name, learner in (("SVM", svm), ("RF", forest))
     ]

@@ -3,32 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.analyses.base import Design
+from gaitlens.analyses import DROVE, TRUST, Both, Design, HeldOut, Report, Summary
 from gaitlens.analyses.faithfulness import Judge, Perturbation, Words
-from gaitlens.analyses.maps import (
-    UNTRAINED_KEY,
-    PersonMaps,
-    PooledMaps,
-    add_map,
-    in_percent,
-    maps_of,
-)
+from gaitlens.analyses.maps import UNTRAINED_KEY, PersonMaps, PooledMaps, add_map, in_percent, maps_of
 from gaitlens.estimators.skeleton.scorer import ROBUST, SkeletonScorer
 from gaitlens.evaluation.examples import Examples
-from gaitlens.evaluation.held_out import Both, HeldOut
-from gaitlens.evaluation.summary import Summary
 from gaitlens.plots import results, skeleton_plots
 from gaitlens.plots._style import grid, literal
 from gaitlens.recordings.skeletons import Skeleton
-from gaitlens.report.document import Report
-from gaitlens.report.study_pages import DROVE, TRUST
 
 ATTENTION = "attention"
 WITHOUT_ATTENTION = ("TCN", "GCN")
@@ -142,17 +130,14 @@ class Attention(_OnSkeleton):
         add_map(report.section(DROVE), summary, self.tasks, figure, caption)
 
 
-@dataclass(frozen=True)
 class WholeJoints(Perturbation):
     """For the first task."""
-
-    seed: int
 
     def judge(self, fold: HeldOut) -> Judge:
         (examples, predicted), task = _predicted(fold), fold.examples.tasks[0].name
         frames, joints, coordinates = examples.x.shape[1:]
         regions = {"region": (frames, coordinates), "steps": min(8, joints), "fill": "zero"}
-        return Judge(fold.estimator, examples, target=predicted[task], output=task, seed=self.seed, **regions)
+        return Judge(fold.estimator, examples, target=predicted[task], output=task, seed=fold.seed, **regions)
 
     def rankings(self, source: SkeletonScorer, judge: Judge) -> dict[str, Array]:
         x = judge.examples.x

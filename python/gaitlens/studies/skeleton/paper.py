@@ -9,17 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.as_json import INLINE
-from gaitlens.analyses.base import Analysis
+from gaitlens.analyses import INLINE, WORKS, Analysis, Report, Summary
 from gaitlens.estimators.label_kinds import as_numbers
 from gaitlens.evaluation.baselines import CLIP_LENGTH, title_of
 from gaitlens.evaluation.examples import Task
 from gaitlens.evaluation.intervals import Estimate, wilson_interval
 from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS
 from gaitlens.evaluation.scores import ClassScores, NumericScores
-from gaitlens.evaluation.summary import Summary
-from gaitlens.report.document import Report
-from gaitlens.report.study_pages import PAPER, UNSEEN, WORKS, add_scatter
+from gaitlens.report.study_pages import PAPER, UNSEEN, add_scatter
 
 _SHALLOW = (CLIP_LENGTH, "SVM-L", "RF-L", "SVM-LR", "RF-LR")
 

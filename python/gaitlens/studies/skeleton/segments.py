@@ -9,21 +9,14 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array, softmax
 from gaitlens._helpers.words import number, without_folders
-from gaitlens.analyses.base import Analysis, Design
-from gaitlens.analyses.maps import (
-    PooledMaps,
-    add_map,
-)
+from gaitlens.analyses import DROVE, TRUST, Analysis, Both, Design, HeldOut, Report, Summary, pool_both
+from gaitlens.analyses.maps import PooledMaps, add_map
 from gaitlens.estimators.skeleton.scorer import ROBUST, SkeletonScorer
 from gaitlens.evaluation.examples import Examples
-from gaitlens.evaluation.held_out import Both, HeldOut, pool_both
 from gaitlens.evaluation.intervals import mean_over_people
-from gaitlens.evaluation.summary import Summary
 from gaitlens.plots import skeleton_plots
 from gaitlens.plots._style import grid, literal
 from gaitlens.recordings.skeletons import Skeleton
-from gaitlens.report.document import Report
-from gaitlens.report.study_pages import DROVE, TRUST
 
 _MOST_SHOWN = 6
 

@@ -16,10 +16,9 @@ from gaitlens.analyses.base import Analysis
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.body_axes import body_conditioning, described
 from gaitlens.estimators.skeleton.clips import averaged_frames, skeleton_windows, window_for
-from gaitlens.estimators.skeleton.ensemble import MEMBERS
-from gaitlens.estimators.skeleton.scorer import LADDER, ROBUST, SkeletonScorer
+from gaitlens.estimators.skeleton.scorer import LADDER, MEMBERS, ROBUST, SkeletonScorer
 from gaitlens.evaluation import splits
-from gaitlens.evaluation.baselines import from_features
+from gaitlens.evaluation.baselines import from_features, seeded
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
 from gaitlens.evaluation.learners import EstimatorLearner
 from gaitlens.evaluation.runs import RANDOM_WINDOWS, Outputs, Run
@@ -42,7 +41,7 @@ def _labels(examples: Examples) -> pd.DataFrame:
 class _SkeletonLearner(EstimatorLearner):
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
         kinds = {task.name: "class" if task.classes else "numeric" for task in training.tasks}
-        scorer = self.seeded(seed).set_params(tasks=kinds)
+        scorer = seeded(self.template, seed).set_params(tasks=kinds)
         if validation is None:
             return scorer.fit(training.x, _labels(training), groups=training.groups)
         # As in the paper, the weights with the best validation loss are kept.
@@ -133,11 +132,11 @@ def study_of(
         baselines=from_features(pose_features(cohort, body, examples)),
         settings={"tasks": names, "architecture": architecture, "window_s": window_s, "step_s": step_s, "folds": folds},
         findings=record.without_a_window(cohort, index, window_s),
-        assumed=[] if template.form == "paper" else [described(body_conditioning(x, body, rate_hz, None, False)[0])],
+        assumed=[] if template.form == "paper" else [described(body_conditioning(x, body, rate_hz)[0])],
         stride=stride,
         seed=seed,
     )
-    analyses: list[Analysis] = [WholeJoints(seed), JointMaps(study, body)]
+    analyses: list[Analysis] = [WholeJoints(), JointMaps(study, body)]
     if architecture not in WITHOUT_ATTENTION:
         analyses.append(Attention(study, body))
     if architecture == ROBUST or architecture.startswith("AT"):

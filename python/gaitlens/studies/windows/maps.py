@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 from gaitlens import signal
 from gaitlens._helpers.arrays import Array, mean_of_known
 from gaitlens._helpers.words import number, without_folders
-from gaitlens.analyses.base import Analysis, Design
+from gaitlens.analyses import DROVE, TRUST, Analysis, Both, Design, HeldOut, Report, Summary, pool_both
 from gaitlens.analyses.faithfulness import Judge, Perturbation, Words
 from gaitlens.analyses.maps import (
     HALVES,
@@ -28,13 +27,9 @@ from gaitlens.analyses.maps import (
 )
 from gaitlens.analyses.strides import FOOT_OF_CHANNEL, cut_like, stride_intervals
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.held_out import Both, HeldOut, pool_both
-from gaitlens.evaluation.summary import Summary
 from gaitlens.plots import force_plots
 from gaitlens.plots._style import grid, literal
 from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
-from gaitlens.report.document import Report
-from gaitlens.report.study_pages import DROVE, TRUST
 
 _MOST_LABELS = 6
 _PLANTED = None  # the key of each person's concentration of relevance on the cells that a simulator planted
@@ -64,22 +59,17 @@ def _intervals(design: Design) -> list[Array] | None:
     return [stride_intervals(trial.signal) for trial in design.cohort.trials] if is_insole else None
 
 
-@dataclass(frozen=True)
 class Regions(Perturbation):
     """With the paper's regions of 7 by 7."""
 
-    seed: int
-    methods: Sequence[str] = ("lrp_spf", "lrp_epsilon")
-
-    @classmethod
-    def of(cls, design: Design) -> Regions:
-        return cls(design.seed)
+    def __init__(self, design: Design | None = None, methods: Sequence[str] = ("lrp_spf", "lrp_epsilon")) -> None:
+        self.methods = methods
 
     def judge(self, fold: HeldOut) -> Judge | None:
         if (examples := _some(fold, 2)) is None:
             return None
         regions = -(-examples.x.shape[1] // 7) * -(-examples.x.shape[2] // 7)
-        return Judge(fold.estimator, examples, target=target_of(examples), steps=min(30, regions), seed=self.seed)
+        return Judge(fold.estimator, examples, target=target_of(examples), steps=min(30, regions), seed=fold.seed)
 
     def rankings(self, source: Any, judge: Judge) -> dict[str, Array]:
         return {method: maps_of(source, judge.examples.x, judge.target, method) for method in self.methods}
@@ -109,10 +99,6 @@ class ChannelMaps(PersonMaps):
             _intervals(design),
         )
         self.rows = ["whole window"] if self.intervals is None else list(signal.INTERVALS)
-
-    @classmethod
-    def of(cls, design: Design) -> ChannelMaps:
-        return cls(design)
 
     def by_person(self, source: Any, fold: HeldOut) -> Iterator[tuple[Any, Array]]:
         if (examples := _some(fold, 8)) is None:
@@ -218,20 +204,15 @@ class _Window(NamedTuple):
     intervals: Array | None
 
 
-@dataclass(frozen=True, eq=False)
 class ConfidentWindows(Analysis):
     """For each label, the window that the trained model gets most nearly right, with its SPF relevance."""
 
     place = None
-    median: float
-    rate_hz: float
-    unit: str
-    intervals: list[Array] | None
 
-    @classmethod
-    def of(cls, design: Design) -> ConfidentWindows:
+    def __init__(self, design: Design) -> None:
+        self.median, self.intervals = median_of(design.examples), _intervals(design)
         unit = design.cohort.units[0] if len(set(design.cohort.units)) == 1 else ""
-        return cls(median_of(design.examples), design.cohort.sampling_rate_hz, unit, _intervals(design))
+        self.scales: dict[str, Any] = {"sampling_rate_hz": design.cohort.sampling_rate_hz, "unit": unit}
 
     def observe(self, fold: HeldOut) -> Both[dict[str, _Window]] | None:
         if (examples := _some(fold, 8)) is None:
@@ -269,8 +250,9 @@ class ConfidentWindows(Analysis):
                 intervals, place = (
                     (shown.intervals, f": {literal(shown.title)}") if network == "trained" else (None, "")
                 )
-                scales: dict[str, Any] = {"sampling_rate_hz": self.rate_hz, "unit": self.unit}
-                force_plots.signal_with_relevance(shown.values, shown.relevance, intervals=intervals, ax=ax, **scales)
+                force_plots.signal_with_relevance(
+                    shown.values, shown.relevance, intervals=intervals, ax=ax, **self.scales
+                )
                 ax.set_title(_title(summary.task, label, network) + place, fontsize="medium", pad=13, loc="left")
         caption = (
             "The best predicted windows: the mean of the channels (black) and its SPF relevance (blue, to its peak)."

@@ -1,10 +1,8 @@
 #pragma once
 
 #include <gaitlens/models/members.hpp>
-#include <gaitlens/signal/butterworth.hpp>
-#include <gaitlens/signal/conditioning.hpp>
-#include <gaitlens/train/folds.hpp>
-#include <gaitlens/train/options.hpp>
+#include <gaitlens/models/training/ensemble.hpp>
+#include <gaitlens/models/training/sensors.hpp>
 
 /// The default model for windows, built for people it has not seen. docs/force-study.md gives each choice's reason.
 namespace gaitlens::models {
@@ -29,12 +27,10 @@ struct WindowRecipe {
 
 namespace detail {
 
-using gaitlens::detail::fail;
-
 /// What the recipe makes of each channel.
 struct ChannelRoles {
-    Shape twins;             ///< for each channel, its twin on the other side, or itself
-    Shape rotated, unturned; ///< between them, all channels
+    Shape twins;              ///< for each channel, its twin on the other side, or itself
+    Shape rotated, unrotated; ///< between them, all channels
 
     ChannelRoles(const WindowRecipe& recipe, Index channels) : twins(channels) {
         const auto are_distinct_channels = [&](const Shape& list) {
@@ -59,8 +55,8 @@ struct ChannelRoles {
             fail("rotated is for the channels ", gaitlens::detail::join(rotated),
                  "; give each sensor's channels in threes, from 0 to ", channels - 1);
         for (Index channel = 0; channel < channels; ++channel)
-            if (std::find(rotated.begin(), rotated.end(), channel) == rotated.end()) unturned.push_back(channel);
-        if (unturned.empty() && recipe.signal != WindowRecipe::Signal::standard)
+            if (std::find(rotated.begin(), rotated.end(), channel) == rotated.end()) unrotated.push_back(channel);
+        if (unrotated.empty() && recipe.signal != WindowRecipe::Signal::standard)
             fail("every channel is in rotated, so none is left to scale by body_weight or as contact; leave that "
                  "setting out, or list only the inertial channels in rotated");
     }
@@ -74,14 +70,13 @@ inline std::vector<ConditioningStep> unfitted_steps(const WindowRecipe& recipe, 
     if (recipe.signal == WindowRecipe::Signal::contact)
         steps = {{"contact", {{"threshold", contact_threshold}, {"softness", 0.1}}}};
     if (recipe.signal == WindowRecipe::Signal::force) {
-        Shape forces(roles.unturned.size());
+        Shape forces(roles.unrotated.size());
         std::iota(forces.begin(), forces.end(), Index{0});
         steps = {{"divide_by_mean", {{"channels", forces}}}, {"root"}, {"difference"}};
     }
     if (roles.rotated.empty()) return steps;
-    for (ConditioningStep& step : steps) step.attributes["only"] = roles.unturned;
-    const auto sections = signal::butterworth(2, {high_pass_hz}, recipe.sampling_rate_hz, signal::Band::highpass);
-    ConditioningStep high_pass{"filter", inputs::Prefilter{sections}.attributes()};
+    for (ConditioningStep& step : steps) step.attributes["only"] = roles.unrotated;
+    ConditioningStep high_pass{"filter", high_pass_filter(high_pass_hz, recipe.sampling_rate_hz).attributes()};
     if (!steps.empty()) high_pass.attributes["only"] = roles.rotated;
     steps.push_back(high_pass);
     return steps;
@@ -115,9 +110,9 @@ Conditioning fit_conditioning(const View<const T>& windows, const WindowRecipe& 
     if (recipe.signal != WindowRecipe::Signal::standard) {
         // One scale for all forces, so that a lightly loaded sensor stays quiet. Contact is from -1 to 1 already.
         std::vector<double> scales;
-        for (const Index channel : roles.unturned) scales.push_back(fitted.scale[channel]);
+        for (const Index channel : roles.unrotated) scales.push_back(fitted.scale[channel]);
         const double shared = recipe.signal == WindowRecipe::Signal::force ? signal::median(scales) : 1;
-        for (const Index channel : roles.unturned) {
+        for (const Index channel : roles.unrotated) {
             fitted.centre[channel] = 0;
             fitted.scale[channel] = shared;
         }
@@ -165,15 +160,11 @@ inline TrainOptions window_training(const Shape& windows, const WindowRecipe& re
     if (recipe.epochs < 0) fail("epochs is ", recipe.epochs, "; give 1 or more, or 0 for the default");
     const Index draws =
         recipe.epochs > 0 ? recipe.epochs * windows[0] : std::clamp<Index>(6 * windows[0], 3000, 10'000);
-    return {.epochs = 1,
-            .batch_size = recipe.batch_size,
-            .examples_per_epoch = draws * (windows[1] / crop_frames(windows[1], recipe)),
-            .learning_rate = recipe.learning_rate,
-            .weight_decay = recipe.signal == WindowRecipe::Signal::force ? 0.2 : 0.05,
-            .decay = Decay::cosine,
-            .warmup = 0.1,
-            .augmentation = window_augmentation(recipe, roles),
-            .seed = recipe.seed};
+    TrainOptions options = member_training(draws * (windows[1] / crop_frames(windows[1], recipe)), recipe.batch_size,
+                                           recipe.learning_rate, recipe.seed);
+    if (recipe.signal == WindowRecipe::Signal::force) options.weight_decay = 0.2;
+    options.augmentation = window_augmentation(recipe, roles);
+    return options;
 }
 
 /// (classes, classes): each class's target probabilities. A stage lends some to its neighbours.

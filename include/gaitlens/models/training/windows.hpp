@@ -1,8 +1,9 @@
 #pragma once
 
-#include <gaitlens/models/train_ensemble.hpp>
+#include <gaitlens/models/training/ensemble.hpp>
+#include <gaitlens/models/training/signal_kind.hpp>
+#include <gaitlens/models/training/window_recipe.hpp>
 #include <gaitlens/models/typed_model.hpp>
-#include <gaitlens/models/window_recipe.hpp>
 
 /// Training the default model on raw windows (windows, frames, channels), as Python's WindowClassifier and
 /// WindowRegressor do. `people` numbers each window's person from 0.
@@ -35,10 +36,9 @@ train_on_windows(const View<const T>& windows, Dataset<T> data, Objective::Loss 
     data.inputs = {conditioned};
     const auto builder_for = [&](Index length) {
         return [&, length](std::uint64_t seed) {
-            Network<T> member(force_member({length, channels}, outputs, {recipe.signal, recipe.sampling_rate_hz}),
-                              seed);
-            member.set_backend(backend);
-            return member;
+            const Description layers =
+                force_member({length, channels}, outputs, {recipe.signal, recipe.sampling_rate_hz});
+            return on_backend(Network<T>(layers, seed), backend);
         };
     };
     EnsembleRecipe ensemble{recipe.members, window_training(windows.shape, recipe, roles), std::move(left_out_by)};
@@ -107,9 +107,7 @@ TypedModel<T> train_window_classifier(const View<const T>& windows, const std::v
     std::vector<Index> left_out_by;
     const bool calibrates = recipe.members >= 3 && headcount >= 2 * recipe.members && *rarest >= 2;
     if (calibrates)
-        left_out_by = recipe.dealing_order.empty()
-                          ? folds_of_people(people, labels, recipe.members, recipe.seed)
-                          : folds_of_people(people, labels, recipe.members, recipe.dealing_order);
+        left_out_by = detail::deal_to_members(people, labels, recipe.members, recipe.dealing_order, recipe.seed);
     auto [model, logits] = detail::train_on_windows<T>(
         windows, {{}, {targets}, weights}, Objective::Loss::cross_entropy, people, left_out_by, recipe, backend);
     decoders::Classes decoder{names};

@@ -33,6 +33,30 @@ template <class T> struct TrainedEnsemble {
 
 namespace detail {
 
+/// One pass of `draws` examples, under the schedule that the default members share.
+inline TrainOptions member_training(Index draws, Index batch_size, double learning_rate, std::uint64_t seed) {
+    return {.epochs = 1,
+            .batch_size = batch_size,
+            .examples_per_epoch = draws,
+            .learning_rate = learning_rate,
+            .weight_decay = 0.05,
+            .decay = Decay::cosine,
+            .warmup = 0.1,
+            .seed = seed};
+}
+
+/// For each person, the member that leaves them out. People are dealt in `order`, or else in one drawn from the seed.
+inline std::vector<Index> deal_to_members(const std::vector<Index>& people, const std::vector<Index>& classes,
+                                          Index members, const std::vector<Index>& order, std::uint64_t seed) {
+    return order.empty() ? folds_of_people(people, classes, members, seed)
+                         : folds_of_people(people, classes, members, order);
+}
+
+template <class T> Network<T> on_backend(Network<T> network, const BackendFactory<T>& backend) {
+    network.set_backend(backend);
+    return network;
+}
+
 template <class T> bool runs_on_cpu(const Network<T>& network) {
     const auto* const make = network.backend().template target<decltype(&make_cpu_backend<T>)>();
     return make && *make == &make_cpu_backend<T>;
