@@ -23,7 +23,8 @@ py::dict skeleton_network(const Shape& shape, const Array<double>& adjacency, co
         {py::cast<std::string>(sizes["architecture"]), integer("width"), integer("blocks"),
          py::cast<Shape>(sizes["hidden"]), integer("trimmed_frames"), py::cast<std::string>(sizes["trimming_form"]),
          integer("components"), py::cast<double>(sizes["dropout"]),
-         sizes.contains("gated_attention") && py::cast<bool>(sizes["gated_attention"])}));
+         sizes.contains("gated_attention") && py::cast<bool>(sizes["gated_attention"]),
+         sizes.contains("averaged") ? integer("averaged") : 1}));
 }
 
 void bind_papers(py::module_& module) {
@@ -40,7 +41,6 @@ void bind_papers(py::module_& module) {
 }
 
 void bind_members(py::module_& module) {
-    bind_architecture(module, "monitor_member", models::monitor_member);
     module.def("force_member", [](const Shape& shape, Index outputs, const py::object& signal, double rate_hz) {
         const auto kind =
             choose<models::ForceOptions::Signal>("signal", signal, {"body-weight", "contact", "standard"});

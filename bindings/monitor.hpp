@@ -6,11 +6,10 @@
 
 namespace gaitlens::bindings {
 
-/// Rows of (frame, frozen, onset, risk, cue).
-inline void append_decision(const std::optional<Decision>& decision, std::vector<double>& rows) {
-    if (decision)
-        rows.insert(rows.end(), {static_cast<double>(decision->frame), decision->frozen, decision->onset,
-                                 decision->risk, decision->cue ? 1.0 : 0.0});
+using Decisions = std::vector<std::tuple<Index, double, double, double, bool>>;
+
+inline void append_decision(const std::optional<Decision>& decision, Decisions& rows) {
+    if (decision) rows.emplace_back(decision->frame, decision->frozen, decision->onset, decision->risk, decision->cue);
 }
 
 /// These keep the GIL, which is what stops two threads from using one monitor at once.
@@ -23,7 +22,7 @@ template <class T> void bind_monitor(py::class_<Network<T>>& network) {
         .def("push",
              [](Monitor<T>& self, const Array<double>& array) {
                  const View<const double> samples = view(array);
-                 std::vector<double> rows;
+                 Decisions rows;
                  for (Index t = 0; t < samples.shape.at(0); ++t) {
                      append_decision(self.push({samples.row(t), samples.row(t + 1)}), rows);
                      if (t % 1024 == 1023 && PyErr_CheckSignals() != 0) throw py::error_already_set();
@@ -32,7 +31,7 @@ template <class T> void bind_monitor(py::class_<Network<T>>& network) {
              })
         .def("skip",
              [](Monitor<T>& self, Index frames) {
-                 std::vector<double> rows;
+                 Decisions rows;
                  append_decision(self.skip(frames), rows);
                  return rows;
              })

@@ -23,12 +23,14 @@ def signature(thing: Any) -> str:
 
 
 def text(thing: Any) -> str:
-    """Turns a NumPy-style parameter section into a list."""
+    """Turns a NumPy-style parameter section into a list, and a section on the result into a sentence."""
     doc = inspect.cleandoc(thing.__doc__ or "")
     if doc.startswith(f"{getattr(thing, '__name__', '')}("):  # made up by dataclass or namedtuple
         return ""
+    doc, _, returns = doc.partition("Returns\n-------\n")
     head, _, parameters = doc.partition("Parameters\n----------\n")
-    return head + re.sub(r"^(\S.*)\n    ", r"- `\1`: ", parameters, flags=re.MULTILINE).replace("\n    ", "\n  ")
+    listed = re.sub(r"^(\S.*)\n    ", r"- `\1`: ", parameters, flags=re.MULTILINE).replace("\n    ", "\n  ")
+    return head + listed + re.sub(r"^(\S.*)\n    ", r"Returns a `\1`. ", returns).replace("\n    ", "\n")
 
 
 def entry(name: str, thing: Any) -> Iterator[str]:

@@ -59,6 +59,7 @@ struct SkeletonOptions {
     Index components = 3;
     double dropout = 0;
     bool gated_attention = false; ///< whether a learnt factor, which starts at 0, weighs each block's attention
+    Index averaged = 1;           ///< frames that become one, before all else
 };
 
 namespace detail {
@@ -99,30 +100,36 @@ inline std::string add_attention(nn::Builder& builder, const std::string& input,
 
 /// The multi-task networks of Kwon et al. (2023) for (frames, joints, coordinates). Each task is an output of its
 /// name. With a mixture, a numeric task has a second output to train on, "<name>_mixture".
-inline Description skeleton_network(const Shape& shape, const Tensor<double>& adjacency,
+inline Description skeleton_network(const Shape& example, const Tensor<double>& adjacency,
                                     const std::vector<SkeletonTask>& tasks, const SkeletonOptions& options = {}) {
     const std::vector<std::string> ladder{"TCN", "GCN", "AGCN", "AT+AGCN", "AT+AGCN+GMM"};
-    const auto rung = std::find(ladder.begin(), ladder.end(), options.architecture) - ladder.begin();
-    if (rung == std::ssize(ladder))
+    const auto level = std::find(ladder.begin(), ladder.end(), options.architecture) - ladder.begin();
+    if (level == std::ssize(ladder))
         gaitlens::detail::fail("the architecture is '", options.architecture,
                                "'; choose one of: ", gaitlens::detail::join(ladder));
-    if (shape.size() != 3)
+    if (example.size() != 3)
         gaitlens::detail::fail("examples must be shaped (frames, joints, coordinates), but are ",
-                               gaitlens::detail::shape_text(shape));
+                               gaitlens::detail::shape_text(example));
 
     nn::Builder builder;
-    std::string node = builder.input(shape);
-    if (rung >= 3) node = detail::add_trimmer(builder, node, shape, options);
-    if (rung == 0) node = builder.add(nn::Reshape({shape[0], 1, shape[1] * shape[2]}), node);
+    std::string node = builder.input(example);
+    Shape shape = example;
+    if (options.averaged > 1) {
+        node = builder.add(nn::AvgPool2D({options.averaged, 1}).named("averaged"), node);
+        shape[0] /= options.averaged;
+    }
+    if (level >= 3) node = detail::add_trimmer(builder, node, shape, options);
+    if (level == 0) node = builder.add(nn::Reshape({shape[0], 1, shape[1] * shape[2]}), node);
     for (Index block = 1; block <= options.blocks; ++block) {
         const std::string number = std::to_string(block);
-        if (rung >= 1) {
+        if (level >= 1) {
             std::vector<std::string> inputs{node};
-            if (rung >= 2) inputs.push_back(detail::add_attention(builder, node, shape[1], number, options));
+            if (level >= 2) inputs.push_back(detail::add_attention(builder, node, shape[1], number, options));
             node = builder.add(
                 nn::ReLU(),
-                builder.join(nn::GraphConv(options.width, adjacency, {{"adaptive", rung >= 2}}).named("graph" + number),
-                             inputs));
+                builder.join(
+                    nn::GraphConv(options.width, adjacency, {{"adaptive", level >= 2}}).named("graph" + number),
+                    inputs));
         }
         node = builder.chain({nn::Conv2D(options.width, {5, 1}, {{"padding", "same"}}).named("temporal" + number),
                               nn::ReLU(), nn::MaxPool2D({2, 1}, {{"padding", "same"}})},
@@ -137,7 +144,7 @@ inline Description skeleton_network(const Shape& shape, const Tensor<double>& ad
         for (std::size_t i = 0; i < options.hidden.size(); ++i)
             node = builder.chain(
                 {nn::Dense(options.hidden[i]).named(task.name + "_hidden" + std::to_string(i + 1)), nn::ReLU()}, node);
-        const bool mixture = task.classes == 0 && rung == 4;
+        const bool mixture = task.classes == 0 && level == 4;
         if (mixture)
             outputs.push_back(node =
                                   builder.add(nn::Dense(3 * options.components).named(task.name + "_mixture"), node));

@@ -38,4 +38,4 @@ def grouped(notes: Iterable[str]) -> list[str]:
     for note in notes:
         text = note.partition(": ")[2] or note
         alike.setdefault(re.sub(r"[\d.]+|, in .*|: .*", "", text), []).append(note)
-    return [first + f" There are {len(rest)} more like it." * bool(rest) for first, *rest in alike.values()]
+    return [f"{first} There are {len(rest)} more like it." if rest else first for first, *rest in alike.values()]

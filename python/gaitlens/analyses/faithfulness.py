@@ -21,12 +21,22 @@ from gaitlens.plots._style import grid, literal
 RANDOM = "random"
 
 
+@dataclass(frozen=True)
+class Words:
+    how: str  #: a sentence on what is replaced
+    output: str
+    unit: str = "regions"
+    ranking: str = "method"  #: what the rankings are
+    with_accuracy: bool = False  #: whether the output is that of the true class
+
+
 @dataclass(frozen=True, eq=False)
 class Perturbed:
     """One fold's curves, by the name of the ranking. One is RANDOM."""
 
     curves: dict[str, relevance.PerturbationCurves]
     subjects: Array
+    words: Words
 
 
 class Judge:
@@ -35,8 +45,8 @@ class Judge:
     Any network's map is faithful to that network. The question is whether it finds what the trained one uses.
     """
 
-    def __init__(self, estimator: Any, examples: Examples, **options: Any) -> None:
-        self.examples, self.target = examples, options["target"]
+    def __init__(self, estimator: Any, examples: Examples, words: Words, **options: Any) -> None:
+        self.examples, self.target, self._words = examples, options["target"], words
         self._estimator, self._options = estimator, options
         self._random = self._curves(np.zeros_like(examples.x), order="random")
 
@@ -46,7 +56,7 @@ class Judge:
 
     def perturb(self, rankings: Mapping[str, Array]) -> Perturbed:
         curves = {name: self._curves(maps) for name, maps in rankings.items()}
-        return Perturbed({RANDOM: self._random} | curves, self.examples.subjects)
+        return Perturbed({RANDOM: self._random} | curves, self.examples.subjects, self._words)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,15 +93,6 @@ def gains_over_untrained(trained: Mapping[str, Faithfulness], fresh: Mapping[str
     """For each ranking, what training added to its area, paired by person."""
     names = [name for name in trained if name != RANDOM]
     return {name: mean_over_people(trained[name].gains - fresh[name].gains, shares=False) for name in names}
-
-
-@dataclass(frozen=True)
-class Words:
-    how: str  #: a sentence on what is replaced
-    output: str
-    unit: str = "regions"
-    ranking: str = "method"  #: what the rankings are
-    with_accuracy: bool = False  #: whether the output is that of the true class
 
 
 def add_perturbation(section: Section, curves: Both[Mapping[str, Faithfulness]], words: Words) -> None:
@@ -133,6 +134,7 @@ class Curves:
 class Perturbations:
     curves: Both[Curves] = field(metadata=INLINE)
     gain_over_untrained: dict[str, Estimate]
+    words: Words | None = field(metadata=DRAWN)  #: None if no fold had anything to perturb
 
 
 class Perturbation(Analysis, ABC):
@@ -147,9 +149,6 @@ class Perturbation(Analysis, ABC):
     def rankings(self, source: Any, judge: Judge) -> dict[str, Array]:
         """By name, maps of the judge's examples from the estimator `source`."""
 
-    @abstractmethod
-    def words(self, summary: Summary) -> Words: ...
-
     def observe(self, fold: HeldOut) -> Both[Perturbed] | None:
         if (judge := self.judge(fold)) is None:
             return None
@@ -162,9 +161,10 @@ class Perturbation(Analysis, ABC):
             return Curves(curves, gains if self.only_ranking is None else gains.get(self.only_ranking))
 
         both = pool_both(pooled, folds)
-        return Perturbations(both, gains_over_untrained(both.trained.perturbation, both.untrained.perturbation))
+        gains = gains_over_untrained(both.trained.perturbation, both.untrained.perturbation)
+        return Perturbations(both, gains, folds[0].trained.words if folds else None)
 
     def draw(self, report: Report, findings: Perturbations, summary: Summary) -> None:
-        if (curves := findings.curves).trained.perturbation:
-            both = Both(curves.trained.perturbation, curves.untrained.perturbation)
-            add_perturbation(report.section(TRUST), both, self.words(summary))
+        if findings.words is not None:
+            both = Both(findings.curves.trained.perturbation, findings.curves.untrained.perturbation)
+            add_perturbation(report.section(TRUST), both, findings.words)

@@ -71,8 +71,8 @@ def _excerpt(cohort: Cohort, entry: pd.Series, length: int) -> Signal:
 
 def _cycles(cohort: Cohort, examples: Examples, entry: pd.Series) -> Signal:
     column = examples.tasks[0].column
-    own = (examples.index["subject"] == entry["subject"]) & (examples.index[column] == entry[column])
-    curves: Array = evenly(examples.x[own.to_numpy()], _MOST_CYCLES)
+    is_alike = (examples.index["subject"] == entry["subject"]) & (examples.index[column] == entry[column])
+    curves: Array = evenly(examples.x[is_alike.to_numpy()], _MOST_CYCLES)
     return Signal(f"cycles of {entry['subject']}", curves, cohort.sampling_rate_hz, cohort.channels)
 
 

@@ -76,15 +76,15 @@ def explain_recordings(
         cut = cast(Cut, pages.add(number).prepared.cut)
         rows.append(dict[str, Any]())
         for task in tasks_of(model):
-            found = relevance.explain(model, cut.raw, method, output=task, ledger=False, **settings_of(method))
-            table = _prediction_table(model, task, found.output.reshape(len(found.output), -1))
+            explained = relevance.explain(model, cut.raw, method, output=task, ledger=False, **settings_of(method))
+            table = _prediction_table(model, task, explained.output.reshape(len(cut.raw), -1))
             place = {"task": task, "recording": str(path), "number": number, "start_s": cut.start_s}
             tables.append(pd.concat([pd.DataFrame(place), table], axis=1))
-            maps[f"{number}/{task}"] = found.relevance
+            maps[f"{number}/{task}"] = explained.relevance
             rows[-1] |= _means(model, task, table)
             pages.notes += [
-                f"{path.name}: {len(found.empty_maps)} map(s) are all zeros: {reason}."
-                for reason in list(found.empty_maps.values())[:1]
+                f"{path.name}: {len(explained.empty_maps)} map(s) are all zeros: {reason}."
+                for reason in list(explained.empty_maps.values())[:1]
             ]
 
     summary = f"{Path(model_file).name} was applied to {len(recordings)} recording(s)."

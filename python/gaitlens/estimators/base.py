@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import wraps
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
@@ -138,6 +138,14 @@ class NetworkEstimator(BaseEstimator):
         with Progress("training", show=self.progress) as bar:
             engine, *rest = train(*data, recipe, current_device(), bar.share_done)
         return nn.Network(engine.description(), parameters=engine.parameters()), *rest
+
+    def _one_network(
+        self, layers: Mapping[str, Any], input: Input, steps: Steps, raw: Array, targets: Array, **options: Any
+    ) -> Model:
+        """A model of one network from the description `layers`. `options` are keywords of `nn.train`, with a seed."""
+        network = nn.Network(layers, seed=options["seed"])
+        self.history_ = nn.train(network, conditioned(steps, raw), targets, progress=self.progress, **options)
+        return new_model(input, steps, network)
 
     def _dealing(self, people: Array, seed: int | None = None) -> dict[str, Any]:
         """A recipe's seed, and the order in which it deals these people into its members' folds."""

@@ -18,7 +18,6 @@ from gaitlens.estimators.base import (
     balanced_weights,
     conditioned,
     group_codes,
-    new_model,
     on_its_device,
     require_finite,
     scaling_step,
@@ -52,24 +51,10 @@ class _CycleNetwork(NetworkEstimator):
         if self.scaling not in SCALINGS:
             raise ValueError(f"scaling is {self.scaling!r}; give 'shape', 'joint' or 'cycle'")
         require_finite(raw)
-        steps = _conditioning(raw, self.scaling)
-        seed = self._seed()
-        description = _core.cycle_network(raw.shape[1:], outputs, list(self.filters), self.kernel_size, self.dropout)
-        network = nn.Network(description, seed=seed)
-        self.history_ = nn.train(
-            network,
-            conditioned(steps, raw),
-            targets,
-            loss=loss,
-            epochs=self.epochs,
-            batch_size=self.batch_size,
-            learning_rate=self.learning_rate,
-            schedule="sigmoid",
-            max_norm=self.max_norm,
-            seed=seed,
-            progress=self.progress,
-        )
-        return new_model(Cycles(), steps, network)
+        layers = _core.cycle_network(raw.shape[1:], outputs, list(self.filters), self.kernel_size, self.dropout)
+        options = {name: getattr(self, name) for name in ("epochs", "batch_size", "learning_rate", "max_norm")}
+        options |= {"loss": loss, "schedule": "sigmoid", "seed": self._seed()}
+        return self._one_network(layers, Cycles(), _conditioning(raw, self.scaling), raw, targets, **options)
 
 
 class CycleClassifier(NetworkClassifier, _CycleNetwork):

@@ -11,12 +11,8 @@ from gaitlens.model import read_model
 
 # The module of each, which is imported only when needed: a bare network opens without scikit-learn.
 _ESTIMATORS = {
-    "WindowClassifier": "windows.networks",
-    "WindowRegressor": "windows.networks",
-    "ForceClassifier": "windows.networks",
-    "ForceRegressor": "windows.networks",
-    "CycleClassifier": "cycles",
-    "CycleRegressor": "cycles",
+    **dict.fromkeys(("WindowClassifier", "WindowRegressor", "ForceClassifier", "ForceRegressor"), "windows.networks"),
+    **dict.fromkeys(("CycleClassifier", "CycleRegressor"), "cycles"),
     "FreezeClassifier": "freezing.classifier",
     "FreezeSegmenter": "freezing.segmenter",
     "SkeletonScorer": "skeleton.scorer",

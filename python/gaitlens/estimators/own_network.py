@@ -16,9 +16,7 @@ from gaitlens.estimators.base import (
     NetworkClassifier,
     NetworkEstimator,
     NetworkRegressor,
-    conditioned,
     group_codes,
-    new_model,
     on_its_device,
     require_finite,
     scaling_step,
@@ -72,17 +70,9 @@ class _OwnNetwork(NetworkEstimator):
 
     def _trained(self, raw: Array, targets: Array, weights: Array, loss: str) -> Model:
         require_finite(raw)
-        seed, steps = self._seed(), [scaling_step(raw)]
-        network = nn.Network(self.description, seed=seed)
-        options: dict[str, Any] = {
-            **_TRAINING,
-            "loss": loss,
-            "seed": seed,
-            "sampling_weights": weights,
-            **self.training,
-        }
-        self.history_ = nn.train(network, conditioned(steps, raw), targets, progress=self.progress, **options)
-        return new_model(Cycles() if self.takes_cycles else Windows(raw.shape[1]), steps, network)
+        options = {**_TRAINING, "loss": loss, "seed": self._seed(), "sampling_weights": weights, **self.training}
+        cutter = Cycles() if self.takes_cycles else Windows(raw.shape[1])
+        return self._one_network(self.description, cutter, [scaling_step(raw)], raw, targets, **options)
 
     def _to_model(self) -> Model:
         """Its file opens as a `Model`."""

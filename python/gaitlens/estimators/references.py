@@ -26,7 +26,7 @@ def keep_typical(
     rows = np.arange(len(raw)) if wanted is None else np.flatnonzero(wanted)
     if chosen := typical.chosen_rows(people[rows]):
         x = model.condition(raw[rows[np.concatenate(chosen)]])
-        by_person = np.split(x, np.cumsum([len(own) for own in chosen])[:-1])
+        by_person = np.split(x, np.cumsum([len(picked) for picked in chosen])[:-1])
         summary = typical.summary_of(by_person, name, rate_hz, isinstance(model.input, Cycles))
         model.card.references = {**model.card.references, output: summary}
     elif wanted is not None and name != typical.WALKING:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -95,13 +96,8 @@ def _people_table(task: Task, rows: pd.DataFrame) -> pd.DataFrame:
     if not has_one_label_each(rows):
         return table.reset_index()
     means = pooled(rows, task.classes).set_index("subject")
-    probabilities = [f"p_{name}" for name in task.classes[:8]]
-    return (
-        means[["label", "predicted"]]
-        .rename(columns={"label": "true"})
-        .join([table, means[probabilities]])
-        .reset_index()
-    )
+    probabilities = means[[f"p_{name}" for name in task.classes[:8]]]
+    return means[["label", "predicted"]].rename(columns={"label": "true"}).join([table, probabilities]).reset_index()
 
 
 def _class_remarks(
@@ -142,7 +138,7 @@ def _protocols_compared(
 
 def _best_baseline(task: Task, judgement: Judgement) -> list[str]:
     """A network at chance does not show that the signal holds nothing, so the best baseline is named too."""
-    others = {name: found for name, found in judgement.comparisons.items() if name != CHANCE}
+    others = {name: compared for name, compared in judgement.comparisons.items() if name != CHANCE}
     if judgement.verdict != "chance" or not others:
         return []
     best = min(others, key=lambda name: others[name].lead["value"])
@@ -150,34 +146,27 @@ def _best_baseline(task: Task, judgement: Judgement) -> list[str]:
     return [f"The best baseline for {task.name} was {title_of(best)}, with {score}."]
 
 
-def _summarise_task(
-    evaluation: Evaluation, task: Task, record: Record
-) -> TaskSummary[ClassScores] | TaskSummary[NumericScores]:
+def _summarise_task(evaluation: Evaluation, task: Task, record: Record) -> TaskSummary[Any]:
     rows = evaluation.rows(task.name)
-    shown = {
-        name: evaluation.rows(task.name, name) for name in evaluation.models("baseline", "comparison", task=task.name)
-    }
+    others = evaluation.models("baseline", "comparison", task=task.name)
+    shown = {name: evaluation.rows(task.name, name) for name in others}
     judged = {name: shown[name] for name in evaluation.models("baseline", task=task.name)}
     judgement = judge(task, rows, judged, record.simulated, record.tested)
     paper_rows = None
-    if any(np.any(found.predictions["task"] == task.name) for found in evaluation.select(NETWORK, RANDOM_WINDOWS)):
+    if any(np.any(mixed.predictions["task"] == task.name) for mixed in evaluation.select(NETWORK, RANDOM_WINDOWS)):
         paper_rows = evaluation.rows(task.name, NETWORK, RANDOM_WINDOWS)
     learner = evaluation.select(NETWORK, task=task.name)[0].run.learner
-    same_model = all(found.run.learner == learner for found in evaluation.select(NETWORK, RANDOM_WINDOWS))
-    people = _people_table(task, rows)
-
-    if task.kind == "numeric":
-        errors = numeric_scores(rows)
-        paper_errors = None if paper_rows is None else numeric_scores(paper_rows)
-        other_errors = {name: numeric_scores(table) for name, table in shown.items()}
-        remarks = _best_baseline(task, judgement) + _numeric_remarks(task, errors, paper_errors, same_model)
+    same_model = all(mixed.run.learner == learner for mixed in evaluation.select(NETWORK, RANDOM_WINDOWS))
+    scored: Callable[[pd.DataFrame], Any] = partial(class_scores, task) if task.classes else numeric_scores
+    scores, paper = scored(rows), None if paper_rows is None else scored(paper_rows)
+    remarks, points = _best_baseline(task, judgement), None
+    if task.classes:
+        remarks += _class_remarks(task, scores, paper, record.example, same_model)
+    else:
+        remarks += _numeric_remarks(task, scores, paper, same_model)
         points = pooled(rows, ())[["label", "predicted"]]
-        return TaskSummary(judgement, task.kind, None, errors, paper_errors, other_errors, remarks, people, points)
-    scores = class_scores(task, rows)
-    paper = None if paper_rows is None else class_scores(task, paper_rows)
-    others = {name: class_scores(task, table) for name, table in shown.items()}
-    remarks = _best_baseline(task, judgement) + _class_remarks(task, scores, paper, record.example, same_model)
-    return TaskSummary(judgement, task.kind, task.reference, scores, paper, others, remarks, people, None)
+    beside, people = {name: scored(table) for name, table in shown.items()}, _people_table(task, rows)
+    return TaskSummary(judgement, task.kind, task.reference, scores, paper, beside, remarks, people, points)
 
 
 def summarise(evaluation: Evaluation, record: Record) -> Summary:

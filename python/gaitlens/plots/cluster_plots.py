@@ -22,7 +22,7 @@ def _position_of(test: ClusterTest, channel: int | str) -> int:
     if channel in names:
         return names.index(str(channel))
     if isinstance(channel, str) or not 0 <= channel < test.t.shape[1]:
-        named = f", or one of: {listed(names)}" * bool(names)
+        named = f", or one of: {listed(names)}" if names else ""
         raise ValueError(f"the channel is {channel!r}; give a position below {test.t.shape[1]}{named}")
     return channel
 

@@ -73,8 +73,8 @@ class ClipWindows(NamedTuple):
         """(clips, frames, ...): each clip's mean map, with every value at the frame that it came from."""
         counts = np.bincount(self.owners)
         total = np.zeros((len(counts), frames, *maps.shape[2:]), maps.dtype)
-        for owner, sources, own in zip(self.owners, self.sources, maps, strict=True):
-            np.add.at(total[owner], sources, own / counts[owner])
+        for owner, sources, window in zip(self.owners, self.sources, maps, strict=True):
+            np.add.at(total[owner], sources, window / counts[owner])
         return total
 
     def windows_on_the_clips(self, values: Array, bands: Bands, frames: int) -> Array:
@@ -82,14 +82,14 @@ class ClipWindows(NamedTuple):
         counts = np.bincount(self.owners)
         total = np.zeros((len(counts), bands.window_count(frames), *values.shape[2:]))
         centres = np.minimum(bands.centres(values.shape[1]), self.sources.shape[1] - 1)
-        for owner, sources, own in zip(self.owners, self.sources, values, strict=True):
-            bands.add_windows(total[owner], sources[centres], own / counts[owner])
+        for owner, sources, window in zip(self.owners, self.sources, values, strict=True):
+            bands.add_windows(total[owner], sources[centres], window / counts[owner])
         return total
 
     def spans_on_the_clips(self, spans: Array) -> Array:
         """(windows, 2): the first and last frame of its clip that each span of a window shows. Both are fractional."""
-        places, found = np.arange(self.sources.shape[1]), []
+        places, ends = np.arange(self.sources.shape[1]), []
         for (first, last), sources in zip(spans, self.sources, strict=True):
             shown = np.interp([first, last, *places[(places > first) & (places < last)]], places, sources)
-            found.append((shown.min(), shown.max()))
-        return np.array(found, dtype=spans.dtype)
+            ends.append((shown.min(), shown.max()))
+        return np.array(ends, dtype=spans.dtype)

@@ -76,7 +76,7 @@ def _draw_bands(ax: Axes, scene: Scene, layer: Layer, points: Array) -> None:
 def scene_figure(scene: Scene) -> tuple[Figure, str]:
     """The first map, and a caption."""
     layer = scene.layers[0]
-    heights = [1.3, *[0.55] * bool(scene.bands), min(0.6 + 0.3 * len(scene.rows), 8.5)]
+    heights = [1.3, *([0.55] if scene.bands else []), min(0.6 + 0.3 * len(scene.rows), 8.5)]
     figure, axes = grid(len(heights), 1, (9.4, sum(heights) + 1.1), height_ratios=heights)
     first, beyond = np.searchsorted(scene.starts_s, scene.focus_s)
     first = min(first, len(scene.starts_s) - 1)

@@ -90,10 +90,10 @@ def _add_comparisons(section: Section, judgement: Judgement, tested: str) -> Non
     rows += [
         {
             "model": title_of(name),
-            measure: number(found.score["value"] if name == CHANCE else found.score),
-            f"{tested}'s lead": number(found.lead),
+            measure: number(compared.score["value"] if name == CHANCE else compared.score),
+            f"{tested}'s lead": number(compared.lead),
         }
-        for name, found in judgement.comparisons.items()
+        for name, compared in judgement.comparisons.items()
     ]
     section.table(
         rows,

@@ -13,8 +13,9 @@ from sklearn.base import clone, is_classifier, is_regressor
 from gaitlens import nn
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import listed
-from gaitlens.analyses.bias import Bias
+from gaitlens.analyses.contrasts.controls import AgainstControls
 from gaitlens.analyses.occlusion import Occlusion
+from gaitlens.analyses.showcase import Showcase
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.cycle_selection import CycleSet
 from gaitlens.estimators.base import NetworkEstimator
@@ -264,7 +265,7 @@ def _of_windows(
         folds=splits.for_tasks(examples, folds, seed),
         baselines=window_features(cohort, examples, by_body_weight=_are_loaded_forces(x)),
         analyses=[*ANSWERS, *(MAPS if has_relevance else [Occlusion])],
-        shared=SHARED if has_relevance else [Bias],
+        shared=[kind for kind in SHARED if has_relevance or kind not in (AgainstControls, Showcase)],
         settings={"window_s": window_s},
         findings=findings,
         seed=seed,

@@ -191,6 +191,14 @@ def test_cycles_are_occluded_by_joint_and_phase():
     assert result.verdict != "chance" and loss.idxmax() == (cycles.joints[2], "60 to 80% of the cycle")
 
 
+def test_a_network_on_cycles_gets_relevance_on_the_planted_joint():
+    cycles = gl.datasets.simulate_cycles()
+    layers = [nn.Conv1D(8, 9), nn.ReLU(), nn.MaxPool1D(8), nn.Flatten(), nn.Dense(2)]
+    result = gl.evaluate(cycles, nn.sequential((101, 3), layers), folds=3, training={"epochs": 60, "batch_size": 16})
+    maps = result.metrics["tasks"]["pre_freeze"]["relevance"]
+    assert result.verdict != "chance" and maps["planted_concentration"] > 2 * maps["untrained"]["planted_concentration"]
+
+
 def test_rated_freezes_are_a_label():
     result = gl.evaluate(gl.datasets.simulate_freezing(4, 120), on_spreads(RandomForestClassifier(10)), window_s=2)
     assert set(result.predictions["task"]) == {"frozen"} and score(result, "auc", "example") > 0.8

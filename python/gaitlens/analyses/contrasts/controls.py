@@ -40,11 +40,7 @@ class Mapper:
         self, estimator: Any, question: Question, examples: Examples, references: Array, aims: Sequence[tuple[Any, Any]]
     ) -> PersonMap:
         """The mean over `aims`, which are pairs of target and versus. `references` are raw."""
-        model, x, controls = (
-            estimator.model_,
-            estimator._network_input(examples.x),
-            estimator._network_input(references),
-        )
+        model, x, controls = estimator.model_, *map(estimator._network_input, (examples.x, references))
         explained = Explained(model, [x], question.task if question.task in model.network.outputs else "")
         frequencies = Axis.of_frequency(self.rate_hz or 2)
         bands = [frequencies.bands(self.rate_hz)] if self.rate_hz else []

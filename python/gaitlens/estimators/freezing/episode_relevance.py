@@ -126,18 +126,18 @@ def episode_maps(
             totals.add(explanation, row, piece)
     again = partial(_explanation, model, recording, spans, method, target, versus, references=references, **options)
     whole = Explanation(
-        totals.relevance,
-        method,
-        totals.targets,
-        totals.scores,
-        totals.outputs,
-        {},
-        {},
-        model.channels,
-        (totals.layers, totals.ledger),
-        totals.reference_scores if compares else None,
-        model.sampling_rate_hz,
-        partial(split_again, again),
-        {split: [values] for split, values in totals.in_bands.items()},
+        relevance=totals.relevance,
+        method=method,
+        target=totals.targets,
+        score=totals.scores,
+        output=totals.outputs,
+        layers={},
+        empty_maps={},
+        channels=model.channels,
+        reference_score=totals.reference_scores if compares else None,
+        sampling_rate_hz=model.sampling_rate_hz,
+        _ledger=(totals.layers, totals.ledger),
+        _split=partial(split_again, again),
+        _in_bands={split: [values] for split, values in totals.in_bands.items()},
     )
     return EpisodeMaps(whole, totals.by_channel, [piece.within for piece in pieces])

@@ -42,20 +42,13 @@ class Monitor:
             network, source._parts(), cue_on, cue_off, round(longest_gap_s * source.sampling_rate_hz)
         )
 
-    @staticmethod
-    def _decisions(flat: list[float]) -> list[Decision]:
-        return [
-            Decision(int(flat[i]), flat[i + 1], flat[i + 2], flat[i + 3], bool(flat[i + 4]))
-            for i in range(0, len(flat), 5)
-        ]
-
     def push(self, samples: ArrayLike) -> list[Decision]:
         """Takes one frame or (frames, channels), with NaN for dropped values. Returns the decisions that fell due."""
-        return self._decisions(self._engine.push(np.atleast_2d(real_array(samples, "the samples"))))
+        return [Decision(*row) for row in self._engine.push(np.atleast_2d(real_array(samples, "the samples")))]
 
     def skip(self, frames: int) -> list[Decision]:
         """Tells the monitor that frames never arrived. Returns the last decision that fell due among them, if any."""
-        return self._decisions(self._engine.skip(frames))
+        return [Decision(*row) for row in self._engine.skip(frames)]
 
     @property
     def cue(self) -> bool:

@@ -154,20 +154,15 @@ class FreezeSegmenter(NetworkEstimator):
         """A new model, or `start` adapted. See models/training/segmenter.hpp."""
         recordings, masks = self._rated(X, y, () if start is None else None)
         people = group_codes(groups, len(X))
-        recipe: dict[str, Any] = {
-            "sampling_rate_hz": self.sampling_rate_hz,
-            "members": self.members,
-            "draws": self.draws,
-        }
+        dealing = self._dealing(people)
+        recipe = {name: getattr(self, name) for name in ("sampling_rate_hz", "members", "draws")}
         if self.skeleton is None:
             sensors = self._sensors(recordings[0].shape[1])
             recipe |= {"rotated": sensors, "gyroscopes": imus.pseudovectors(sensors, self.channels, self.units)}
         else:
             recipe["body"] = body_of(skeleton(self.skeleton))
         parts = None if start is None else (start.network._engine, start._parts())
-        trained = self._trained_by(
-            _core.train_segmenter, recordings, masks, people, parts, **recipe, **self._dealing(people)
-        )
+        trained = self._trained_by(_core.train_segmenter, recordings, masks, people, parts, **recipe, **dealing)
         card = Card(units=list(self.units)) if start is None else start.card
         model = typed_model(*trained, card=card, channels=self._names(), sampling_rate_hz=self.sampling_rate_hz)
         model.classes = {OUTPUT: ("0", "1")}
@@ -222,9 +217,9 @@ class FreezeSegmenter(NetworkEstimator):
     def score(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike]) -> float:
         """F1 over all rated frames."""
         recordings, masks = self._rated(X, y, None)
-        rated, found = np.concatenate(masks), np.concatenate(self.predict(recordings))
-        frozen, found = rated == 1, found & ~np.isnan(rated)
-        return float(2 * np.sum(frozen & found) / max(frozen.sum() + found.sum(), 1))
+        rated = np.concatenate(masks)
+        frozen, marked = rated == 1, np.concatenate(self.predict(recordings)) & ~np.isnan(rated)
+        return float(2 * np.sum(frozen & marked) / max(frozen.sum() + marked.sum(), 1))
 
     def _references(self, reference: Any, values: Array, times_s: Array) -> walk_finding.References | None:
         if reference is None:

@@ -23,20 +23,9 @@ def new_network(
 ) -> nn.Network:
     """It first takes the mean of every `averaged` frames."""
     heads = {task.name: len(task.labels or ()) for task in tasks}
-    sizes = {
-        **settings,
-        "trimmed_frames": settings["trimmed_frames"] or 0,
-        "gated_attention": settings["form"] != "paper",
-    }
-    description = _core.skeleton_network((shape[0] // averaged, *shape[1:]), body.adjacency(), heads, sizes)
-    if averaged > 1:
-        first, *rest = description["nodes"]
-        description["nodes"] = [
-            first | {"attributes": {"shape": list(shape)}},
-            {"name": "averaged", "op": "avg_pool2d", "inputs": ["input"], "attributes": {"size": [averaged, 1]}},
-            *(node | {"inputs": ["averaged" if name == "input" else name for name in node["inputs"]]} for node in rest),
-        ]
-    network = nn.Network(description, seed=seed)
+    sizes = {"averaged": averaged, "trimmed_frames": settings["trimmed_frames"] or 0}
+    sizes["gated_attention"] = settings["form"] != "paper"
+    network = nn.Network(_core.skeleton_network(shape, body.adjacency(), heads, {**settings, **sizes}), seed=seed)
     # The trimmer starts near the middle of its range, where its sigmoids are steep.
     ends = ("trimmer_place.weight", "trimmer_width.weight")
     network.set_parameters({key: value / 10 for key, value in network.parameters().items() if key in ends})

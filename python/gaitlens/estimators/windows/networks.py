@@ -22,7 +22,6 @@ from gaitlens.estimators.base import (
     balanced_weights,
     conditioned,
     group_codes,
-    new_model,
     on_its_device,
     one_for_each,
     require_finite,
@@ -43,6 +42,7 @@ _PAPER_NETWORKS = {
     "lstm": _core.force_lstm,
 }
 ARCHITECTURES = ("robust", *_PAPER_NETWORKS)
+_PAPER_TRAINING = {"epochs": 40, "batch_size": 100, "learning_rate": 2e-3, "schedule": "cosine"}
 
 
 @dataclass(eq=False, repr=False)
@@ -111,29 +111,18 @@ class _WindowNetwork(NetworkEstimator):
 
     def _paper_model(self, raw: Array, targets: Array, people: Array, classes: int, balanced: bool = False) -> Model:
         """`targets` are class codes, or z-scores if there are 0 `classes`."""
-        seed = self._seed()
-        network = nn.Network(_PAPER_NETWORKS[self.architecture](raw.shape[1:], classes or 1), seed=seed)
-        held_out = None
+        options: dict[str, Any] = _PAPER_TRAINING | self._given() | {"patience": self.patience, "seed": self._seed()}
+        held_out = np.zeros(len(raw), dtype=bool)
         if self.patience:
-            held_out = assign_folds(people, targets if classes else targets > 0, 5, seed) == 0
-        training = slice(None) if held_out is None else ~held_out
-        steps = [scaling_step(raw[training])]
-        weights = balanced_weights(targets[training], classes).tolist() if balanced else []
-        defaults: dict[str, Any] = {"epochs": 40, "batch_size": 100, "learning_rate": 2e-3}
-        self.history_ = nn.train(
-            network,
-            conditioned(steps, raw[training]),
-            targets[training],
-            loss=nn.Loss(class_weights=weights) if classes else "squared_error",
-            patience=self.patience,
-            validation=None if held_out is None else (conditioned(steps, raw[held_out]), targets[held_out]),
-            seed=seed,
-            progress=self.progress,
-            schedule="cosine",
-            clip_norm=1.0 if self.architecture == "lstm" else 0.0,
-            **defaults | self._given(),
-        )
-        return new_model(Windows(raw.shape[1]), steps, network)
+            held_out = assign_folds(people, targets if classes else targets > 0, 5, options["seed"]) == 0
+        x, y = (raw[~held_out], targets[~held_out]) if self.patience else (raw, targets)
+        steps = [scaling_step(x)]
+        options["validation"] = (conditioned(steps, raw[held_out]), targets[held_out]) if self.patience else None
+        weights = balanced_weights(y, classes).tolist() if balanced else []
+        options["loss"] = nn.Loss(class_weights=weights) if classes else "squared_error"
+        options["clip_norm"] = 1.0 if self.architecture == "lstm" else 0.0
+        layers = _PAPER_NETWORKS[self.architecture](raw.shape[1:], classes or 1)
+        return self._one_network(layers, Windows(raw.shape[1]), steps, x, y, **options)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

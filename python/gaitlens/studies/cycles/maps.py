@@ -153,9 +153,8 @@ class Attribution(Analysis):
         levels = [list(findings.maps.trained.maps["averaged"]), self.joints, range(101)]
         table = pd.MultiIndex.from_product(levels, names=["label", "joint", "percent"]).to_frame(index=False)
         for column, pooled in (("relevance", findings.maps.trained), ("untrained", findings.maps.untrained)):
-            table[column] = np.concatenate(
-                [maps.mean(axis=0).T.ravel() for _, maps in pooled.maps["averaged"].values()]
-            )
+            means = [maps.mean(axis=0) for _, maps in pooled.maps["averaged"].values()]
+            table[column] = np.concatenate([mean.T.ravel() for mean in means])
         return {"relevance": table.assign(task=summary.task.name, verdict=summary.verdict(summary.task.name))}
 
     def draw(self, report: Report, findings: CycleRelevance, summary: Summary) -> None:

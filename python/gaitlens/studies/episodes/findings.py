@@ -119,9 +119,8 @@ def _add_agreement(section: Section, findings: EpisodesFindings) -> None:
     for ax, (outcome, title) in zip(axes[0], _OUTCOME_TITLES.items(), strict=True):
         bland_altman(rated[f"{outcome}_{RATED}"], rated[f"{outcome}_{ESTIMATED}"], label=title, ax=ax)
     section.figure(figure, "Bland-Altman plots, with a dot for each recording, the bias, and 95% limits of agreement.")
-    rules = {f"fold {fold}": rule for fold, rule in enumerate(findings.rules_by_fold)} | {
-        "the saved model": findings.rule
-    }
+    rules = {f"fold {fold}": rule for fold, rule in enumerate(findings.rules_by_fold)}
+    rules["the saved model"] = findings.rule
     titles = {"shortest_s": "shortest episode (s)", "shortest_gap_s": "shortest gap (s)"}
     section.table(
         pd.DataFrame(rules).T.rename(columns=titles).rename_axis("model").reset_index(),

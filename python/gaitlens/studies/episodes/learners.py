@@ -18,7 +18,7 @@ from gaitlens.evaluation.learners import EstimatorLearner
 from gaitlens.evaluation.moments import FROZEN, STEP_S, mask_to_learn, trials_of
 from gaitlens.evaluation.runs import Learner, Outputs
 
-_INNER_FOLDS, _CAUTION = 3, 0.2  # see models/training/episode_rule.hpp
+_INNER_FOLDS, _CAUTION, _GAP_S, _SHORTEST_S = 3, 0.2, 0.5, 1.0  # see models/training/episode_rule.hpp
 _MOST_ROWS = 20_000  # for a baseline to learn from; neighbouring moments say much the same
 
 
@@ -70,12 +70,8 @@ class WithEpisodes(Learner):
             models.append(self.inner.fit(features.take(rows), None, seed))
             unseen[left_out] = self._probabilities(models[-1], training.x[left_out])
         masks, probabilities = (_by_stretch(values, training.x[:, 0]) for values in (frozen, unseen))
-        usual = (
-            float(np.clip(np.quantile(unseen, 1 - frozen.mean()), 0.01, 0.99)),
-            0.5,
-            1.0,
-        )  # and a gap and length in s
-        return models, _core.best_rule(masks, probabilities, 1 / STEP_S, usual, _CAUTION)[0]
+        threshold = float(np.clip(np.quantile(unseen, 1 - frozen.mean()), 0.01, 0.99))
+        return models, _core.best_rule(masks, probabilities, 1 / STEP_S, (threshold, _GAP_S, _SHORTEST_S), _CAUTION)[0]
 
     def predict(self, model: tuple[list[Any], Any], x: Array, tasks: Sequence[Task]) -> Outputs:
         models, (threshold, gap_s, shortest_s) = model

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.analyses import HeldOut, Summary
+from gaitlens.analyses import HeldOut
 from gaitlens.analyses.faithfulness import Judge, Perturbation, Words
 from gaitlens.analyses.maps import maps_of
 from gaitlens.datasets.cohort import Trial
@@ -20,6 +20,7 @@ from gaitlens.model import Model
 
 _MOST_CROPS = 4  # of a person
 _CROP, _REGION, _STEPS = 192, 16, 18  # in averaged frames: 6 s, in halves of a second
+_MADE_STILL = "Around frozen moments, half a second of one channel at a time is made still, by the map from zero."
 
 
 def _crop_classifier(model: Model) -> Model:
@@ -53,14 +54,9 @@ class FrozenCrops(Perturbation):
             return None
         region = (_REGION, int(np.prod(crops.x.shape[3:])))  # a channel, or a whole joint
         steps = min(_STEPS, crops.x.shape[2] * _CROP // _REGION)
-        return Judge(_crop_classifier(model), crops, target=1, seed=fold.seed, region=region, steps=steps, fill="zero")
+        regions = {"region": region, "steps": steps, "fill": "zero"}
+        words = Words(_MADE_STILL, "frozen logit", unit="stretches")
+        return Judge(_crop_classifier(model), crops, words, target=1, seed=fold.seed, **regions)
 
     def rankings(self, source: Any, judge: Judge) -> dict[str, Array]:
         return {"lrp_epsilon": maps_of(_crop_classifier(source.model_), judge.examples.x, 1, versus=0)}
-
-    def words(self, summary: Summary) -> Words:
-        how = (
-            "Around frozen moments, half a second of one channel at a time is made still, most relevant first by "
-            "the map that is measured from zero."
-        )
-        return Words(how, "frozen logit", unit="stretches")

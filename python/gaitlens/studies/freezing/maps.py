@@ -69,13 +69,9 @@ class FrozenWindows(Perturbation):
         frames, channels = frozen.x.shape[1:]
         length = -(-frames // _STRETCHES)
         regions = {"region": (length, 1), "steps": channels * min(2, frames // length), "fill": "zero"}
-        return Judge(
-            fold.estimator, frozen.spread_over_people(40), target=_STATES[FROZEN.name], seed=fold.seed, **regions
-        )
+        how = "In frozen windows, stretches of one channel are set to zero, most relevant first by the map from zero."
+        examples, words = frozen.spread_over_people(40), Words(how, "frozen logit", unit="stretches")
+        return Judge(fold.estimator, examples, words, target=_STATES[FROZEN.name], seed=fold.seed, **regions)
 
     def rankings(self, source: Any, judge: Judge) -> dict[str, Array]:
         return {"lrp_epsilon": maps_of(source, judge.examples.x, judge.target, versus=0)}
-
-    def words(self, summary: Summary) -> Words:
-        how = "In frozen windows, stretches of one channel are set to zero, most relevant first by the map from zero."
-        return Words(how, "frozen logit", unit="stretches")

@@ -53,6 +53,10 @@ def _features(x: Array, rate_hz: float) -> Array:
 def study_of(
     cohort: Cohort, template: FreezeClassifier, folds: int, seed: int, cue_on: float = CUE_ON, cue_off: float = CUE_OFF
 ) -> Study:
+    """Unless `template` names its gyroscopes, it gets them from the channels' names and units."""
+    if template.gyroscopes is None:
+        sensors = imus.listed_sensors(template.rotated, len(cohort.channels))
+        template.gyroscopes = imus.pseudovectors(sensors, cohort.channels, cohort.units)
     rate_hz, window_s, hop_s = cohort.sampling_rate_hz, template.window_s, template.hop_s
     streams, thresholds = streams_of(cohort), {"cue_on": cue_on, "cue_off": cue_off}
     examples = freezing_windows(cohort, streams, template)
@@ -112,15 +116,13 @@ def freezing_study(
     check_budget(false_cueing)
     if false_cueing is not None and (cue_on, cue_off) != (CUE_ON, CUE_OFF):
         raise ValueError("a budget for false cueing sets the cue's thresholds; give the budget or the thresholds")
-    sensors = imus.worn_sensors(cohort.channels, cohort.units)
     template = FreezeClassifier(
         sampling_rate_hz=cohort.sampling_rate_hz,
         window_s=window_s,
         hop_s=hop_s,
         draws=draws,
         false_cueing=false_cueing or _BUDGET,
-        rotated=sensors,
-        gyroscopes=imus.pseudovectors(sensors, cohort.channels, cohort.units),
+        rotated=imus.worn_sensors(cohort.channels, cohort.units),
         progress=False,
     )
     return study_of(cohort, template, folds, seed, cue_on, cue_off).run(jobs=jobs, checkpoints=checkpoints)

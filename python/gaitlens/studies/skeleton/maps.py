@@ -68,13 +68,11 @@ class JointMaps(_OnSkeleton):
     def tables(self, findings: Both[PooledMaps], summary: Summary) -> dict[str, pd.DataFrame]:
         places = [("joint", name) for name in self.body.joints]
         places += [("limb", " - ".join(edge)) for edge in self.body.edges]
-        table = pd.DataFrame(
-            [(task, *place) for task in self.tasks for place in places], columns=["task", "kind", "name"]
-        )
+        rows = [(task, *place) for task in self.tasks for place in places]
+        table = pd.DataFrame(rows, columns=["task", "kind", "name"])
         for column, pooled in (("relevance_percent", findings.trained), ("untrained_percent", findings.untrained)):
-            table[column] = np.concatenate(
-                [np.hstack(self._joints_and_limbs(pooled.maps[task])) for task in self.tasks]
-            )
+            by_task = [np.hstack(self._joints_and_limbs(pooled.maps[task])) for task in self.tasks]
+            table[column] = np.concatenate(by_task)
         return {"relevance": table.assign(verdict=table["task"].map(summary.verdict))}
 
     def draw(self, report: Report, findings: Both[PooledMaps], summary: Summary) -> None:
@@ -137,7 +135,9 @@ class WholeJoints(Perturbation):
         (examples, predicted), task = _predicted(fold), fold.examples.tasks[0].name
         frames, joints, coordinates = examples.x.shape[1:]
         regions = {"region": (frames, coordinates), "steps": min(8, joints), "fill": "zero"}
-        return Judge(fold.estimator, examples, target=predicted[task], output=task, seed=fold.seed, **regions)
+        how = f"For {task}, whole joints are replaced by their mean, in the order that each ranking gives."
+        words = Words(how, "predicted output", unit="joints", ranking="ranking")
+        return Judge(fold.estimator, examples, words, target=predicted[task], output=task, seed=fold.seed, **regions)
 
     def rankings(self, source: SkeletonScorer, judge: Judge) -> dict[str, Array]:
         x = judge.examples.x
@@ -145,7 +145,3 @@ class WholeJoints(Perturbation):
         if source.architecture not in WITHOUT_ATTENTION:
             rankings[ATTENTION] = np.broadcast_to(np.diag(source.attention(x))[:, None], x.shape)
         return rankings
-
-    def words(self, summary: Summary) -> Words:
-        how = f"For {summary.task.name}, whole joints are replaced by their mean, in the order that each ranking gives."
-        return Words(how, "predicted output", unit="joints", ranking="ranking")

@@ -31,6 +31,8 @@ from gaitlens.plots import force_plots
 from gaitlens.plots._style import grid, literal
 from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
 
+_REPLACED = "Regions of 7 frames by 7 channels are replaced with noise, most relevant first."
+REGIONS = Words(_REPLACED, "logit of the true class", with_accuracy=True)
 _MOST_LABELS = 6
 _PLANTED = None  # the key of each person's concentration of relevance on the cells that a simulator planted
 
@@ -69,20 +71,13 @@ class Regions(Perturbation):
         if (examples := _some(fold, 2)) is None:
             return None
         regions = -(-examples.x.shape[1] // 7) * -(-examples.x.shape[2] // 7)
-        return Judge(fold.estimator, examples, target=target_of(examples), steps=min(30, regions), seed=fold.seed)
+        words = REGIONS if examples.tasks[0].classes else Words(_REPLACED, "estimate")
+        return Judge(
+            fold.estimator, examples, words, target=target_of(examples), steps=min(30, regions), seed=fold.seed
+        )
 
     def rankings(self, source: Any, judge: Judge) -> dict[str, Array]:
         return {method: maps_of(source, judge.examples.x, judge.target, method) for method in self.methods}
-
-    def words(self, summary: Summary) -> Words:
-        return REGIONS if summary.task.classes else Words(REGIONS.how, "estimate")
-
-
-REGIONS = Words(
-    "Regions of 7 frames by 7 channels are replaced with noise, most relevant first.",
-    "logit of the true class",
-    with_accuracy=True,
-)
 
 
 class ChannelMaps(PersonMaps):
@@ -93,11 +88,8 @@ class ChannelMaps(PersonMaps):
 
     def __init__(self, design: Design) -> None:
         self.task, self.channels = design.examples.tasks[0], list(design.cohort.channels)
-        self.median, self.planted, self.intervals = (
-            median_of(design.examples),
-            design.cohort.planted,
-            _intervals(design),
-        )
+        self.median, self.planted = median_of(design.examples), design.cohort.planted
+        self.intervals = _intervals(design)
         self.rows = ["whole window"] if self.intervals is None else list(signal.INTERVALS)
 
     def by_person(self, source: Any, fold: HeldOut) -> Iterator[tuple[Any, Array]]:
@@ -110,10 +102,8 @@ class ChannelMaps(PersonMaps):
         for (label, _), rows in people.items():
             yield str(label), sums[rows].mean(axis=0)
             if "masks" in self.planted:
-                yield (
-                    _PLANTED,
-                    np.array(concentration(maps[rows], cut_like(self.planted["masks"], examples.take(rows)))),
-                )
+                planted = cut_like(self.planted["masks"], examples.take(rows))
+                yield _PLANTED, np.array(concentration(maps[rows], planted))
 
     def _labels(self, maps: dict[Any, Array]) -> list[str]:
         return [label for label in self.task.classes or HALVES if label in maps]
@@ -229,9 +219,8 @@ class ConfidentWindows(Analysis):
             spf, entry = maps_of(source, one.x, target_of(one), "lrp_spf")[0], one.index.iloc[0]
             title = f"{without_folders(entry['recording'])} from {entry['start_s']:g} s"
             intervals = None if self.intervals is None else cut_like(self.intervals, one)[0, :, 0]
-            return _Window(
-                confidence[row], title, one.x[0], spf / max(np.abs(spf.mean(axis=1)).max(), 1e-30), intervals
-            )
+            peak = max(np.abs(spf.mean(axis=1)).max(), 1e-30)
+            return _Window(confidence[row], title, one.x[0], spf / peak, intervals)
 
         return fold.both(lambda source: {str(label): window(source, row) for label, row in best.items()})
 
@@ -247,12 +236,9 @@ class ConfidentWindows(Analysis):
         figure, axes = grid(len(findings.trained), 2, (10.2, 2.1 * len(findings.trained) + 0.3), width_ratios=[2, 1])
         for column, (network, windows) in zip(axes.T, findings.named().items(), strict=True):
             for ax, (label, shown) in zip(column, windows.items(), strict=True):
-                intervals, place = (
-                    (shown.intervals, f": {literal(shown.title)}") if network == "trained" else (None, "")
-                )
-                force_plots.signal_with_relevance(
-                    shown.values, shown.relevance, intervals=intervals, ax=ax, **self.scales
-                )
+                place = f": {literal(shown.title)}" if network == "trained" else ""
+                options: dict[str, Any] = self.scales | {"intervals": shown.intervals if network == "trained" else None}
+                force_plots.signal_with_relevance(shown.values, shown.relevance, ax=ax, **options)
                 ax.set_title(_title(summary.task, label, network) + place, fontsize="medium", pad=13, loc="left")
         caption = (
             "The best predicted windows: the mean of the channels (black) and its SPF relevance (blue, to its peak)."
