@@ -1,7 +1,7 @@
 #pragma once
 
 #include <gaitlens/models/training/body_frame.hpp>
-#include <gaitlens/train/folds.hpp>
+#include <gaitlens/models/training/sample.hpp>
 
 /// Conditioning that brings skeletons to their own axes and size. docs/skeleton-study.md gives the reasons.
 namespace gaitlens::models {
@@ -24,20 +24,20 @@ namespace detail {
 
 /// A sample of the windows after the steps. A joint that an example never shows is NaN.
 template <class T> Tensor<double> with_gaps(std::vector<ConditioningStep> steps, const View<const T>& windows) {
-    const Index every = 1 + windows.size() / 1'000'000, frames = windows.shape[1], joints = windows.shape[2];
-    const Index coordinates = windows.shape[3];
-    const Tensor<T> sample = rows_where(windows, [&](Index row) { return row % every == 0; });
+    const Index frames = windows.shape[1], joints = windows.shape[2], coordinates = windows.shape[3];
+    const Sample<T> sample(windows, 1'000'000);
     steps.push_back({"fill_missing"}); // the engine only takes gaps that it may fill
-    const Tensor<T> conditioned = Conditioning(steps).apply(sample.view());
-    Tensor<double> values(sample.shape);
-    for (Index i = 0; i < sample.shape[0] * joints; ++i) {
-        const auto first = [&](Index t) { return ((i / joints * frames + t) * joints + i % joints) * coordinates; };
-        bool is_shown = false;
-        for (Index t = 0; t < frames; ++t)
-            is_shown = is_shown || gaitlens::detail::first_non_finite(sample.data() + first(t), coordinates) < 0;
-        for (Index t = 0; t < frames; ++t)
-            for (Index c = first(t); c < first(t) + coordinates; ++c) values[c] = is_shown ? conditioned[c] : NAN;
-    }
+    Tensor<double> values = sample.conditioned(Conditioning(steps));
+    for (Index example = 0; example < values.shape[0]; ++example)
+        for (Index joint = 0; joint < joints; ++joint) {
+            const auto first = [&](Index frame) { return (frame * joints + joint) * coordinates; };
+            bool is_shown = false;
+            for (Index frame = 0; frame < frames && !is_shown; ++frame)
+                is_shown = gaitlens::detail::first_non_finite(sample.row(example) + first(frame), coordinates) < 0;
+            if (is_shown) continue;
+            for (Index frame = 0; frame < frames; ++frame)
+                std::fill_n(values.row(example) + first(frame), coordinates, NAN);
+        }
     return values;
 }
 

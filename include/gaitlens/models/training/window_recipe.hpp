@@ -2,6 +2,7 @@
 
 #include <gaitlens/models/members.hpp>
 #include <gaitlens/models/training/ensemble.hpp>
+#include <gaitlens/models/training/sample.hpp>
 #include <gaitlens/models/training/sensors.hpp>
 
 /// The default model for windows, built for people it has not seen. docs/force-study.md gives each choice's reason.
@@ -83,7 +84,7 @@ inline std::vector<ConditioningStep> unfitted_steps(const WindowRecipe& recipe, 
 }
 
 /// The root of the mean variance within a window, over these channels of (windows, frames, channels).
-template <class T> double deviation_within_windows(const Tensor<T>& windows, std::span<const Index> channels) {
+inline double deviation_within_windows(const Tensor<double>& windows, std::span<const Index> channels) {
     double total = 0;
     for (Index window = 0; window < windows.shape[0]; ++window)
         for (const Index channel : channels) {
@@ -103,9 +104,7 @@ Conditioning fit_conditioning(const View<const T>& windows, const WindowRecipe& 
     constexpr Index most_values = 8'000'000; // to fit the scaling on
     std::vector<ConditioningStep> steps = unfitted_steps(recipe, roles);
     if (recipe.signal == WindowRecipe::Signal::contact && roles.rotated.empty()) return Conditioning(steps);
-    const Index every = 1 + windows.size() / most_values;
-    const Tensor<T> sample =
-        Conditioning(steps).apply(rows_where(windows, [&](Index row) { return row % every == 0; }).view());
+    const Tensor<double> sample = Sample<T>(windows, most_values).conditioned(Conditioning(steps));
     signal::Scaling fitted = signal::fit_standardisation(sample.view());
     if (recipe.signal != WindowRecipe::Signal::standard) {
         // One scale for all forces, so that a lightly loaded sensor stays quiet. Contact is from -1 to 1 already.
