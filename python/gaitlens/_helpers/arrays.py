@@ -56,6 +56,14 @@ def softmax(logits: Array) -> Array:
     return shifted / shifted.sum(axis=-1, keepdims=True)
 
 
+def freeze_mask(frozen: ArrayLike, name: str) -> Array:
+    """As booleans. Any other code, such as -1 for unrated or 2 for a kind of freeze, would pass for a freeze."""
+    marks = np.asarray(frozen)
+    if marks.dtype != bool and (odd := [mark for mark in set(marks.ravel().tolist()) if mark not in {0, 1}]):
+        raise ValueError(f"{name} holds {odd[0]!r}; give 1 for a freeze and 0 for none, and cut unrated frames out")
+    return marks.astype(bool, copy=False)
+
+
 def plain(value: Any) -> Any:
     """`value` in the types that JSON has. Numbers that are not finite become None."""
     if isinstance(value, np.ndarray | np.generic):

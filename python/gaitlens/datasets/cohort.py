@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gaitlens import signal
-from gaitlens._helpers.arrays import Array, whole_number
+from gaitlens._helpers.arrays import Array, freeze_mask, whole_number
+from gaitlens._helpers.files import PathLike
 
 #: The labels of a recording of quiet standing. It needs no rating: it has no freeze.
 STANDING = {"activity": "standing"}
@@ -31,6 +32,8 @@ class Trial:
 
     def __post_init__(self) -> None:
         self.subject = str(self.subject)
+        if self.frozen is not None:
+            self.frozen = freeze_mask(self.frozen, f"the freeze mask of {self.name}")
 
     @cached_property
     def checksum(self) -> str:
@@ -52,6 +55,7 @@ class Cohort:
     planted: dict[str, Any] = field(default_factory=dict)  #: what a simulator built in
     #: By label, where it is known: "class", "ordered" or "numeric", or the classes from low to high.
     label_kinds: Mapping[str, str | Sequence[str]] | None = None
+    _files: Sequence[PathLike] = ()  #: that it was read from; no result is saved over them
 
     def __post_init__(self) -> None:
         self.people = self.people.rename(index=str)  # subjects are text

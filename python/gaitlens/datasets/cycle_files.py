@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -115,7 +116,7 @@ def load_cycles(
     if file.suffix.lower() == ".npz":
         if covariates:
             raise ValueError(f"{file} has no columns for the covariates {list(covariates)}; give the cycles as a table")
-        return _from_npz(file)
+        return replace(_from_npz(file), _files=[file])
     table = LabelTable(file, {"subject": REQUIRED["subject"]})
     stems = [
         found[1]
@@ -125,8 +126,9 @@ def load_cycles(
     if stems and reading.get("freezes_from"):
         raise ValueError(f"{file} holds ready-made curves, which have no freezes; drop --freezes-from")
     if stems:
-        return _from_curves(table, stems, label, covariates)
-    return _from_recordings(RecordingTable(file, covariates, **reading), label, seed)
+        return replace(_from_curves(table, stems, label, covariates), _files=[file])
+    recordings = RecordingTable(file, covariates, **reading)
+    return replace(_from_recordings(recordings, label, seed), _files=recordings.files())
 
 
 def _from_npz(path: Path) -> CycleSet:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, runs
+from gaitlens._helpers.files import PathLike
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.recordings import legs
 from gaitlens.recordings.gait import STRIDE_RANGE_S
@@ -80,6 +81,7 @@ class CycleSet:
     notes: list[str] = field(default_factory=list)
     planted: Array | None = None  #: a simulator's mask (101, joints)
     people: pd.DataFrame | None = None  #: covariates, by subject
+    _files: Sequence[PathLike] = ()  #: as in a cohort
 
     def __post_init__(self) -> None:
         defaults = {"start_s": 0.0, "matched": True, "outside": ""}
@@ -119,6 +121,7 @@ class CycleSet:
             simulated=self.simulated,
             credit=self.credit,
             notes=self.notes,
+            _files=self._files,
         )
 
 

@@ -125,4 +125,4 @@ def load_skeletons(
         trials.append(Trial(entry.name, entry.subject, points, entry.labels, times))
     assert gatherer.rate_hz  # a table has at least one row
     rated = table.rated(zip(trials, table.ratings(), strict=True), gatherer.rate_hz)
-    return gatherer.cohort(table.path.name, rated, people=table.people())
+    return gatherer.cohort(table.path.name, rated, people=table.people(), _files=table.files())

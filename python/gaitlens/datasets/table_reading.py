@@ -128,6 +128,9 @@ class RecordingTable(TableOfFiles):
             self.notes.append(finding("Frames that are invalid or have no rating were left out", cut))
         return result
 
+    def files(self) -> list[Path]:
+        return [self.path, *(entry.path for entry in self.entries)]
+
     def cohort(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> Cohort:
         """Aligns the recordings to these channels, or to the signals that all have, at the commonest rate and units."""
         offers = [Candidates.of(recording, channels) for _, recording in self.recordings()]
@@ -155,6 +158,7 @@ class RecordingTable(TableOfFiles):
             layout.units,
             self.people(),
             notes=self.notes,
+            _files=self.files(),
         )
 
 

@@ -144,7 +144,8 @@ class NetworkEstimator(BaseEstimator):
     ) -> Model:
         """A model of one network from the description `layers`. `options` are keywords of `nn.train`, with a seed."""
         network = nn.Network(layers, seed=options["seed"])
-        self.history_ = nn.train(network, conditioned(steps, raw), targets, progress=self.progress, **options)
+        options.setdefault("progress", self.progress)
+        self.history_ = nn.train(network, conditioned(steps, raw), targets, **options)
         return new_model(input, steps, network)
 
     def _dealing(self, people: Array, seed: int | None = None) -> dict[str, Any]:

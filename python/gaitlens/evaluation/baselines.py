@@ -93,8 +93,6 @@ def task_output(model: Any, x: Array, task: Task) -> Array:
         return np.reshape(model.predict(x), (len(x), 1))
     if hasattr(model, "predict_proba"):
         return task.in_class_order(model.classes_, model.predict_proba(x))
-    if not hasattr(model, "decision_function"):
-        return task.in_class_order(task.classes, model.predict(x)[:, None] == np.array(task.classes))
     margins = model.decision_function(x)
     return task.in_class_order(
         model.classes_, softmax(np.column_stack([-margins, margins]) if margins.ndim == 1 else margins)

@@ -52,7 +52,7 @@ class Task:
     def in_class_order(self, known: Sequence[object] | Array, probabilities: Array) -> Array:
         """A model's columns, which are for the classes `known`, as the task's. A class it never saw gets 0."""
         result = np.zeros((len(probabilities), len(self.classes)))
-        result[:, [self.classes.index(str(name)) for name in known]] = probabilities
+        result[:, [self.classes.index(class_name(name)) for name in known]] = probabilities
         return result
 
 

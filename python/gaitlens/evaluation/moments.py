@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.arrays import Array, runs
+from gaitlens._helpers.arrays import Array, freeze_mask, runs
 from gaitlens.datasets.cohort import STANDING, Cohort, Trial
 from gaitlens.estimators.freezing.segmentation import Segmentation, with_skips_as_gaps
 from gaitlens.evaluation.examples import Examples, Task
@@ -24,7 +24,7 @@ def rating_of(trial: Trial) -> Array:
             f"{trial.name} has no freeze intervals; name its column, event or tier of freezes with --freezes-from, "
             "or add a 'freezes' column to the table, empty where there are none"
         )
-    return np.asarray(trial.frozen, dtype=bool)
+    return freeze_mask(trial.frozen, f"the freeze mask of {trial.name}")
 
 
 def is_standing(trial: Trial) -> bool:

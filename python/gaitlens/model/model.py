@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
 from gaitlens import _core
 from gaitlens._helpers import model_file
-from gaitlens._helpers.arrays import Array, real_array
+from gaitlens._helpers.arrays import Array, plain, real_array
 from gaitlens._helpers.files import PathLike, write_atomically
 from gaitlens.model.card import Card
 from gaitlens.model.decoders import Classes, Decoder
@@ -23,6 +23,7 @@ from gaitlens.onnx_export import onnx_bytes
 # The earliest files of format 1 have no entry "examples", and tell it by their estimator's name.
 EARLIEST = {"ForceClassifier": "windows", "CycleClassifier": "cycles", "SkeletonScorer": "clips"}
 _EXAMPLES = ("windows", "cycles", "clips")
+Value = TypeVar("Value")
 
 
 @dataclass
@@ -37,6 +38,24 @@ class _FlatForm:
     details: dict[str, Any] = field(default_factory=dict)
 
 
+class _Part(Generic[Value]):
+    """A part of a model. It follows any change to the flat form, even one made in place."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, model: Model, owner: type | None = None) -> Value:
+        if model is None:
+            return cast(Value, self)
+        model._follow_flat_form()
+        return vars(model)[self.name]
+
+    def __set__(self, model: Model, value: Value) -> None:
+        model._follow_flat_form()
+        vars(model).update({self.name: value, "_steps": None})
+        model._entries_read = model._flat_entries()
+
+
 class Model(_FlatForm):
     """What a model file holds. Estimators keep theirs in `model_`.
 
@@ -45,10 +64,10 @@ class Model(_FlatForm):
     give and take the same in a flat form. See docs/model-file.md.
     """
 
-    input: Input
-    transforms: Steps
-    decoders: Mapping[str, Decoder]
+    input, transforms, decoders = _Part[Input](), _Part[Steps](), _Part[Mapping[str, Decoder]]()
     card: Card
+    _steps: Steps | None = None  #: of the flat form, once they were given or asked for
+    _entries_read: Any = None  #: the flat form as it was when the parts were last made from it
 
     def __init__(
         self,
@@ -60,46 +79,60 @@ class Model(_FlatForm):
         details: dict[str, Any] | None = None,
     ) -> None:
         self.network, self.channels, self.sampling_rate_hz = network, channels, sampling_rate_hz
-        self.classes = classes or {}
-        self._read_flat(conditioning, details or {})
+        self.classes, self.conditioning, self.details = classes or {}, conditioning, {} if details is None else details
+        self._follow_flat_form()
 
-    def _read_flat(self, steps: Steps, details: dict[str, Any]) -> None:
-        self.input, self.transforms, self.decoders, self.card = ReadyCut(), [], {}, Card(**details)
-        if not (steps or details or self.classes):
-            return
-        examples = details.get("examples") or EARLIEST.get(str(details.get("estimator")))
-        calibration = details.get("calibration")
+    def _flat_entries(self) -> Any:
+        return plain([self._steps, self.details.get("examples"), self.details.get("calibration")])
+
+    def _follow_flat_form(self) -> None:
+        if (entries := self._flat_entries()) != self._entries_read:
+            vars(self).update(self._parts_from(self._flat_steps() if self._steps is None else self._steps))
+            self._entries_read = entries
+
+    def _parts_from(self, steps: Steps) -> dict[str, Any]:
+        if not (steps or self.details or self.classes):
+            return {"input": ReadyCut(), "transforms": [], "decoders": {}}
+        examples = self.details.get("examples") or EARLIEST.get(str(self.card.estimator))
+        calibration = self.details.get("calibration")
         if not (isinstance(calibration, dict) and {"gain", "offsets"} <= set(calibration)):
             calibration = None
         known = examples if examples in _EXAMPLES else "unknown"
         input, _, decoders = self.network._engine.typed_parts(list(steps), dict(self.classes), known, calibration)
-        self.input, self.decoders = part_from(Input, input), _decoders_from(decoders)
         first = next((number + 1 for number, step in enumerate(steps) if step["op"] == "windows"), 0)
-        self.transforms = [step for step in steps[first:] if step["op"] not in ("episodes", "risk")]
+        transforms = [step for step in steps[first:] if step["op"] not in ("episodes", "risk")]
+        return {"input": part_from(Input, input), "transforms": transforms, "decoders": _decoders_from(decoders)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle may hold the flat form."""
-        vars(self).update(state if "input" in state else vars(Model(**state)))
+        vars(self).update(state if "card" in state else vars(Model(**state)))
 
     def _parts(self) -> tuple[Any, ...]:
         """As the engine takes them."""
         return self.input.plain(), list(self.transforms), {name: part.plain() for name, part in self.decoders.items()}
 
     def _steps_around(self) -> list[dict[str, Any]]:
-        """The flat form's steps for the input and the decoders."""
-        input, _, decoders = self._parts()
-        return self.network._engine.flat_steps((input, [], decoders))
+        """The flat form's steps for the input and the decoders, as those were last read."""
+        decoders = {name: part.plain() for name, part in vars(self)["decoders"].items()}
+        return self.network._engine.flat_steps((vars(self)["input"].plain(), [], decoders))
+
+    def _flat_steps(self) -> Steps:
+        around = self._steps_around()
+        risk = [step for step in around if step["op"] == "risk"]
+        return [*(step for step in around if step not in risk), *vars(self)["transforms"], *risk]
 
     @property
     def conditioning(self) -> Steps:
         """The transforms, between any steps that stand for the input and the decoders."""
-        around = self._steps_around()
-        risk = [step for step in around if step["op"] == "risk"]
-        return [*(step for step in around if step not in risk), *self.transforms, *risk]
+        if self._steps is None:
+            self._follow_flat_form()
+            self._steps = self._flat_steps()
+            self._entries_read = self._flat_entries()
+        return self._steps
 
     @conditioning.setter
     def conditioning(self, steps: Steps) -> None:
-        self._read_flat(steps, self.details)
+        self._steps = steps
 
     @property
     def details(self) -> dict[str, Any]:
@@ -108,7 +141,8 @@ class Model(_FlatForm):
 
     @details.setter
     def details(self, entries: dict[str, Any]) -> None:
-        self._read_flat(self.conditioning, entries)
+        self.card = Card()
+        self.card.__dict__ = entries if isinstance(entries, dict) else dict(entries)
 
     @property
     def example_shape(self) -> tuple[int, ...]:
@@ -148,14 +182,16 @@ def _decoders_from(stored: Mapping[str, Any]) -> dict[str, Decoder]:
 
 def with_parts(model: Model, **parts: Any) -> Model:
     """A copy with some attributes replaced. It has a card of its own, which keeps the flat form's entries current."""
+    model._follow_flat_form()
     twin = Model(model.network)
-    vars(twin).update(vars(model) | parts)
-    twin.card = Card(**twin.details)
-    if twin.input.op in _EXAMPLES:
-        twin.details["examples"] = twin.input.op
-    for decoder in twin.decoders.values():
+    vars(twin).update(state := vars(model) | parts, _steps=None)
+    twin.details = dict(twin.details)
+    if state["input"].op in _EXAMPLES:
+        twin.details["examples"] = state["input"].op
+    for decoder in state["decoders"].values():
         if isinstance(decoder, Classes) and decoder.gain is not None:
             twin.details["calibration"] = decoder.plain()["attributes"]
+    twin._entries_read = twin._flat_entries()
     return twin
 
 

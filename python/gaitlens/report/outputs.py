@@ -11,7 +11,7 @@ from typing import Any
 from gaitlens._helpers.files import PathLike
 from gaitlens.report.elan import refuse_to_replace_a_rating
 
-_EPISODE_TABLES = ("episodes.csv", "recordings.csv")
+OUTPUTS = "outputs"  # the key in metrics.json
 
 
 def check_output_folder(out: PathLike) -> Path:
@@ -40,6 +40,12 @@ def _earlier_metrics(folder: Path) -> dict[str, Any] | None:
     return metrics if isinstance(metrics, dict) else None
 
 
+def listed_outputs(folder: Path) -> list[str]:
+    """The names of the files that earlier runs wrote there."""
+    names = (_earlier_metrics(folder) or {}).get(OUTPUTS)
+    return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
+
+
 def refuse_to_replace(folder: Path, names: Iterable[str], kind: str | None, read: Collection[PathLike] = ()) -> None:
     """For a run of this `kind` that is about to write these files."""
     earlier = _earlier_metrics(folder)
@@ -52,13 +58,15 @@ def refuse_to_replace(folder: Path, names: Iterable[str], kind: str | None, read
             continue
         elif earlier is not None and kind_of(earlier) not in (kind, None):
             reason = f"the folder has the outputs of another kind of run ({kind_of(earlier)})"
-        elif earlier is None or kind_of(earlier) != kind or not _wrote(earlier, path.name):
+        elif earlier is None or kind_of(earlier) != kind or not _wrote(earlier, path):
             reason = "no run of this kind wrote it"
         else:
             continue
         raise FileExistsError(f"cannot write {path}: {reason}. Nothing was written; move it, or choose another --out")
 
 
-def _wrote(metrics: Mapping[str, Any], name: str) -> bool:
-    """A kind of run always writes the same files, except that only a segmenter explains with tables of episodes."""
-    return kind_of(metrics) != "explain" or "rule" in metrics or name not in _EPISODE_TABLES
+def _wrote(metrics: Mapping[str, Any], path: Path) -> bool:
+    """Release 0.1.0 listed no outputs. Each kind wrote the same files, but `explain` wrote more for a segmenter."""
+    if OUTPUTS in metrics:
+        return path.name in listed_outputs(path.parent)
+    return kind_of(metrics) != "explain" or "rule" in metrics or path.name not in ("episodes.csv", "recordings.csv")

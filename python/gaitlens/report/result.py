@@ -16,7 +16,7 @@ from gaitlens._helpers.arrays import plain
 from gaitlens._helpers.files import PathLike, write_together
 from gaitlens.model import model_bytes
 from gaitlens.report.document import Report
-from gaitlens.report.outputs import check_output_folder, kind_of, refuse_to_replace
+from gaitlens.report.outputs import OUTPUTS, check_output_folder, kind_of, listed_outputs, refuse_to_replace
 from gaitlens.report.scores_table import scores_table
 
 
@@ -71,12 +71,13 @@ class StudyResult:
         marked = {"data": "simulated"} if self.report.simulated else {}
         tables = {"predictions": self.predictions, **self.tables}
         contents = {f"{name}.csv": csv_bytes(table.assign(**marked)) for name, table in tables.items()}
-        contents["metrics.json"] = json.dumps(plain(self.metrics), indent=1, allow_nan=False).encode()
         contents["report.html"] = self.report.html().encode("utf-8", "replace")
         if hasattr(self.estimator, "_to_model"):
             contents["model.safetensors"] = model_bytes(self.estimator._to_model())
         contents |= self.files
-        refuse_to_replace(folder, contents, kind_of(self.metrics), self._read)
+        refuse_to_replace(folder, [*contents, "metrics.json"], kind_of(self.metrics), self._read)
+        metrics = plain(self.metrics) | {OUTPUTS: sorted({*listed_outputs(folder), *contents, "metrics.json"})}
+        contents["metrics.json"] = json.dumps(metrics, indent=1, allow_nan=False).encode()
         folder.mkdir(parents=True, exist_ok=True)
         write_together({folder / name: content for name, content in contents.items()})
         return folder

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,8 +29,10 @@ from gaitlens.estimators.skeleton.scorer import SkeletonScorer
 from gaitlens.estimators.windows import insoles
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.examples import Examples, StatedKind, Task, labelled_examples
+from gaitlens.evaluation.foreign_learner import ForeignLearner, unfitted
 from gaitlens.evaluation.learners import EstimatorLearner
-from gaitlens.evaluation.moments import FROZEN
+from gaitlens.evaluation.moments import FROZEN, rating_of
+from gaitlens.evaluation.runs import Learner
 from gaitlens.model import Model, model_of
 from gaitlens.report.result import StudyResult
 from gaitlens.studies import record
@@ -94,6 +98,10 @@ def evaluate(
         raise TypeError(
             f"cohort is a {type(cohort).__name__}; give a Cohort or a CycleSet, as gaitlens.datasets.load_table returns"
         )
+    if not isinstance(label, str | None):
+        raise TypeError(f"label is {label!r}; give the name of one label, and call evaluate again for another")
+    if isinstance(cohort, CycleSet) and window_s is not None:
+        raise ValueError(f"{cohort.name} holds whole cycles; leave window_s out")
     template = _fresh(model, cohort)
     if training is not None and not isinstance(template, nn.Network):
         raise ValueError("training is for an nn.Network; give an estimator its settings when you make it")
@@ -113,7 +121,7 @@ def evaluate(
         # Only this refusal shows that an estimator needs a table: its tags say so of any pipeline.
         if study.learner.is_network or f"Found array with dim {study.examples.x.ndim}" not in str(error):
             raise
-        study.learner = EstimatorLearner(template, flattens=True)
+        study.learner = ForeignLearner(template, flattens=True)
         study.assumed = [*study.assumed, _FLATTENED.format(example=study.example)]
         return study.run(jobs=jobs)
 
@@ -122,12 +130,7 @@ def _fresh(model: Any, cohort: Cohort | CycleSet) -> Any:
     if isinstance(model, nn.Network | Model):
         frame_shape = cohort.trials[0].signal.shape[1:] if isinstance(cohort, Cohort) else (len(cohort.joints),)
         return trainable(model_of(model).network, frame_shape)
-    if isinstance(model, type) or not all(hasattr(model, name) for name in ("fit", "predict", "get_params")):
-        raise TypeError(
-            f"model is {model!r:.80}; give an estimator with fit, predict and get_params, such as a scikit-learn "
-            "pipeline, or an nn.Network. gaitlens.from_torch and gaitlens.from_onnx make one of those"
-        )
-    return clone(model).set_params(progress=False) if isinstance(model, NetworkEstimator) else clone(model)
+    return clone(model).set_params(progress=False) if isinstance(model, NetworkEstimator) else unfitted(model)
 
 
 def _own_study(
@@ -167,14 +170,16 @@ def _only_label(names: list[str], label: str | None) -> str:
     return label or names[0]
 
 
-def _kind_for(template: Any, stated: StatedKind | None) -> StatedKind | None:
-    is_estimator = hasattr(template, "__sklearn_tags__")
-    return "numeric" if stated is None and is_estimator and is_regressor(template) else stated
+def _with_kind(labelled: Callable[[StatedKind | None], Examples], template: Any, stated: StatedKind | None) -> Examples:
+    """Unless a kind is stated, a regressor's label is a number wherever its values allow that."""
+    if stated is None and hasattr(template, "__sklearn_tags__") and is_regressor(template):
+        with suppress(ValueError):  # the label is then taken as it looks, and `_learner` names the remedy
+            examples = labelled("numeric")
+            return replace(examples, tasks=(replace(examples.tasks[0], reason="the model is a regressor"),))
+    return labelled(stated)
 
 
-def _learner(
-    template: Any, examples: Examples, training: Mapping[str, Any] | None, are_cycles: bool
-) -> EstimatorLearner:
+def _learner(template: Any, examples: Examples, training: Mapping[str, Any] | None, are_cycles: bool) -> Learner:
     """It refuses a model that cannot give this task's answer."""
     task = examples.tasks[0]
     if isinstance(template, nn.Network):
@@ -190,7 +195,7 @@ def _learner(
     if isinstance(template, NetworkEstimator) and isinstance(template, CycleClassifier | CycleRegressor) != are_cycles:
         needed = "a Cohort of recordings" if are_cycles else "a CycleSet, as from gaitlens.datasets.load_cycles"
         raise ValueError(f"a {type(template).__name__} needs {needed}")
-    return EstimatorLearner(template)
+    return EstimatorLearner(template) if isinstance(template, NetworkEstimator) else ForeignLearner(template)
 
 
 def _check_network(network: nn.Network, shape: tuple[int, ...], task: Task) -> None:
@@ -218,7 +223,7 @@ def _of_cycles(
     if data.tasks[0] not in data.table:
         raise ValueError(f"{data.name} has no label {label!r}; its table has {listed(list(data.table), 20)}")
     cohort = data.as_cohort()
-    examples = cycles.cycle_examples(data, cohort, _kind_for(template, kind))
+    examples = _with_kind(partial(cycles.cycle_examples, data, cohort), template, kind)
     learner = _learner(template, examples, training, are_cycles=True)
     study = cycles.study_of(data, cohort, examples, learner, splits.for_tasks(examples, folds, seed), seed)
     outside = cycles.outside_cycles(data, examples.tasks[0])
@@ -242,8 +247,9 @@ def _of_windows(
     x, index = cohort.windows(record.frames_in(window_s, cohort, "window"))
     findings = record.without_a_window(cohort, index, window_s)
     names = list(dict.fromkeys(name for trial in cohort.trials for name in trial.labels))
-    if FROZEN.name not in names and any(trial.frozen is not None for trial in cohort.trials):
-        ratings = [(cohort.trials[trial].frozen, start) for trial, start in index[["trial", "start"]].to_numpy()]
+    if has_ratings := FROZEN.name not in names and any(trial.frozen is not None for trial in cohort.trials):
+        masks = [None if trial.frozen is None else rating_of(trial) for trial in cohort.trials]
+        ratings = [(masks[trial], start) for trial, start in index[["trial", "start"]].to_numpy()]
         shares = [
             np.nan if rating is None else np.mean(rating[start : start + x.shape[1]]) for rating, start in ratings
         ]
@@ -252,7 +258,10 @@ def _of_windows(
     if isinstance(template, NetworkEstimator) and "body_weight" in template.get_params():
         x, index = _for_own_estimator(template, x, index, rate_hz, findings)
     label = _only_label(names, label)
-    examples = labelled_examples(cohort.name, x, index, [label], _kind_for(template, kind), cohort.label_kinds)
+    labelled = partial(labelled_examples, cohort.name, x, index, [label], declared=cohort.label_kinds)
+    examples = _with_kind(labelled, template, kind)
+    if has_ratings and examples.tasks[0].name == FROZEN.name and examples.tasks[0].classes:
+        examples = replace(examples, tasks=(FROZEN,))  # so that the audit looks at the ratings
     learner = _learner(template, examples, training, are_cycles=False)
     has_relevance = learner.is_network and x.ndim == 3
     return Study(

@@ -72,7 +72,8 @@ class Study(Design):
 
         predictions, baselines = _predictions(evaluation)
         tables = {"baselines": baselines, "audit": record.audit_table(opening)}
-        result = StudyResult(as_json(whole), predictions, summaries[0].evaluation.final(), render(whole), tables)
+        final = summaries[0].evaluation.final()
+        result = StudyResult(as_json(whole), predictions, final, render(whole), tables, _read=self.cohort._files)
         for summary, chosen in zip(summaries, analyses, strict=True):
             for analysis, folds in zip(chosen, summary.evaluation.outcomes[0].observations, strict=True):
                 _add(result, analysis, analysis.pool(folds, summary), summary)

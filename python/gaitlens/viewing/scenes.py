@@ -34,10 +34,10 @@ class Shown:
 
 
 def task_title(model: Model, output: str) -> str:
-    """A model of one task calls its output "out", and has the task's name in its verdict."""
-    if output != "out":
+    """A model of one task may call its output anything, and has the task's name in its verdict."""
+    if len(model.network.outputs) > 1 or output in model.card.verdicts:
         return output
-    return model.card.task or next(iter(model.card.verdicts), "the label")
+    return model.card.task or next(iter(model.card.verdicts), "the label" if output == "out" else output)
 
 
 def stored_title(model: Model, output: str, task: str) -> str | None:

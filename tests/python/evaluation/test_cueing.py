@@ -111,3 +111,10 @@ def test_a_mask_of_other_codes_than_0_and_1_is_refused(mark):
     mask[:100] = mark
     with pytest.raises(ValueError, match=f"the mask holds .*{mark}.*give 1 for a freeze and 0 for none"):
         gl.FreezeClassifier().windows(recording, mask)
+    with pytest.raises(ValueError, match=f"the freeze mask of walk holds {mark}"):
+        datasets.Trial("walk", "P1", recording, frozen=mask)
+    cohort = datasets.simulate_freezing(3, 10)
+    cohort.trials[0].frozen = mask
+    for study in (studies.freezing_study, studies.episodes_study):
+        with pytest.raises(ValueError, match=f"the freeze mask of .* holds {mark}"):
+            study(cohort)

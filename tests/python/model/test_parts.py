@@ -1,5 +1,6 @@
 """A model's parts say what it is, whichever estimator or file format it came from."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -49,3 +50,39 @@ def test_windows_without_load_are_left_out_as_in_cpp(force_windows, small_force)
     recording[250:500] = 0
     windows, starts = model.cut(recording)
     assert starts.tolist() == [0, 500, 750] and np.isfinite(model.condition(windows)).all()
+
+
+def test_the_parts_follow_changes_made_in_place_to_the_flat_form(tmp_path):
+    def opened(name):
+        gl.load(FIXTURES / f"release-b3b2f12/{name}.safetensors").save(tmp_path / "format 2")
+        return gl.load(FIXTURES / f"release-b3b2f12/{name}.safetensors"), gl.load(tmp_path / "format 2")
+
+    def attributes(estimator, op):
+        return next(step for step in estimator.model_.conditioning if step["op"] == op)["attributes"]
+
+    for segmenter in opened("segmenter"):
+        attributes(segmenter, "episodes")["threshold"] = 0.99
+        segmenter.save(tmp_path / "changed")
+        assert segmenter.rule_["threshold"] == gl.load(tmp_path / "changed").rule_["threshold"] == 0.99
+    for monitor in opened("freeze"):
+        attributes(monitor, "windows")["stride"] = 5
+        assert monitor.model_.cut(np.ones((45, 3)))[1].tolist() == [0, 5, 10]
+    x = np.random.default_rng(0).normal(size=(4, 32, 4))
+    for classifier in opened("force_robust"):
+        calibrated = classifier.predict_people(x, [0] * 4)
+        classifier.model_.details.pop("calibration")
+        assert not np.allclose(classifier.predict_people(x, [0] * 4), calibrated)
+        assert np.allclose(classifier.predict_people(x, [0] * 4), classifier.predict_proba(x).mean(axis=0))
+        classifier.model_.conditioning.append({"op": "clip", "attributes": {"limit": 0.01}})
+        assert np.abs(classifier.model_.condition(x)).max() == pytest.approx(0.01)
+
+
+def test_a_dataclass_can_extend_the_model():
+    @dataclasses.dataclass
+    class Noted(gl.Model):
+        note: str = ""
+
+    network = gl.nn.sequential((4, 1), [gl.nn.Flatten(), gl.nn.Dense(2)])
+    steps = [{"op": "windows", "attributes": {"length": 4, "stride": 2}}]
+    model = Noted(network, steps, details={1: "one"}, note="mine")
+    assert model.cut(np.ones((8, 1)))[1].tolist() == [0, 2, 4] and model.details == {1: "one"}

@@ -1,10 +1,12 @@
 """No command replaces a file that it read, or one that another kind of run wrote."""
 
+import json
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LogisticRegression
 
 import gaitlens as gl
 from gaitlens.cli import main
@@ -93,3 +95,25 @@ def test_the_same_kind_of_run_replaces_its_own_outputs(lab):
 def test_a_study_of_windows_is_not_called_a_force_study(finished):
     assert "Force study" not in (finished / "study/report.html").read_text()
     assert type(gl.load(finished / "study/model.safetensors")) is gl.WindowClassifier
+
+
+def test_a_result_in_python_replaces_neither_its_table_nor_a_file_that_its_kind_did_not_write(lab):
+    def evaluated(table, model):
+        return gl.evaluate(gl.datasets.load_table(table), model, window_s=1, folds=2)
+
+    folder = evaluated(lab / "table.csv", LogisticRegression()).save(lab / "evaluation")
+    shutil.copy(lab / "study/model.safetensors", folder)
+    table = write_cohort(folder, "people.csv")
+    before = contents(lab)
+    with pytest.raises(FileExistsError, match=r"people\.csv: this run read it"):
+        evaluated(table, LogisticRegression()).save(folder)
+    with pytest.raises(FileExistsError, match=r"model\.safetensors: no run of this kind wrote it"):
+        evaluated(lab / "table.csv", gl.WindowClassifier(members=1, epochs=1)).save(folder)
+    assert contents(lab) == before
+
+
+def test_a_folder_of_the_last_release_is_still_replaced_by_its_own_kind(lab):
+    metrics = json.loads((lab / "study/metrics.json").read_text())
+    assert {"model.safetensors", "metrics.json"} < set(metrics.pop("outputs"))
+    (lab / "study/metrics.json").write_text(json.dumps(metrics))
+    assert main(["study", "windows", str(lab / "table.csv"), *QUICK, "--out", str(lab / "study")]) == 0

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator, clone
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.ensemble import RandomForestClassifier, StackingClassifier
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
-from sklearn.svm import LinearSVC
+from sklearn.svm import SVC, LinearSVC
 
 import gaitlens as gl
 import released
@@ -113,11 +115,45 @@ class Threshold(BaseEstimator):
         Threshold(),
         on_spreads(LinearSVC()),
         GridSearchCV(on_spreads(LogisticRegression()), {"logisticregression__C": [1, 10]}, cv=StratifiedGroupKFold(2)),
+        on_spreads(GridSearchCV(LogisticRegression(), {"C": [1, 10]}, cv=StratifiedGroupKFold(2))),
+        CalibratedClassifierCV(on_spreads(LinearSVC()), cv=StratifiedGroupKFold(2)),
+        StackingClassifier([("only", on_spreads(LogisticRegression()))]),
     ],
-    ids=["labels only", "margins", "search by person"],
+    ids=["labels only", "margins", "search by person", "search within", "calibrated by person", "stack"],
 )
 def test_any_way_of_answering_is_scored(model):
     assert score(evaluated(model), "auc") > 0.9
+
+
+def relabelled(name, label_of):
+    cohort = tremor_cohort()
+    return replace(cohort, trials=[replace(trial, labels={name: label_of(trial.labels)}) for trial in cohort.trials])
+
+
+def test_classes_that_are_whole_numbers_reach_the_model_as_such():
+    cohort = relabelled("ill", lambda labels: int(labels["group"] == "patient"))
+    search = GridSearchCV(on_spreads(LogisticRegression()), {"logisticregression__C": [1]}, scoring="f1", cv=2)
+    result = gl.evaluate(cohort, search, window_s=2, folds=2)
+    assert result.estimator.best_score_ > 0.9 and result.estimator.classes_.tolist() == [0, 1]
+    with pytest.raises(ValueError, match="answers 'control', but the classes of ill are 0, 1"):
+        gl.evaluate(cohort, Threshold(), window_s=2, folds=2)
+
+
+def test_margins_between_pairs_of_classes_are_not_taken_for_those_of_classes():
+    cohort = relabelled("size", lambda labels: "none" if not labels["tremor"] else "ab"[labels["tremor"] > 1.5])
+    by_pair, by_class = (
+        gl.evaluate(cohort, on_spreads(SVC(decision_function_shape=shape)), window_s=2, folds=2).predictions
+        for shape in ("ovo", "ovr")
+    )
+    pd.testing.assert_frame_equal(by_pair, by_class)
+
+
+def test_a_part_that_stays_fitted_is_refused():
+    x, index = tremor_cohort().windows(50)
+    frozen = FrozenEstimator(on_spreads(KNeighborsClassifier(1)).fit(x, index["label:coin"]))
+    for model in (frozen, CalibratedClassifierCV(frozen)):
+        with pytest.raises(ValueError, match="is a FrozenEstimator, which keeps what it has learnt"):
+            evaluated(model, "coin")
 
 
 def test_an_estimator_of_tables_gets_rows_and_the_report_says_so():
@@ -144,6 +180,7 @@ def test_a_network_is_trained_afresh_explained_by_relevance_and_saved(outputs, t
     before = {name: values.copy() for name, values in network.parameters().items()}
     result = evaluated(network, window_s=None, training={"epochs": 40, "batch_size": 16})
     assert score(result, "auc") > 0.95 and "By occlusion" not in result.report.html()
+    assert "For group, the model" in result.report.html().split("Unseen recordings, closely")[-1]
     assert all(np.array_equal(values, before[name]) for name, values in network.parameters().items())
 
     model = gl.load(result.save(tmp_path) / "model.safetensors")
@@ -157,7 +194,9 @@ def test_what_a_network_has_learnt_before_is_not_used():
     x, index = tremor_cohort().with_channels(["back", "wrist"]).windows(50)
     trained = small_network(2)
     nn.train(trained, x, (index["label:group"] == "patient").to_numpy(dtype=int), epochs=5, progress=False)
-    fresh, taught = (evaluated(network, training={"epochs": 1}) for network in (small_network(2), trained))
+    fresh, taught = (
+        evaluated(network, training={"epochs": 1, "progress": False}) for network in (small_network(2), trained)
+    )
     pd.testing.assert_frame_equal(fresh.predictions, taught.predictions)
 
 
@@ -200,8 +239,15 @@ def test_a_network_on_cycles_gets_relevance_on_the_planted_joint():
 
 
 def test_rated_freezes_are_a_label():
-    result = gl.evaluate(gl.datasets.simulate_freezing(4, 120), on_spreads(RandomForestClassifier(10)), window_s=2)
+    cohort = gl.datasets.simulate_freezing(4, 120)
+    result = gl.evaluate(cohort, on_spreads(RandomForestClassifier(10)), window_s=2)
     assert set(result.predictions["task"]) == {"frozen"} and score(result, "auc", "example") > 0.8
+    assert not any("left out" in finding for finding in result.metrics["audit"])
+    by_network = gl.evaluate(cohort, small_network(2, len(cohort.channels)), folds=2, training={"epochs": 150})
+    assert score(by_network, "auc", "example") > 0.8
+    trials = [replace(trial, signal=np.column_stack([trial.signal, trial.frozen])) for trial in cohort.trials]
+    with pytest.raises(ValueError, match="'marks' merely restates the target"):
+        gl.evaluate(replace(cohort, trials=trials, channels=[*cohort.channels, "marks"]), on_spreads(LinearSVC()))
 
 
 @pytest.mark.parametrize(
@@ -235,6 +281,8 @@ def test_our_other_estimators_get_the_examples_of_their_study(cohort, model, opt
         (on_spreads(LogisticRegression()), {"training": {}}, "training is for an nn.Network"),
         (on_spreads(LogisticRegression()), {"label": "tremor"}, 'give a regressor, or label_kind="class"'),
         (small_network(2, channels=4), {}, r"takes examples shaped \(50, 4\), but the cohort's are \(50, 2\)"),
+        (on_spreads(LinearRegression()), {}, "group is taken as two classes.*give a classifier"),
+        (on_spreads(LinearSVC()), {"label": ["group", "coin"]}, "give the name of one label"),
         (small_network(3), {}, "needs 2 output"),
         (gl.CycleClassifier(), {}, "needs a CycleSet"),
         (gl.SkeletonScorer("helen_hayes"), {}, "takes recordings of joints"),

@@ -10,8 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gaitlens import _core
-from gaitlens._helpers.arrays import Array, real_array
-from gaitlens._helpers.words import listed
+from gaitlens._helpers.arrays import Array, freeze_mask, real_array
 from gaitlens.estimators import imus
 from gaitlens.estimators.base import NetworkClassifier, group_codes, on_its_device
 from gaitlens.estimators.freezing.walk_finding import walking_windows
@@ -19,16 +18,6 @@ from gaitlens.estimators.references import keep_typical
 from gaitlens.model import typed_model
 
 STATES = ("walking", "about_to_freeze", "frozen")
-
-
-def _mask(frozen: ArrayLike) -> Array:
-    marks = np.asarray(frozen)
-    if pd.isna(marks).any() or not ((marks == 0) | (marks == 1)).all():
-        raise ValueError(
-            f"the mask holds {listed(pd.unique(marks.ravel()).astype(str).tolist(), 4)}; give 1 for a freeze and 0 for "
-            "none, and cut unrated frames out"
-        )
-    return marks.astype(bool)
 
 
 def check_budget(percent: float | None) -> None:
@@ -78,7 +67,7 @@ class FreezeClassifier(NetworkClassifier):
 
     def windows(self, recording: ArrayLike, frozen: ArrayLike) -> tuple[Array, Array, Array]:
         """From one stream (frames, channels) and its freeze mask: filtered windows, labels and first frames."""
-        values, mask = real_array(recording, "the recording"), _mask(frozen)
+        values, mask = real_array(recording, "the recording"), freeze_mask(frozen, "the mask")
         if values.ndim != 2 or mask.shape != values.shape[:1]:
             raise ValueError(
                 "the recording and its mask must be (frames, channels) and (frames,), "
