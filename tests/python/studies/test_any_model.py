@@ -239,11 +239,11 @@ def test_a_network_on_cycles_gets_relevance_on_the_planted_joint():
 
 
 def test_rated_freezes_are_a_label():
-    cohort = gl.datasets.simulate_freezing(4, 120)
+    cohort = gl.datasets.simulate_freezing(12, 120)
     result = gl.evaluate(cohort, on_spreads(RandomForestClassifier(10)), window_s=2)
     assert set(result.predictions["task"]) == {"frozen"} and score(result, "auc", "example") > 0.8
     assert not any("left out" in finding for finding in result.metrics["audit"])
-    by_network = gl.evaluate(cohort, small_network(2, len(cohort.channels)), folds=2, training={"epochs": 150})
+    by_network = gl.evaluate(cohort, small_network(2, len(cohort.channels)), folds=3, training={"epochs": 40})
     assert score(by_network, "auc", "example") > 0.8
     trials = [replace(trial, signal=np.column_stack([trial.signal, trial.frozen])) for trial in cohort.trials]
     with pytest.raises(ValueError, match="'marks' merely restates the target"):

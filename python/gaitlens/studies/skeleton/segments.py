@@ -11,6 +11,7 @@ from gaitlens._helpers.arrays import Array, softmax
 from gaitlens._helpers.words import number, without_folders
 from gaitlens.analyses import DROVE, TRUST, Analysis, Both, Design, HeldOut, Report, Summary, pool_both
 from gaitlens.analyses.maps import PooledMaps, add_map
+from gaitlens.estimators.body_axes import body_of
 from gaitlens.estimators.skeleton.scorer import ROBUST, SkeletonScorer
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.intervals import mean_over_people
@@ -99,7 +100,8 @@ class CoreSegments(Analysis):
         task, count = summary.task.name, len(findings.trained.maps)
         windows = np.array([window.values for window in findings.trained.maps.values()])
         about_hips = windows - windows[:, :, self.body.hip_positions].mean(axis=2, keepdims=True)
-        joint = int(np.nan_to_num(about_hips).var(axis=1).sum(axis=(0, 2)).argmax())
+        movement = np.nan_to_num(about_hips).var(axis=1).sum(axis=(0, 2))
+        joint = max(body_of(self.body)["legs"] or range(len(movement)), key=lambda joint: movement[joint])
         figure, axes = grid(count, 2, (9.4, 1.5 * count + 0.7), sharex=True, sharey="row")
         for column, (network, pooled) in zip(axes.T, findings.named().items(), strict=True):
             for ax, (name, shown) in zip(column, pooled.maps.items(), strict=True):
@@ -112,10 +114,8 @@ class CoreSegments(Analysis):
                 title = f"predicted {name}: {without_folders(shown.recording)}" if network == "trained" else "untrained"
                 ax.set_title(literal(title), loc="left", fontsize="small")
                 ax.label_outer()
-        caption = (
-            f"The core segment (shaded) of the most confident windows for {task}, on the trace of "
-            f"{self.body.joints[joint]}, the joint that moves most."
-        )
+        traced = self.body.joints[joint]
+        caption = f"The core segment (shaded) of the most confident windows for {task}, on the trace of {traced}."
         if self.architecture == ROBUST:
             caption += " It is the stretch with the most relevance."
         add_map(report.section(DROVE), summary, [task], figure, caption)
