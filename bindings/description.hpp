@@ -29,7 +29,7 @@ inline py::object from_attribute(const Attribute& attribute) {
 }
 
 inline py::dict from_attributes(const Attributes& attributes) {
-    const py::dict plain;
+    py::dict plain;
     for (const auto& [key, value] : attributes) plain[py::str(key)] = from_attribute(value);
     return plain;
 }

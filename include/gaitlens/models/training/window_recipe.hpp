@@ -181,9 +181,8 @@ inline Tensor<double> class_targets(Index classes, const std::vector<Index>& sta
 
 /// Each class's share of the draws. Stages are nearly balanced, and the controls below them keep their natural share.
 inline std::vector<double> class_shares(const std::vector<double>& people_in_class, const WindowRecipe& recipe) {
-    std::vector<double> shares;
-    for (const double people : people_in_class)
-        shares.push_back(recipe.stages.empty() ? std::sqrt(people) : std::pow(people, 0.25));
+    std::vector<double> shares = people_in_class;
+    for (double& share : shares) share = recipe.stages.empty() ? std::sqrt(share) : std::pow(share, 0.25);
     if (recipe.stages.empty()) return shares;
     double staged_people = 0, staged_share = 0;
     for (const Index stage : recipe.stages) {
