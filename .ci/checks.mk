@@ -30,7 +30,7 @@ threads:
 fuzz:
 	clang++ $(FLAGS) -g1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all tests/cpp/fuzz/fuzz_model_file.cpp -o $(OUT)/fuzz
 	mkdir -p $(OUT)/corpus
-	cp tests/fixtures/*.safetensors tests/fixtures/*/cycle.safetensors $(OUT)/corpus # the small ones, to stay fast
+	cp tests/fixtures/*.safetensors tests/fixtures/release-0.1.0/cycle.safetensors $(OUT)/corpus # the small ones, to stay fast
 	$(OUT)/fuzz -seed=1 -max_total_time=25 -malloc_limit_mb=256 -timeout=20 -artifact_prefix=$(OUT)/ -verbosity=0 \
 	  $(OUT)/corpus tests/cpp/fuzz/seeds
 	@echo passed: $@

@@ -59,8 +59,10 @@ def softmax(logits: Array) -> Array:
 def freeze_mask(frozen: ArrayLike, name: str) -> Array:
     """As booleans. Any other code, such as -1 for unrated or 2 for a kind of freeze, would pass for a freeze."""
     marks = np.asarray(frozen)
-    if marks.dtype != bool and (odd := [mark for mark in set(marks.ravel().tolist()) if mark not in {0, 1}]):
-        raise ValueError(f"{name} holds {odd[0]!r}; give 1 for a freeze and 0 for none, and cut unrated frames out")
+    codes = [] if marks.dtype == bool else marks.ravel().tolist()
+    if odd := [frame for frame, code in enumerate(codes) if code not in {0, 1}]:
+        advice = "give 1 for a freeze and 0 for none, and cut unrated frames out"
+        raise ValueError(f"{name} holds {codes[odd[0]]!r} at frame {odd[0]}; {advice}")
     return marks.astype(bool, copy=False)
 
 

@@ -164,7 +164,7 @@ def test_a_skeleton_goes_through_a_graph_stage_and_may_face_any_way(tmp_path):
         (lambda model: clone(model).set_params(rotated=[0, 1, 2]).fit(X, Y), r"such as \[\[0, 1, 2"),
         (lambda model: clone(model).set_params(channels=COHORT.channels, units="mg").fit(X, Y), "each of the 9"),
         (lambda model: copy.copy(model).set_params(sampling_rate_hz=100).segment(X[0]), "was fitted at 64"),
-        (lambda _: gl.FreezeClassifier().windows(X[0], Y[0] + 1), "holds 1, 2"),
+        (lambda _: gl.FreezeClassifier().windows(X[0], Y[0] + 1), f"holds 2 at frame {Y[0].argmax()};"),
         (lambda _: gl.FreezeClassifier().windows(X[0], np.where(Y[0], np.nan, 0)), "cut unrated frames out"),
         (gl.Monitor, "three classes"),
     ],
