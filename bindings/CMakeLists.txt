@@ -4,7 +4,7 @@ add_library(devices OBJECT devices.cpp)
 set_target_properties(devices PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
 # NO_EXTRAS leaves out link-time optimisation, which lengthens the build and does nothing for the kernels.
-pybind11_add_module(_core NO_EXTRAS float32.cpp float64.cpp signal.cpp inspection.cpp models.cpp ../compiled/kernels.cpp module.cpp
+pybind11_add_module(_core NO_EXTRAS float32.cpp float64.cpp signal.cpp gait.cpp inspection.cpp models.cpp ../compiled/kernels.cpp module.cpp
                     $<TARGET_OBJECTS:devices>)
 foreach(target _core devices)
   target_link_libraries(${target} PRIVATE gaitlens::gaitlens)

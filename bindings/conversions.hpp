@@ -88,6 +88,7 @@ Enum choose(const char* what, const py::handle& value, const std::vector<std::st
 
 void bind_models(py::module_& module);
 void bind_signal(py::module_& module);
+void bind_gait_measures(py::module_& module);
 void bind_inspection(py::module_& module);
 void bind_float32(py::module_& module);
 void bind_float64(py::module_& module);

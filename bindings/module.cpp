@@ -33,6 +33,7 @@ void bind_all(py::module_& module) {
     module.def("method_names", &method_names);
     bind_models(module);
     bind_signal(module);
+    bind_gait_measures(module);
     bind_inspection(module);
     bind_float32(module);
     bind_float64(module);

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from gaitlens.onnx_import import from_onnx, from_torch
     from gaitlens.readers import read
     from gaitlens.recordings import legs, skeletons
-    from gaitlens.recordings.gait import gait_parameters
+    from gaitlens.gait import gait_parameters, strides
     from gaitlens.recordings.recording import Recording
     from gaitlens.relevance import Explanation, explain, perturbation_analysis
     from gaitlens.studies.any_model import evaluate
@@ -45,10 +45,10 @@ _NAMES = {
     "estimators.loading": ("load",),
     "estimators.skeleton.scorer": ("SkeletonScorer",),
     "estimators.windows.networks": ("ForceClassifier", "ForceRegressor", "WindowClassifier", "WindowRegressor"),
+    "gait": ("gait_parameters", "strides"),
     "model": ("Model",),
     "onnx_import": ("from_onnx", "from_torch"),
     "readers": ("read",),
-    "recordings.gait": ("gait_parameters",),
     "recordings.recording": ("Recording",),
     "relevance": ("Explanation", "explain", "perturbation_analysis"),
     "studies.any_model": ("evaluate",),
@@ -91,6 +91,7 @@ __all__ = [
     "set_num_threads",
     "signal",
     "skeletons",
+    "strides",
     "studies",
     "view",
 ]

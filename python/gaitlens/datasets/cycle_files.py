@@ -24,7 +24,7 @@ from gaitlens.readers import read
 from gaitlens.readers.formats.numpy_files import npz_arrays
 from gaitlens.readers.labels import LabelTable
 from gaitlens.recordings import legs
-from gaitlens.recordings.gait import gait_numbers
+from gaitlens.gait.measuring import gait_numbers
 
 ANGLES_CREDIT = (
     "Curves compiled by Minhas et al. (J Appl Stat 53(3)) from Shida et al. "

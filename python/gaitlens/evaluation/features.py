@@ -11,7 +11,7 @@ from scipy import fft
 from gaitlens import signal
 from gaitlens._helpers.arrays import Array
 from gaitlens.datasets.cohort import Cohort, Trial
-from gaitlens.recordings.gait import gait_numbers
+from gaitlens.gait.measuring import gait_numbers
 from gaitlens.recordings.recording import Recording
 
 NAMES = ("freezing_index", "variance", "sample_entropy", "central_frequency", "dominant_frequency", "wavelet_mean")

@@ -94,6 +94,8 @@ def make_event(label: str, context: str, time_s: float, rate_hz: float) -> Event
     """Understands "Foot Strike" with the context "Left", "LHS", "Right Toe Off" and their like."""
     side = {"left": "left", "l": "left", "right": "right", "r": "right"}.get(name_key(context), "")
     name = label.strip()
+    if not side and name_key(name) in ("", "event") and context.strip():  # some writers keep the name in the context
+        return make_event(context, "", time_s, rate_hz)
     pattern = r"(left|right|l|r)?(?:(footstrike|heelstrike|initialcontact|hs|fs|ic|on)|(footoff|toeoff|to|fo|off))"
     if (found := re.fullmatch(pattern, name_key(name))) and (found[1] or len(name) > 3 or side):
         name = "foot_strike" if found[2] else "foot_off"

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,23 +26,45 @@ _LANDMARKS = {
     "ankle": ("ank", "ankle", "fal", "lm", "ajc", "anklestudy"),
     "heel": ("hee", "heel", "fcc", "cal", "calc", "calcstudy"),
     "toe": ("toe", "mt2", "toetip", "fm2", "fm1", "bigtoe", "footindex", "foot", "toestudy"),
+    "front": ("asi", "asis", "ias", "asisstudy"),
+    "back": ("psi", "psis", "ips", "psisstudy"),
+    "hip_joint": ("hjc", "fep", "hip", "ftc", "gtro", "hjcstudy"),
+    "shoulder": ("sho", "shoulder", "saj", "sae", "acromion", "acromium", "shoulderstudy"),
+    "elbow": ("elb", "elbow", "hle", "lelbowstudy"),
+    "wrist": ("wra", "wri", "wrist", "rsp", "wristlat", "lwriststudy"),
 }
 _SAGITTAL = {
     "hip": ("hipangles", "hipflexion", "hipangle", "hip"),
     "knee": ("kneeangles", "kneeangle", "kneeflexion", "knee"),
     "ankle": ("ankleangles", "ankleangle", "ankledorsiflexion", "ankleflexion", "ankle"),
+    "arm": ("shoulderangles", "armflex", "shoulderflexion"),
+    "trunk": ("thoraxangles", "trunkangles"),
 }
+
+
+def _without_prefixes(names: Sequence[str]) -> dict[str, str]:
+    """Names such as body_left_heel, by the key of what follows their first word, where only one has that key."""
+    keys = [name_key(re.sub(r"^[^\W_]*[\W_]+(?=(left|right|[lr][\W_]))", "", name, flags=re.I)) for name in names]
+    counts = Counter(keys)
+    return {key: name for key, name in zip(keys, names, strict=True) if counts[key] == 1}
 
 
 def _find(signals: dict[str, Array], side: str, stems: Sequence[str]) -> tuple[str, Array] | None:
     if side not in ("left", "right"):
         raise ValueError(f"side is {side!r}; give 'left' or 'right'")
-    by_key = {name_key(name): name for name in reversed(signals)}
+    by_key = _without_prefixes(list(signals)) | {name_key(name): name for name in reversed(signals)}
     for stem in stems:
         for key in (side[0] + stem, side + stem, stem + side[0], stem + side):
             if key in by_key and not np.isnan(signals[by_key[key]]).all():
                 return by_key[key], signals[by_key[key]]
     return None
+
+
+def marker_name(recording: Recording, side: str, landmark: str) -> str | None:
+    """Of this landmark's markers, the best that is seen nearly as much as any."""
+    found = filter(None, (_find(recording.markers, side, [stem]) for stem in _LANDMARKS[landmark]))
+    seen = {name: np.isfinite(points[:, 0]).sum() for name, points in found}
+    return next((name for name in seen if seen[name] >= 0.9 * max(seen.values())), None)
 
 
 def _in_space(points: Array) -> Array:
@@ -138,10 +162,10 @@ def foot_events(recording: Recording, side: str, *, detect: bool | None = None) 
 
 
 def has_stored_angles(recording: Recording, side: str) -> bool:
-    return all(_stored_angle(recording, side, joint) is not None for joint in JOINTS)
+    return all(stored_angle(recording, side, joint) is not None for joint in JOINTS)
 
 
-def _stored_angle(recording: Recording, side: str, joint: str) -> Array | None:
+def stored_angle(recording: Recording, side: str, joint: str) -> Array | None:
     at_frame_rate = {
         name: values for name, values in recording.channels.items() if name not in recording.channel_rates_hz
     }
@@ -155,7 +179,7 @@ def _stored_angle(recording: Recording, side: str, joint: str) -> Array | None:
 def leg_angles(recording: Recording, side: str) -> Array:
     """Hip flexion, knee flexion and ankle dorsiflexion in degrees, (frames, 3): the file's own, or from markers."""
     if has_stored_angles(recording, side):
-        stored = np.column_stack([np.asarray(_stored_angle(recording, side, joint)) for joint in JOINTS])
+        stored = np.column_stack([np.asarray(stored_angle(recording, side, joint)) for joint in JOINTS])
         return signal.fill_gaps(stored, round(0.1 * recording.sampling_rate_hz))
     _, forward, up, signs = _body_axes(recording)
     hip, knee, ankle, toe = (marker(recording, side, landmark) * signs for landmark in ("hip", "knee", "ankle", "toe"))

@@ -15,8 +15,7 @@ from gaitlens.estimators.body_axes import has_body_frame
 from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.estimators.freezing.sizes import unlike_channels
 from gaitlens.model import Model
-from gaitlens.recordings.contacts import is_from_a_camera
-from gaitlens.recordings.gait import gait_parameters
+from gaitlens.gait.measuring import features_of, measure
 from gaitlens.recordings.recording import Recording
 from gaitlens.relevance import typical
 from gaitlens.viewing.cutting import Cut
@@ -32,6 +31,8 @@ MEASURES = {
     "episode_s": ("mean length of an episode (s)", 1),
     "rhythm_s": ("stride time, by the signal's rhythm (s)", 2),
     "cadence_steps_per_min": ("cadence (steps/min)", 0),
+    "speed_m_s": ("speed (m/s)", 2),
+    "stride_length_m": ("stride length (m)", 2),
     "stride_time_s": ("stride time (s)", 2),
     "stride_time_cv_percent": ("stride time variability (CV, %)", 1),
     "swing_percent": ("swing (% of the stride)", 1),
@@ -146,15 +147,12 @@ def cohort_ranges(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def gait_of(recording: Recording) -> tuple[dict[str, float], str]:
-    """Its parameters, and a sentence on where they come from; neither if it shows no stride."""
-    try:
-        found = gait_parameters(recording).iloc[0]
-    except ValueError:
-        return {}, ""
-    source = f"This recording's are from {counted(found['strides'], 'stride')}, found by its {found['source']}."
-    if found["source"] == "markers" and is_from_a_camera(recording):
-        source += " Poses from video often swap the legs, which gives false strides and too high a cadence."
-    return found.drop("source").astype(float).to_dict(), source
+    """Its parameters, and sentences on where they come from or why they are withheld."""
+    gait = measure(recording)
+    if gait.problem:
+        return {}, f"This recording's gait parameters are withheld. {gait.problem}" if gait.has_source else ""
+    source = f"This recording's are from {counted(len(gait.walk), 'stride')}, found by its {gait.source}."
+    return features_of(gait), " ".join([source, *(f"{text[0].upper()}{text[1:]}." for text in gait.warnings)])
 
 
 def gait_table(model: Model, measures: Mapping[str, float]) -> list[dict[str, str]]:

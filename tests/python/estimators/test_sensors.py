@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 import gaitlens as gl
 from gaitlens import datasets, nn
 from gaitlens.estimators.base import conditioned
-from gaitlens.estimators.imus import inertial_sensors, pseudovectors, worn_sensors
+from gaitlens.recordings.imus import inertial_sensors, pseudovectors, worn_sensors
 from gaitlens.estimators.windows import insoles
 from gaitlens.model import step
 from gaitlens.studies.windows.examples import labelled_windows

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, real_array
-from gaitlens.estimators import imus
+from gaitlens.recordings import imus
 from gaitlens.estimators.base import NetworkEstimator, group_codes, on_its_device
 from gaitlens.estimators.body_axes import body_of
 from gaitlens.estimators.freezing import walk_finding

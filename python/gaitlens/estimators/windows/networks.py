@@ -28,7 +28,7 @@ from gaitlens.estimators.base import (
     scaling_step,
 )
 from gaitlens.estimators.folds import assign_folds
-from gaitlens.estimators.imus import listed_sensors
+from gaitlens.recordings.imus import listed_sensors
 from gaitlens.estimators.label_kinds import as_numbers, has_half_steps, reference_class
 from gaitlens.estimators.windows import insoles
 from gaitlens.model import Model, typed_model

@@ -9,7 +9,7 @@ from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding
 from gaitlens.analyses.contrasts.walking import EpisodesAgainstWalking
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.estimators import imus
+from gaitlens.recordings import imus
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import Baseline, Linear, Plain

@@ -12,7 +12,7 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.files import PathLike
 from gaitlens.analyses.contrasts.walking import WindowsAgainstWalking
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.estimators import imus
+from gaitlens.recordings import imus
 from gaitlens.estimators.freezing.classifier import FreezeClassifier, check_budget
 from gaitlens.estimators.freezing.monitor import CUE_OFF, CUE_ON
 from gaitlens.evaluation import features, splits

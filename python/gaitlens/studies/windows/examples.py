@@ -13,7 +13,7 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.findings import finding
 from gaitlens._helpers.words import listed, name_key
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.estimators import imus
+from gaitlens.recordings import imus
 from gaitlens.estimators.windows import insoles
 from gaitlens.estimators.windows.networks import (
     ARCHITECTURES,

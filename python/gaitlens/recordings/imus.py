@@ -21,24 +21,24 @@ _ACCELERATION = re.compile(r"(free|lin(ear)?|user)?(acc|gravity)\w*")
 _PSEUDOVECTOR = re.compile(r"(gyr|mag|angular|rotationrate)\w*|rot|omega|[gmw]")
 
 
-def _is_in(unit: str, *others: str) -> bool:
+def is_in(unit: str, *others: str) -> bool:
     """Whether it can be converted to one of the others."""
     return bool(unit) and any(unit_factor(unit, other) is not None for other in others)
 
 
-def _words(name: str) -> list[str]:
+def channel_words(name: str) -> list[str]:
     spaced = _BETWEEN_WORDS.sub(" ", name).lower()
     return re.findall(
         r"[^\W_]+", re.sub(r"\b(a|g|m|w|acc|accel|gyr|gyro|mag)([xyz])\b", r"\1 \2", spaced.replace("_", " "))
     )
 
 
-def _vectors(names: Sequence[str]) -> list[tuple[tuple[str, ...], list[int]]]:
+def named_vectors(names: Sequence[str]) -> list[tuple[tuple[str, ...], list[int]]]:
     """Each three channels whose names differ only in an axis, with the words that they share."""
     vectors, taken = [], set[int]()
     for axes in _AXES:
         found: dict[tuple[str, ...], dict[str, int]] = {}
-        for channel, words in enumerate(map(_words, names)):
+        for channel, words in enumerate(map(channel_words, names)):
             if channel not in taken and (places := [i for i, word in enumerate(words) if word in axes]):
                 found.setdefault((*words[: places[-1]], *words[places[-1] + 1 :]), {})[words[places[-1]]] = channel
         for shared, channels in found.items():
@@ -55,10 +55,10 @@ def inertial_sensors(names: Sequence[str], units: Sequence[str], all_inertial: b
     """
     sensors: dict[tuple[str, ...], list[int]] = {}
     certain = set()
-    for shared, channels in _vectors(names):
+    for shared, channels in named_vectors(names):
         place = tuple(word for word in shared if not _INERTIAL.fullmatch(word))
         unit = units[channels[0]] if units else ""
-        by_unit, is_other = _is_in(unit, "m/s2", "deg/s"), _is_in(unit, "m", "m/s", "deg", "N")
+        by_unit, is_other = is_in(unit, "m/s2", "deg/s"), is_in(unit, "m", "m/s", "deg", "N")
         by_letter = shared[-1:] in (("a",), ("g",)) and not is_other
         if all_inertial or by_unit or by_letter or any(word.startswith(("acc", "gyr")) for word in shared):
             certain.add(place)
@@ -94,11 +94,11 @@ def pseudovectors(sensors: Sequence[Sequence[int]], names: Sequence[str] = (), u
     channels: list[int] = []
     for sensor in sensors:
         for first in range(0, len(sensor), 3):
-            words = _words(names[sensor[first]]) if len(names) else []
+            words = channel_words(names[sensor[first]]) if len(names) else []
             unit = units[sensor[first]] if len(units) else ""
-            if _is_in(unit, "m/s2") or (any(map(_ACCELERATION.fullmatch, words)) and "angular" not in words):
+            if is_in(unit, "m/s2") or (any(map(_ACCELERATION.fullmatch, words)) and "angular" not in words):
                 continue
-            if first > 0 or _is_in(unit, "deg/s") or any(map(_PSEUDOVECTOR.fullmatch, words)):
+            if first > 0 or is_in(unit, "deg/s") or any(map(_PSEUDOVECTOR.fullmatch, words)):
                 channels += sensor[first : first + 3]
     return channels
 

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <gaitlens/gait/body/frame.hpp>
+#include <gaitlens/gait/phase.hpp>
+#include <gaitlens/gait/strides.hpp>
+
+/// A walk filmed from the front or from behind. It shows the rhythm, and neither contacts nor lengths.
+namespace gaitlens::gait::detail {
+
+/// Whether the feet move across the image by less than the hips are wide, which is within some 15 degrees of head-on.
+inline bool is_head_on(const Figure& figure) {
+    if (!figure.is_view || figure.across.empty()) return false;
+    const Curve hips = bridged(along(figure.across, Vector::UnitX()));
+    const Curve feet = bridged(along(difference(figure.sides[0].rear(), figure.sides[1].rear()), Vector::UnitX()));
+    const Curve swing = envelope(detrended(feet, 0.7 * figure.rate_hz), 0.7 * figure.rate_hz);
+    const Curve width = envelope(hips, 0.7 * figure.rate_hz);
+    return median_of(each_of(figure.frames(), [&](Index t) { return std::numbers::sqrt2 * swing[t] / width[t]; })) < 0.9;
+}
+
+/// One foot is higher in the image than the other for half of each stride (Stenum et al. 2024).
+inline Walk head_on_walk(const Figure& figure) {
+    const auto& [left, right] = figure.sides;
+    const double rate_hz = figure.rate_hz;
+    const Curve size = smoothed(bridged(norms(difference(figure.pelvis, midway(left.rear(), right.rear())))), rate_hz);
+    std::vector<Curve> channels;
+    for (const auto& [a, b] : {std::pair{&left.rear(), &right.rear()}, {&left.tip(), &right.tip()}})
+        channels.push_back(each_of(figure.frames(), [&, a = a, b = b](Index t) { return ((*a)[t] - (*b)[t]).z() / size[t]; }));
+    const Curve phase = stride_phase(channels, rate_hz);
+    std::array<Contacts, 2> feet;
+    for (Index foot = 0; foot < 2; ++foot)
+        for (const double frame : phase_marks(phase, 0.25 + 0.5 * foot)) feet[foot].strikes.push_back(frame / rate_hz);
+
+    Walk walk{.knows_sides = false, .knows_variability = false};
+    walk.traces[0] = {"one foot above the other (legs)", rate_hz, channels[0]};
+    find_strides(walk, feet);
+    for (Stride& stride : walk.strides) stride.step_time_s = NAN;
+    if (walk.strides.empty()) refuse(walk, "the walk is seen head-on, and shows no steady rhythm; film it from the side");
+    else
+        walk.warnings.emplace_back("the walk is seen head-on, so it gives cadence and stride time only, and a stride's "
+                                   "start is not a contact; film from the side for the rest");
+    finish(walk);
+    return walk;
+}
+
+} // namespace gaitlens::gait::detail

@@ -1,0 +1,98 @@
+#pragma once
+
+#include <gaitlens/gait/rhythm.hpp>
+
+#include <functional>
+
+/// Checks of strides against physiology, and against the rhythm of the signal in which they were found.
+namespace gaitlens::gait::detail {
+
+template <class Value> Curve of_strides(const std::vector<Stride>& strides, const Value& value) {
+    return each_of(count_of(strides), [&](Index i) { return std::invoke(value, strides[i]); });
+}
+
+inline void refuse(Walk& walk, std::string problem) {
+    walk.strides.clear();
+    walk.turns.clear();
+    walk.problem = std::move(problem);
+}
+
+/// Sets a value that no human stride has to NaN. If more than a third fail, the rest cannot be trusted either.
+template <class Test> void withhold(Walk& walk, double Stride::*value, std::string_view name, const Test& is_possible) {
+    Index known = 0, failed = 0;
+    for (Stride& stride : walk.strides) {
+        if (std::isnan(stride.*value)) continue;
+        ++known;
+        if (is_possible(stride)) continue;
+        ++failed;
+        stride.*value = NAN;
+    }
+    if (3 * failed <= known) return;
+    for (Stride& stride : walk.strides) stride.*value = NAN;
+    walk.warnings.push_back(std::string(name) + " is withheld: it is impossible in " + std::to_string(failed) + " of " +
+                            std::to_string(known) + " strides. Check the units, the rate and the names of the signals");
+}
+
+/// Only a runner's stance is much under half the stride, and a runner's stride lasts under a second.
+inline bool has_possible_stance(const Stride& stride) {
+    const double share = stride.stance_time_s() / stride.stride_time_s();
+    return share >= (stride.stride_time_s() < 0.95 ? 0.15 : 0.4) && share <= 0.95;
+}
+
+inline void check_measures(Walk& walk) {
+    for (const Measure& measure : measures)
+        withhold(walk, measure.value, measure.name, [&](const Stride& stride) {
+            const double value = stride.*measure.value;
+            const double longest_m = stride.stride_time_s() < 0.95 ? measure.highest : 2.4; // running, or walking
+            const double highest = measure.value == &Stride::stride_length_m ? longest_m : measure.highest;
+            return value >= measure.lowest && value <= highest;
+        });
+}
+
+/// The median correlation of a stride's signal with that of the same foot's next. Events in noise give about 0.2.
+inline double likeness_of_strides(const Walk& walk, const std::vector<Stride>& strides) {
+    Curve likeness;
+    std::array<Curve, 2> last;
+    for (const Stride& stride : strides) {
+        const Trace& trace = walk.trace(stride.foot);
+        if (trace.values.empty()) continue;
+        Curve shape = stride_shape(trace.values, stride.start_s * trace.rate_hz, stride.end_s * trace.rate_hz);
+        if (!last[stride.foot].empty()) likeness.push_back(correlation(last[stride.foot], shape));
+        last[stride.foot] = std::move(shape);
+    }
+    return median_of(likeness);
+}
+
+/// Where one foot's signal has a clear rhythm, most strides must last about as long as its period.
+inline void check_rhythm(Walk& walk) {
+    Curve periods_met;
+    Index agreeing = 0;
+    for (Index foot = 0; foot < 2; ++foot) {
+        const Trace& trace = walk.traces[foot];
+        if (trace.values.empty()) continue;
+        const Curve periods = clear_periods(rhythm_of({trace.values}, trace.rate_hz), 0.7);
+        for (const Stride& stride : walk.strides) {
+            const double period = at(periods, std::floor((stride.start_s + stride.end_s) / 2));
+            if (stride.foot != foot || std::isnan(period)) continue;
+            periods_met.push_back(period);
+            agreeing += std::abs(std::log(stride.stride_time_s() / period)) < 0.3;
+        }
+    }
+    if (2 * count_of(periods_met) > count_of(walk.strides) && 2 * agreeing < count_of(periods_met))
+        refuse(walk, "the contacts give strides of " +
+                         text_of(median_of(of_strides(walk.strides, &Stride::stride_time_s)), 2) +
+                         " s, but the signal repeats every " + text_of(median_of(periods_met), 2) +
+                         " s, so contacts are missed or false");
+}
+
+/// The share of strides in which the other foot lands exactly once, among those while it is seen. NaN if it never is.
+inline double alternation(const std::vector<Stride>& strides, const std::array<Contacts, 2>& feet) {
+    return mean_of(of_strides(strides, [&](const Stride& stride) -> double {
+        const Curve& other = feet[1 - stride.foot].strikes;
+        if (other.empty() || stride.end_s < other.front() || stride.start_s > other.back()) return NAN;
+        const double share = stride.step_time_s / stride.stride_time_s();
+        return share > 0.15 && share < 0.85;
+    }));
+}
+
+} // namespace gaitlens::gait::detail
