@@ -36,7 +36,8 @@ template <class Convert> auto by_foot(Pair sides, const Convert& convert) {
 
 JointAngles to_angles(Pair sides, double rate_hz) {
     const auto convert = [](const py::dict& side) {
-        return SideAngles{values(side, "hip"), values(side, "knee"), values(side, "ankle"), values(side, "arm"), values(side, "trunk")};
+        return SideAngles{values(side, "hip"), values(side, "knee"), values(side, "ankle"), values(side, "arm"),
+                          values(side, "trunk")};
     };
     return {by_foot(sides, convert), rate_hz};
 }
@@ -72,23 +73,29 @@ void bind_walk(py::module_& module) {
         .def("__len__", [](const Walk& self) { return self.strides.size(); })
         .def("strides", &stride_columns)
         .def("parameters", &parameters)
-        .def("turns", [](const Walk& self) {
-            py::list turns;
-            for (const Turn& turn : self.turns) turns.append(py::make_tuple(turn.start_s, turn.end_s, turn.angle_deg));
-            return turns;
-        })
-        .def("traces", [](const Walk& self) {
-            py::list traces;
-            for (const Trace& trace : self.traces) traces.append(py::make_tuple(trace.title, trace.rate_hz, to_numpy(trace.values)));
-            return traces;
-        })
+        .def("turns",
+             [](const Walk& self) {
+                 py::list turns;
+                 for (const Turn& turn : self.turns)
+                     turns.append(py::make_tuple(turn.start_s, turn.end_s, turn.angle_deg));
+                 return turns;
+             })
+        .def("traces",
+             [](const Walk& self) {
+                 py::list traces;
+                 for (const Trace& trace : self.traces)
+                     traces.append(py::make_tuple(trace.title, trace.rate_hz, to_numpy(trace.values)));
+                 return traces;
+             })
         .def("add_measures", &add_measures)
-        .def("measure_joints", [](Walk& self, Pair sides, double rate_hz) { measure_joints(self, to_angles(sides, rate_hz)); })
+        .def("measure_joints",
+             [](Walk& self, Pair sides, double rate_hz) { measure_joints(self, to_angles(sides, rate_hz)); })
         .def("measure_insoles", [](Walk& self, Pair sides) {
             Arrays arrays;
-            measure_insoles(self, by_foot(sides, [&](const py::dict& side) {
-                return Insole{arrays.series(side, "sensors"), value(side, "rate_hz", 0.0), values(side, "places")};
-            }));
+            measure_insoles(
+                self, by_foot(sides, [&](const py::dict& side) {
+                    return Insole{arrays.series(side, "sensors"), value(side, "rate_hz", 0.0), values(side, "places")};
+                }));
         });
     py::class_<ImuWalk, Walk>(module, "ImuWalk").def_property_readonly("placement", [](const ImuWalk& self) {
         return placement_name(self.placement);
@@ -97,12 +104,15 @@ void bind_walk(py::module_& module) {
 
 void bind_sources(py::module_& module) {
     module.def("walk_from_contacts", [](Pair sides) {
-        return from_contacts(by_foot(sides, [](const py::dict& side) { return Contacts{values(side, "strikes"), values(side, "offs")}; }));
+        return from_contacts(by_foot(sides, [](const py::dict& side) {
+            return Contacts{values(side, "strikes"), values(side, "offs")};
+        }));
     });
     module.def("walk_from_loads", [](Pair sides, bool knows_sides, bool is_certain) {
         Arrays arrays;
         const std::array loads = by_foot(sides, [&](const py::dict& side) {
-            return Load{arrays.series(side, "sensors"), value(side, "rate_hz", 0.0), value(side, "covers_the_foot", true)};
+            return Load{arrays.series(side, "sensors"), value(side, "rate_hz", 0.0),
+                        value(side, "covers_the_foot", true)};
         });
         return released([&] { return from_loads(loads, {knows_sides, is_certain}); });
     });
@@ -111,22 +121,29 @@ void bind_sources(py::module_& module) {
         Arrays arrays;
         const auto convert = [&](const py::dict& side) {
             const auto get = [&](const char* key) { return arrays.series(side, key); };
-            return Limbs{get("front"), get("back"), get("hip"), get("knee"), get("ankle"), get("heel"), get("toe"), get("shoulder"), get("elbow"), get("wrist")};
+            return Limbs{get("front"), get("back"), get("hip"),      get("knee"),  get("ankle"),
+                         get("heel"),  get("toe"),  get("shoulder"), get("elbow"), get("wrist")};
         };
-        const Body body{by_foot(sides, convert), arrays.series(about, "sacrum"), value(about, "rate_hz", 0.0),
-                        value<double>(about, "unit_m", NAN), value(about, "is_view", false), value(about, "in_fractions", false)};
+        const Body body{by_foot(sides, convert),        arrays.series(about, "sacrum"),
+                        value(about, "rate_hz", 0.0),   value<double>(about, "unit_m", NAN),
+                        value(about, "is_view", false), value(about, "in_fractions", false)};
         return released([&] { return from_markers(body); });
     });
-    module.def("walk_from_imus", [](const std::vector<py::dict>& sensors, const py::str& placement, double height_m, Index foot) {
-        Arrays arrays;
-        std::vector<Imu> imus;
-        imus.reserve(sensors.size());
-        for (const py::dict& sensor : sensors)
-            imus.push_back({arrays.series(sensor, "acceleration"), arrays.series(sensor, "angular_velocity"), value(sensor, "rate_hz", 0.0),
-                            value<double>(sensor, "acceleration_unit", NAN), value<double>(sensor, "angular_velocity_unit", NAN)});
-        const ImuOptions options{choose<Placement>("placement", placement, {"", "foot", "shank", "lower_back"}), height_m, foot};
-        return released([&] { return imus.size() == 2 ? from_imus(imus[0], imus[1], options) : from_imu(imus.at(0), options); });
-    });
+    module.def("walk_from_imus",
+               [](const std::vector<py::dict>& sensors, const py::str& placement, double height_m, Index foot) {
+                   Arrays arrays;
+                   std::vector<Imu> imus;
+                   imus.reserve(sensors.size());
+                   for (const py::dict& sensor : sensors)
+                       imus.push_back({arrays.series(sensor, "acceleration"), arrays.series(sensor, "angular_velocity"),
+                                       value(sensor, "rate_hz", 0.0), value<double>(sensor, "acceleration_unit", NAN),
+                                       value<double>(sensor, "angular_velocity_unit", NAN)});
+                   const ImuOptions options{
+                       choose<Placement>("placement", placement, {"", "foot", "shank", "lower_back"}), height_m, foot};
+                   return released([&] {
+                       return imus.size() == 2 ? from_imus(imus[0], imus[1], options) : from_imu(imus.at(0), options);
+                   });
+               });
 }
 
 } // namespace

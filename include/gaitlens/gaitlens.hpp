@@ -1,7 +1,7 @@
 #pragma once
 
-// The whole library but for gait.hpp. A program that needs less compiles faster with the headers it uses: io/model_file.hpp and
-// relevance/explain.hpp are enough to load and explain a model.
+// The whole library but for gait.hpp. A program that needs less compiles faster with the headers it uses:
+// io/model_file.hpp and relevance/explain.hpp are enough to load and explain a model.
 
 #include <gaitlens/backend/cpu/instruction_set.hpp>
 #include <gaitlens/backend/device.hpp>

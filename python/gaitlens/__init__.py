@@ -26,11 +26,11 @@ if TYPE_CHECKING:
     from gaitlens.estimators.loading import load
     from gaitlens.estimators.skeleton.scorer import SkeletonScorer
     from gaitlens.estimators.windows.networks import ForceClassifier, ForceRegressor, WindowClassifier, WindowRegressor
+    from gaitlens.gait import gait_parameters, strides
     from gaitlens.model import Model
     from gaitlens.onnx_import import from_onnx, from_torch
     from gaitlens.readers import read
     from gaitlens.recordings import legs, skeletons
-    from gaitlens.gait import gait_parameters, strides
     from gaitlens.recordings.recording import Recording
     from gaitlens.relevance import Explanation, explain, perturbation_analysis
     from gaitlens.studies.any_model import evaluate

@@ -49,18 +49,42 @@ inline void check_measures(Walk& walk) {
         });
 }
 
-/// The median correlation of a stride's signal with that of the same foot's next. Events in noise give about 0.2.
-inline double likeness_of_strides(const Walk& walk, const std::vector<Stride>& strides) {
-    Curve likeness;
-    std::array<Curve, 2> last;
+/// Whether each stride is like the same foot's next, in the shape of its signal or, over many, in its duration. Events
+/// found in smooth noise give shapes that correlate by about 0.5, and durations that differ by about 30%.
+inline bool repeats(const Walk& walk, const std::vector<Stride>& strides) {
+    Curve likeness, change;
+    std::array<Curve, 2> last_shape;
+    std::array<double, 2> last_s{};
     for (const Stride& stride : strides) {
         const Trace& trace = walk.trace(stride.foot);
-        if (trace.values.empty()) continue;
         Curve shape = stride_shape(trace.values, stride.start_s * trace.rate_hz, stride.end_s * trace.rate_hz);
-        if (!last[stride.foot].empty()) likeness.push_back(correlation(last[stride.foot], shape));
-        last[stride.foot] = std::move(shape);
+        if (!last_shape[stride.foot].empty()) {
+            likeness.push_back(correlation(last_shape[stride.foot], shape));
+            change.push_back(std::abs(std::log(stride.stride_time_s() / last_s[stride.foot])));
+        }
+        last_shape[stride.foot] = std::move(shape);
+        last_s[stride.foot] = stride.stride_time_s();
     }
-    return median_of(likeness);
+    return median_of(likeness) - median_of(change) > 0.6 || (change.size() >= 7 && median_of(change) < 0.14);
+}
+
+/// One stride of each foot has nothing to be compared with, and passes.
+inline void check_repetition(Walk& walk) {
+    if (walk.strides.size() > 2 && !repeats(walk, walk.strides))
+        refuse(walk, "the signal does not repeat from one stride to the next, as a walker's does");
+}
+
+/// People walk at up to some 160 steps a minute, and festinate at up to 200. Only runners, who leave the ground, are
+/// faster.
+inline void check_cadence(Walk& walk) {
+    const double cadence = 120 / mean_of(of_strides(walk.strides, &Stride::stride_time_s));
+    const double stance =
+        median_of(of_strides(walk.strides, [](auto& s) { return s.stance_time_s() / s.stride_time_s(); }));
+    const bool runs = stance < 0.45;
+    const std::string finding = "a cadence of " + text_of(cadence) + " steps a minute is ";
+    if (cadence > (runs ? 240 : 200)) refuse(walk, finding + "impossible; check the sampling rate");
+    else if (cadence > 160 && !runs)
+        walk.warnings.push_back(finding + "faster than people walk, unless they festinate; check the sampling rate");
 }
 
 /// Where one foot's signal has a clear rhythm, most strides must last about as long as its period.

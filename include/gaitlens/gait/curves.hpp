@@ -91,7 +91,8 @@ inline double crossing(const Curve& x, double level, Index from, Index to) {
     return to;
 }
 
-/// Nearly a Gaussian of `sigma` frames, at a cost that does not depend on it: an exponential mean, three times each way.
+/// Nearly a Gaussian of `sigma` frames, at a cost that does not depend on it: an exponential mean, three times each
+/// way.
 template <class T> std::vector<T> smoothed(std::vector<T> x, double sigma) {
     if (x.empty()) return x;
     const double share = sigma * sigma / 6, gain = (std::sqrt(1 + 4 * share) - 1) / (2 * share);

@@ -53,9 +53,33 @@ inline Steps all_steps(const std::vector<Motion>& motions, Index frames, Placeme
         }
         append(all.swings, steps.swings);
         append(all.turns, steps.turns);
+        append(all.drifts, steps.drifts);
+        all.backwards += steps.backwards;
         std::copy(steps.trace.begin(), steps.trace.end(), all.trace.begin() + motion.start);
     }
     return all;
+}
+
+/// A foot ends each swing at rest, so the velocity that integration leaves there shows whether the gyroscope and the
+/// accelerometer agree. It is about 0.3 m/s if they do. Left-handed axes reverse the gyroscope, which is tried.
+inline void check_foot_paths(Steps& steps, std::vector<Motion>& motions, Index frames, Walk& walk) {
+    constexpr double doubtful_m_s = 0.6, wrong_m_s = 1.4;
+    if (median_of(steps.drifts) > doubtful_m_s) {
+        for (Motion& motion : motions) scale(motion.angular_velocity, -1);
+        Steps mirrored = all_steps(motions, frames, Placement::foot, NAN);
+        if (median_of(mirrored.drifts) < 0.5 * median_of(steps.drifts)) {
+            steps = std::move(mirrored);
+            walk.notes.emplace_back("the sensor's axes were found to be left-handed");
+        }
+    }
+    if (median_of(steps.drifts) > wrong_m_s) {
+        steps.swings.clear();
+        walk.warnings.emplace_back("lengths are withheld: the gyroscope and the accelerometer do not describe one "
+                                   "movement. Check the sampling rate, their units, and that their axes are the same");
+    } else if (4 * steps.backwards > count_of(steps.swings)) {
+        walk.warnings.emplace_back(
+            "the person walks backwards. Those strides start as the heel comes down, and have no toe-off");
+    }
 }
 
 /// Makes the trace NaN wherever no contact could have been found.
@@ -68,7 +92,8 @@ inline void mark_gaps(Curve& trace, const Imu& imu, const std::vector<Motion>& m
 inline void add_swings(Walk& walk, const std::array<std::vector<Stride>, 2>& swings) {
     for (Stride& stride : walk.strides) {
         const std::vector<Stride>& own = swings[stride.foot];
-        const auto swing = std::partition_point(own.begin(), own.end(), [&](auto& s) { return s.end_s < stride.end_s; });
+        const auto swing =
+            std::partition_point(own.begin(), own.end(), [&](auto& s) { return s.end_s < stride.end_s; });
         if (swing == own.end() || swing->end_s != stride.end_s) continue;
         for (const Measure& measure : measures) stride.*measure.value = (*swing).*measure.value;
     }
@@ -92,18 +117,20 @@ inline std::string settle_placement(ImuWalk& walk, const std::vector<Motion>& mo
     return "";
 }
 
-/// A leg also moves when its owner sits and fidgets. In walking, one stride looks like the next.
+/// A leg also moves when its owner sits and fidgets. In walking one stride is like the next, or a foot gets somewhere.
 inline void keep_walking(ImuWalk& walk, bool by_rhythm) {
     const bool on_back = walk.placement == Placement::lower_back;
     keep_bouts(walk, [&](const std::vector<Stride>& bout) {
-        return bout.size() >= 2 && (on_back || by_rhythm || likeness_of_strides(walk, bout) > 0.6);
+        const bool travels = median_of(of_strides(bout, &Stride::stride_length_m)) > 0.15;
+        return bout.size() >= 2 && (on_back || by_rhythm || travels || repeats(walk, bout));
     });
-    if (walk.strides.empty()) refuse(walk, "it shows no walking: no three steps of a foot follow each other alike");
+    if (walk.strides.empty()) refuse(walk, "it shows no walking, which takes several like steps in a row");
 }
 
-/// What a sensor with one part alone cannot tell.
+/// What the lower back, or a sensor with one part alone, cannot tell.
 inline void limit_to_what_shows(ImuWalk& walk, const ImuOptions& options, bool by_rhythm) {
     const bool on_back = walk.placement == Placement::lower_back;
+    walk.knows_phases_by_side = !on_back;
     if (on_back) walk.knows_sides = walk.knows_turns && !by_rhythm; // without a gyroscope, leaning hides the sway
     if (on_back && !by_rhythm && std::isnan(options.height_m))
         walk.notes.emplace_back("stride length and speed need the person's height");
@@ -126,18 +153,20 @@ inline ImuWalk walk_of(const std::array<const Imu*, 2>& imus, const ImuOptions& 
     for (Index foot = 0; foot < 2; ++foot) {
         if (imus[foot] == nullptr) continue;
         const Index frames = frames_of(*imus[foot]);
-        const std::vector<Motion> motions = motions_of(*imus[foot], walk);
+        std::vector<Motion> motions = motions_of(*imus[foot], walk);
         if (const std::string unusable = settle_placement(walk, motions); !unusable.empty()) {
             problem = unusable;
             continue;
         }
         Steps steps = all_steps(motions, frames, walk.placement, options.height_m);
+        if (walk.placement == Placement::foot) check_foot_paths(steps, motions, frames, walk);
         mark_gaps(steps.trace, *imus[foot], motions);
         const bool on_back = walk.placement == Placement::lower_back;
         any_usable = true;
         by_rhythm |= needs_rhythm(motions[0], walk.placement);
         walk.knows_turns |= !motions[0].angular_velocity.empty();
-        walk.traces[on_back ? 0 : foot] = {trace_title(motions[0], walk.placement), imus[foot]->rate_hz, std::move(steps.trace)};
+        walk.traces[on_back ? 0 : foot] = {trace_title(motions[0], walk.placement), imus[foot]->rate_hz,
+                                           std::move(steps.trace)};
         append(walk.turns, steps.turns);
         if (on_back) {
             feet = steps.feet;
@@ -153,12 +182,12 @@ inline ImuWalk walk_of(const std::array<const Imu*, 2>& imus, const ImuOptions& 
     }
     if (!problem.empty()) walk.warnings.push_back("one of the two sensors is left out: " + problem);
     find_strides(walk, feet);
-    if (!walk.strides.empty()) keep_walking(walk, by_rhythm);
+    add_swings(walk, swings);
+    if (feet[0].strikes.size() + feet[1].strikes.size() < 3 || !walk.strides.empty()) keep_walking(walk, by_rhythm);
     if (walk.placement != Placement::lower_back) {
         check_alternation(walk, feet);
         if (!by_rhythm) check_rhythm(walk);
     }
-    add_swings(walk, swings);
     limit_to_what_shows(walk, options, by_rhythm);
     finish(walk);
     return walk;

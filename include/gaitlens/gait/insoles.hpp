@@ -30,7 +30,8 @@ inline void measure_insoles(Walk& walk, const std::array<Insole, 2>& insoles) {
         Curve heel(off - start), forefoot = heel, total = heel, moment = heel;
         for (Index k = 0; k < count; ++k) {
             const double place = insole.places[k];
-            const double unloaded = median_of(each_of(end - off, [&](Index t) { return insole.sensors[(off + t) * count + k]; }));
+            const double unloaded =
+                median_of(each_of(end - off, [&](Index t) { return insole.sensors[(off + t) * count + k]; }));
             for (Index t = 0; t < off - start; ++t) {
                 const double load = std::max(insole.sensors[(start + t) * count + k] - unloaded, 0.0);
                 total[t] += load;
@@ -41,7 +42,8 @@ inline void measure_insoles(Walk& walk, const std::array<Insole, 2>& insoles) {
         }
         // Under a light load, noise moves the centre of pressure anywhere.
         const double peak = quantile(total, 1);
-        const Curve centre = known_values(each_of(off - start, [&](Index t) { return total[t] > 0.2 * peak ? moment[t] / total[t] : NAN; }));
+        const Curve centre = known_values(
+            each_of(off - start, [&](Index t) { return total[t] > 0.2 * peak ? moment[t] / total[t] : NAN; }));
         if (centre.empty() || first_non_finite(total.data(), count_of(total)) >= 0) continue;
         stride.cop_travel_percent = 100 * (quantile(centre, 1) - quantile(centre, 0));
         stride.heel_load_percent = 100 * quantile(heel, 1);

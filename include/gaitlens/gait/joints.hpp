@@ -6,9 +6,10 @@ namespace gaitlens::gait {
 
 /// Sagittal angles of one side, in degrees for each frame. Any may be empty.
 struct SideAngles {
-    std::vector<double> hip{}, knee{}, ankle{}; ///< flexion; the knee's may have either sign, as it has in OpenSim's models
-    std::vector<double> arm{};              ///< forward swing
-    std::vector<double> trunk{};            ///< forward lean
+    std::vector<double> hip{}, knee{},
+        ankle{};                 ///< flexion; the knee's may have either sign, as it has in OpenSim's models
+    std::vector<double> arm{};   ///< forward swing
+    std::vector<double> trunk{}; ///< forward lean
 };
 
 struct JointAngles {

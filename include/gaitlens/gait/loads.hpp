@@ -13,7 +13,8 @@ struct Load {
 };
 
 struct LoadOptions {
-    bool knows_sides = true; ///< if not, the two loads may also be two places under one foot, or one may be of both feet
+    bool knows_sides =
+        true; ///< if not, the two loads may also be two places under one foot, or one may be of both feet
     bool is_certain = false; ///< whether these are loads whatever they look like
 };
 
@@ -36,7 +37,8 @@ struct Levels {
 };
 
 inline double share_between(const Curve& x, double low, double high) {
-    return mean_of(each_of(count_of(x), [&](Index t) -> double { return std::isnan(x[t]) ? NAN : x[t] >= low && x[t] <= high; }));
+    return mean_of(
+        each_of(count_of(x), [&](Index t) -> double { return std::isnan(x[t]) ? NAN : x[t] >= low && x[t] <= high; }));
 }
 
 /// Some exports leave the swing blank. Then there is no rest, and the gaps begin and end at hardly any load.
@@ -60,7 +62,8 @@ inline void turn_upright(Curve& x, Walk& walk) {
     const Levels levels(x);
     const double at_bottom = share_between(x, levels.at(-0.03), levels.at(0.03)),
                  at_top = share_between(x, levels.at(0.97), levels.at(1.03));
-    const bool rests_at_top = at_top > 2 * at_bottom && (std::abs(levels.high) < std::abs(levels.low) || at_bottom < 0.1);
+    const bool rests_at_top =
+        at_top > 2 * at_bottom && (std::abs(levels.high) < std::abs(levels.low) || at_bottom < 0.1);
     if (!rests_at_top && !(std::abs(levels.high) < 0.03 * (levels.high - levels.low))) return;
     for (double& value : x) value = -value;
     walk.notes.emplace_back("a signal that falls under load was turned over");
@@ -82,8 +85,10 @@ inline std::string unlike_a_load(const Curve& x, double rate_hz) {
     const Levels levels(x);
     if (!(levels.high > levels.low)) return "it hardly changes";
     if (share_between(x, -HUGE_VAL, levels.at(0.12)) <= 0.26)
-        return "it does not rest unloaded between steps, as one foot's load does; it may be another signal, or of both feet";
-    if (quantile(x, 0.005) < levels.at(-0.3)) return "it swings to both sides of its resting value, which a load does not";
+        return "it does not rest unloaded between steps, as one foot's load does; it may be another signal, or of both "
+               "feet";
+    if (quantile(x, 0.005) < levels.at(-0.3))
+        return "it swings to both sides of its resting value, which a load does not";
     const Curve smooth = smoothed(bridged(x), 0.03 * rate_hz);
     const Curve roughness = each_of(count_of(x), [&](Index t) {
         return smooth[t] > levels.at(0.3) ? std::abs(x[t] - smooth[t]) / (smooth[t] - levels.low) : NAN;
@@ -179,12 +184,12 @@ inline Walk from_loads(const std::array<Load, 2>& loads, const LoadOptions& opti
         feet = {load_contacts(sum, {.rate_hz = loads[0].rate_hz}, 0, true, walk), {}}; // two places under one foot
     }
     const bool is_split = !options.knows_sides && split_steps(feet);
-    if (is_split) walk.warnings.emplace_back("the contacts are too quick for one foot, so both were taken to land on this plate");
+    if (is_split)
+        walk.warnings.emplace_back("the contacts are too quick for one foot, so both were taken to land on this plate");
     find_strides(walk, feet);
     check_alternation(walk, feet);
     if (!is_split) check_rhythm(walk);
-    if (!options.is_certain && walk.strides.size() > 4 && likeness_of_strides(walk, walk.strides) < 0.5)
-        refuse(walk, "it does not repeat from one stride to the next, as a walker's load does");
+    if (!options.is_certain) check_repetition(walk);
     finish(walk);
     return walk;
 }

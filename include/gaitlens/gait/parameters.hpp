@@ -63,6 +63,9 @@ inline Parameters parameters(const Walk& walk) {
     const auto percent_of_stride = [&](const StrideValue& duration) {
         return 100 * mean([&](const Stride& stride) { return duration(stride) / stride.stride_time_s(); });
     };
+    const auto phase = [&](const StrideValue& duration) {
+        return walk.knows_phases_by_side ? duration : StrideValue([](const Stride&) { return NAN; });
+    };
     Parameters result{
         {"strides", count_of(all)},
         {"cadence_steps_per_min", 120 / mean(&Stride::stride_time_s)},
@@ -71,11 +74,12 @@ inline Parameters parameters(const Walk& walk) {
         {"stride_time_cv_percent", variation_percent(steady, &Stride::stride_time_s)},
         {"stance_percent", percent_of_stride(&Stride::stance_time_s)},
         {"swing_percent", percent_of_stride(&Stride::swing_time_s)},
-        {"swing_time_cv_percent", variation_percent(steady, &Stride::swing_time_s)},
+        {"swing_time_cv_percent", variation_percent(steady, phase(&Stride::swing_time_s))},
         {"double_support_percent", percent_of_stride(&Stride::double_support_s)},
     };
-    const std::array<std::pair<std::string, StrideValue>, 3> durations{
-        {{"step", &Stride::step_time_s}, {"stance", &Stride::stance_time_s}, {"swing", &Stride::swing_time_s}}};
+    const std::array<std::pair<std::string, StrideValue>, 3> durations{{{"step", &Stride::step_time_s},
+                                                                        {"stance", phase(&Stride::stance_time_s)},
+                                                                        {"swing", phase(&Stride::swing_time_s)}}};
     for (const auto& [name, value] : durations) {
         const auto [left, right] = by_foot(all, value);
         result.emplace_back(name + "_time_asymmetry_percent", asymmetry_percent(steady, value));

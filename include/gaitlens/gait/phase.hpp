@@ -11,9 +11,10 @@ using Complex = std::complex<double>;
 
 /// For each frame, the strides that have passed. It follows the channel in which the rhythm's fundamental is
 /// strongest, by complex demodulation. NaN where there is no rhythm, or the walker stands.
-inline Curve stride_phase(const std::vector<Curve>& channels, double rate_hz) {
+inline Curve stride_phase(const std::vector<Curve>& channels, double rate_hz, double least_strength) {
     const Index frames = count_of(channels[0]);
-    const Curve periods = clear_periods(rhythm_of(channels, rate_hz), 0.45), filled = smoothed(bridged(periods), 1.0);
+    const Curve periods = clear_periods(rhythm_of(channels, rate_hz), least_strength),
+                filled = smoothed(bridged(periods), 1.0);
     const double usual_frames = median_of(periods) * rate_hz;
     if (std::isnan(usual_frames)) return Curve(frames, NAN);
     const auto second_of = [&](Index t) { return t / rate_hz - 0.5; };
@@ -39,7 +40,8 @@ inline Curve stride_phase(const std::vector<Curve>& channels, double rate_hz) {
         phase[t] += drift / (2 * pi);
     }
     const auto has_rhythm = [&](Index t) { return std::isfinite(at(periods, rounded(second_of(t)))); };
-    const double usual_activity = median_of(each_of(frames, [&](Index t) { return has_rhythm(t) ? activity[t] : NAN; }));
+    const double usual_activity =
+        median_of(each_of(frames, [&](Index t) { return has_rhythm(t) ? activity[t] : NAN; }));
     for (Index t = 0; t < frames; ++t)
         if (!has_rhythm(t) || activity[t] < 0.3 * usual_activity || std::isnan(channels[0][t])) phase[t] = NAN;
     return phase;

@@ -5,7 +5,8 @@
 /// The stride time that signals show by repeating themselves, without any event.
 namespace gaitlens::gait {
 
-/// Shorter strides are trembling, or steps taken for strides. The longest are those of the slowest walkers after stroke.
+/// Shorter strides are trembling, or steps taken for strides. The longest are those of the slowest walkers after
+/// stroke.
 inline constexpr double shortest_stride_s = 0.45, longest_stride_s = 5;
 
 namespace detail {
@@ -33,7 +34,8 @@ inline Curve evened(const Curve& channel, double rate_hz) {
 /// By the autocorrelation of all channels together over 9 s: its first peak that is nearly as high as the highest.
 /// Between left and right steps some channels change sign, which tells the stride from the step.
 inline Rhythm rhythm_of(const std::vector<Curve>& channels, double rate_hz) {
-    constexpr auto second = static_cast<Index>(rhythm_rate_hz), lags = static_cast<Index>(second * longest_stride_s) + 2;
+    constexpr auto second = static_cast<Index>(rhythm_rate_hz),
+                   lags = static_cast<Index>(second * longest_stride_s) + 2;
     constexpr Index radius = 4;
     std::vector<Curve> signals;
     for (const Curve& channel : channels) signals.push_back(evened(channel, rate_hz));
@@ -70,7 +72,8 @@ inline Rhythm rhythm_of(const std::vector<Curve>& channels, double rate_hz) {
         const std::vector<Index> peaks = local_maxima(likeness);
         double highest = 0;
         for (const Index lag : peaks) highest = std::max(highest, likeness[lag]);
-        const auto first = std::find_if(peaks.begin(), peaks.end(), [&](Index k) { return likeness[k] > 0.7 * highest; });
+        const auto first =
+            std::find_if(peaks.begin(), peaks.end(), [&](Index k) { return likeness[k] > 0.7 * highest; });
         if (first == peaks.end() || *first < shortest_stride_s * second) continue;
         rhythm.period_s[s] = refined_peak(likeness, *first) / second;
         rhythm.strength[s] = likeness[*first];

@@ -53,7 +53,8 @@ inline void find_strides(Walk& walk, const std::array<Contacts, 2>& feet) {
     const double usual_s = median_of(of_strides(strides, &Stride::stride_time_s));
     if (strides.empty()) return refuse(walk, "no foot lands twice");
     if (usual_s < 0.5)
-        return refuse(walk, "a foot lands every " + text_of(usual_s, 2) + " s, which would be " + text_of(120 / usual_s) +
+        return refuse(walk, "a foot lands every " + text_of(usual_s, 2) + " s, which would be " +
+                                text_of(120 / usual_s) +
                                 " steps a minute; check the sampling rate, and that each signal is of one foot");
     std::erase_if(strides, [](const Stride& stride) {
         return stride.stride_time_s() < shortest_stride_s || stride.stride_time_s() > longest_stride_s;
@@ -90,6 +91,7 @@ template <class Test> void keep_bouts(Walk& walk, const Test& is_walking) {
 /// The last step for every source: withholds impossible values, and marks turns, bouts and steady strides.
 inline void finish(Walk& walk) {
     withhold(walk, &Stride::toe_off_s, "toe-off, and with it stance and swing,", has_possible_stance);
+    check_cadence(walk);
     check_measures(walk);
     mark_turns(walk);
     std::vector<std::vector<Stride>> bouts = bouts_of(walk.strides);
@@ -97,6 +99,7 @@ inline void finish(Walk& walk) {
     for (Index bout = 0; bout < count_of(bouts); ++bout) {
         std::array<Curve, 2> starts, ends;
         for (const Stride& stride : bouts[bout]) {
+            if (stride.turning) continue;
             starts[stride.foot].push_back(stride.start_s);
             ends[stride.foot].push_back(stride.end_s);
         }
@@ -116,7 +119,8 @@ inline void finish(Walk& walk) {
 /// The feet of a walker land in turn. If they do not, the signals are not of two feet, or it is not walking.
 inline void check_alternation(Walk& walk, const std::array<Contacts, 2>& feet) {
     if (alternation(walk.strides, feet) < 0.5)
-        refuse(walk, "the two feet do not land in turn; check that the signals are of one person's left and right foot");
+        refuse(walk,
+               "the two feet do not land in turn; check that the signals are of one person's left and right foot");
 }
 
 } // namespace detail
@@ -130,7 +134,11 @@ inline Walk from_contacts(const std::array<Contacts, 2>& feet) {
                 detail::fail("the times of contacts must be finite and rising; sort them, and drop those that are not");
     Walk walk;
     detail::find_strides(walk, feet);
-    detail::check_alternation(walk, feet);
+    if (detail::alternation(walk.strides, feet) < 0.5) { // as when each side's cycle was stored on its own clock
+        for (Stride& stride : walk.strides) stride.step_time_s = stride.double_support_s = NAN;
+        walk.warnings.emplace_back(
+            "steps and double support are withheld: by these events the feet do not land in turn");
+    }
     detail::finish(walk);
     return walk;
 }

@@ -22,7 +22,7 @@ struct Contacts {
 struct Stride {
     Index foot = 0, bout = 0;
     bool turning = false;
-    bool steady = false; ///< not in a turn, and with a stride of this foot straight before and after it
+    bool steady = false; ///< it and the strides of this foot just before and after it are there, and do not turn
     double start_s = NAN, toe_off_s = NAN, end_s = NAN;
     double step_time_s = NAN, double_support_s = NAN;
     double stride_length_m = NAN, step_length_m = NAN, step_width_m = NAN;
@@ -47,7 +47,7 @@ struct Measure {
 inline constexpr std::array<Measure, 14> measures{{
     {"stride_length_m", &Stride::stride_length_m, 0, 5.5},
     {"step_length_m", &Stride::step_length_m, -0.5, 2.8},
-    {"step_width_m", &Stride::step_width_m, -0.3, 0.7},
+    {"step_width_m", &Stride::step_width_m, 0, 0.7},
     {"contact_angle_deg", &Stride::contact_angle_deg, -60, 60},
     {"clearance_m", &Stride::clearance_m, 0, 0.9},
     {"heel_load_percent", &Stride::heel_load_percent, 0, 500},
@@ -80,7 +80,8 @@ struct Walk {
     std::array<Trace, 2> traces{}; ///< by foot; the second is empty if the first serves both
     bool knows_sides = true;
     bool knows_turns = false;
-    bool knows_variability = true;     ///< false where single contacts are too rough for it
+    bool knows_variability = true;       ///< false where single contacts are too rough for it
+    bool knows_phases_by_side = true;    ///< false where toe-offs are too rough for more than the mean stance
     std::string problem{};               ///< why there are no strides
     std::vector<std::string> notes{};    ///< what was assumed
     std::vector<std::string> warnings{}; ///< what was mended, guessed or withheld

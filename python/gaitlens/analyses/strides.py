@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from gaitlens import signal
+from gaitlens._core import STRIDE_RANGE_S
 from gaitlens._helpers.arrays import Array
 from gaitlens.evaluation.examples import Examples
-from gaitlens._core import STRIDE_RANGE_S
 
 FOOT_OF_CHANNEL = np.array([0] * 8 + [1] * 8 + [0, 1])
 _TOTALS = (16, 17)

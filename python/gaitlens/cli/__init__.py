@@ -35,6 +35,10 @@ def _run(options: dict[str, Any]) -> None:
         from gaitlens.recordings.inspection import describe
 
         print(describe(read(options.pop("file"), **reading, **options)))
+    elif command == "gait":
+        from gaitlens.cli.measuring import run_gait
+
+        run_gait(options | reading)
     elif command == "download":
         from gaitlens.datasets import download_gaitpdb
 

@@ -89,12 +89,15 @@ class _Options:
         self.add(flag, action=argparse.BooleanOptionalAction, help=help)
 
 
-def _command(commands: Any, name: str, help: str, reads: bool = True, writes: bool = True) -> _Options:
+def _command(
+    commands: Any, name: str, help: str, reads: bool = True, writes: bool = True, runs_networks: bool = True
+) -> _Options:
     settings = {"argument_default": argparse.SUPPRESS, "allow_abbrev": False}
     command = _Options(commands.add_parser(name, help=help, description=help, **settings))
     if writes:
         where = "the folder for the outputs (default: %(default)s)"
         command.add("--out", metavar="DIR", default=f"gaitlens-{name}", help=where)
+    if writes and runs_networks:
         command.count("--threads", "the most threads to use")
         command.choice("--device", "cpu cuda", "where networks run (default: cpu)")
     if reads:
@@ -131,6 +134,11 @@ def _add_ratings(command: _Options) -> None:
     command.names("--freezes-from", marks, "COLUMN[,COLUMN]")
     valid = "the columns that say which frames are valid, or none (default: one called valid)"
     command.add("--valid-from", type=_names_or_none, metavar="COLUMN[,COLUMN]", help=valid)
+
+
+def _add_placement(command: _Options) -> None:
+    places = "foot, shank or lower_back, or such as left_foot: where an inertial sensor is, if no table or name says"
+    command.add("--placement", metavar="PLACE", help=places)
 
 
 def _windows(studies: Any, name: str, help: str) -> _Options:
@@ -213,6 +221,7 @@ def _add_studies(studies: Any) -> None:
         _add_ratings(study)
     for study in (windows, force, freezing, episodes):
         study.names("--channels", "the channels to use (default: the signals that all have)")
+        _add_placement(study)
     for study in (windows, force, freezing, episodes, skeleton):
         study.amount("--resample", "HZ", "the rate to bring your recordings to")
     for study in (freezing, episodes, skeleton):
@@ -252,7 +261,12 @@ def parser() -> argparse.ArgumentParser:
     _add_ratings(adapt)
     inspect = _command(commands, "inspect", "say what a recording holds", writes=False)
     inspect.add("file", metavar="FILE")
-    for command in (explain, inspect):
+    gait = _command(commands, "gait", "measure strides, lengths, speed and turns, with no model", runs_networks=False)
+    gait.add("data", metavar="DATA", nargs="+", help="recordings, or tables of them")
+    _add_placement(gait)
+    height = "the person's height in metres, for lengths from the lower back, where no table gives it"
+    gait.amount("--height", "M", height, dest="height_m")
+    for command in (explain, inspect, gait):
         command.add("--skeleton", metavar="NAME", help="the built-in skeleton of a pose table without a header")
 
     experiments = commands.add_parser("reproduce", help="run a further experiment of the force paper")

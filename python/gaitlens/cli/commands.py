@@ -20,6 +20,7 @@ from gaitlens.datasets.archive import OtherDataError, is_archive, opened
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.skeleton_table import load_skeletons, skeleton_named
 from gaitlens.datasets.table_reading import RecordingTable
+from gaitlens.gait.sensors import parse_placement
 from gaitlens.recordings.skeletons import Skeleton, skeleton
 from gaitlens.report.outputs import check_output_folder, refuse_to_replace
 from gaitlens.studies import StudyResult, reproductions
@@ -104,11 +105,15 @@ def _cohort(
 ) -> Cohort:
     """With `label`, sets the option of that name to the column to learn; it is the default for public data."""
     channels = options.pop("channels", None)
-    if _is_table(data, options, reading, "resample"):
+    if _is_table(data, options, reading, "resample", "placement"):
         table = RecordingTable(str(data), options.pop("covariates", ()), **reading)
         if label:
             options["label"] = table.label_key(options.get("label"))
-        return table.cohort(channels, options.pop("resample", None))
+        parse_placement(placement := options.pop("placement", None))
+        cohort = table.cohort(channels, options.pop("resample", None))
+        for trial in cohort.trials if placement else ():
+            trial.labels.setdefault("placement", placement)
+        return cohort
     cohort = simulate(seed=options["seed"]) if data is None else _public(load, data)
     return cohort.with_channels(channels) if channels else cohort
 
@@ -149,7 +154,11 @@ def _episodes(data: str | None, options: Options, reading: Options) -> StudyResu
     if _is_table(data, options, reading, "skeleton", "resample"):
         if "skeleton" in options and "channels" in options:
             raise ValueError("--skeleton takes the markers, and --channels names others; give one of them")
-        is_open = "skeleton" not in options and "channels" not in options
+        if "skeleton" in options and "placement" in options:
+            raise ValueError(
+                "--skeleton takes the markers, and --placement is for an inertial sensor; give one of them"
+            )
+        is_open = not options.keys() & {"skeleton", "channels", "placement"}
         if "skeleton" in options or (is_open and RecordingTable(str(data), **reading).holds_markers()):
             return studies.episodes_study(*_table_of_skeletons(str(data), options, reading)[1:], **options)
     cohort = _cohort(data, options, reading, _public_freezes, datasets.simulate_freezing, None)

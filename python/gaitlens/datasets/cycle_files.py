@@ -20,11 +20,11 @@ from gaitlens.datasets.cycle_selection import POINTS, CycleSet, Walk, all_cycles
 from gaitlens.datasets.spans import Rating
 from gaitlens.datasets.table import REQUIRED
 from gaitlens.datasets.table_reading import RecordingTable
+from gaitlens.gait.measuring import gait_numbers
 from gaitlens.readers import read
 from gaitlens.readers.formats.numpy_files import npz_arrays
 from gaitlens.readers.labels import LabelTable
 from gaitlens.recordings import legs
-from gaitlens.gait.measuring import gait_numbers
 
 ANGLES_CREDIT = (
     "Curves compiled by Minhas et al. (J Appl Stat 53(3)) from Shida et al. "

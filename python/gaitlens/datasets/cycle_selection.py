@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from gaitlens import _core
+from gaitlens._core import STRIDE_RANGE_S
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.files import PathLike
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.recordings import legs
-from gaitlens._core import STRIDE_RANGE_S
 from gaitlens.recordings.recording import Recording
 
 __all__ = ["CycleSet", "Walk", "all_cycles", "select_cycles"]

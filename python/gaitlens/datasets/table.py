@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -27,7 +27,7 @@ _FREEZES = ("freezes", "freezeintervals", "freezeintervalss", "freezess", "freez
 _FILES_OF_MARKS = ("annotations", "annotation", "annotationfile", "events", "eventsfile", "elan", "eaf")
 _SELECT = "selectrecording"
 _MARK_SUFFIXES = (".eaf", ".txt", ".tsv", ".csv")
-_CONTEXT = {"condition", "task", "cohort", "study", "site", "notes", "note", "comment", "comments"}
+_CONTEXT = {"condition", "task", "cohort", "study", "site", "notes", "note", "comment", "comments", "placement"}
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,11 @@ class TableOfFiles:
     With `wants_marks`, a column such as "annotations" that lists files stands for the column of freezes.
     """
 
+    required: Mapping[str, Sequence[str]] = REQUIRED  #: without "subject" in it, each row is a person
+
     def __init__(self, path: PathLike, covariates: Sequence[str], reading: ReadOptions, wants_marks: bool) -> None:
         self.path = existing_file(path)
-        self._table = table = LabelTable(self.path, REQUIRED, ReadOptions(encoding=reading.encoding))
+        self._table = table = LabelTable(self.path, self.required, ReadOptions(encoding=reading.encoding))
         rate_column, freeze_column = table.first_of(_RATE), table.first_of(_FREEZES)
         freeze_column = freeze_column or (_column_of_files(table) if wants_marks else None)
         self.notes = table.notes
@@ -68,7 +70,7 @@ class TableOfFiles:
             )
         self.covariates = covariate_keys(self.columns, covariates)
         values = {key: table.categories(key) for key in self.columns}
-        subjects = table.categories("subject", numbers_alike=False)
+        subjects = table.categories("subject" if "subject" in self.required else "file", numbers_alike=False)
         rates = table.numbers(rate_column) if rate_column else [math.nan] * len(subjects)
         freezes = table.texts(freeze_column) if freeze_column else None
         choices = table.texts(_SELECT) if _SELECT in table else [""] * len(subjects)

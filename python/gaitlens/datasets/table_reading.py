@@ -55,7 +55,7 @@ class RecordingTable(TableOfFiles):
         with_several_people: list[str] = []
         columns_met: dict[str, None] = {}
         for entry in tracked(self.entries, "reading"):
-            recording = self._read(entry)
+            recording = self.read(entry)
             self._rater.look_at(entry, recording, self.notes)
             with_several_people += [f"{entry.name} ({name})" for name in _changing_subjects(recording)]
             columns_met |= dict.fromkeys(recording.roles)
@@ -70,10 +70,10 @@ class RecordingTable(TableOfFiles):
 
     def holds_markers(self) -> bool:
         """Whether the first recording has markers or joints, and is a C3D file or has no other signal."""
-        first = self._read(self.entries[0])
+        first = self.read(self.entries[0])
         return bool(first.markers) and (first.format == "C3D" or not first.signal_names)
 
-    def _read(self, entry: Entry) -> Recording:
+    def read(self, entry: Entry) -> Recording:
         """A rate in the row must agree with the file; one given for all files serves only those without their own."""
         given = self._reading
         roles = {

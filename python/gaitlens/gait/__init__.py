@@ -1,4 +1,4 @@
-"""Strides and gait parameters from any source. The headers in gaitlens/gait measure; this package chooses the signals."""
+"""Strides and gait parameters from any source. The headers measure, and this package chooses the signals."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def strides(
     DataFrame
         `side`, `start_s`, `toe_off_s`, `end_s`, `stride_time_s`, `stride_length_m`, `speed_m_s`, `turning`, `bout` and
         more; docs/gait-parameters.md defines them. `start_s` and `end_s` are initial contacts of one foot. What the
-        source cannot give, or what cannot be right, is NaN. `attrs` has the `source` and the `notes` on what was assumed.
+        source cannot give, or what cannot be right, is NaN. `attrs` has the `source`, and `notes` on assumptions.
         If the signals show no walking, it has no rows, and a warning says why.
 
     Raises

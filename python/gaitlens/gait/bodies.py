@@ -65,12 +65,12 @@ def from_markers(recording: Recording) -> list[Source]:
     if (unit := recording.units.get(used[0])) and (unit_m := unit_factor(unit, "m")):
         about["unit_m"] = unit_m
     walk = _core.walk_from_markers([{key: points(name) for key, name in found.items()} for found in names], about)
-    shares = {name: np.isnan(recording.markers[name][:, 0]).mean() for name in used}
-    lost = listed([f"{name} ({share:.0%})" for name, share in shares.items() if share > 0.5], 8)
-    if lost == "none":
+    seen = {name: np.isfinite(recording.markers[name][:, 0]).mean() for name in used}
+    usual = np.median(list(seen.values()))  # a walker is often in view for part of a trial only
+    if not (lost := [f"{name} (seen in {share:.0%} of frames)" for name, share in seen.items() if share < usual / 2]):
         return [Source("markers", walk)]
-    problem = walk.problem and f"{walk.problem}; these are missing for much of the time: {lost}"
-    return [Source("markers", walk, problem, [f"these markers are missing for much of the time: {lost}"])]
+    sentence = f"these markers are mostly lost: {listed(lost, 8)}"
+    return [Source("markers", walk, walk.problem and f"{walk.problem}; {sentence}", [sentence])]
 
 
 def stored_angles(recording: Recording, joints: tuple[str, ...]) -> list[dict[str, Array]]:
@@ -78,7 +78,8 @@ def stored_angles(recording: Recording, joints: tuple[str, ...]) -> list[dict[st
     longest = round(0.1 * recording.sampling_rate_hz)
     sides = [{joint: legs.stored_angle(recording, side, joint) for joint in joints} for side in SIDES]
     return [
-        {joint: signal.fill_gaps(angle, longest) for joint, angle in side.items() if angle is not None} for side in sides
+        {joint: signal.fill_gaps(angle, longest) for joint, angle in side.items() if angle is not None}
+        for side in sides
     ]
 
 

@@ -56,7 +56,7 @@ def _candidates(recording: Recording) -> list[Column]:
 
 
 def _is_total(column: Column) -> bool:
-    return bool(re.search("total|sum", column.name, re.IGNORECASE))
+    return bool(re.search("total|sum|ground_?reaction|grf", column.name, re.IGNORECASE))
 
 
 def _by_side(columns: Sequence[Column]) -> dict[str, list[Column]]:
@@ -113,7 +113,7 @@ def from_loads(recording: Recording) -> Iterator[Source]:
 
 
 def from_other_channels(recording: Recording) -> Iterator[Source]:
-    """The last resort: left and right channels of any name count if they carry a walker, who never leaves the ground."""
+    """The last resort: left and right channels of any name count if one of them is always loaded, as in walking."""
     columns = [column for column in _candidates(recording) if not _is_named_as_a_load(column)]
     for source in _from_sided(columns):
         if source.walk and not source.problem and not dict(source.walk.parameters())["double_support_percent"] > 5:

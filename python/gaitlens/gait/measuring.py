@@ -15,7 +15,7 @@ from gaitlens import _core
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import listed
 from gaitlens.gait import bodies, loads
-from gaitlens.gait.sensors import Placement, from_sensors, parse_placement
+from gaitlens.gait.sensors import INFERRED, Placement, from_sensors, parse_placement
 from gaitlens.gait.sources import SIDES, Source, from_events
 from gaitlens.gait.timeline import on_even_grid
 from gaitlens.recordings.recording import Recording
@@ -40,6 +40,11 @@ class Gait:
     @property
     def refusal(self) -> str:
         return f"{self.name} shows no whole stride. {self.problem}"
+
+    @property
+    def inferred_placement(self) -> str:
+        """Of a sensor whose signal alone told it; else empty."""
+        return getattr(self.walk, "placement", "") if INFERRED in self.source else ""
 
     def strides(self) -> pd.DataFrame:
         columns = self.walk.strides()
@@ -93,14 +98,14 @@ def _why_none(recording: Recording, sources: Sequence[Source]) -> str:
     if sources:
         return " ".join(f"From its {source.name}: {source.problem}." for source in sources)
     return (
-        f"It has no foot events and no markers, and its channels ({listed(list(recording.channels), 12)}) are not named "
-        "as loads, inertial sensors or hip and knee angles. Name each foot's force or switch channels with left= and "
-        "right=, or name a sensor's channels like acc_x and gyr_x."
+        f"It has no foot events and no markers, and its channels ({listed(list(recording.channels), 12)}) are not "
+        "named as loads, inertial sensors or hip and knee angles. Name each foot's force or switch channels with left= "
+        "and right=, or name a sensor's channels like acc_x and gyr_x."
     )
 
 
 def _add_measures(walk: _core.Walk, recording: Recording, others: Sequence[_core.Walk]) -> None:
-    """A lab's model gives the legs' angles better than markers do. Markers give the arms and the trunk as defined here."""
+    """The legs' angles are best from a lab's model. Those of the arms and the trunk are defined by markers."""
     rate_hz = recording.sampling_rate_hz
     for other in others:
         walk.add_measures(other)
@@ -135,16 +140,19 @@ def measure(
         problem = " ".join([_why_none(recording, sources), *(f"Also, {warning}." for warning in warnings)])
         return Gait(name, empty, "", problem, bool(tried), [], [], next(iter(tried), empty), to_file_time)
 
-    helpers = [source for source in rest if source is not best and source.strides]
+    helpers = [
+        source for source in rest if source is not best and source.strides and source.walk and source.walk.knows_turns
+    ]
     others = [source.walk for source in helpers if source.walk is not None]
     _add_measures(best.walk, recording, others)
     walks = [best.walk, *others]
     warnings = [*best.warnings, *(warning for walk in walks for warning in walk.warnings)]
     notes = [note for walk in walks for note in walk.notes]
-    notes += [f"further measures are from its {source.name}" for source in helpers if source.walk and source.walk.knows_turns]
+    notes += [f"further measures are from its {source.name}" for source in helpers]
     if not best.walk.knows_turns:
         notes.append("this source does not show turns, so any turn counts in the variability")
-    shown = others[0] if best.name == "events" and others else best.walk
+    with_signals = (source.walk for source in (*helpers, *rest) if source.walk is not None and source.name != "events")
+    shown = next(with_signals, best.walk) if best.name == "events" else best.walk
     unique = (list(dict.fromkeys(sentences)) for sentences in (warnings, notes))
     return Gait(name, best.walk, best.name, "", True, next(unique), next(unique), shown, to_file_time)
 

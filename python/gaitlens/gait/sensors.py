@@ -17,7 +17,7 @@ from gaitlens.recordings.alignment import unit_factor
 from gaitlens.recordings.imus import channel_words, is_in, named_vectors
 from gaitlens.recordings.recording import Column, Recording
 
-ELSEWHERE = "elsewhere"
+ELSEWHERE, INFERRED = "elsewhere", "(placement inferred)"
 _PLACES = {  # as words with a space between them
     ELSEWHERE: "wrist|hand|(fore|upper ?)?arm|thigh|upper ?(leg|back)|femur|(fore)?head|chest|sternum|neck|pocket",
     "foot": "[lr]?(foot|feet)|shoe|insole|heel|toes?|[lr]f",
@@ -121,7 +121,7 @@ def _description(sensor: Sensor) -> dict[str, Any]:
 
 
 def _worth(group: Sequence[Sensor]) -> tuple[bool, int]:
-    """Lower is better: a sensor that shows contacts, and then a foot before the back, the shank and an unknown place."""
+    """Lower is better: a sensor that shows contacts, and then the foot, the back, the shank and an unknown place."""
     place = group[0].placement.place
     shows_contacts = ("acceleration" if place == "lower_back" else "angular_velocity") in group[0].parts
     return not shows_contacts, ("foot", "lower_back", "shank", "", ELSEWHERE).index(place)
@@ -153,7 +153,7 @@ def _from_group(group: Sequence[Sensor], stated: Placement, height_m: float, has
         return Source(f"sensor of {channels}", None, f"its rate is {rate_hz:g} Hz, and strides need at least 20 Hz")
     walk = _core.walk_from_imus(descriptions, place, height_m, SIDES.index(side) if side else -1)
     name = f"{walk.placement} sensor{'s' if len(group) > 1 else ''}".removeprefix("unknown ")
-    source = Source(name if place or walk.placement == "unknown" else f"{name} (placement inferred)", walk)
+    source = Source(name if place or walk.placement == "unknown" else f"{name} {INFERRED}", walk)
     if has_rivals and not group[0].placement.place:
         source.warnings.append(
             f"of several sensors whose names tell no place, that of {channels} was used; "

@@ -9,6 +9,7 @@ import numpy as np
 from gaitlens._helpers.arrays import Array
 
 RATE_TOLERANCE = 0.02
+_NOMINAL_TOLERANCE = 0.035  # a sensor's oscillator against the ticks of its logger
 DAY_S = 86400.0
 UNIX_SECONDS = (9e8, 4.3e9)  # the years 1998 to 2106
 _DAY_NUMBERS = ((3.5e4, 7.6e4), (7.3e5, 7.7e5))  # the same years in Excel and in MATLAB
@@ -84,6 +85,7 @@ def timing_from(
         unit = unit_s or _guess_unit(times, usual, hint_hz, [])
         regular |= not (hint_hz and abs(usual * unit * hint_hz - 1) <= RATE_TOLERANCE)
     mean_step = _mean_step(steps, regular, usual, in_bursts)
+    is_guessed = not unit_s
     unit_s = unit_s or _guess_unit(times, mean_step, hint_hz, notes)
 
     jitter = float(np.ptp(steps[regular]))
@@ -91,7 +93,10 @@ def timing_from(
     rate = _simplest_rate(1 / (mean_step * unit_s), uncertainty, own_hz)
     if own_hz and abs(rate / own_hz - 1) > RATE_TOLERANCE:
         notes.append(f"its header says {own_hz:g} Hz, but its times give {rate:.6g} Hz; the times were followed")
-    require_agreement(rate, stated_hz, "its times give")
+    if is_guessed and stated_hz and RATE_TOLERANCE < abs(rate / stated_hz - 1) < _NOMINAL_TOLERANCE:
+        notes.append(f"its clock gives {rate:.4g} Hz, so the stated {stated_hz:g} Hz was taken as nominal")
+    else:
+        require_agreement(rate, stated_hz, "its times give")
     if repeated := np.count_nonzero(steps <= 0):
         first = lines[np.argmax(steps <= 0) + 1]
         notes.append(f"{repeated} time stamp(s) repeat the one before, the first on line {first}; every row was kept")
@@ -188,7 +193,7 @@ def _guess_unit(times: Array, step: float, hint_hz: float | None, notes: list[st
         notes.append("its times were read as days, as Excel and MATLAB write dates")
         return DAY_S
     if hint_hz is not None:
-        return min((1.0, 1e-3, 1e-6, 1e-9, 1 / hint_hz), key=lambda unit: abs(np.log(step * unit * hint_hz)))
+        return min((1.0, 1e-3, 1e-4, 1e-6, 1e-9, 1 / hint_hz), key=lambda unit: abs(np.log(step * unit * hint_hz)))
     if 1e-5 <= step < 0.25:  # as milliseconds, that would be more than 4 kHz; smaller steps are days or hours
         return 1.0
     for unit, name in ((1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")):

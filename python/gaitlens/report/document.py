@@ -98,8 +98,8 @@ class Section:
             self.blocks.append({"kind": "table", "header": header, "rows": rows, "text": caption})
             caption = ""
 
-    def figure(self, figure: Figure, caption: str) -> None:
-        self.blocks.append(_picture(figure, caption, ["svg"]))
+    def figure(self, figure: Figure, caption: str, downloads: Sequence[str] = ("svg",)) -> None:
+        self.blocks.append(_picture(figure, caption, downloads))
 
     def scene(self, scene: Scene) -> None:
         """The interactive view, with a static figure to stand in for it."""

@@ -69,7 +69,7 @@ class StudyResult:
         """
         folder = check_output_folder(out)
         marked = {"data": "simulated"} if self.report.simulated else {}
-        tables = {"predictions": self.predictions, **self.tables}
+        tables = ({"predictions": self.predictions} if len(self.predictions.columns) else {}) | self.tables
         contents = {f"{name}.csv": csv_bytes(table.assign(**marked)) for name, table in tables.items()}
         contents["report.html"] = self.report.html().encode("utf-8", "replace")
         if hasattr(self.estimator, "_to_model"):

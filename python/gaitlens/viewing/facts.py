@@ -14,8 +14,8 @@ from gaitlens.estimators.base import channel_statistics
 from gaitlens.estimators.body_axes import has_body_frame
 from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.estimators.freezing.sizes import unlike_channels
-from gaitlens.model import Model
 from gaitlens.gait.measuring import features_of, measure
+from gaitlens.model import Model
 from gaitlens.recordings.recording import Recording
 from gaitlens.relevance import typical
 from gaitlens.viewing.cutting import Cut

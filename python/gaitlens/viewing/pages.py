@@ -141,7 +141,8 @@ class Applier:
             caption = caption if any(row[""] for row in rows) else "The model keeps no cohort to compare with."
             section.table(rows, f"{caption} {shown.about_measures}")
         else:
-            section.text("No gait parameters are shown: they need whole strides in force, foot switches or markers.")
+            needs = "No gait parameters are shown: they need whole strides in loads, markers or inertial sensors."
+            section.text(shown.about_measures or needs)
 
     def reference_notes(self) -> list[str]:
         return [] if self.reference is None else list(self.reference.notes)

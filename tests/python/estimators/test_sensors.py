@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 import gaitlens as gl
 from gaitlens import datasets, nn
 from gaitlens.estimators.base import conditioned
-from gaitlens.recordings.imus import inertial_sensors, pseudovectors, worn_sensors
 from gaitlens.estimators.windows import insoles
 from gaitlens.model import step
+from gaitlens.recordings.imus import inertial_sensors, pseudovectors, worn_sensors
 from gaitlens.studies.windows.examples import labelled_windows
 from slow import assert_close
 

@@ -13,9 +13,9 @@ struct Reach {
 };
 
 /// Low-passed at 7 Hz, or at 5 Hz for the jitter of a pose estimator. Gaps stay.
-inline Curve low_passed(const Curve& x, double rate_hz, bool is_view) {
+inline Curve low_passed(const Curve& x, double rate_hz, bool is_rough) {
     if (x.size() < 10) return x;
-    const auto filter = signal::butterworth(2, {std::min(is_view ? 5.0 : 7.0, 0.4 * rate_hz)}, rate_hz);
+    const auto filter = signal::butterworth(2, {std::min(is_rough ? 5.0 : 7.0, 0.4 * rate_hz)}, rate_hz);
     Curve y = signal::filter_zero_phase(filter, series_of(bridged(x))).values;
     for (Index t = 0; t < count_of(x); ++t) y[t] += 0 * x[t];
     return y;
@@ -32,23 +32,26 @@ inline Reach reach_of(const Figure& figure, const Side& side, const Course& cour
 }
 
 /// A foot draws back a little before it lands, and its toes start to move before they leave. So Zeni's farthest points
-/// come too early and too late. Against the pelvis, the heel has landed once it retreats at three quarters of the speed
-/// of stance, and the toes have left once they retreat at only a fifth of it.
-inline Contacts contacts_of(const Reach& reach, double rate_hz, bool is_view) {
+/// come too early and too late. Against the pelvis, the heel has landed once it retreats at 70% of the speed of
+/// stance, and the toes have left once they retreat at only 10% of it. A rough source, such as a pose estimator, blurs
+/// both changes of speed, so it takes 50% and 0.
+inline Contacts contacts_of(const Reach& reach, double rate_hz, bool is_rough) {
     Contacts contacts;
     for (const bool lands : {true, false}) {
-        const Curve whole = low_passed(lands ? reach.landing : reach.leaving, rate_hz, is_view);
-        // A step moves the foot by over 4% of the leg's length, and by a good part of what the other steps do.
-        const double least = std::max(0.04, (is_view ? 0.3 : 0.15) * (quantile(whole, 0.95) - quantile(whole, 0.05)));
+        const Curve whole = low_passed(lands ? reach.landing : reach.leaving, rate_hz, is_rough);
+        const double share = lands ? (is_rough ? 0.5 : 0.7) : (is_rough ? 0 : 0.1);
+        // A step moves the foot by over 4% of the leg's length. Jitter may too, but by far less than the other steps.
+        const double least = std::max(0.04, is_rough ? 0.25 * (quantile(whole, 0.95) - quantile(whole, 0.05)) : 0);
         for (const Span& span : known_runs(whole)) {
             Curve x = part(whole, span.start, span.end);
             const Curve retreat = derivative(x, -rate_hz);
             for (double& value : x) value *= lands ? 1 : -1;
             for (const Index peak : signal::detail::find_peaks(x, least)) {
                 const Index radius = rounded(0.15 * rate_hz);
-                const Index fastest = lands ? argmax(retreat, peak, peak + radius + 1) : argmax(retreat, peak - radius, peak + 1);
+                const Index fastest =
+                    lands ? argmax(retreat, peak, peak + radius + 1) : argmax(retreat, peak - radius, peak + 1);
                 const Index from = std::clamp<Index>(peak + (lands ? -1 : 1), 0, count_of(x) - 1);
-                const double frame = crossing(retreat, (lands ? 0.75 : 0.2) * retreat[fastest], from, fastest);
+                const double frame = crossing(retreat, share * retreat[fastest], from, fastest);
                 (lands ? contacts.strikes : contacts.offs).push_back((span.start + frame) / rate_hz);
             }
         }
@@ -57,23 +60,21 @@ inline Contacts contacts_of(const Reach& reach, double rate_hz, bool is_view) {
     return contacts;
 }
 
-/// Contacts that do not depend on which leg is called left: those of the leading and the trailing foot, given out in turn.
-inline std::array<Contacts, 2> contacts_in_turn(const std::array<Reach, 2>& reach, double rate_hz, bool is_view) {
-    const auto& [left, right] = reach;
-    const auto outer = [](const Curve& a, const Curve& b, double sign) {
-        return each_of(count_of(a), [&](Index t) { return (a[t] + b[t] + sign * std::abs(a[t] - b[t])) / 2; });
-    };
-    const Contacts both =
-        contacts_of({outer(left.landing, right.landing, 1), outer(left.leaving, right.leaving, -1)}, rate_hz, is_view);
-    const Index count = count_of(both.strikes);
-    const Curve steps = each_of(count, [&](Index i) { return i > 0 ? both.strikes[i] - both.strikes[i - 1] : NAN; });
-    const double usual_s = median_of(steps);
+/// The contacts of `find(reach)`, forwards and backwards, each where the walk goes that way.
+template <class Find>
+std::array<Contacts, 2> contacts_both_ways(const Figure& figure, const Course& course, const Find& find) {
     std::array<Contacts, 2> feet;
-    for (Index i = 0, foot = 0; i < count; ++i) {
-        if (i > 0) foot = (foot + std::max<Index>(rounded(steps[i] / usual_s), 1)) % 2;
-        feet[foot].strikes.push_back(both.strikes[i]);
-        const double off_s = only_one(both.offs, both.strikes[i] - 0.4 * usual_s, both.strikes[i] + 0.6 * usual_s);
-        if (std::isfinite(off_s)) feet[1 - foot].offs.push_back(off_s);
+    for (const bool backwards : {false, true}) {
+        if (std::find(course.backwards.begin(), course.backwards.end(), backwards) == course.backwards.end()) continue;
+        const std::array<Contacts, 2> one_way = find(std::array{reach_of(figure, figure.sides[0], course, backwards),
+                                                                reach_of(figure, figure.sides[1], course, backwards)});
+        for (Index foot = 0; foot < 2; ++foot)
+            for (const auto times : {&Contacts::strikes, &Contacts::offs}) {
+                for (const double time_s : one_way[foot].*times)
+                    if (course.backwards[rounded(time_s * figure.rate_hz)] == backwards)
+                        (feet[foot].*times).push_back(time_s);
+                std::sort((feet[foot].*times).begin(), (feet[foot].*times).end());
+            }
     }
     return feet;
 }

@@ -13,7 +13,8 @@ struct Course {
 
 inline Vector level(const Vector& x) { return {x.x(), x.y(), 0}; }
 
-/// On a treadmill: the way in which the feet swing. A foot is higher in swing, and in walking it is there for less time.
+/// On a treadmill: the way in which the feet swing. A foot is higher in swing, and in walking it is there for less
+/// time.
 inline Vector swing_direction(const Figure& figure) {
     Vectors apart = detrended(bridged(difference(figure.sides[0].rear(), figure.sides[1].rear())), figure.rate_hz);
     for (Vector& vector : apart) vector = level(vector);
@@ -35,7 +36,8 @@ inline Vectors travel_of(const Figure& figure) {
     const Vectors velocity = smoothed(derivative(pelvis, figure.rate_hz / figure.leg), 0.3 * figure.rate_hz);
     const Vectors travel = each_vector(figure.frames(), [&](Index t) { return level(velocity[t]); });
     // Over ground, a foot in stance stands still. On a belt, it moves as fast as the walk.
-    const Vectors foot = derivative(smoothed(bridged(figure.sides[0].tip()), 0.05 * figure.rate_hz), figure.rate_hz / figure.leg);
+    const Vectors foot =
+        derivative(smoothed(bridged(figure.sides[0].tip()), 0.05 * figure.rate_hz), figure.rate_hz / figure.leg);
     if (quantile(norms(foot), 0.75) < 8 * quantile(norms(travel), 0.75)) return travel;
     return Vectors(figure.frames(), swing_direction(figure));
 }
@@ -62,9 +64,11 @@ inline Course course_of(const Figure& figure) {
     });
     facing = bridged(facing);
     const Vectors& ahead = has_toes ? toes : travel;
-    const double sign = mean_of(each_of(frames, [&](Index t) { return facing[t].normalized().dot(ahead[t]); })) < 0 ? -1 : 1;
+    const double sign =
+        mean_of(each_of(frames, [&](Index t) { return facing[t].normalized().dot(ahead[t]); })) < 0 ? -1 : 1;
     Course course{each_vector(frames, [&](Index t) -> Vector { return sign * facing[t].normalized(); }), {}};
-    const Curve onward = smoothed(each_of(frames, [&](Index t) { return travel[t].dot(course.facing[t]); }), 0.5 * figure.rate_hz);
+    const Curve onward =
+        smoothed(each_of(frames, [&](Index t) { return travel[t].dot(course.facing[t]); }), 0.5 * figure.rate_hz);
     for (const double speed : onward) course.backwards.push_back(speed < -least_speed);
     return course;
 }

@@ -15,9 +15,9 @@ struct Body {
     std::array<Limbs, 2> sides{}; ///< left, right
     Series sacrum{};
     double rate_hz = 0;
-    double unit_m = NAN;        ///< such as 0.001 for mm. NaN to tell it by the leg's length, which needs 3D markers.
-    bool is_view = false;       ///< as one camera sees it: only the first two coordinates count
-    bool in_fractions = false;  ///< of the image's width and height, which differ
+    double unit_m = NAN;       ///< such as 0.001 for mm. NaN to tell it by the leg's length, which needs 3D markers.
+    bool is_view = false;      ///< as one camera sees it: only the first two coordinates count
+    bool in_fractions = false; ///< of the image's width and height, which differ
 };
 
 namespace detail {
@@ -31,16 +31,23 @@ struct Side {
 };
 
 inline constexpr std::array<std::pair<Series Limbs::*, Vectors Side::*>, 10> landmarks{{
-    {&Limbs::front, &Side::front}, {&Limbs::back, &Side::back}, {&Limbs::hip, &Side::hip}, {&Limbs::knee, &Side::knee},
-    {&Limbs::ankle, &Side::ankle}, {&Limbs::heel, &Side::heel}, {&Limbs::toe, &Side::toe},
-    {&Limbs::shoulder, &Side::shoulder}, {&Limbs::elbow, &Side::elbow}, {&Limbs::wrist, &Side::wrist},
+    {&Limbs::front, &Side::front},
+    {&Limbs::back, &Side::back},
+    {&Limbs::hip, &Side::hip},
+    {&Limbs::knee, &Side::knee},
+    {&Limbs::ankle, &Side::ankle},
+    {&Limbs::heel, &Side::heel},
+    {&Limbs::toe, &Side::toe},
+    {&Limbs::shoulder, &Side::shoulder},
+    {&Limbs::elbow, &Side::elbow},
+    {&Limbs::wrist, &Side::wrist},
 }};
 
 /// A body with z up. A view lies in the plane of x and z.
 struct Figure {
     std::array<Side, 2> sides{};
-    Vectors pelvis{}; ///< its centre
-    Vectors across{}; ///< from the right hip to the left; empty if no pair is seen
+    Vectors pelvis{};              ///< its centre
+    Vectors across{};              ///< from the right hip to the left; empty if no pair is seen
     double rate_hz = 0, leg = NAN; ///< the leg's length, in the markers' unit
     bool is_view = false, has_pelvis = true, is_level = true;
 
@@ -75,8 +82,11 @@ inline void find_pelvis(Figure& figure, const Vectors& sacrum) {
     const auto& [left, right] = figure.sides;
     const Vectors front = midway(left.front, right.front), hips = midway(left.hip, right.hip),
                   back = best_seen({midway(left.back, right.back), sacrum});
-    figure.pelvis = best_seen({midway(front, back), hips, front, back, left.hip, right.hip, left.front, right.front, left.back, right.back});
-    const auto line = [](const Vectors& a, const Vectors& b) { return a.empty() || b.empty() ? Vectors{} : difference(a, b); };
+    figure.pelvis = best_seen(
+        {midway(front, back), hips, front, back, left.hip, right.hip, left.front, right.front, left.back, right.back});
+    const auto line = [](const Vectors& a, const Vectors& b) {
+        return a.empty() || b.empty() ? Vectors{} : difference(a, b);
+    };
     figure.across = best_seen({line(left.front, right.front), line(left.hip, right.hip), line(left.back, right.back)});
     if (seen_share(figure.across) < 0.8 * seen_share(figure.pelvis)) figure.across.clear();
     figure.has_pelvis = seen_share(figure.pelvis) > 0.5 * seen_share(midway(left.rear(), right.rear()));
@@ -106,7 +116,8 @@ inline Vector upwards(const Figure& figure) {
     return Vector::Unit(axis) * lopsided[axis];
 }
 
-/// An image's width over its height: the stretch of x under which thighs and shanks keep their length. NaN if none does.
+/// An image's width over its height: of the usual ones, that under which thighs and shanks keep their length. NaN if
+/// none does.
 inline double aspect_of(const Figure& figure) {
     Curve wide, high;
     for (const Side& side : figure.sides) {
@@ -114,16 +125,21 @@ inline double aspect_of(const Figure& figure) {
         for (const Vectors& segment : {difference(side.hip, side.knee), difference(side.knee, side.ankle)}) {
             const double size = median_of(norms(segment));
             const auto squares = [&](Index axis) {
-                const Curve x = each_of(count_of(segment), [&](Index t) { return std::pow(segment[t][axis] / size, 2); });
-                return detrended(bridged(x), 0.7 * figure.rate_hz); // the walker's size in the image changes slowly
+                const Curve x =
+                    each_of(count_of(segment), [&](Index t) { return std::pow(segment[t][axis] / size, 2); });
+                return detrended(smoothed(bridged(x), 0.04 * figure.rate_hz),
+                                 0.7 * figure.rate_hz); // the walker's size in the image changes slowly
             };
             const Curve x = squares(0), z = squares(2);
             wide.insert(wide.end(), x.begin(), x.end());
             high.insert(high.end(), z.begin(), z.end());
         }
     }
-    const double fit = -correlation(wide, high);
-    return fit > 0.6 ? std::sqrt(fit * deviation_of(high) / deviation_of(wide)) : NAN;
+    if (!(correlation(wide, high) < -0.3)) return NAN;
+    const double estimate = std::sqrt(deviation_of(high) / deviation_of(wide));
+    for (const double aspect : {16.0 / 9, 9.0 / 16, 4.0 / 3, 3.0 / 4, 1.0})
+        if (std::abs(std::log(estimate / aspect)) < (aspect > 1.5 || aspect < 0.6 ? 0.2 : 0.15)) return aspect;
+    return NAN;
 }
 
 /// It has no frames if a foot has no marker, or the feet are hardly seen.
@@ -159,7 +175,8 @@ inline Figure figure_of(const Body& body) {
     Index axis = 0;
     figure.is_level = up.cwiseAbs().maxCoeff(&axis) > std::cos(20 / degrees) * up.norm();
     up = figure.is_level || body.is_view ? Vector(Vector::Unit(axis) * (up[axis] > 0 ? 1 : -1)) : up.normalized();
-    const Vector first = body.is_view ? Vector(up.cross(Vector::UnitZ())) : up.unitOrthogonal(), second = up.cross(first);
+    const Vector first = body.is_view ? Vector(up.cross(Vector::UnitZ())) : up.unitOrthogonal(),
+                 second = up.cross(first);
     figure.change_points([&](const Vector& x) { return Vector(x.dot(first), x.dot(second), x.dot(up)); });
     return figure;
 }

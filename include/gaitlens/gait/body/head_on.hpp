@@ -7,14 +7,23 @@
 /// A walk filmed from the front or from behind. It shows the rhythm, and neither contacts nor lengths.
 namespace gaitlens::gait::detail {
 
-/// Whether the feet move across the image by less than the hips are wide, which is within some 15 degrees of head-on.
+/// Whether the feet move across the image by little more than the hips are wide, which is within some 25 degrees of
+/// head-on.
 inline bool is_head_on(const Figure& figure) {
     if (!figure.is_view || figure.across.empty()) return false;
     const Curve hips = bridged(along(figure.across, Vector::UnitX()));
     const Curve feet = bridged(along(difference(figure.sides[0].rear(), figure.sides[1].rear()), Vector::UnitX()));
     const Curve swing = envelope(detrended(feet, 0.7 * figure.rate_hz), 0.7 * figure.rate_hz);
     const Curve width = envelope(hips, 0.7 * figure.rate_hz);
-    return median_of(each_of(figure.frames(), [&](Index t) { return std::numbers::sqrt2 * swing[t] / width[t]; })) < 0.9;
+    return median_of(each_of(figure.frames(), [&](Index t) { return std::numbers::sqrt2 * swing[t] / width[t]; })) <
+           1.3;
+}
+
+/// Whether one hip stays ahead of the other in the image. Some 30 degrees from the side, lengths and angles come out
+/// over a tenth too small. Perspective also parts the hips, but one way in each half of the image.
+inline bool is_oblique(const Figure& figure, const Vectors& facing) {
+    const Curve ahead = each_of(count_of(figure.across), [&](Index t) { return figure.across[t].dot(facing[t]); });
+    return figure.is_view && std::abs(median_of(ahead)) > 0.12 * figure.leg;
 }
 
 /// One foot is higher in the image than the other for half of each stride (Stenum et al. 2024).
@@ -24,8 +33,9 @@ inline Walk head_on_walk(const Figure& figure) {
     const Curve size = smoothed(bridged(norms(difference(figure.pelvis, midway(left.rear(), right.rear())))), rate_hz);
     std::vector<Curve> channels;
     for (const auto& [a, b] : {std::pair{&left.rear(), &right.rear()}, {&left.tip(), &right.tip()}})
-        channels.push_back(each_of(figure.frames(), [&, a = a, b = b](Index t) { return ((*a)[t] - (*b)[t]).z() / size[t]; }));
-    const Curve phase = stride_phase(channels, rate_hz);
+        channels.push_back(
+            each_of(figure.frames(), [&, a = a, b = b](Index t) { return ((*a)[t] - (*b)[t]).z() / size[t]; }));
+    const Curve phase = stride_phase(channels, rate_hz, 0.55);
     std::array<Contacts, 2> feet;
     for (Index foot = 0; foot < 2; ++foot)
         for (const double frame : phase_marks(phase, 0.25 + 0.5 * foot)) feet[foot].strikes.push_back(frame / rate_hz);
@@ -34,7 +44,8 @@ inline Walk head_on_walk(const Figure& figure) {
     walk.traces[0] = {"one foot above the other (legs)", rate_hz, channels[0]};
     find_strides(walk, feet);
     for (Stride& stride : walk.strides) stride.step_time_s = NAN;
-    if (walk.strides.empty()) refuse(walk, "the walk is seen head-on, and shows no steady rhythm; film it from the side");
+    if (!(median_of(of_strides(walk.strides, &Stride::stride_time_s)) < 3)) // slower is the tracking, not the walk
+        refuse(walk, "the walk is seen head-on, and shows no steady rhythm; film it from the side");
     else
         walk.warnings.emplace_back("the walk is seen head-on, so it gives cadence and stride time only, and a stride's "
                                    "start is not a contact; film from the side for the rest");

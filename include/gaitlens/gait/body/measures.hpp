@@ -20,7 +20,8 @@ inline double unit_by_leg(double leg, Walk& walk) {
     return NAN;
 }
 
-/// The ground moves as a foot does in mid-stance. That is the belt of a treadmill, or the view of a camera that follows.
+/// The ground moves as a foot does in mid-stance. That is the belt of a treadmill, or the view of a camera that
+/// follows.
 inline Vector ground_velocity(const Figure& figure, const Stride& stride) {
     const double stance_s = std::isnan(stride.toe_off_s) ? 0.6 * stride.stride_time_s() : stride.stance_time_s();
     const Vectors& tip = figure.sides[stride.foot].tip();
@@ -31,7 +32,8 @@ inline Vector ground_velocity(const Figure& figure, const Stride& stride) {
 /// Between the heels' places on the ground as they land. A step's length and width are along and across the stride.
 inline void measure_lengths(Walk& walk, const Figure& figure, double unit_m) {
     const double rate_hz = figure.rate_hz;
-    const Vectors ground = each_vector(count_of(walk.strides), [&](Index i) { return ground_velocity(figure, walk.strides[i]); });
+    const Vectors ground =
+        each_vector(count_of(walk.strides), [&](Index i) { return ground_velocity(figure, walk.strides[i]); });
     const bool moves = median_of(norms(ground)) > 0.12 * figure.leg;
     if (moves && std::isfinite(unit_m))
         walk.notes.emplace_back("the ground moves, as on a treadmill, and lengths include its travel");
@@ -82,7 +84,8 @@ inline JointAngles angles_of(const Figure& figure, const Course& course) {
                               series(side.rear()), series(side.toe)};
         const Tensor<double> three = signal::sagittal_angles(leg, series(course.facing));
         const auto joint = [&](Index k) { return each_of(frames, [&](Index t) { return three[3 * t + k]; }); };
-        angles.sides[foot] = {joint(0), joint(1), joint(2), swung(side.shoulder, best_seen({side.wrist, side.elbow}), -1),
+        angles.sides[foot] = {joint(0), joint(1), joint(2),
+                              swung(side.shoulder, best_seen({side.wrist, side.elbow}), -1),
                               figure.has_pelvis && figure.is_level ? swung(figure.pelvis, shoulders, 1) : Curve{}};
     }
     return angles;

@@ -25,16 +25,25 @@ inline Vector gravity_at(const Motion& motion, Index frame) {
 /// arose: a little throughout, and most at the impact, which is too sharp for the sensor.
 inline Vectors velocity_between_rests(const Vectors& acceleration, double rate_hz) {
     const Index frames = count_of(acceleration);
-    const Curve doubt = integral(each_of(frames, [&](Index t) {
-        return 1 + (acceleration[t] - acceleration[std::max<Index>(t - 1, 0)]).squaredNorm();
-    }), rate_hz);
+    const Curve doubt = integral(
+        each_of(frames,
+                [&](Index t) { return 1 + (acceleration[t] - acceleration[std::max<Index>(t - 1, 0)]).squaredNorm(); }),
+        rate_hz);
     const Vectors velocity = integral(acceleration, rate_hz);
-    return each_vector(frames, [&](Index t) -> Vector { return velocity[t] - velocity.back() * doubt[t] / doubt.back(); });
+    return each_vector(frames,
+                       [&](Index t) -> Vector { return velocity[t] - velocity.back() * doubt[t] / doubt.back(); });
 }
 
-/// The length, the clearance and the angle at contact of the swing between two frames at which the foot rests.
-/// They stay NaN if it does not rest there, or if the gyroscope and the accelerometer do not agree.
-inline Stride measure_swing(const Motion& motion, Index first, Index last, double strike, const Vector& pitch_axis) {
+struct FootPath {
+    double length_m = NAN, clearance_m = NAN;
+    Vector step{0, 0, 0},
+        up{0, 0, 0};        ///< the level displacement and the vertical, in the sensor's axes once it has landed
+    double drift_m_s = NAN; ///< the speed that plain integration gives the foot when it rests again
+};
+
+/// Of the swing between two frames at which the foot rests. Its length stays NaN
+/// if it does not rest there, or if the gyroscope and the accelerometer do not agree.
+inline FootPath foot_path(const Motion& motion, Index first, Index last) {
     constexpr double largest_tilt_error_deg = 20, largest_drift_m_s = 2.5;
     const Vector before = gravity_at(motion, first), after = gravity_at(motion, last), up(0, 0, 1);
     if (std::max(std::abs(before.norm() - gravity), std::abs(after.norm() - gravity)) > 0.25 * gravity) return {};
@@ -52,19 +61,21 @@ inline Stride measure_swing(const Motion& motion, Index first, Index last, doubl
         return attitude[t] * motion.acceleration[first + t] - (before.norm() + after.norm()) / 2 * up;
     });
     const double drift = integral(acceleration, motion.rate_hz).back().norm();
-    if (tilt_error.norm() * degrees > largest_tilt_error_deg || drift > largest_drift_m_s) return {};
+    if (tilt_error.norm() * degrees > largest_tilt_error_deg || drift > largest_drift_m_s) return {.drift_m_s = drift};
     const Vectors path = integral(velocity_between_rests(acceleration, motion.rate_hz), motion.rate_hz);
 
-    Stride swing;
-    swing.stride_length_m = across(path.back(), up).norm();
+    const Vector step = across(path.back(), up);
     // Measured from the straight line between the stances, so that a slope or a drift in height does not count.
-    const Curve progress = along(path, across(path.back(), up) / (std::pow(swing.stride_length_m, 2) + 1e-9));
-    const Curve lift = each_of(frames, [&](Index t) { return path[t].z() - path.back().z() * std::clamp(progress[t], 0.0, 1.0); });
-    swing.clearance_m = lift[argmax(lift, 0, frames)];
-    const Vector toes = after.cross(pitch_axis).normalized();
-    const Rotation& landing = attitude[std::clamp<Index>(rounded(strike) - first, 0, frames - 1)];
-    swing.contact_angle_deg = std::asin(std::clamp((landing * toes).z(), -1.0, 1.0)) * degrees;
-    return swing;
+    const Curve progress = along(path, step / (step.squaredNorm() + 1e-9));
+    const Curve lift =
+        each_of(frames, [&](Index t) { return path[t].z() - path.back().z() * std::clamp(progress[t], 0.0, 1.0); });
+    return {step.norm(), quantile(lift, 1), attitude.back().conjugate() * step, after.normalized(), drift};
+}
+
+/// The angle of the sole to the ground at a frame before the foot rests at `last`, with the toes up as positive.
+inline double foot_angle_deg(const Motion& motion, Index frame, Index last, const Vector& up, const Vector& toes) {
+    const Vector up_then = attitudes(motion, frame, last).back() * up;
+    return std::asin(std::clamp(up_then.dot(toes), -1.0, 1.0)) * degrees;
 }
 
 } // namespace gaitlens::gait::detail

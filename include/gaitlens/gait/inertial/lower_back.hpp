@@ -39,7 +39,8 @@ inline std::vector<Index> loadings(const Curve& push, const Curve& periods, doub
 /// For each step, from -1 for the right foot to 1 for the left. The trunk sways towards the foot that lands.
 inline Curve leftness(const Trunk& trunk, const std::vector<Index>& peaks, double rate_hz) {
     const Curve sway = smoothed(trunk.swaying, 0.08 * rate_hz), size = envelope(sway, 1.5 * rate_hz);
-    return each_of(count_of(peaks), [&](Index i) { return std::clamp(sway[peaks[i]] / (size[peaks[i]] + 1e-12), -1.0, 1.0); });
+    return each_of(count_of(peaks),
+                   [&](Index i) { return std::clamp(sway[peaks[i]] / (size[peaks[i]] + 1e-12), -1.0, 1.0); });
 }
 
 /// The foot of each step, by dynamic programming. Feet take turns, except that a long step may hide a missed one.
@@ -71,9 +72,10 @@ inline std::complex<double> step_wave(const Curve& x, const Span& stride) {
     return sum;
 }
 
-/// Zijlstra and Hof (2003): in a step, a pendulum of length l that rises by h covers 2 sqrt(2lh - h^2), and their factor
-/// of 1.25 adds double support. Two things differ here. Limping and stooping also move the trunk, so h is the wave at the
-/// steps' frequency, and the part of it that does not go with braking counts half. And a turning stride is a chord.
+/// Zijlstra and Hof (2003): in a step, a pendulum of length l that rises by h covers 2 sqrt(2lh - h^2), and their
+/// factor of 1.25 adds double support. Two things differ here. Limping and stooping also move the trunk, so h is the
+/// wave at the steps' frequency, and the part of it that does not go with braking counts half. And a turning stride is
+/// a chord.
 inline double pendulum_stride_m(const Trunk& trunk, const Span& stride, double rate_hz, double height_m) {
     const double leg_m = 0.53 * height_m; // the hip's height, by Drillis and Contini's ratio
     const double frequency = 4 * pi * rate_hz / (stride.end - stride.start); // rad/s
@@ -84,8 +86,8 @@ inline double pendulum_stride_m(const Trunk& trunk, const Span& stride, double r
     return 1.25 * 4 * std::sqrt(2 * leg_m * rise - rise * rise) * std::cos(std::min(turn, 0.8 * pi) / 2);
 }
 
-/// The runs of peaks that are walking, as positions in `peaks`. Sitting down, rolling over and riding in a car also jolt
-/// the trunk. But a walker stays upright, takes several steps, and on a long walk keeps a rhythm.
+/// The runs of peaks that are walking, as positions in `peaks`. Sitting down, rolling over and riding in a car also
+/// jolt the trunk. But a walker stays upright, takes several steps, and on a long walk keeps a rhythm.
 inline std::vector<Span> walking_runs(const Trunk& trunk, const Curve& push, const std::vector<Index>& peaks,
                                       const Curve& periods, double rate_hz) {
     constexpr double longest_step_s = longest_stride_s / 2, largest_tilt_deg = 30;
@@ -125,7 +127,8 @@ inline Steps lower_back_steps(const Motion& motion, double height_m) {
     const Curve onset = derivative(smoothed(push, 0.03 * rate_hz), rate_hz);
     const Curve forward = smoothed(trunk.forward, 0.03 * rate_hz), release = derivative(forward, rate_hz);
     const Curve periods = trunk_periods(motion, trunk);
-    const std::vector<Index> peaks = loadings(steps.trace, periods, rate_hz), feet = feet_of(leftness(trunk, peaks, rate_hz), peaks);
+    const std::vector<Index> peaks = loadings(steps.trace, periods, rate_hz),
+                             feet = feet_of(leftness(trunk, peaks, rate_hz), peaks);
     const auto frames = [&](double seconds) { return rounded(seconds * rate_hz); };
 
     for (const Span& run : walking_runs(trunk, steps.trace, peaks, periods, rate_hz)) {

@@ -22,7 +22,6 @@ struct Motion {
     double rate_hz = 0;
     Vectors acceleration, angular_velocity;
 
-
     [[nodiscard]] Index frames() const { return std::max(count_of(acceleration), count_of(angular_velocity)); }
     [[nodiscard]] double time_s(double frame) const { return (start + frame) / rate_hz; }
 };
@@ -48,21 +47,24 @@ inline void scale(Vectors& x, double factor) {
 
 /// Brings acceleration to m/s^2, and returns whether it holds gravity. Without gravity it is of no use for lengths.
 inline bool convert_acceleration(Vectors& x, double unit, double rate_hz, Walk& walk) {
+    // The mean over a second is 1 g at rest, and up to 2 g on a swinging foot. Once gravity is removed it nears 0.
     const Blocks blocks(x, rounded(rate_hz));
-    const double level = median_of(norms(blocks.means));
-    const auto is_gravity = [&](double factor) { return std::abs(std::log(level * factor / gravity)) < 0.5; };
-    // Gravity keeps its size from one second to the next, and what is left once it was removed does not.
-    const bool is_steady = quantile(norms(blocks.means), 0.1) > 0.6 * level;
-    if (std::isfinite(unit) && (is_gravity(unit) || !is_steady)) {
+    const double level = quantile(norms(blocks.means), 0.1);
+    const auto is_gravity = [&](double factor) {
+        return level * factor > 0.7 * gravity && level * factor < 2.2 * gravity;
+    };
+    const bool is_steady = median_of(norms(blocks.means)) < 2.2 * level && median_of(blocks.spreads) < 2 * level;
+    if (is_gravity(unit)) {
         scale(x, unit);
-        return is_steady;
+        return true;
     }
     const std::array<std::pair<double, const char*>, 4> units{
         {{1, "m/s^2"}, {gravity, "g"}, {gravity / 1000, "mg"}, {1e-3, "mm/s^2"}}};
     for (const auto& [factor, name] : units) {
         if (!is_steady || !is_gravity(factor)) continue;
         if (std::isfinite(unit))
-            walk.warnings.push_back(std::string("acceleration is not in its stated unit: by gravity, it is in ") + name);
+            walk.warnings.push_back(std::string("acceleration is not in its stated unit: by gravity, it is in ") +
+                                    name);
         else walk.notes.push_back(std::string("acceleration was taken to be in ") + name + ", by the size of gravity");
         scale(x, factor);
         return true;
@@ -129,7 +131,8 @@ inline bool is_dead(const Vectors& x) {
 
 inline Index frames_of(const Imu& imu) {
     const Shape &first = imu.acceleration.shape, &second = imu.angular_velocity.shape;
-    if (first.empty() && second.empty()) fail("the sensor is empty; give its acceleration, its angular velocity or both");
+    if (first.empty() && second.empty())
+        fail("the sensor is empty; give its acceleration, its angular velocity or both");
     if (!first.empty() && !second.empty() && first != second)
         fail("acceleration is shaped ", shape_text(first), " and angular velocity ", shape_text(second),
              "; give both as (frames, 3)");
@@ -156,8 +159,7 @@ inline std::vector<Motion> motions_of(const Imu& imu, Walk& walk) {
 
     std::vector<Motion> motions;
     for (const auto [start, end] : moving_spans(whole))
-        motions.push_back(
-            {start, imu.rate_hz, part(acceleration, start, end), part(angular_velocity, start, end)});
+        motions.push_back({start, imu.rate_hz, part(acceleration, start, end), part(angular_velocity, start, end)});
     return motions;
 }
 
@@ -172,6 +174,8 @@ struct Steps {
     std::vector<Stride> swings; ///< the measures of each stride, with the `end_s` that tells which it is
     std::vector<Turn> turns;
     Curve trace;
+    Curve drifts;        ///< of a foot: see `FootPath`
+    Index backwards = 0; ///< how many of its swings go that way
 };
 
 } // namespace detail

@@ -50,7 +50,9 @@ inline std::vector<Span> foot_movements(const Curve& speed, double rate_hz) {
     std::vector<Span> spans =
         runs(count_of(speed), [&](Index t) { return speed[t] > std::max(least_deg_s, 0.33 * usual[t]); });
     const auto peak = [&](const Span& span) { return argmax(speed, span.start, span.end); };
-    std::erase_if(spans, [&](const Span& span) { return speed[peak(span)] < std::max(least_peak_deg_s, 0.6 * usual[peak(span)]); });
+    std::erase_if(spans, [&](const Span& span) {
+        return speed[peak(span)] < std::max(least_peak_deg_s, 0.6 * usual[peak(span)]);
+    });
     // Within a swing the foot may hardly turn for a moment, but that is short beside its usual rest.
     spans = joined(spans, 0.05 * rate_hz);
     const Curve rests = each_of(std::max<Index>(count_of(spans) - 1, 0), [&](Index i) {
@@ -65,21 +67,25 @@ inline std::vector<Span> foot_movements(const Curve& speed, double rate_hz) {
     }
     std::erase_if(movements, [&](const Span& span) { return span.end - span.start < 0.2 * rate_hz; });
     // A foot that pivots or rocks in stance turns far less than one that swings.
-    const Curve angles = each_of(count_of(movements), [&](Index i) { return angle_over(speed, movements[i], rate_hz); });
+    const Curve angles =
+        each_of(count_of(movements), [&](Index i) { return angle_over(speed, movements[i], rate_hz); });
     std::vector<Span> swings;
     for (Index i = 0; i < count_of(movements); ++i)
         if (angles[i] > 0.25 * quantile(part(angles, i - 3, i + 4), 0.7)) swings.push_back(movements[i]);
     return swings;
 }
 
-/// 1 or -1. The heel rises first and farthest, so over a movement the toes point down more than up.
-inline double foot_pitch_sign(const Curve& rate, const std::vector<Span>& movements) {
-    double votes = 0;
+/// How far the foot pitches up and down in its usual movement, in degrees. The heel rises farther than the toes do.
+inline std::pair<double, double> pitch_extremes(const Curve& rate, const std::vector<Span>& movements, double rate_hz) {
+    Curve ups, downs;
     for (const Span& span : movements) {
-        const Curve angle = integral(part(rate, span.start, span.end), 1);
-        for (Index t = 0; t < count_of(angle); ++t) votes += angle[t] - angle.back() * t / count_of(angle);
+        const Curve angle = integral(part(rate, span.start, span.end), rate_hz);
+        const Curve level =
+            each_of(count_of(angle), [&](Index t) { return angle[t] - angle.back() * t / count_of(angle); });
+        ups.push_back(quantile(level, 1));
+        downs.push_back(-quantile(level, 0));
     }
-    return votes > 0 ? -1 : 1;
+    return {mean_of(ups), mean_of(downs)};
 }
 
 /// After Rampp et al. (2015): the foot lands when the toes stop rising. In a step that hardly pitches, as in a turn,
@@ -91,7 +97,8 @@ inline Swing foot_swing(const Curve& rate, const Curve& speed, const Span& movem
         rise.end < movement.start + 0.55 * length)
         return {NAN, movement.start + 0.8 * length, movement};
     const Index trough = argmin(rate, rise.end - 1, std::min(rise.end + rounded(0.1 * rate_hz), movement.end));
-    return {toe_off_before(rate, rise.start, movement.start), crossing(rate, rate[trough] / 3, rise.end - 1, trough), movement};
+    return {toe_off_before(rate, rise.start, movement.start), crossing(rate, rate[trough] / 3, rise.end - 1, trough),
+            movement};
 }
 
 /// 1 or -1. A shank swings forward faster than it rolls back over the foot.
@@ -108,14 +115,16 @@ inline std::vector<Swing> shank_swings(const Curve& rate, double rate_hz) {
     std::vector<Span> lobes = runs(frames, [&](Index t) { return smooth[t] > 0.1 * usual[t]; });
     std::erase_if(lobes, [&](const Span& lobe) {
         const Index peak = argmax(smooth, lobe.start, lobe.end);
-        return smooth[peak] < std::max(least_peak_deg_s, 0.7 * usual[peak]) || lobe.end - lobe.start < shortest_s * rate_hz ||
-               angle_over(rate, lobe, rate_hz) < least_angle_deg;
+        return smooth[peak] < std::max(least_peak_deg_s, 0.7 * usual[peak]) ||
+               lobe.end - lobe.start < shortest_s * rate_hz || angle_over(rate, lobe, rate_hz) < least_angle_deg;
     });
     std::vector<Swing> swings;
     for (const Span& lobe : joined(lobes, shortest_s * rate_hz)) {
         const Index peak = argmax(rate, lobe.start, lobe.end), trough = argmin(rate, lobe.end - 1, lobe.end + radius);
-        const auto start = static_cast<Index>(std::ceil(crossing(rate, 0, peak, std::max<Index>(lobe.start - radius, 0))));
-        swings.push_back({toe_off_before(rate, start, start - radius), crossing(rate, rate[trough] / 2, peak, trough), lobe});
+        const auto start =
+            static_cast<Index>(std::ceil(crossing(rate, 0, peak, std::max<Index>(lobe.start - radius, 0))));
+        swings.push_back(
+            {toe_off_before(rate, start, start - radius), crossing(rate, rate[trough] / 2, peak, trough), lobe});
     }
     return swings;
 }

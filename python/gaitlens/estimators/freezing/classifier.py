@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, freeze_mask, real_array
-from gaitlens.recordings import imus
 from gaitlens.estimators.base import NetworkClassifier, group_codes, on_its_device
 from gaitlens.estimators.freezing.walk_finding import walking_windows
 from gaitlens.estimators.references import keep_typical
 from gaitlens.model import typed_model
+from gaitlens.recordings import imus
 
 STATES = ("walking", "about_to_freeze", "frozen")
 

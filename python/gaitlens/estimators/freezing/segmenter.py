@@ -14,7 +14,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, real_array
-from gaitlens.recordings import imus
 from gaitlens.estimators.base import NetworkEstimator, group_codes, on_its_device
 from gaitlens.estimators.body_axes import body_of
 from gaitlens.estimators.freezing import walk_finding
@@ -30,6 +29,7 @@ from gaitlens.estimators.freezing.segmentation import (
 from gaitlens.estimators.freezing.sizes import size_range
 from gaitlens.model import Model, typed_model
 from gaitlens.model.card import Card
+from gaitlens.recordings import imus
 from gaitlens.recordings.alignment import Layout, align, align_joints
 from gaitlens.recordings.recording import Recording
 from gaitlens.recordings.skeletons import Skeleton, skeleton

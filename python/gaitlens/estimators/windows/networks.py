@@ -28,12 +28,12 @@ from gaitlens.estimators.base import (
     scaling_step,
 )
 from gaitlens.estimators.folds import assign_folds
-from gaitlens.recordings.imus import listed_sensors
 from gaitlens.estimators.label_kinds import as_numbers, has_half_steps, reference_class
 from gaitlens.estimators.windows import insoles
 from gaitlens.model import Model, typed_model
 from gaitlens.model.decoders import Classes
 from gaitlens.model.inputs import Windows
+from gaitlens.recordings.imus import listed_sensors
 
 _PAPER_NETWORKS = {
     "single": _core.force_single,

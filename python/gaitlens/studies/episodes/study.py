@@ -9,14 +9,13 @@ from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding
 from gaitlens.analyses.contrasts.walking import EpisodesAgainstWalking
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.recordings import imus
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import Baseline, Linear, Plain
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN, STEP_S, without_skips
 from gaitlens.evaluation.runs import FEATURES
-from gaitlens.recordings import skeletons
+from gaitlens.recordings import imus, skeletons
 from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.report.result import StudyResult
 from gaitlens.studies.episodes.agreement import RatedEpisodes

@@ -12,7 +12,6 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.files import PathLike
 from gaitlens.analyses.contrasts.walking import WindowsAgainstWalking
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.recordings import imus
 from gaitlens.estimators.freezing.classifier import FreezeClassifier, check_budget
 from gaitlens.estimators.freezing.monitor import CUE_OFF, CUE_ON
 from gaitlens.evaluation import features, splits
@@ -21,6 +20,7 @@ from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.learners import EstimatorLearner
 from gaitlens.evaluation.moments import FROZEN, ONSET
 from gaitlens.evaluation.runs import Outputs
+from gaitlens.recordings import imus
 from gaitlens.report.result import StudyResult
 from gaitlens.studies import record
 from gaitlens.studies.freezing.examples import freezing_windows, streams_of

@@ -13,7 +13,6 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.findings import finding
 from gaitlens._helpers.words import listed, name_key
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.recordings import imus
 from gaitlens.estimators.windows import insoles
 from gaitlens.estimators.windows.networks import (
     ARCHITECTURES,
@@ -24,6 +23,7 @@ from gaitlens.estimators.windows.networks import (
 )
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
 from gaitlens.evaluation.learners import EstimatorLearner
+from gaitlens.recordings import imus
 from gaitlens.recordings.skeletons import mirror_of
 from gaitlens.studies import record
 
