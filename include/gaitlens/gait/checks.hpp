@@ -17,6 +17,14 @@ inline void refuse(Walk& walk, std::string problem) {
     walk.problem = std::move(problem);
 }
 
+/// Under this, a step has hardly a few frames.
+inline constexpr double lowest_rate_hz = 8;
+
+inline Walk too_slow(double rate_hz) {
+    return {.problem = "its rate is " + text_of(rate_hz, 3) + " Hz, and strides need at least " +
+                       text_of(lowest_rate_hz) + " Hz"};
+}
+
 /// Sets a value that no human stride has to NaN. If more than a third fail, the rest cannot be trusted either.
 template <class Test> void withhold(Walk& walk, double Stride::*value, std::string_view name, const Test& is_possible) {
     Index known = 0, failed = 0;
@@ -47,6 +55,8 @@ inline void check_measures(Walk& walk) {
             const double highest = measure.value == &Stride::stride_length_m ? longest_m : measure.highest;
             return value >= measure.lowest && value <= highest;
         });
+    for (Stride& stride : walk.strides)
+        if (std::isnan(stride.stride_length_m)) stride.step_length_m = stride.step_width_m = NAN;
 }
 
 /// Whether each stride is like the same foot's next, in the shape of its signal or, over many, in its duration. Events

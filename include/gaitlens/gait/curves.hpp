@@ -98,13 +98,15 @@ template <class T> std::vector<T> smoothed(std::vector<T> x, double sigma) {
     const double share = sigma * sigma / 6, gain = (std::sqrt(1 + 4 * share) - 1) / (2 * share);
     const Index edge = std::clamp<Index>(rounded(sigma / 2), 1, count_of(x));
     const auto pass = [&](auto first, auto last) {
-        T level = std::accumulate(first + 1, first + edge, T(*first)) / static_cast<double>(edge);
-        for (; first != last; ++first) *first = level += gain * (*first - level);
+        T one = std::accumulate(first + 1, first + edge, T(*first)) / static_cast<double>(edge), two = one, three = one;
+        for (; first != last; ++first) {
+            one += gain * (*first - one);
+            two += gain * (one - two);
+            *first = three += gain * (two - three);
+        }
     };
-    for (int round = 0; round < 3; ++round) {
-        pass(x.begin(), x.end());
-        pass(x.rbegin(), x.rend());
-    }
+    pass(x.begin(), x.end());
+    pass(x.rbegin(), x.rend());
     return x;
 }
 

@@ -1,9 +1,6 @@
 #pragma once
 
-#include <gaitlens/gait/inertial/by_rhythm.hpp>
-#include <gaitlens/gait/inertial/leg.hpp>
-#include <gaitlens/gait/inertial/lower_back.hpp>
-#include <gaitlens/gait/inertial/placement.hpp>
+#include <gaitlens/gait/inertial/steps.hpp>
 #include <gaitlens/gait/strides.hpp>
 
 namespace gaitlens::gait {
@@ -19,68 +16,6 @@ struct ImuWalk : Walk {
 };
 
 namespace detail {
-
-template <class T> void append(std::vector<T>& to, const std::vector<T>& more) {
-    to.insert(to.end(), more.begin(), more.end());
-}
-
-/// Whether the sensor lacks the part that shows contacts at this place.
-inline bool needs_rhythm(const Motion& motion, Placement placement) {
-    return (placement == Placement::lower_back ? motion.acceleration : motion.angular_velocity).empty();
-}
-
-inline Steps steps_in(const Motion& motion, Placement placement, double height_m) {
-    if (needs_rhythm(motion, placement)) return rhythm_steps(motion, placement == Placement::lower_back ? 2 : 1);
-    if (placement == Placement::lower_back) return lower_back_steps(motion, height_m);
-    return placement == Placement::foot ? foot_steps(motion) : shank_steps(motion);
-}
-
-inline std::string trace_title(const Motion& motion, Placement placement) {
-    if (placement == Placement::lower_back)
-        return motion.acceleration.empty() ? "trunk rotation (deg/s)" : "upward and braking acceleration (m/s^2)";
-    return motion.angular_velocity.empty() ? "acceleration (m/s^2)" : "pitch rate (deg/s)";
-}
-
-/// The steps of a whole recording. The trace is 0 where the sensor rests or has a gap.
-inline Steps all_steps(const std::vector<Motion>& motions, Index frames, Placement placement, double height_m) {
-    Steps all;
-    all.trace.resize(frames);
-    for (const Motion& motion : motions) {
-        const Steps steps = steps_in(motion, placement, height_m);
-        for (Index foot = 0; foot < 2; ++foot) {
-            append(all.feet[foot].strikes, steps.feet[foot].strikes);
-            append(all.feet[foot].offs, steps.feet[foot].offs);
-        }
-        append(all.swings, steps.swings);
-        append(all.turns, steps.turns);
-        append(all.drifts, steps.drifts);
-        all.backwards += steps.backwards;
-        std::copy(steps.trace.begin(), steps.trace.end(), all.trace.begin() + motion.start);
-    }
-    return all;
-}
-
-/// A foot ends each swing at rest, so the velocity that integration leaves there shows whether the gyroscope and the
-/// accelerometer agree. It is about 0.3 m/s if they do. Left-handed axes reverse the gyroscope, which is tried.
-inline void check_foot_paths(Steps& steps, std::vector<Motion>& motions, Index frames, Walk& walk) {
-    constexpr double doubtful_m_s = 0.6, wrong_m_s = 1.4;
-    if (median_of(steps.drifts) > doubtful_m_s) {
-        for (Motion& motion : motions) scale(motion.angular_velocity, -1);
-        Steps mirrored = all_steps(motions, frames, Placement::foot, NAN);
-        if (median_of(mirrored.drifts) < 0.5 * median_of(steps.drifts)) {
-            steps = std::move(mirrored);
-            walk.notes.emplace_back("the sensor's axes were found to be left-handed");
-        }
-    }
-    if (median_of(steps.drifts) > wrong_m_s) {
-        steps.swings.clear();
-        walk.warnings.emplace_back("lengths are withheld: the gyroscope and the accelerometer do not describe one "
-                                   "movement. Check the sampling rate, their units, and that their axes are the same");
-    } else if (4 * steps.backwards > count_of(steps.swings)) {
-        walk.warnings.emplace_back(
-            "the person walks backwards. Those strides start as the heel comes down, and have no toe-off");
-    }
-}
 
 /// Makes the trace NaN wherever no contact could have been found.
 inline void mark_gaps(Curve& trace, const Imu& imu, const std::vector<Motion>& motions) {
@@ -101,7 +36,7 @@ inline void add_swings(Walk& walk, const std::array<std::vector<Stride>, 2>& swi
 
 /// Sets the placement if it is unknown. Returns why the sensor cannot be used there, or nothing.
 inline std::string settle_placement(ImuWalk& walk, const std::vector<Motion>& motions) {
-    if (motions.empty()) return "it hardly moves, or never for 2 s without a gap";
+    if (motions.empty()) return "it hardly moves, or never for 2 s without a gap; if it should, check the units";
     const Signature signature = signature_of(motions);
     if (walk.placement != Placement::unknown) {
         if (walk.placement == Placement::foot && signature.rest > 0.25)
@@ -124,7 +59,8 @@ inline void keep_walking(ImuWalk& walk, bool by_rhythm) {
         const bool travels = median_of(of_strides(bout, &Stride::stride_length_m)) > 0.15;
         return bout.size() >= 2 && (on_back || by_rhythm || travels || repeats(walk, bout));
     });
-    if (walk.strides.empty()) refuse(walk, "it shows no walking, which takes several like steps in a row");
+    if (walk.strides.empty())
+        refuse(walk, "it shows no walking, which takes several like steps in a row; if there is any, check the units");
 }
 
 /// What the lower back, or a sensor with one part alone, cannot tell.
@@ -135,6 +71,7 @@ inline void limit_to_what_shows(ImuWalk& walk, const ImuOptions& options, bool b
     if (on_back && !by_rhythm && std::isnan(options.height_m))
         walk.notes.emplace_back("stride length and speed need the person's height");
     if (!by_rhythm) return;
+    walk.knows_variability = on_back; // a leg's acceleration changes its shape in turns, which it does not show
     for (Stride& stride : walk.strides) stride.step_time_s = NAN;
     walk.notes.push_back(std::string("without ") + (on_back ? "an accelerometer" : "a gyroscope") +
                          ", strides come from the rhythm of steady walking: their starts are only near the contacts");
@@ -181,7 +118,8 @@ inline ImuWalk walk_of(const std::array<const Imu*, 2>& imus, const ImuOptions& 
         return walk;
     }
     if (!problem.empty()) walk.warnings.push_back("one of the two sensors is left out: " + problem);
-    find_strides(walk, feet);
+    if (by_rhythm) find_strides(walk, feet, 1.25); // beyond that, the phase has slipped
+    else find_strides(walk, feet);
     add_swings(walk, swings);
     if (feet[0].strikes.size() + feet[1].strikes.size() < 3 || !walk.strides.empty()) keep_walking(walk, by_rhythm);
     if (walk.placement != Placement::lower_back) {

@@ -57,16 +57,30 @@ inline void fill_blank_swings(Curve& x, double rate_hz, Walk& walk) {
     walk.notes.emplace_back("blank cells between the steps were taken as no load");
 }
 
+/// NaN where the load hardly changes for 4 s or more, so that standing and waiting do not set the levels of a walk.
+inline Curve without_idling(Curve x, double rate_hz) {
+    const Index second = rounded(rate_hz);
+    const Curve ranges = each_of(ceil_div(count_of(x), second), [&](Index s) {
+        const Curve block = part(x, s * second, (s + 1) * second);
+        return quantile(block, 1) - quantile(block, 0);
+    });
+    const double full =
+        quantile(each_of(count_of(ranges), [&](Index s) { return median_of(part(ranges, s - 2, s + 3)); }), 1);
+    for (const auto [start, end] : runs(count_of(ranges), [&](Index s) { return ranges[s] < 0.3 * full; }))
+        if (end - start >= 4)
+            std::fill(x.begin() + start * second + second / 2,
+                      x.begin() + std::min(end * second - second / 2, count_of(x)), NAN);
+    return x;
+}
+
 /// A plate may report load as a force below its resting value, which need not be 0. It rests where it lies flat.
-inline void turn_upright(Curve& x, Walk& walk) {
+inline bool falls_under_load(const Curve& x) {
     const Levels levels(x);
     const double at_bottom = share_between(x, levels.at(-0.03), levels.at(0.03)),
                  at_top = share_between(x, levels.at(0.97), levels.at(1.03));
     const bool rests_at_top =
         at_top > 2 * at_bottom && (std::abs(levels.high) < std::abs(levels.low) || at_bottom < 0.1);
-    if (!rests_at_top && !(std::abs(levels.high) < 0.03 * (levels.high - levels.low))) return;
-    for (double& value : x) value = -value;
-    walk.notes.emplace_back("a signal that falls under load was turned over");
+    return rests_at_top || std::abs(levels.high) < 0.03 * (levels.high - levels.low);
 }
 
 /// Takes off the level of each swing, and a straight line between those levels, since sensors drift.
@@ -80,11 +94,14 @@ inline void remove_drift(Curve& x, double rate_hz) {
 }
 
 /// Why this is not one foot's load; empty if it may be. A load lies flat at its bottom for a good part of the time,
-/// where a sine spends 18% of it. And it is smooth, which the activity of a muscle is not.
+/// where a sine spends 18% of it, or else quite flat for a short swing. And it is smooth, which the activity of a
+/// muscle is not.
 inline std::string unlike_a_load(const Curve& x, double rate_hz) {
     const Levels levels(x);
     if (!(levels.high > levels.low)) return "it hardly changes";
-    if (share_between(x, -HUGE_VAL, levels.at(0.12)) <= 0.26)
+    const double flat = share_between(x, -HUGE_VAL, levels.at(0.04)),
+                 near = share_between(x, -HUGE_VAL, levels.at(0.12));
+    if (near <= 0.26 && flat < std::max(0.1, 0.75 * near))
         return "it does not rest unloaded between steps, as one foot's load does; it may be another signal, or of both "
                "feet";
     if (quantile(x, 0.005) < levels.at(-0.3))
@@ -102,7 +119,7 @@ inline void add_load_contacts(Contacts& contacts, const Curve& load, const Span&
     const Index frames = span.end - span.start, radius = rounded(0.01 * rate_hz);
     const Curve raw = part(load, span.start, span.end);
     Curve x = each_of(frames, [&](Index t) { return median_of(part(raw, t - radius, t + radius + 1)); });
-    const Levels levels(x), whole(part(load, span.start - 20 * frames, span.end + 20 * frames));
+    const Levels levels(x), whole(part(load, span.start - 5 * frames, span.end + 5 * frames));
     if (levels.high - levels.low < 0.3 * (whole.high - whole.low)) return; // all within one stance or swing
     const Curve unloaded = each_of(frames, [&](Index t) { return x[t] <= levels.at(0.35) ? x[t] : NAN; });
     const double level = median_of(unloaded);
@@ -127,8 +144,12 @@ inline Contacts load_contacts(Curve x, const Load& load, Index foot, bool is_cer
     require_positive(load.rate_hz, "the sampling rate");
     fill_blank_swings(x, load.rate_hz, walk);
     x = signal::fill_gaps(series_of(x), rounded(0.1 * load.rate_hz)).values;
-    turn_upright(x, walk);
+    if (falls_under_load(without_idling(x, load.rate_hz))) {
+        for (double& value : x) value = -value;
+        walk.notes.emplace_back("a signal that falls under load was turned over");
+    }
     const Curve upright = x;
+    x = without_idling(x, load.rate_hz);
     remove_drift(x, load.rate_hz);
     if (const std::string unlike = is_certain ? "" : unlike_a_load(x, load.rate_hz); !unlike.empty()) {
         walk.problem = unlike;
@@ -164,6 +185,8 @@ inline Walk from_loads(const std::array<Load, 2>& loads, const LoadOptions& opti
     using namespace detail;
     Walk walk;
     walk.knows_sides = options.knows_sides;
+    for (const Load& load : loads)
+        if (!load.sensors.shape.empty() && load.rate_hz < lowest_rate_hz) return too_slow(load.rate_hz);
     std::array<Contacts, 2> feet;
     for (Index foot = 0; foot < 2; ++foot)
         if (!loads[foot].sensors.shape.empty())
@@ -190,6 +213,10 @@ inline Walk from_loads(const std::array<Load, 2>& loads, const LoadOptions& opti
     check_alternation(walk, feet);
     if (!is_split) check_rhythm(walk);
     if (!options.is_certain) check_repetition(walk);
+    const Curve stances = of_strides(walk.strides, [](auto& s) { return s.stance_time_s() / s.stride_time_s(); });
+    if (!options.knows_sides && feet[1].strikes.empty() &&
+        (median_of(of_strides(walk.strides, &Stride::stride_time_s)) < 0.65 || median_of(stances) < 0.15))
+        refuse(walk, "it peaks as the load of both feet together does; a walker needs a signal for each foot");
     finish(walk);
     return walk;
 }

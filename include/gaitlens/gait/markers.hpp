@@ -23,19 +23,20 @@ inline bool legs_oppose(const Walk& walk) {
 
 /// Lengths and angles, as far as the view allows.
 inline void measure_body(Walk& walk, const Body& body, const Figure& figure, const Course& course, double aspect) {
+    if (is_oblique(figure, course.facing)) { // the nearer foot then seems to reach farther and sooner
+        for (Stride& stride : walk.strides) stride.step_time_s = NAN;
+        walk.knows_phases_by_side = false;
+        walk.warnings.emplace_back(
+            "lengths, joint angles and asymmetry are withheld: the walk is seen at a slant. Film it from the side");
+        return;
+    }
     if (std::isnan(aspect)) {
         walk.warnings.emplace_back(
             "joint angles are withheld: the coordinates are fractions of an image whose shape could "
             "not be told. Give them in pixels");
         return;
     }
-    if (is_oblique(figure, course.facing)) {
-        walk.warnings.emplace_back(
-            "lengths and joint angles are withheld: the walk is seen at a slant. Film it from the side");
-        return;
-    }
-    const bool has_unit = std::isfinite(body.unit_m) || body.is_view;
-    measure_lengths(walk, figure, has_unit ? body.unit_m : unit_by_leg(figure.leg, walk));
+    measure_lengths(walk, figure, unit_of(body, figure.leg, walk));
     measure_joints(walk, angles_of(figure, course));
     if (body.in_fractions)
         walk.notes.push_back("by the legs' lengths, the image was taken to be " + text_of(aspect, 2) +
@@ -47,10 +48,11 @@ inline void measure_body(Walk& walk, const Body& body, const Figure& figure, con
 /// Over ground or on a treadmill, forwards or backwards, and with any axis up.
 inline Walk from_markers(const Body& body) {
     using namespace detail;
+    if (body.rate_hz < lowest_rate_hz) return too_slow(body.rate_hz);
     Figure figure = figure_of(body);
     Walk walk{.knows_turns = true};
     if (figure.frames() == 0) {
-        refuse(walk, "the two feet are hardly ever seen together with the hips");
+        refuse(walk, "both feet must be seen, with the pelvis or with a heel and a toe each, and they hardly ever are");
         return walk;
     }
     if (is_head_on(figure)) return head_on_walk(figure);
@@ -106,6 +108,7 @@ inline Walk from_markers(const Body& body) {
 /// toes, so contacts are rougher than from markers. Either side may be missing.
 inline Walk from_angles(const JointAngles& angles) {
     using namespace detail;
+    if (angles.rate_hz < lowest_rate_hz) return too_slow(angles.rate_hz);
     require_positive(angles.rate_hz, "the sampling rate");
     Walk walk;
     std::array<Contacts, 2> feet;

@@ -41,7 +41,7 @@ inline Curve stride_phase(const std::vector<Curve>& channels, double rate_hz, do
     }
     const auto has_rhythm = [&](Index t) { return std::isfinite(at(periods, rounded(second_of(t)))); };
     const double usual_activity =
-        median_of(each_of(frames, [&](Index t) { return has_rhythm(t) ? activity[t] : NAN; }));
+        quantile(each_of(frames, [&](Index t) { return has_rhythm(t) ? activity[t] : NAN; }), 0.75);
     for (Index t = 0; t < frames; ++t)
         if (!has_rhythm(t) || activity[t] < 0.3 * usual_activity || std::isnan(channels[0][t])) phase[t] = NAN;
     return phase;

@@ -45,8 +45,7 @@ inline bool spans_a_gap(const Walk& walk, const Stride& stride) {
 }
 
 /// Fills `walk.strides`. Those far from the median of their neighbours hold a pause, a missed contact or a false one.
-inline void find_strides(Walk& walk, const std::array<Contacts, 2>& feet) {
-    constexpr double shortest_share = 0.55, longest_share = 1.7;
+inline void find_strides(Walk& walk, const std::array<Contacts, 2>& feet, double largest_ratio = 1.75) {
     constexpr Index neighbours = 10;
     std::vector<Stride> strides = every_stride(feet);
     std::erase_if(strides, [&](const Stride& stride) { return spans_a_gap(walk, stride); });
@@ -65,7 +64,7 @@ inline void find_strides(Walk& walk, const std::array<Contacts, 2>& feet) {
     walk.strides.clear();
     for (Index i = 0; i < count_of(strides); ++i) {
         const double share = times[i] / median_of(part(times, i - neighbours, i + neighbours + 1));
-        if (share >= shortest_share && share <= longest_share) walk.strides.push_back(strides[i]);
+        if (share >= 1 / largest_ratio && share <= largest_ratio) walk.strides.push_back(strides[i]);
     }
     if (walk.strides.empty()) refuse(walk, "its few contacts are too irregular to be strides");
 }

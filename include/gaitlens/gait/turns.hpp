@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gaitlens/gait/curves.hpp>
+#include <gaitlens/gait/rhythm.hpp>
 
 namespace gaitlens::gait::detail {
 
@@ -46,7 +46,11 @@ inline void mark_turns(Walk& walk) {
     std::vector<Turn> met;
     for (const Turn& turn : merged_turns(walk.turns)) {
         bool is_met = false;
-        for (Stride& stride : walk.strides) {
+        const auto starting = [&](double time_s) {
+            return std::partition_point(walk.strides.begin(), walk.strides.end(),
+                                        [&](auto& s) { return s.start_s < time_s; });
+        };
+        for (Stride& stride : std::span(starting(turn.start_s - 2 * longest_stride_s), starting(turn.end_s + 1))) {
             const double overlap = std::min(stride.end_s, turn.end_s) - std::max(stride.start_s, turn.start_s);
             stride.turning |= overlap > std::min(0.2 * stride.stride_time_s(), 0.5 * (turn.end_s - turn.start_s));
             is_met |= overlap > -1; // a pause in the turn may have left it without strides

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -12,8 +12,9 @@ from gaitlens._helpers.findings import finding, grouped
 from gaitlens._helpers.progress import tracked
 from gaitlens._helpers.version import VERSION
 from gaitlens._helpers.words import without_folders
+from gaitlens.datasets.walkers import height_in
 from gaitlens.datasets.walks import ListedWalk, listed_walks
-from gaitlens.gait.measuring import Gait, checked_height, measure
+from gaitlens.gait.measuring import Gait, measure
 from gaitlens.gait.sensors import parse_placement
 from gaitlens.report.document import Section
 from gaitlens.report.gait_pages import MOST_DRAWN, gait_report, recording_section, sentence
@@ -22,9 +23,11 @@ from gaitlens.report.result import StudyResult
 TABLES = ("strides", "parameters", "turns")
 
 
-def _measured(walk: ListedWalk, placement: str | None, height_m: float | None) -> Gait:
+def _measured(
+    walk: ListedWalk, placement: str | None, height_m: float | None, feet: Mapping[str, Sequence[str]]
+) -> Gait:
     recording = walk.read()
-    gait = measure(recording, walk.placement or placement, walk.height_m or height_m)
+    gait = measure(recording, walk.placement or placement, walk.height_m or height_m, **feet)
     gait.notes += recording.notes
     return gait
 
@@ -35,20 +38,26 @@ def _named(table: pd.DataFrame, walk: ListedWalk) -> pd.DataFrame:
 
 
 def measure_recordings(
-    data: Sequence[PathLike], *, placement: str | None = None, height_m: float | None = None, **reading: Any
+    data: Sequence[PathLike],
+    *,
+    placement: str | None = None,
+    height: float | None = None,
+    left: Sequence[str] = (),
+    right: Sequence[str] = (),
+    **reading: Any,
 ) -> StudyResult:
     """`data` are recordings, or tables of them. A row's own placement and height prevail over those given here.
 
     A recording that cannot be read, or shows no stride, gets a row that says why. If none shows one, that is an error.
     """
     parse_placement(placement)
-    checked_height(height_m)
+    height_m = None if height is None else height_in({"height": height})
     walks = list(listed_walks(data, reading))
     rows, strides, turns = [], [], []
     sections, warnings = list[Section](), list[str]()
     for position, walk in enumerate(tracked(walks, "measuring")):
         try:
-            gait = _measured(walk, placement, height_m)
+            gait = _measured(walk, placement, height_m, {"left": left, "right": right})
         except (ValueError, OSError) as error:
             problem = str(error).removeprefix(f"{walk.path}: ")
             rows.append({"strides": 0, "source": "", "problem": sentence(problem), "notes": ""})

@@ -264,8 +264,10 @@ def parser() -> argparse.ArgumentParser:
     gait = _command(commands, "gait", "measure strides, lengths, speed and turns, with no model", runs_networks=False)
     gait.add("data", metavar="DATA", nargs="+", help="recordings, or tables of them")
     _add_placement(gait)
-    height = "the person's height in metres, for lengths from the lower back, where no table gives it"
-    gait.amount("--height", "M", height, dest="height_m")
+    height = "the person's height in m or cm, for lengths from the lower back, where no table gives it"
+    gait.amount("--height", "HEIGHT", height)
+    for side in ("left", "right"):
+        gait.names(f"--{side}", f"the {side} foot's force or switch channels, where their names do not tell")
     for command in (explain, inspect, gait):
         command.add("--skeleton", metavar="NAME", help="the built-in skeleton of a pose table without a header")
 

@@ -77,8 +77,9 @@ class TableOfFiles:
         self.entries = []
         for row, (file, subject) in enumerate(zip(table.raw("file"), subjects, strict=True)):
             if not file or subject is None:
+                needs = " and a ".join(self.required)
                 raise ValueError(
-                    f"{table.place(row, 'subject' if file else 'file')} is empty; every row needs a file and a subject"
+                    f"{table.place(row, 'subject' if file else 'file')} is empty; every row needs a {needs}"
                 )
             if rate_column and rates[row] <= 0:
                 raise ValueError(f"{table.place(row, rate_column)} holds {rates[row]:g}; give a rate above 0, in Hz")

@@ -41,8 +41,6 @@ class _TableOfWalks(RecordingTable):
         except ValueError as error:
             raise ValueError(f"{entry.place}: {error}") from None
         about = {self.columns[key]: cell for key, cell in entry.labels.items()}
-        if "subject" in self.required:
-            about = {"subject": entry.subject} | about
 
         def read_entry() -> Recording:
             parse_placement(entry.labels.get("placement"))  # a wrist among the rows fails alone, and is not read
@@ -51,32 +49,27 @@ class _TableOfWalks(RecordingTable):
         return ListedWalk(entry.name, entry.path, read_entry, about, entry.labels.get("placement"), height_m)
 
 
-class _TableOfPeoplesWalks(_TableOfWalks):
-    required = REQUIRED
-
-
-def _kind_of_table(path: Path, encoding: str | None) -> type[_TableOfWalks] | None:
-    """None for a recording. One may have a column of files too, but then that repeats a name or a number."""
+def _is_table(path: Path, encoding: str | None) -> bool:
+    """A recording may have a column of files too, but then that repeats a name or a number."""
     if path.suffix.lower() not in _TABLE_SUFFIXES:
-        return None
+        return False
     try:
         table = LabelTable(path, _FILE, ReadOptions(encoding=encoding))
     except ValueError as error:
         if ": line " in str(error) or "no rows" in str(error):  # it has the header of a table, and a fault
             raise
-        return None
-    if table.is_numeric("file") or 2 * len(set(table.raw("file"))) < len(table.lines) > 200:
-        return None
-    return _TableOfPeoplesWalks if table.first_of(REQUIRED["subject"]) else _TableOfWalks
+        return False
+    repeats = len(table.lines) > max(200, 2 * len(set(table.raw("file"))))
+    return not table.is_numeric("file") and not repeats
 
 
 def listed_walks(data: Sequence[PathLike], reading: Mapping[str, Any]) -> Iterator[ListedWalk]:
     """`reading` holds keywords for `gaitlens.read`. A file that is given twice counts once."""
-    for path in dict.fromkeys(Path(given).expanduser() for given in data):
+    for path in {path.resolve(): path for path in (Path(given).expanduser() for given in data)}.values():
         if not path.exists():
             raise FileNotFoundError(f"{path} does not exist; check the path")
-        if path.is_file() and (kind := _kind_of_table(path, reading.get("encoding"))):
-            table = kind(path, **reading)
+        if path.is_file() and _is_table(path, reading.get("encoding")):
+            table = _TableOfWalks(path, **reading)
             yield from map(table.walk, table.entries)
         else:
             yield ListedWalk(path.as_posix(), path, partial(read, path, **reading), {})

@@ -22,17 +22,28 @@ _SACRUM = re.compile("v?sac(r|ral|rum)?|midhip|pelvis|spinebase")
 LEG_JOINTS, UPPER_BODY = ("hip", "knee", "ankle"), ("arm", "trunk")
 
 
-def _view_of(recording: Recording, names: list[str]) -> tuple[list[int] | None, bool]:
+def _hangs_down_y(recording: Recording, side: dict[str, str]) -> bool:
+    """Whether y grows from the hip to the foot, as it does in an image and not in a lab. True if there is no hip."""
+    hip, foot = (next((side[key] for key in keys if key in side), "") for keys in (("hip", "front", "back"), _FOOT))
+    if not hip or min(recording.markers[name].shape[1] for name in (hip, foot)) < 3:
+        return True
+    leg = np.nansum(recording.markers[foot] - recording.markers[hip], axis=0)
+    return bool(leg[1] > 0.3 * np.linalg.norm(leg))
+
+
+def _view_of(recording: Recording, landmarks: list[dict[str, str]]) -> tuple[list[int] | None, bool]:
     """The two axes of a camera's image, or None for 3D markers; and whether coordinates are fractions of the image.
 
     A pose estimator's depth is too poor to use. Its points have confidences and no unit, or lie between 0 and 1.
     """
+    names = [name for side in landmarks for name in side.values()]
     markers = [recording.markers[name] for name in names]
     coordinates = min(points.shape[1] for points in markers)
     sample = np.concatenate([points[:: 1 + len(points) // 200, :coordinates] for points in markers])
     varying = [axis for axis in range(coordinates) if np.fmax.reduce(sample[:, axis]) > np.fmin.reduce(sample[:, axis])]
     has_unit = any(recording.units.get(name) for name in names)
     in_image = np.sum((sample[:, :2] > -0.05) & (sample[:, :2] < 1.05)) > 0.95 * np.isfinite(sample[:, :2]).sum()
+    in_image &= _hangs_down_y(recording, landmarks[0])
     if len(varying) == 3 and (has_unit or not (in_image or set(names) & set(recording.confidences))):
         return None, False
     return varying if len(varying) == 2 else [0, 1], bool(in_image) and not has_unit
@@ -53,7 +64,7 @@ def from_markers(recording: Recording) -> list[Source]:
             )
             return [Source("markers", None, problem)]
     used = [name for found in names for name in found.values()]
-    view, in_fractions = _view_of(recording, used)
+    view, in_fractions = _view_of(recording, names)
 
     def points(name: str) -> Array:
         values = recording.markers[name]

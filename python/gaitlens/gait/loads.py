@@ -17,17 +17,20 @@ from gaitlens.recordings.imus import is_in
 from gaitlens.recordings.recording import Column, Recording
 from gaitlens.recordings.skeletons import mirror_of, side_of
 
-_LOAD = re.compile(r"force|load|grf|press|switch|fsr|plate|belt|sole|foot(?!_?index)|heel|toe|total|fz", re.IGNORECASE)
-_FORCE = re.compile(r"force|grf|plate|(\b|_|\d)f\d*[xyz]\d*$", re.IGNORECASE)
-_OTHER = re.compile(
-    r"acc|gyr|mag|angle|emg|cop|cent(er|re)|moment|torque|power|veloc|temp|visib|[\W_\d](m[xyz]|f[xy]|p[xyz])$"
-    r"|hip|knee|ankle|waist|wrist|elbow|shoulder|neck|eye|(\b|_)ear(\b|_)|mouth|nose"
-    r"|tib|soleus|gastroc|vast|rect|bicep|glut|semi|peron|hamstr|quad",
-    re.IGNORECASE,
-)
-_PLAIN_WORDS = {"l", "r", "left", "right", "s", "p", "sensor", "ch", "channel", "value", "signal", "sum"}
 #: Along the foot, from the rearmost sensor to the foremost.
 _REGIONS = {"heel|hind|rear|calc": 0.0, "mid|arch": 0.4, "fore|met|ball|front": 0.75, "toe|hallux": 1.0}
+_LOAD = re.compile(
+    "|".join([r"force|load|grf|press|switch|fsr|plate|belt|sole|foot(?!_?index)|total|fz", *_REGIONS]), re.I
+)
+_FORCE = re.compile(r"force|grf|plate|(\b|_|\d)f\d*[xyz]\d*$", re.IGNORECASE)
+#: Words, or their beginnings: other quantities, other parts of the body, and muscles.
+_OTHER_WORDS = re.compile(
+    r"acc|gyr|mag$|magnet|angle|emg|cop|cent(er|re)|moment|torque|power|veloc|temp|visib|shear|(ap|ml)$"
+    r"|[lr]?(hip|knee|ankle|waist|wrist|elbow|shoulder|neck|eye)|ear$|mouth|nose"
+    r"|tib|soleus|gastroc|vast|rectus|bicep|glut|semi|peron|hamstr|quad"
+)
+_OTHER_AXES = re.compile(r"[\W_\d](m[xyz]|f[xy]|p[xyz])$", re.IGNORECASE)  # moments, shear and points of action
+_PLAIN_WORDS = {"l", "r", "left", "right", "s", "p", "sensor", "ch", "channel", "value", "signal", "sum"}
 _GAITPDB_PLACES = (0, 0.25, 0.25, 0.5, 0.5, 0.75, 0.75, 1)  # by the coordinates in its format.txt
 
 Feet = Mapping[str, Sequence[Column]]
@@ -46,7 +49,8 @@ def _candidates(recording: Recording) -> list[Column]:
     vectors: dict[str, list[Column]] = {}
     for column in find_columns(recording, recording.signal_names):
         is_motion = column.name in inertial or is_in(column.unit, "m", "deg", "m/s2", "deg/s", "Nm")
-        if not is_motion and not _OTHER.search(column.name) and np.isfinite(column.values).any():
+        is_other = _OTHER_AXES.search(column.name) or any(map(_OTHER_WORDS.match, name_words(column.name)))
+        if not is_motion and not is_other and np.isfinite(column.values).any():
             vectors.setdefault(re.sub(r"[xyzXYZ](\d*)$", r"*\1", column.name), []).append(column)
     return [
         max(axes, key=lambda column: np.nanmean(np.abs(column.values)))

@@ -65,7 +65,7 @@ class Gait:
         return values | {name: int(values[name]) for name in ("strides", "bouts")}
 
 
-def checked_height(height_m: Any) -> float:
+def _checked_height(height_m: Any) -> float:
     """NaN if it is not given."""
     if height_m is None or (isinstance(height_m, float) and math.isnan(height_m)):
         return math.nan
@@ -100,7 +100,7 @@ def _why_none(recording: Recording, sources: Sequence[Source]) -> str:
     return (
         f"It has no foot events and no markers, and its channels ({listed(list(recording.channels), 12)}) are not "
         "named as loads, inertial sensors or hip and knee angles. Name each foot's force or switch channels with left= "
-        "and right=, or name a sensor's channels like acc_x and gyr_x."
+        "and right= (or --left and --right), or name a sensor's channels like acc_x and gyr_x."
     )
 
 
@@ -124,7 +124,7 @@ def measure(
 ) -> Gait:
     if not isinstance(recording, Recording):
         raise TypeError(f"expected a recording from gaitlens.read, but got {type(recording).__name__}")
-    stated, height_m = parse_placement(placement), checked_height(height_m)
+    stated, height_m = parse_placement(placement), _checked_height(height_m)
     name = recording.name or "the recording"
     recording, to_file_time = on_even_grid(recording)
     given = {"left": left, "right": right}

@@ -24,11 +24,14 @@ _PLACES = {  # as words with a space between them
     "shank": "[lr]?(shank|ankle)|tibia|shin|calf|lower ?leg",
     "lower_back": "(low(er)? ?)?back|lb|lumbar|l [345]|sacrum|pelvis|waist|trunk|hip|belt",
 }
-_ACCELERATION = re.compile(r"a|acc\w*")
+_ACCELERATION = re.compile(r"a|(free|lin(ear)?|user)?acc\w*")
 _ROTATION = re.compile(r"g|w|omega|rot|rotation(rate)?|gyr\w*|angular(vel\w*|rate)?|angvel\w*")
-_DERIVED = re.compile(r"(free|lin(ear)?|user)(acc\w*)?|gravity|mag\w*|m|euler|orientation|quat\w*")
-_FILLER = re.compile("velocity|vel|rate|speed|cal|ln|wr|rad|deg|dps|s")
+_WITHOUT_GRAVITY = re.compile(r"(free|lin(ear)?|user)(acc\w*)?")  # mostly, but not in ROS
+_DERIVED = re.compile(r"gravity|moment|power|force|angles?|mag\w*|m|euler|orientation|quat\w*")
+_FILLER = re.compile("velocity|vel|rate|speed|cal|raw|ln|wr|rad|deg|dps|s|free|lin(ear)?|user")
 _TERSE = re.compile("([LR])([AGR])([XYZ])")  # side, acceleration or rotation, and axis, as in LAX and RRZ
+_NUMBERED = re.compile(r"(.*(?:acc|gyr)[a-z]*)[\W_]?([123])", re.IGNORECASE)
+_BODY_AXES = re.compile(r"(.*)_(is|ml|pa)")  # Mobilise-D's, in the order of x, y and z
 _UNITS = {"acceleration": "m/s2", "angular_velocity": "deg/s"}
 
 
@@ -50,7 +53,7 @@ class Sensor:
 def _placement_in(words: Sequence[str]) -> Placement:
     text = " ".join(words)
     place = next((place for place, pattern in _PLACES.items() if re.search(rf"\b({pattern})\b", text)), "")
-    side = re.search(r"\b(left|right|[lr](f|foot|shank|ankle)?\b)", text)
+    side = re.search(r"\b(left|right|[lr](t|f|foot|shank|ankle)?\b)", text)
     return Placement(place, "" if side is None or place == "lower_back" else SIDES[side[0][0] == "r"])
 
 
@@ -86,20 +89,46 @@ def _part_of(words: Sequence[str], axes: Sequence[Column], is_stated: bool) -> s
     return "acceleration" if holds_a_level else "angular_velocity"
 
 
+def _with_plain_axes(names: Sequence[str]) -> list[str]:
+    """Such as LAX, acc1 and acc_is, with x, y or z for an axis."""
+    has_body_axes = any(name.endswith("_is") for name in names)
+
+    def plain(name: str) -> str:
+        if terse := _TERSE.fullmatch(name):
+            return f"{terse[1]} {'acc' if terse[2] == 'A' else 'gyr'} {terse[3]}"
+        if (numbered := _NUMBERED.fullmatch(name)) and not {"x", "y", "z"} & set(channel_words(name)):
+            return f"{numbered[1]} {'xyz'[int(numbered[2]) - 1]}"
+        if has_body_axes and (body := _BODY_AXES.fullmatch(name)):
+            return f"{body[1]} {'xyz'[('is', 'ml', 'pa').index(body[2])]}"
+        return name
+
+    return [plain(name) for name in names]
+
+
+def _joined(sensors: Sequence[Sensor]) -> list[Sensor]:
+    """An accelerometer and a gyroscope whose names differ are one sensor, if nothing else is at their place."""
+    by_placement: dict[Placement, list[Sensor]] = {}
+    for sensor in sensors:
+        by_placement.setdefault(sensor.placement, []).append(sensor)
+    joined = []
+    for placement, alike in by_placement.items():
+        is_one = sorted(part for sensor in alike for part in sensor.parts) == sorted(_UNITS)
+        joined += [Sensor(placement, alike[0].parts | alike[-1].parts)] if is_one else alike
+    return joined
+
+
 def sensors_in(recording: Recording, is_stated: bool = False) -> list[Sensor]:
+    """With `is_stated`, any three axes may be one, even if the reader took them for a marker's."""
     signals = set(recording.signal_names)
     columns = [column for column in recording.columns() if column.name in signals or (is_stated and not signals)]
-    names = [
-        f"{terse[1]} {'acc' if terse[2] == 'A' else 'gyr'} {terse[3]}" if (terse := _TERSE.fullmatch(name)) else name
-        for name in (column.name for column in columns)
-    ]
+    vectors = named_vectors(_with_plain_axes([column.name for column in columns]))
     sensors: dict[tuple[str, ...], Sensor] = {}
-    for words, positions in named_vectors(names):
+    for words, positions in sorted(vectors, key=lambda vector: any(map(_WITHOUT_GRAVITY.fullmatch, vector[0]))):
         axes = [columns[position] for position in positions]
         if part := _part_of(words, axes, is_stated):
             rest = tuple(w for w in words if not any(p.fullmatch(w) for p in (_ACCELERATION, _ROTATION, _FILLER)))
             sensors.setdefault(rest, Sensor(_placement_in(words))).parts.setdefault(part, axes)
-    return list(sensors.values())
+    return _joined(list(sensors.values()))
 
 
 def _description(sensor: Sensor) -> dict[str, Any]:
@@ -120,11 +149,12 @@ def _description(sensor: Sensor) -> dict[str, Any]:
     return description
 
 
-def _worth(group: Sequence[Sensor]) -> tuple[bool, int]:
+def _worth(group: Sequence[Sensor]) -> tuple[bool, int, bool]:
     """Lower is better: a sensor that shows contacts, and then the foot, the back, the shank and an unknown place."""
     place = group[0].placement.place
     shows_contacts = ("acceleration" if place == "lower_back" else "angular_velocity") in group[0].parts
-    return not shows_contacts, ("foot", "lower_back", "shank", "", ELSEWHERE).index(place)
+    is_vague = bool({"trunk", "hip"} & set(channel_words(group[0].channels[0])))
+    return not shows_contacts, ("foot", "lower_back", "shank", "", ELSEWHERE).index(place), is_vague
 
 
 def _groups(sensors: Sequence[Sensor], stated: Placement) -> list[list[Sensor]]:
@@ -154,19 +184,21 @@ def _from_group(group: Sequence[Sensor], stated: Placement, height_m: float, has
     walk = _core.walk_from_imus(descriptions, place, height_m, SIDES.index(side) if side else -1)
     name = f"{walk.placement} sensor{'s' if len(group) > 1 else ''}".removeprefix("unknown ")
     source = Source(name if place or walk.placement == "unknown" else f"{name} {INFERRED}", walk)
-    if has_rivals and not group[0].placement.place:
+    if has_rivals:
         source.warnings.append(
-            f"of several sensors whose names tell no place, that of {channels} was used; "
+            f"of several sensors whose names do not tell them apart, that of {channels} was used; "
             "name their channels like left_foot_acc_x to choose"
         )
     return source
 
 
 def from_sensors(recording: Recording, stated: Placement, height_m: float) -> Iterator[Source]:
-    sensors = sensors_in(recording) or sensors_in(recording, is_stated=bool(stated.place))
+    is_bare = len(list(recording.columns())) <= 16 and not recording.events  # a lab's file has many other vectors
+    sensors = sensors_in(recording) or sensors_in(recording, is_stated=bool(stated.place) and is_bare)
     groups = _groups(sensors, stated)
     for group in groups:
-        yield _from_group(group, stated, height_m, len(groups) > 1)
+        rivals = sum(_worth(other) == _worth(group) for other in groups)
+        yield _from_group(group, stated, height_m, rivals > 1)
     if sensors and not groups:
         wanted = " ".join(filter(None, stated[::-1])).replace("_", " ") or "foot, the shank or the lower back"
         names = listed([sensor.channels[0] for sensor in sensors], 6)

@@ -169,3 +169,68 @@ def test_markers_agree_with_a_labs_own_events(data, view):
     assert (stored["source"], found["source"]) == ("events", "markers")
     for key, tolerance in (("cadence_steps_per_min", 0.5), ("stance_percent", 1.5), ("double_support_percent", 3)):
         assert found[key] == pytest.approx(stored[key], abs=tolerance)
+
+
+def test_other_signals_beside_the_loads_are_not_summed_with_them():
+    wave = 400 * np.abs(np.sin(4 * np.pi * phase("left", 100)))
+    others = [f"{side}_{name}" for side in STANCE for name in ("eye_x", "gyro", "Soleus", "TA [mV]", "KneeForce")]
+    found = gl.gait_parameters(table(100, left=force("left"), right=force("right"), **dict.fromkeys(others, wave)))
+    assert found["source"].item() == "channels (left: left; right: right)"
+
+
+def test_loads_of_any_name_are_taken_by_their_shape_with_a_warning():
+    with pytest.warns(UserWarning, match="left_a, right_a were taken as loads by their shape alone"):
+        found = gl.gait_parameters(table(100, left_a=force("left"), right_a=force("right")))
+    assert found["stance_percent"].item() == pytest.approx(63, abs=2)
+
+
+def test_both_feet_of_a_walker_on_one_plate_are_refused():
+    with pytest.raises(ValueError, match="of both feet"):
+        gl.gait_parameters(table(100, Fz=force("left") + force("right")))
+
+
+def test_a_runners_steps_on_one_plate_are_not_strides():
+    steps = 1500 * np.sin(np.pi * np.minimum(np.arange(2000) / 200 % 0.36 / 0.24, 1))
+    with pytest.warns(UserWarning, match="both were taken to land on this plate"):
+        found = gl.gait_parameters(table(200, Fz=steps)).iloc[0]
+    assert found[["stride_time_s", "stance_percent"]].tolist() == pytest.approx([0.72, 33], rel=0.05)
+
+
+def test_insoles_give_the_heels_and_the_forefoots_load_and_the_roll():
+    """The load moves evenly from the heel towards the toes, and stops 70% of the way."""
+    columns, peaks, travels = {}, [], []
+    for side, stance in STANCE.items():
+        forward = 0.7 * np.minimum(phase(side, 100) / stance, 1)
+        heel, forefoot = force(side) * (1 - forward), force(side) * forward
+        columns |= {f"{side} heel [N]": heel + 12, f"{side} forefoot [N]": forefoot - 5}
+        peaks.append([heel.max(), forefoot.max()])
+        travels.append(100 * np.ptp(forward[force(side) > 0.2 * force(side).max()]))
+    found = gl.gait_parameters(table(100, **columns)).iloc[0]
+    weight = np.mean((force("left") + force("right"))[200:-200])
+    expected = [*100 * np.mean(peaks, axis=0) / weight, np.mean(travels)]
+    assert found[["heel_load_percent", "forefoot_load_percent", "cop_travel_percent"]].tolist() == pytest.approx(
+        expected, abs=1.5
+    )
+    switches = {name: 1.0 * (values > 150) for name, values in columns.items()}
+    assert np.isnan(gl.gait_parameters(table(100, **switches))["heel_load_percent"].item())
+
+
+@pytest.mark.parametrize("idle_n", [0, 350], ids=["waiting", "standing"])
+def test_minutes_without_steps_do_not_change_a_walk(idle_n):
+    idle = idle_n + np.random.default_rng(0).normal(0, 3, 30_000)
+    found = gl.gait_parameters(table(100, **{side: np.concatenate([idle, force(side), idle]) for side in STANCE})).iloc[
+        0
+    ]
+    assert 76 <= found["strides"] <= 81 and found["stance_percent"] == pytest.approx(63, abs=2)
+
+
+@pytest.mark.parametrize("parts", [["heel", "mid", "fore"], ["force_corrected"], ["grf_ap", "grf_vertical"]])
+def test_every_part_of_a_foots_load_is_used_and_no_shear(parts):
+    def part(side, name):
+        if name == "grf_ap":
+            return 100 * np.sin(2 * np.pi * phase(side, 100))
+        third = np.minimum(3 * phase(side, 100) // STANCE[side], 2)
+        return force(side) * (third == parts.index(name) if len(parts) == 3 else 1)
+
+    found = gl.gait_parameters(table(100, **{f"{side}_{name}": part(side, name) for side in STANCE for name in parts}))
+    assert found["stance_percent"].item() == pytest.approx(63, abs=2)

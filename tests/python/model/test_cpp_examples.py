@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.interpolate import CubicSpline
 from scipy.signal import butter, sosfiltfilt
@@ -13,7 +14,9 @@ from scipy.special import softmax
 from sklearn.metrics import roc_auc_score
 
 import gaitlens as gl
+from gait_references import imu
 from slow import assert_close
+from walkers import Walker
 
 RELEASED = Path(__file__).parents[2] / "fixtures/release-0.1.0"
 
@@ -171,3 +174,13 @@ def test_the_other_examples():
     assert totals[2] > 3 * np.abs(totals[:2]).max()
     gap, in_band, p = (float(part.split()[-1]) for part in example("against_walking").split(","))
     assert gap > 1 and in_band > 0.8 * gap and p < 0.01
+
+
+@pytest.mark.parametrize("placement", ["foot", "shank", "lower_back"])
+def test_strides_in_cpp_are_pythons(placement, tmp_path):
+    signal = Walker().sensor(placement, 100)
+    np.savetxt(tmp_path / "walk.txt", signal)
+    printed = pd.read_csv(io.StringIO(example("measure_gait", tmp_path / "walk.txt", "100", placement, "1.7")))
+    expected = gl.strides(imu(signal, 100), placement, 1.7)
+    assert len(printed) >= 15
+    np.testing.assert_allclose(printed.astype(float), expected[printed.columns].astype(float), atol=1e-7)

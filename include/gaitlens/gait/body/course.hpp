@@ -38,7 +38,9 @@ inline Vectors travel_of(const Figure& figure) {
     // Over ground, a foot in stance stands still. On a belt, it moves as fast as the walk.
     const Vectors foot =
         derivative(smoothed(bridged(figure.sides[0].tip()), 0.05 * figure.rate_hz), figure.rate_hz / figure.leg);
-    if (quantile(norms(foot), 0.75) < 8 * quantile(norms(travel), 0.75)) return travel;
+    const double excess = mean_of(
+        each_of(figure.frames(), [&](Index t) { return foot[t].norm() * (foot[t].norm() - 8 * travel[t].norm()); }));
+    if (excess < 0) return travel; // weighted by the foot's speed, so that standing does not count
     return Vectors(figure.frames(), swing_direction(figure));
 }
 
@@ -56,7 +58,7 @@ inline Course course_of(const Figure& figure) {
         for (Index t = 0; t < frames; ++t) toes[t] += level(foot[t]);
     }
     const bool has_toes = median_of(norms(toes)) > 0.08 * figure.leg;
-    const double usual_speed = quantile(norms(travel), 0.75);
+    const double usual_speed = quantile(norms(travel), 0.98);
     Vectors facing = each_vector(frames, [&](Index t) -> Vector {
         if (by_hips) return across[t].cross(Vector::UnitZ());
         if (has_toes && !figure.is_view) return toes[t];

@@ -7,16 +7,28 @@
 /// A walk filmed from the front or from behind. It shows the rhythm, and neither contacts nor lengths.
 namespace gaitlens::gait::detail {
 
-/// Whether the feet move across the image by little more than the hips are wide, which is within some 25 degrees of
-/// head-on.
+/// The leg's length in the image, which grows as the walker comes nearer.
+inline Curve size_of(const Figure& figure) {
+    const Vectors feet = midway(figure.sides[0].rear(), figure.sides[1].rear());
+    return smoothed(bridged(norms(difference(figure.pelvis, feet))), figure.rate_hz);
+}
+
+/// Whether, while the feet move, the pelvis hardly crosses the image and the feet part by little more than the hips are
+/// wide. That is within some 25 degrees of head-on.
 inline bool is_head_on(const Figure& figure) {
     if (!figure.is_view || figure.across.empty()) return false;
-    const Curve hips = bridged(along(figure.across, Vector::UnitX()));
-    const Curve feet = bridged(along(difference(figure.sides[0].rear(), figure.sides[1].rear()), Vector::UnitX()));
-    const Curve swing = envelope(detrended(feet, 0.7 * figure.rate_hz), 0.7 * figure.rate_hz);
-    const Curve width = envelope(hips, 0.7 * figure.rate_hz);
-    return median_of(each_of(figure.frames(), [&](Index t) { return std::numbers::sqrt2 * swing[t] / width[t]; })) <
-           1.3;
+    const double rate_hz = figure.rate_hz, sigma = 0.7 * rate_hz;
+    const Vectors apart = detrended(bridged(difference(figure.sides[0].rear(), figure.sides[1].rear())), sigma);
+    const Curve moving = envelope(norms(smoothed(apart, 0.07 * rate_hz)), sigma), size = size_of(figure);
+    const Curve swing = envelope(along(apart, Vector::UnitX()), sigma);
+    const Curve width = envelope(bridged(along(figure.across, Vector::UnitX())), sigma);
+    const Curve speed = smoothed(derivative(bridged(along(figure.pelvis, Vector::UnitX())), rate_hz), sigma);
+    const double lively = 0.5 * quantile(moving, 0.98);
+    const auto while_walking = [&](const auto& value) {
+        return median_of(each_of(figure.frames(), [&](Index t) { return moving[t] > lively ? value(t) : NAN; }));
+    };
+    return while_walking([&](Index t) { return std::numbers::sqrt2 * swing[t] / width[t]; }) < 1.3 &&
+           while_walking([&](Index t) { return std::abs(speed[t]) / size[t]; }) < 0.7; // legs per second
 }
 
 /// Whether one hip stays ahead of the other in the image. Some 30 degrees from the side, lengths and angles come out
@@ -30,7 +42,7 @@ inline bool is_oblique(const Figure& figure, const Vectors& facing) {
 inline Walk head_on_walk(const Figure& figure) {
     const auto& [left, right] = figure.sides;
     const double rate_hz = figure.rate_hz;
-    const Curve size = smoothed(bridged(norms(difference(figure.pelvis, midway(left.rear(), right.rear())))), rate_hz);
+    const Curve size = size_of(figure);
     std::vector<Curve> channels;
     for (const auto& [a, b] : {std::pair{&left.rear(), &right.rear()}, {&left.tip(), &right.tip()}})
         channels.push_back(

@@ -7,16 +7,20 @@
 /// Lengths and angles of a figure's strides.
 namespace gaitlens::gait::detail {
 
-/// Metres per unit, by the one unit in which the leg has a human length. NaN if there is none.
-inline double unit_by_leg(double leg, Walk& walk) {
+/// Metres per unit: the stated one if it gives the leg a human length, or else the one that does. NaN if none does.
+inline double unit_of(const Body& body, double leg, Walk& walk) {
+    const auto fits = [&](double unit_m) { return leg * unit_m > 0.3 && leg * unit_m < 1.4; };
+    if (fits(body.unit_m) || (body.is_view && std::isnan(body.unit_m))) return body.unit_m;
     const std::array<std::pair<double, const char*>, 3> units{{{1, "m"}, {0.01, "cm"}, {0.001, "mm"}}};
     for (const auto& [unit_m, name] : units) {
-        if (leg * unit_m < 0.4 || leg * unit_m > 1.3) continue;
-        walk.notes.push_back(std::string("the markers were taken to be in ") + name + ", by the length of the leg");
+        if (!fits(unit_m) || body.is_view) continue;
+        const std::string finding = std::string("by the length of the leg, the markers were taken to be in ") + name;
+        if (std::isnan(body.unit_m)) walk.notes.push_back(finding);
+        else walk.warnings.push_back(finding + ", and not in their stated unit");
         return unit_m;
     }
     walk.warnings.push_back("lengths are withheld: the leg measures " + text_of(leg, 2) +
-                            ", which fits none of m, cm and mm. State the markers' unit");
+                            ", which is no human length in m, cm or mm. Check the markers' unit");
     return NAN;
 }
 
@@ -54,9 +58,15 @@ inline void measure_lengths(Walk& walk, const Figure& figure, double unit_m) {
         }
         if (std::isnan(stride.toe_off_s)) continue;
         const double flat = (stride.start_s + 0.35 * stride.stance_time_s()) * rate_hz;
-        const Vectors swing = part(side.rear(), rounded(stride.toe_off_s * rate_hz), rounded(stride.end_s * rate_hz));
-        if (seen_share(swing) == 1)
-            stride.clearance_m = (quantile(along(swing, Vector::UnitZ()), 1) - at(side.rear(), flat).z()) * unit_m;
+        // From the straight line between the footprints, so that a slope does not count.
+        const auto height = [&](double frame) { return at(side.rear(), frame).z() * unit_m; };
+        const double climb = height(stride.end_s * rate_hz) - height(stride.start_s * rate_hz);
+        const Curve lift = each_of(rounded(stride.swing_time_s() * rate_hz), [&](Index t) {
+            const double time_s = stride.toe_off_s + t / rate_hz;
+            const double to_go = (end - footprint(stride.foot, time_s)).dot(whole) / whole.squaredNorm();
+            return height(time_s * rate_hz) - height(flat) - climb * (1 - to_go);
+        });
+        if (known_values(lift).size() == lift.size()) stride.clearance_m = quantile(lift, 1);
         const auto pitch_deg = [&](double frame) {
             const Vector foot = at(side.tip(), frame) - at(side.rear(), frame);
             return std::atan2(foot.z(), level(foot).norm()) * degrees;

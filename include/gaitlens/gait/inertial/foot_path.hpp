@@ -44,7 +44,7 @@ struct FootPath {
 /// Of the swing between two frames at which the foot rests. Its length stays NaN
 /// if it does not rest there, or if the gyroscope and the accelerometer do not agree.
 inline FootPath foot_path(const Motion& motion, Index first, Index last) {
-    constexpr double largest_tilt_error_deg = 20, largest_drift_m_s = 2.5;
+    constexpr double largest_tilt_error_deg = 20, largest_drift_m_s = 4;
     const Vector before = gravity_at(motion, first), after = gravity_at(motion, last), up(0, 0, 1);
     if (std::max(std::abs(before.norm() - gravity), std::abs(after.norm() - gravity)) > 0.25 * gravity) return {};
     std::vector<Rotation> attitude = attitudes(motion, first, last);

@@ -82,6 +82,7 @@ inline Steps foot_steps(const Motion& motion) {
         const Vector toes = path.up.cross(axis).normalized();
         const bool is_backwards = path.step.dot(toes) < -std::max(0.1, 0.7 * path.length_m);
         Swing swing = foot_swing(steps.trace, speed, movements[i], rate_hz);
+        if (movements[i].start == 0 && std::isnan(swing.off)) continue; // its swing began before the first frame
         if (is_backwards) swing.off = NAN;
         add_contacts(steps, motion, swing);
         Stride measured{

@@ -37,10 +37,10 @@ inline Span largest_rise(const Curve& rate, const Span& span) {
     return best;
 }
 
-/// Push-off is the trough of the pitch rate before a swing. The toes leave when it is half over.
-inline double toe_off_before(const Curve& rate, Index swing_start, Index earliest) {
+/// Push-off is the trough of the pitch rate before a swing. The toes leave when this share of it is left.
+inline double toe_off_before(const Curve& rate, Index swing_start, Index earliest, double share) {
     const Index trough = argmin(rate, earliest, swing_start + 1);
-    return crossing(rate, rate[trough] / 2, swing_start, trough);
+    return crossing(rate, share * rate[trough], swing_start, trough);
 }
 
 /// Where a foot moves, between the times at which it lies flat. `speed` is the size of its angular velocity.
@@ -96,9 +96,9 @@ inline Swing foot_swing(const Curve& rate, const Curve& speed, const Span& movem
     if (angle_over(rate, rise, rate_hz) < 0.12 * angle_over(speed, movement, rate_hz) ||
         rise.end < movement.start + 0.55 * length)
         return {NAN, movement.start + 0.8 * length, movement};
-    const Index trough = argmin(rate, rise.end - 1, std::min(rise.end + rounded(0.1 * rate_hz), movement.end));
-    return {toe_off_before(rate, rise.start, movement.start), crossing(rate, rate[trough] / 3, rise.end - 1, trough),
-            movement};
+    const Index trough = argmin(rate, rise.end - 1, rise.end + rounded(0.1 * rate_hz));
+    return {toe_off_before(rate, rise.start, movement.start, 0.5),
+            crossing(rate, rate[trough] / 3, rise.end - 1, trough), movement};
 }
 
 /// 1 or -1. A shank swings forward faster than it rolls back over the foot.
@@ -124,7 +124,7 @@ inline std::vector<Swing> shank_swings(const Curve& rate, double rate_hz) {
         const auto start =
             static_cast<Index>(std::ceil(crossing(rate, 0, peak, std::max<Index>(lobe.start - radius, 0))));
         swings.push_back(
-            {toe_off_before(rate, start, start - radius), crossing(rate, rate[trough] / 2, peak, trough), lobe});
+            {toe_off_before(rate, start, start - radius, 0.8), crossing(rate, rate[trough] / 2, peak, trough), lobe});
     }
     return swings;
 }
