@@ -41,10 +41,12 @@ template <class Test> void withhold(Walk& walk, double Stride::*value, std::stri
                             std::to_string(known) + " strides. Check the units, the rate and the names of the signals");
 }
 
-/// Only a runner's stance is much under half the stride, and a runner's stride lasts under a second.
+/// Only a runner's stance is much under half the stride, or has no double support, and a runner's stride lasts under
+/// 0.95 s.
 inline bool has_possible_stance(const Stride& stride) {
     const double share = stride.stance_time_s() / stride.stride_time_s();
-    return share >= (stride.stride_time_s() < 0.95 ? 0.15 : 0.4) && share <= 0.95;
+    const bool may_run = stride.stride_time_s() < 0.95;
+    return share >= (may_run ? 0.15 : 0.4) && share <= 0.95 && (may_run || stride.double_support_s != 0);
 }
 
 inline void check_measures(Walk& walk) {

@@ -57,6 +57,10 @@ inline void keep_walking(ImuWalk& walk, bool by_rhythm) {
     const bool on_back = walk.placement == Placement::lower_back;
     keep_bouts(walk, [&](const std::vector<Stride>& bout) {
         const bool travels = median_of(of_strides(bout, &Stride::stride_length_m)) > 0.15;
+        const auto stands = [](const Stride& stride) {
+            return std::isnan(stride.toe_off_s) || has_possible_stance(stride);
+        };
+        if (!on_back && median_of(of_strides(bout, stands)) == 0) return false; // as on a bicycle
         return bout.size() >= 2 && (on_back || by_rhythm || travels || repeats(walk, bout));
     });
     if (walk.strides.empty())

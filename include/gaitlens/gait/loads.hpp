@@ -213,9 +213,11 @@ inline Walk from_loads(const std::array<Load, 2>& loads, const LoadOptions& opti
     check_alternation(walk, feet);
     if (!is_split) check_rhythm(walk);
     if (!options.is_certain) check_repetition(walk);
-    const Curve stances = of_strides(walk.strides, [](auto& s) { return s.stance_time_s() / s.stride_time_s(); });
+    const Levels levels(walk.traces[0].values);
+    const bool stays_loaded =
+        levels.low > 0.25 * levels.high && median_of(of_strides(walk.strides, has_possible_stance)) == 0;
     if (!options.knows_sides && feet[1].strikes.empty() &&
-        (median_of(of_strides(walk.strides, &Stride::stride_time_s)) < 0.65 || median_of(stances) < 0.15))
+        (stays_loaded || median_of(of_strides(walk.strides, &Stride::stride_time_s)) < 0.65))
         refuse(walk, "it peaks as the load of both feet together does; a walker needs a signal for each foot");
     finish(walk);
     return walk;

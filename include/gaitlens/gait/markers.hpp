@@ -67,8 +67,10 @@ inline Walk from_markers(const Body& body) {
                              reach_of(figure, figure.sides[foot], course, false).landing};
 
     std::array<Contacts, 2> feet = contacts_both_ways(figure, course, [&](const std::array<Reach, 2>& reach) {
-        return std::array{contacts_of(reach[0], body.rate_hz, body.is_view),
-                          contacts_of(reach[1], body.rate_hz, body.is_view)};
+        const auto of_foot = [&](Index foot) {
+            return contacts_of(reach[foot], body.rate_hz, body.is_view || figure.sides[foot].toe.empty());
+        };
+        return std::array{of_foot(0), of_foot(1)};
     });
     const bool is_swapped = mend_swapped_legs(feet, figure, course, walk);
     find_strides(walk, feet);
@@ -87,6 +89,8 @@ inline Walk from_markers(const Body& body) {
         }))
         walk.warnings.emplace_back(
             "the person walks backwards; there the toes were taken to land, and the heel to leave");
+    if (figure.sides[0].toe.empty() || figure.sides[1].toe.empty())
+        walk.notes.emplace_back("without a marker on the toes, toe-off comes early, and stance some 3 points short");
     if (!figure.has_pelvis)
         walk.notes.emplace_back("no marker of the pelvis is seen, so the point between the feet stands for it");
     if (is_swapped) {

@@ -74,7 +74,7 @@ inline Curve phase_marks(const Curve& phase, double offset) {
 /// A phase is smooth, and would hide how strides vary. So each mark moves to where the channels best match their mean
 /// around the neighbouring marks.
 inline Curve matched_marks(const Curve& marks, const std::vector<Curve>& channels) {
-    constexpr Index neighbours = 10, points = 24, shifts = 6;
+    constexpr Index radius = 10, points = 24, shifts = 6;
     const Index count = count_of(marks);
     if (count < 4) return marks;
     const Curve gaps = each_of(count - 1, [&](Index i) { return marks[i + 1] - marks[i]; });
@@ -86,7 +86,7 @@ inline Curve matched_marks(const Curve& marks, const std::vector<Curve>& channel
                 cuts[i].push_back(at(x, marks[i] + k * step));
     return each_of(count, [&](Index i) {
         Curve mean(cuts[i].size()), match(2 * shifts + 1);
-        for (Index j = std::max<Index>(i - neighbours, 0); j < std::min(i + neighbours + 1, count); ++j)
+        for (Index j = std::max<Index>(i - radius, 0); j < std::min(i + radius + 1, count); ++j)
             for (Index k = 0; k < count_of(mean); ++k) mean[k] += j == i ? 0 : cuts[j][k];
         for (Index first = shifts; first < count_of(mean); first += points + 2 * shifts)
             for (Index k = first; k < first + points; ++k)

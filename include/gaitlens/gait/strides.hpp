@@ -9,6 +9,8 @@ namespace detail {
 
 /// A longer break ends a walking bout (Kluge et al. 2021).
 inline constexpr double longest_break_s = 3;
+/// A stride is compared with this many on each side.
+inline constexpr Index neighbours = 10;
 
 /// The time that lies between `start` and `end`; NaN if none or several do.
 inline double only_one(const Curve& times, double start, double end) {
@@ -46,7 +48,6 @@ inline bool spans_a_gap(const Walk& walk, const Stride& stride) {
 
 /// Fills `walk.strides`. Those far from the median of their neighbours hold a pause, a missed contact or a false one.
 inline void find_strides(Walk& walk, const std::array<Contacts, 2>& feet, double largest_ratio = 1.75) {
-    constexpr Index neighbours = 10;
     std::vector<Stride> strides = every_stride(feet);
     std::erase_if(strides, [&](const Stride& stride) { return spans_a_gap(walk, stride); });
     const double usual_s = median_of(of_strides(strides, &Stride::stride_time_s));
@@ -87,28 +88,35 @@ template <class Test> void keep_bouts(Walk& walk, const Test& is_walking) {
     walk.strides = std::move(kept);
 }
 
+/// A stride is steady if it lies between two others of its foot, and all three are straight and of a usual duration.
+inline void mark_steady(std::vector<Stride>& bout) {
+    const Curve times = of_strides(bout, &Stride::stride_time_s);
+    std::array<Curve, 2> starts, ends; // of the plain strides
+    for (Index i = 0; i < count_of(bout); ++i) {
+        const double share = times[i] / median_of(part(times, i - neighbours, i + neighbours + 1));
+        if (bout[i].turning || share < 0.6 || share > 1.5) continue;
+        starts[bout[i].foot].push_back(bout[i].start_s);
+        ends[bout[i].foot].push_back(bout[i].end_s);
+    }
+    const auto has = [](const Curve& list, double time_s) {
+        return std::binary_search(list.begin(), list.end(), time_s);
+    };
+    for (Stride& stride : bout)
+        stride.steady = has(starts[stride.foot], stride.start_s) && has(ends[stride.foot], stride.start_s) &&
+                        has(starts[stride.foot], stride.end_s);
+}
+
 /// The last step for every source: withholds impossible values, and marks turns, bouts and steady strides.
 inline void finish(Walk& walk) {
     withhold(walk, &Stride::toe_off_s, "toe-off, and with it stance and swing,", has_possible_stance);
     check_cadence(walk);
     check_measures(walk);
     mark_turns(walk);
-    std::vector<std::vector<Stride>> bouts = bouts_of(walk.strides);
-    walk.strides.clear();
+    std::vector<std::vector<Stride>> bouts = bouts_of(std::exchange(walk.strides, {}));
     for (Index bout = 0; bout < count_of(bouts); ++bout) {
-        std::array<Curve, 2> starts, ends;
-        for (const Stride& stride : bouts[bout]) {
-            if (stride.turning) continue;
-            starts[stride.foot].push_back(stride.start_s);
-            ends[stride.foot].push_back(stride.end_s);
-        }
+        mark_steady(bouts[bout]);
         for (Stride& stride : bouts[bout]) {
-            const auto has = [](const Curve& times, double time) {
-                return std::binary_search(times.begin(), times.end(), time);
-            };
             stride.bout = bout;
-            stride.steady =
-                !stride.turning && has(ends[stride.foot], stride.start_s) && has(starts[stride.foot], stride.end_s);
             if (std::isnan(stride.toe_off_s)) stride.double_support_s = NAN;
             walk.strides.push_back(stride);
         }

@@ -22,7 +22,7 @@ struct Contacts {
 struct Stride {
     Index foot = 0, bout = 0;
     bool turning = false;
-    bool steady = false; ///< it and the strides of this foot just before and after it are there, and do not turn
+    bool steady = false; ///< whether it counts in variability and asymmetry
     double start_s = NAN, toe_off_s = NAN, end_s = NAN;
     double step_time_s = NAN, double_support_s = NAN;
     double stride_length_m = NAN, step_length_m = NAN, step_width_m = NAN;

@@ -234,3 +234,9 @@ def test_every_part_of_a_foots_load_is_used_and_no_shear(parts):
 
     found = gl.gait_parameters(table(100, **{f"{side}_{name}": part(side, name) for side in STANCE for name in parts}))
     assert found["stance_percent"].item() == pytest.approx(63, abs=2)
+
+
+def test_a_stance_that_leaves_a_slow_walker_in_the_air_is_withheld():
+    with pytest.warns(UserWarning, match="stance and swing, is withheld"):
+        found = gl.gait_parameters(table(100, **{side: 1.0 * (phase(side, 100) < 0.43) for side in STANCE})).iloc[0]
+    assert np.isnan(found["stance_percent"]) and found["stride_time_s"] == pytest.approx(1.2, abs=0.01)

@@ -265,5 +265,5 @@ def test_raw_counts_are_scaled_by_gravity():
 
 def test_a_spike_and_zeros_at_the_start_do_no_harm():
     signal = np.vstack([np.zeros((600, 6)), WALKER.sensor("foot", 100)])
-    signal[1500, 4] = 9999
+    signal[1500, [1, 4]] = 9999
     assert gl.strides(imu(signal, 100), "foot")["stride_length_m"].median() == pytest.approx(1.3, abs=0.02)

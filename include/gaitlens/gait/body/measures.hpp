@@ -13,7 +13,8 @@ inline double unit_of(const Body& body, double leg, Walk& walk) {
     if (fits(body.unit_m) || (body.is_view && std::isnan(body.unit_m))) return body.unit_m;
     const std::array<std::pair<double, const char*>, 3> units{{{1, "m"}, {0.01, "cm"}, {0.001, "mm"}}};
     for (const auto& [unit_m, name] : units) {
-        if (!fits(unit_m) || body.is_view) continue;
+        if (!fits(unit_m) || leg * unit_m < 0.45 || body.is_view)
+            continue; // an adult's leg in inches is no child's in cm
         const std::string finding = std::string("by the length of the leg, the markers were taken to be in ") + name;
         if (std::isnan(body.unit_m)) walk.notes.push_back(finding);
         else walk.warnings.push_back(finding + ", and not in their stated unit");

@@ -67,16 +67,15 @@ inline double irregularity(const std::array<Contacts, 2>& feet, const std::vecto
         of_strides(all.strides, [&](auto& stride) { return std::abs(stride.stride_time_s() / usual_s - 1) > 0.15; }));
 }
 
-/// The share of strikes at which the foot is not well ahead of the other.
+/// The share of strikes at which the foot does not lead; or at which it does, if it mostly trails, as when going back.
 inline double share_not_leading(const std::array<Contacts, 2>& feet, const Walk& walk) {
-    const Trace &left = walk.traces[0], &right = walk.traces[1];
-    const Curve apart =
-        each_of(count_of(left.values), [&](Index t) { return std::abs(left.values[t] - right.values[t]); });
-    const double least = 0.3 * quantile(apart, 0.9);
-    Curve failures;
+    Curve leads;
     for (Index foot = 0; foot < 2; ++foot)
-        for (const double time_s : feet[foot].strikes) failures.push_back(at(apart, time_s * left.rate_hz) < least);
-    return mean_of(failures);
+        for (const double time_s : feet[foot].strikes) {
+            const double frame = time_s * walk.traces[0].rate_hz;
+            leads.push_back(at(walk.traces[foot].values, frame) > at(walk.traces[1 - foot].values, frame));
+        }
+    return std::min(mean_of(leads), 1 - mean_of(leads));
 }
 
 /// For swaps that begin and end as the legs pass, and so show no jump. If contacts that ignore the legs' names are

@@ -148,6 +148,7 @@ inline std::vector<Motion> motions_of(const Imu& imu, Walk& walk) {
     Vectors &acceleration = whole.acceleration, &angular_velocity = whole.angular_velocity;
     for (Vector& vector : acceleration)
         if (vector.isZero(0)) vector.setConstant(NAN); // a sensor that has not started yet
+    remove_spikes(acceleration);
     remove_spikes(angular_velocity);
     if (is_dead(acceleration)) acceleration.clear();
     if (is_dead(angular_velocity)) angular_velocity.clear();
