@@ -13,8 +13,8 @@ struct Load {
 };
 
 struct LoadOptions {
-    bool knows_sides =
-        true; ///< if not, the two loads may also be two places under one foot, or one may be of both feet
+    /// If not, the two loads may also be two places under one foot, or one may be of both feet.
+    bool knows_sides = true;
     bool is_certain = false; ///< whether these are loads whatever they look like
 };
 
@@ -94,7 +94,7 @@ inline void remove_drift(Curve& x, double rate_hz) {
 }
 
 /// Why this is not one foot's load; empty if it may be. A load lies flat at its bottom for a good part of the time,
-/// where a sine spends 18% of it, or else quite flat for a short swing. And it is smooth, which the activity of a
+/// where a sine spends 18% of it; if the swing is short, it lies very flat. And it is smooth, which the activity of a
 /// muscle is not.
 inline std::string unlike_a_load(const Curve& x, double rate_hz) {
     const Levels levels(x);
