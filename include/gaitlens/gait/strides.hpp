@@ -7,7 +7,7 @@
 namespace gaitlens::gait {
 namespace detail {
 
-/// A longer break ends a walking bout (Kluge et al. 2021).
+/// A longer break ends a walking bout, as in Mobilise-D.
 inline constexpr double longest_break_s = 3;
 /// A stride is compared with this many on each side.
 inline constexpr Index neighbours = 10;

@@ -42,6 +42,11 @@ def test_a_foot_gives_contacts_lengths_clearance_and_its_angle(walker, rate_hz):
     np.testing.assert_allclose(straight["contact_angle_deg"], walker.contact_deg, atol=2.5)
 
 
+def test_a_foot_that_lands_flat_has_its_contact_where_it_stops_pitching():
+    strides = gl.strides(imu(Walker(contact_deg=0, turn_deg=0).sensor("foot", 100), 100), "foot")
+    assert_contacts(strides, WALKER.strikes(), 0.04)
+
+
 @pytest.mark.parametrize("placement", ["foot", "shank"])
 def test_a_gyroscope_alone_on_a_leg_gives_timing_and_no_length(placement):
     strides = gl.strides(imu(WALKER.sensor(placement, 100)[:, 3:], 100, CHANNELS[3:]), placement)

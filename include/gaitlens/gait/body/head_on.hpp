@@ -38,7 +38,7 @@ inline bool is_oblique(const Figure& figure, const Vectors& facing) {
     return figure.is_view && std::abs(median_of(ahead)) > 0.12 * figure.leg;
 }
 
-/// One foot is higher in the image than the other for half of each stride (Stenum et al. 2024).
+/// One foot is higher in the image than the other for half of each stride.
 inline Walk head_on_walk(const Figure& figure) {
     const auto& [left, right] = figure.sides;
     const double rate_hz = figure.rate_hz;

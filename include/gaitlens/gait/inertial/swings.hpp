@@ -71,7 +71,7 @@ inline std::vector<Span> foot_movements(const Curve& speed, double rate_hz) {
         each_of(count_of(movements), [&](Index i) { return angle_over(speed, movements[i], rate_hz); });
     std::vector<Span> swings;
     for (Index i = 0; i < count_of(movements); ++i)
-        if (angles[i] > 0.25 * quantile(part(angles, i - 3, i + 4), 0.7)) swings.push_back(movements[i]);
+        if (angles[i] > 0.18 * quantile(part(angles, i - 3, i + 4), 0.7)) swings.push_back(movements[i]);
     return swings;
 }
 
@@ -88,7 +88,7 @@ inline std::pair<double, double> pitch_extremes(const Curve& rate, const std::ve
     return {mean_of(ups), mean_of(downs)};
 }
 
-/// After Rampp et al. (2015): the foot lands when the toes stop rising. In a step that hardly pitches, as in a turn,
+/// After Rampp et al. (2014): the foot lands when the toes start to fall. In a step that hardly pitches, as in a turn,
 /// the swing is taken as the middle of the movement.
 inline Swing foot_swing(const Curve& rate, const Curve& speed, const Span& movement, double rate_hz) {
     const Span rise = largest_rise(rate, movement);
@@ -97,8 +97,9 @@ inline Swing foot_swing(const Curve& rate, const Curve& speed, const Span& movem
         rise.end < movement.start + 0.55 * length)
         return {NAN, movement.start + 0.8 * length, movement};
     const Index trough = argmin(rate, rise.end - 1, rise.end + rounded(0.1 * rate_hz));
-    return {toe_off_before(rate, rise.start, movement.start, 0.5),
-            crossing(rate, rate[trough] / 3, rise.end - 1, trough), movement};
+    const bool lands_flat = -rate[trough] < 0.15 * rate[argmax(rate, rise.start, rise.end)];
+    const double strike = lands_flat ? rise.end - 1 : crossing(rate, rate[trough] / 3, rise.end - 1, trough);
+    return {toe_off_before(rate, rise.start, movement.start, 0.5), strike, movement};
 }
 
 /// 1 or -1. A shank swings forward faster than it rolls back over the foot.
