@@ -5,7 +5,9 @@
 namespace gaitlens::bindings {
 namespace {
 
-using namespace gait;
+using gait::Stride;
+using gait::Walk;
+using signal::Series;
 
 /// Keeps the arrays alive that a description's series point into.
 class Arrays {
@@ -34,10 +36,10 @@ template <class Convert> auto by_foot(Pair sides, const Convert& convert) {
     return std::array{convert(sides[0]), convert(sides[1])};
 }
 
-JointAngles to_angles(Pair sides, double rate_hz) {
+gait::JointAngles to_angles(Pair sides, double rate_hz) {
     const auto convert = [](const py::dict& side) {
-        return SideAngles{values(side, "hip"), values(side, "knee"), values(side, "ankle"), values(side, "arm"),
-                          values(side, "trunk")};
+        return gait::SideAngles{values(side, "hip"), values(side, "knee"), values(side, "ankle"), values(side, "arm"),
+                                values(side, "trunk")};
     };
     return {by_foot(sides, convert), rate_hz};
 }
@@ -59,7 +61,7 @@ py::dict stride_columns(const Walk& walk) {
     add("steady", &Stride::steady);
     add("step_time_s", &Stride::step_time_s);
     add("double_support_s", &Stride::double_support_s);
-    for (const Measure& measure : measures) add(measure.name, measure.value);
+    for (const gait::Measure& measure : gait::measures) add(measure.name, measure.value);
     return columns;
 }
 
@@ -72,78 +74,79 @@ void bind_walk(py::module_& module) {
         .def_readonly("warnings", &Walk::warnings)
         .def("__len__", [](const Walk& self) { return self.strides.size(); })
         .def("strides", &stride_columns)
-        .def("parameters", &parameters)
+        .def("parameters", &gait::parameters)
         .def("turns",
              [](const Walk& self) {
                  py::list turns;
-                 for (const Turn& turn : self.turns)
+                 for (const gait::Turn& turn : self.turns)
                      turns.append(py::make_tuple(turn.start_s, turn.end_s, turn.angle_deg));
                  return turns;
              })
         .def("traces",
              [](const Walk& self) {
                  py::list traces;
-                 for (const Trace& trace : self.traces)
+                 for (const gait::Trace& trace : self.traces)
                      traces.append(py::make_tuple(trace.title, trace.rate_hz, to_numpy(trace.values)));
                  return traces;
              })
-        .def("add_measures", &add_measures)
+        .def("add_measures", &gait::add_measures)
         .def("measure_joints",
-             [](Walk& self, Pair sides, double rate_hz) { measure_joints(self, to_angles(sides, rate_hz)); })
+             [](Walk& self, Pair sides, double rate_hz) { gait::measure_joints(self, to_angles(sides, rate_hz)); })
         .def("measure_insoles", [](Walk& self, Pair sides) {
             Arrays arrays;
-            measure_insoles(
-                self, by_foot(sides, [&](const py::dict& side) {
-                    return Insole{arrays.series(side, "sensors"), value(side, "rate_hz", 0.0), values(side, "places")};
-                }));
+            gait::measure_insoles(self, by_foot(sides, [&](const py::dict& side) {
+                                      return gait::Insole{arrays.series(side, "sensors"), value(side, "rate_hz", 0.0),
+                                                          values(side, "places")};
+                                  }));
         });
-    py::class_<ImuWalk, Walk>(module, "ImuWalk").def_property_readonly("placement", [](const ImuWalk& self) {
-        return placement_name(self.placement);
-    });
+    py::class_<gait::ImuWalk, Walk>(module, "ImuWalk")
+        .def_property_readonly("placement",
+                               [](const gait::ImuWalk& self) { return gait::placement_name(self.placement); });
 }
 
 void bind_sources(py::module_& module) {
     module.def("walk_from_contacts", [](Pair sides) {
-        return from_contacts(by_foot(sides, [](const py::dict& side) {
-            return Contacts{values(side, "strikes"), values(side, "offs")};
+        return gait::from_contacts(by_foot(sides, [](const py::dict& side) {
+            return gait::Contacts{values(side, "strikes"), values(side, "offs")};
         }));
     });
     module.def("walk_from_loads", [](Pair sides, bool knows_sides, bool is_certain) {
         Arrays arrays;
         const std::array loads = by_foot(sides, [&](const py::dict& side) {
-            return Load{arrays.series(side, "sensors"), value(side, "rate_hz", 0.0),
-                        value(side, "covers_the_foot", true)};
+            return gait::Load{arrays.series(side, "sensors"), value(side, "rate_hz", 0.0),
+                              value(side, "covers_the_foot", true)};
         });
-        return released([&] { return from_loads(loads, {knows_sides, is_certain}); });
+        return released([&] { return gait::from_loads(loads, {knows_sides, is_certain}); });
     });
-    module.def("walk_from_angles", [](Pair sides, double rate_hz) { return from_angles(to_angles(sides, rate_hz)); });
+    module.def("walk_from_angles",
+               [](Pair sides, double rate_hz) { return gait::from_angles(to_angles(sides, rate_hz)); });
     module.def("walk_from_markers", [](Pair sides, const py::dict& about) {
         Arrays arrays;
         const auto convert = [&](const py::dict& side) {
             const auto get = [&](const char* key) { return arrays.series(side, key); };
-            return Limbs{get("front"), get("back"), get("hip"),      get("knee"),  get("ankle"),
-                         get("heel"),  get("toe"),  get("shoulder"), get("elbow"), get("wrist")};
+            return gait::Limbs{get("front"), get("back"), get("hip"),      get("knee"),  get("ankle"),
+                               get("heel"),  get("toe"),  get("shoulder"), get("elbow"), get("wrist")};
         };
-        const Body body{by_foot(sides, convert),        arrays.series(about, "sacrum"),
-                        value(about, "rate_hz", 0.0),   value<double>(about, "unit_m", NAN),
-                        value(about, "is_view", false), value(about, "in_fractions", false)};
-        return released([&] { return from_markers(body); });
+        const gait::Body body{by_foot(sides, convert),        arrays.series(about, "sacrum"),
+                              value(about, "rate_hz", 0.0),   value<double>(about, "unit_m", NAN),
+                              value(about, "is_view", false), value(about, "in_fractions", false)};
+        return released([&] { return gait::from_markers(body); });
     });
-    module.def("walk_from_imus",
-               [](const std::vector<py::dict>& sensors, const py::str& placement, double height_m, Index foot) {
-                   Arrays arrays;
-                   std::vector<Imu> imus;
-                   imus.reserve(sensors.size());
-                   for (const py::dict& sensor : sensors)
-                       imus.push_back({arrays.series(sensor, "acceleration"), arrays.series(sensor, "angular_velocity"),
-                                       value(sensor, "rate_hz", 0.0), value<double>(sensor, "acceleration_unit", NAN),
-                                       value<double>(sensor, "angular_velocity_unit", NAN)});
-                   const ImuOptions options{
-                       choose<Placement>("placement", placement, {"", "foot", "shank", "lower_back"}), height_m, foot};
-                   return released([&] {
-                       return imus.size() == 2 ? from_imus(imus[0], imus[1], options) : from_imu(imus.at(0), options);
-                   });
-               });
+    module.def("walk_from_imus", [](const std::vector<py::dict>& sensors, const py::str& placement, double height_m,
+                                    Index foot) {
+        Arrays arrays;
+        std::vector<gait::Imu> imus;
+        imus.reserve(sensors.size());
+        for (const py::dict& sensor : sensors)
+            imus.push_back({arrays.series(sensor, "acceleration"), arrays.series(sensor, "angular_velocity"),
+                            value(sensor, "rate_hz", 0.0), value<double>(sensor, "acceleration_unit", NAN),
+                            value<double>(sensor, "angular_velocity_unit", NAN)});
+        const gait::ImuOptions options{
+            choose<gait::Placement>("placement", placement, {"", "foot", "shank", "lower_back"}), height_m, foot};
+        return released([&] {
+            return imus.size() == 2 ? gait::from_imus(imus[0], imus[1], options) : gait::from_imu(imus.at(0), options);
+        });
+    });
 }
 
 } // namespace

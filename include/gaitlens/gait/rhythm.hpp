@@ -38,6 +38,7 @@ inline Rhythm rhythm_of(const std::vector<Curve>& channels, double rate_hz) {
                    lags = static_cast<Index>(second * longest_stride_s) + 2;
     constexpr Index radius = 4;
     std::vector<Curve> signals;
+    signals.reserve(channels.size());
     for (const Curve& channel : channels) signals.push_back(evened(channel, rate_hz));
     const Index frames = count_of(signals[0]), seconds = (frames + second - 1) / second;
 

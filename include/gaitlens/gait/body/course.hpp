@@ -34,7 +34,7 @@ inline Vector swing_direction(const Figure& figure) {
 inline Vectors travel_of(const Figure& figure) {
     const Vectors pelvis = bridged(figure.pelvis);
     const Vectors velocity = smoothed(derivative(pelvis, figure.rate_hz / figure.leg), 0.3 * figure.rate_hz);
-    const Vectors travel = each_vector(figure.frames(), [&](Index t) { return level(velocity[t]); });
+    Vectors travel = each_vector(figure.frames(), [&](Index t) { return level(velocity[t]); });
     // Over ground, a foot in stance stands still. On a belt, it moves as fast as the walk.
     const Vectors foot =
         derivative(smoothed(bridged(figure.sides[0].tip()), 0.05 * figure.rate_hz), figure.rate_hz / figure.leg);
