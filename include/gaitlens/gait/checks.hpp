@@ -11,6 +11,15 @@ template <class Value> Curve of_strides(const std::vector<Stride>& strides, cons
     return each_of(count_of(strides), [&](Index i) { return std::invoke(value, strides[i]); });
 }
 
+inline double median_stride_s(const std::vector<Stride>& strides) {
+    return median_of(of_strides(strides, &Stride::stride_time_s));
+}
+
+inline double stance_share(const Stride& stride) { return stride.stance_time_s() / stride.stride_time_s(); }
+
+/// A runner's stride lasts under 0.95 s.
+inline bool may_run(const Stride& stride) { return stride.stride_time_s() < 0.95; }
+
 inline void refuse(Walk& walk, std::string problem) {
     walk.strides.clear();
     walk.turns.clear();
@@ -41,19 +50,18 @@ template <class Test> void withhold(Walk& walk, double Stride::*value, std::stri
                             std::to_string(known) + " strides. Check the units, the rate and the names of the signals");
 }
 
-/// Only a runner's stance is much under half the stride, or has no double support, and a runner's stride lasts under
-/// 0.95 s.
+/// Only a runner's stance is much under half the stride, or has no double support.
 inline bool has_possible_stance(const Stride& stride) {
-    const double share = stride.stance_time_s() / stride.stride_time_s();
-    const bool may_run = stride.stride_time_s() < 0.95;
-    return share >= (may_run ? 0.15 : 0.4) && share <= 0.95 && (may_run || stride.double_support_s != 0);
+    const double share = stance_share(stride);
+    return share >= (may_run(stride) ? 0.15 : 0.4) && share <= 0.95 &&
+           (may_run(stride) || stride.double_support_s != 0);
 }
 
 inline void check_measures(Walk& walk) {
     for (const Measure& measure : measures)
         withhold(walk, measure.value, measure.name, [&](const Stride& stride) {
             const double value = stride.*measure.value;
-            const double longest_m = stride.stride_time_s() < 0.95 ? measure.highest : 2.4; // running, or walking
+            const double longest_m = may_run(stride) ? measure.highest : 2.4;
             const double highest = measure.value == &Stride::stride_length_m ? longest_m : measure.highest;
             return value >= measure.lowest && value <= highest;
         });
@@ -90,8 +98,7 @@ inline void check_repetition(Walk& walk) {
 /// faster.
 inline void check_cadence(Walk& walk) {
     const double cadence = 120 / mean_of(of_strides(walk.strides, &Stride::stride_time_s));
-    const double stance =
-        median_of(of_strides(walk.strides, [](auto& s) { return s.stance_time_s() / s.stride_time_s(); }));
+    const double stance = median_of(of_strides(walk.strides, stance_share));
     const bool runs = stance < 0.45;
     const std::string finding = "a cadence of " + text_of(cadence) + " steps a minute is ";
     if (cadence > (runs ? 240 : 200)) refuse(walk, finding + "impossible; check the sampling rate");
@@ -115,8 +122,7 @@ inline void check_rhythm(Walk& walk) {
         }
     }
     if (2 * count_of(periods_met) > count_of(walk.strides) && 2 * agreeing < count_of(periods_met))
-        refuse(walk, "the contacts give strides of " +
-                         text_of(median_of(of_strides(walk.strides, &Stride::stride_time_s)), 2) +
+        refuse(walk, "the contacts give strides of " + text_of(median_stride_s(walk.strides), 2) +
                          " s, but the signal repeats every " + text_of(median_of(periods_met), 2) +
                          " s, so contacts are missed or false");
 }

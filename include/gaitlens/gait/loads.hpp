@@ -166,7 +166,7 @@ inline Contacts load_contacts(Curve x, const Load& load, Index foot, bool is_cer
 /// A runner's feet land on one plate in turn, too quickly for one foot.
 inline bool split_steps(std::array<Contacts, 2>& feet) {
     const Contacts both = feet[0];
-    const double usual_s = median_of(of_strides(every_stride(feet), &Stride::stride_time_s));
+    const double usual_s = median_stride_s(every_stride(feet));
     if (!feet[1].strikes.empty() || !(usual_s < 0.5 && usual_s > 0.25)) return false;
     feet = {};
     for (Index i = 0; i < count_of(both.strikes); ++i) {
@@ -216,8 +216,7 @@ inline Walk from_loads(const std::array<Load, 2>& loads, const LoadOptions& opti
     const Levels levels(walk.traces[0].values);
     const bool stays_loaded =
         levels.low > 0.25 * levels.high && median_of(of_strides(walk.strides, has_possible_stance)) == 0;
-    if (!options.knows_sides && feet[1].strikes.empty() &&
-        (stays_loaded || median_of(of_strides(walk.strides, &Stride::stride_time_s)) < 0.65))
+    if (!options.knows_sides && feet[1].strikes.empty() && (stays_loaded || median_stride_s(walk.strides) < 0.65))
         refuse(walk, "it peaks as the load of both feet together does; a walker needs a signal for each foot");
     finish(walk);
     return walk;

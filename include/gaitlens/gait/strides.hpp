@@ -9,8 +9,6 @@ namespace detail {
 
 /// A longer break ends a walking bout, as in Mobilise-D.
 inline constexpr double longest_break_s = 3;
-/// A stride is compared with this many on each side.
-inline constexpr Index neighbours = 10;
 
 /// The time that lies between `start` and `end`; NaN if none or several do.
 inline double only_one(const Curve& times, double start, double end) {
@@ -46,11 +44,19 @@ inline bool spans_a_gap(const Walk& walk, const Stride& stride) {
     return 4 * std::count_if(x.begin(), x.end(), [](double value) { return std::isnan(value); }) > count_of(x);
 }
 
+/// Each stride's duration over the median of those within ten places of it.
+inline Curve shares_of_usual(const std::vector<Stride>& strides) {
+    constexpr Index neighbours = 10;
+    const Curve times = of_strides(strides, &Stride::stride_time_s);
+    return each_of(count_of(times),
+                   [&](Index i) { return times[i] / median_of(part(times, i - neighbours, i + neighbours + 1)); });
+}
+
 /// Fills `walk.strides`. Those far from the median of their neighbours hold a pause, a missed contact or a false one.
 inline void find_strides(Walk& walk, const std::array<Contacts, 2>& feet, double largest_ratio = 1.75) {
     std::vector<Stride> strides = every_stride(feet);
     std::erase_if(strides, [&](const Stride& stride) { return spans_a_gap(walk, stride); });
-    const double usual_s = median_of(of_strides(strides, &Stride::stride_time_s));
+    const double usual_s = median_stride_s(strides);
     if (strides.empty()) return refuse(walk, "no foot lands twice");
     if (usual_s < 0.5)
         return refuse(walk, "a foot lands every " + text_of(usual_s, 2) + " s, which would be " +
@@ -61,12 +67,10 @@ inline void find_strides(Walk& walk, const std::array<Contacts, 2>& feet, double
     });
     if (strides.empty())
         return refuse(walk, "a foot lands only every " + text_of(usual_s, 1) + " s; check the sampling rate");
-    const Curve times = of_strides(strides, &Stride::stride_time_s);
+    const Curve shares = shares_of_usual(strides);
     walk.strides.clear();
-    for (Index i = 0; i < count_of(strides); ++i) {
-        const double share = times[i] / median_of(part(times, i - neighbours, i + neighbours + 1));
-        if (share >= 1 / largest_ratio && share <= largest_ratio) walk.strides.push_back(strides[i]);
-    }
+    for (Index i = 0; i < count_of(strides); ++i)
+        if (shares[i] >= 1 / largest_ratio && shares[i] <= largest_ratio) walk.strides.push_back(strides[i]);
     if (walk.strides.empty()) refuse(walk, "its few contacts are too irregular to be strides");
 }
 
@@ -90,11 +94,10 @@ template <class Test> void keep_bouts(Walk& walk, const Test& is_walking) {
 
 /// A stride is steady if it lies between two others of its foot, and all three are straight and of a usual duration.
 inline void mark_steady(std::vector<Stride>& bout) {
-    const Curve times = of_strides(bout, &Stride::stride_time_s);
+    const Curve shares = shares_of_usual(bout);
     std::array<Curve, 2> starts, ends; // of the plain strides
     for (Index i = 0; i < count_of(bout); ++i) {
-        const double share = times[i] / median_of(part(times, i - neighbours, i + neighbours + 1));
-        if (bout[i].turning || share < 0.6 || share > 1.5) continue;
+        if (bout[i].turning || shares[i] < 0.6 || shares[i] > 1.5) continue;
         starts[bout[i].foot].push_back(bout[i].start_s);
         ends[bout[i].foot].push_back(bout[i].end_s);
     }

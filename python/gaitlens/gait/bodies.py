@@ -19,7 +19,7 @@ _FOOT = ("ankle", "heel", "toe")
 _LANDMARKS = {name: name for name in ("front", "back", "knee", *_FOOT, "shoulder", "elbow", "wrist")}
 _LANDMARKS["hip"] = "hip_joint"
 _SACRUM = re.compile("v?sac(r|ral|rum)?|midhip|pelvis|spinebase")
-LEG_JOINTS, UPPER_BODY = ("hip", "knee", "ankle"), ("arm", "trunk")
+UPPER_BODY = ("arm", "trunk")
 
 
 def _hangs_down_y(recording: Recording, side: dict[str, str]) -> bool:
@@ -95,7 +95,7 @@ def stored_angles(recording: Recording, joints: tuple[str, ...]) -> list[dict[st
 
 
 def from_angles(recording: Recording) -> list[Source]:
-    sides = stored_angles(recording, LEG_JOINTS)
+    sides = stored_angles(recording, legs.JOINTS)
     if not any({"hip", "knee"} <= side.keys() for side in sides):
         return []
     return [Source("joint angles", _core.walk_from_angles(sides, recording.sampling_rate_hz))]

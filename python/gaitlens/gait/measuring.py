@@ -18,6 +18,7 @@ from gaitlens.gait import bodies, loads
 from gaitlens.gait.sensors import INFERRED, Placement, from_sensors, parse_placement
 from gaitlens.gait.sources import SIDES, Source, from_events
 from gaitlens.gait.timeline import on_even_grid
+from gaitlens.recordings import legs
 from gaitlens.recordings.recording import Recording
 
 _FIRST_COLUMNS = ("start_s", "toe_off_s", "end_s", "stride_time_s", "stride_length_m", "speed_m_s", "turning", "bout")
@@ -110,7 +111,7 @@ def _add_measures(walk: _core.Walk, recording: Recording, others: Sequence[_core
     for other in others:
         walk.add_measures(other)
     unmeasured = np.isnan([walk.strides()[name] for name in ("arm_swing_deg", "trunk_lean_deg")]).all()
-    joints = bodies.LEG_JOINTS + (bodies.UPPER_BODY if unmeasured else ())
+    joints = legs.JOINTS + (bodies.UPPER_BODY if unmeasured else ())
     walk.measure_joints(bodies.stored_angles(recording, joints), rate_hz)
     walk.measure_insoles(loads.insoles_in(recording))
 
@@ -153,8 +154,8 @@ def measure(
         notes.append("this source does not show turns, so any turn counts in the variability")
     with_signals = (source.walk for source in (*helpers, *rest) if source.walk is not None and source.name != "events")
     shown = next(with_signals, best.walk) if best.name == "events" else best.walk
-    unique = (list(dict.fromkeys(sentences)) for sentences in (warnings, notes))
-    return Gait(name, best.walk, best.name, "", True, next(unique), next(unique), shown, to_file_time)
+    warnings, notes = list(dict.fromkeys(warnings)), list(dict.fromkeys(notes))
+    return Gait(name, best.walk, best.name, "", True, warnings, notes, shown, to_file_time)
 
 
 def features_of(gait: Gait) -> dict[str, float]:

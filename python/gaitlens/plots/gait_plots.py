@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.plots._style import COLOURS, GREY
+from gaitlens.plots._style import COLOURS, GREY, grid
 
 #: By foot: the signal's title, its times in seconds, and its values. The second is empty if the first serves both.
 Traces = Sequence[tuple[str, Array, Array]]
@@ -66,8 +66,8 @@ def events_figure(traces: Traces, strides: pd.DataFrame, turns: pd.DataFrame) ->
     if end_s > 1.5 * _CLOSE_UP_S and len(strides):
         start_s = max(strides.loc[strides["bout"] == strides["bout"].mode()[0], "start_s"].min() - 1, 0)
         spans.append((start_s, start_s + _CLOSE_UP_S))
-    figure = Figure(figsize=(10, 0.9 + 1.7 * len(spans)), layout="constrained")
-    for ax, span in zip(figure.subplots(len(spans), squeeze=False)[:, 0], spans, strict=True):
+    figure, axes = grid(len(spans), 1, (10, 0.9 + 1.7 * len(spans)))
+    for ax, span in zip(axes[:, 0], spans, strict=True):
         _draw(ax, traces, strides, turns, span)
     figure.axes[-1].set_xlabel("time (s)")
     figure.supylabel(drawn[0][0] if drawn else "foot", fontsize="medium")

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,17 +43,19 @@ _SAGITTAL = {
 }
 
 
-def _without_prefixes(names: Sequence[str]) -> dict[str, str]:
-    """Names such as body_left_heel, by the key of what follows their first word, where only one has that key."""
+@lru_cache(maxsize=16)
+def _by_key(names: tuple[str, ...]) -> dict[str, str]:
+    """Each name by its key. One such as body_left_heel is also found without its first word, if no other then fits."""
     keys = [name_key(re.sub(r"^[^\W_]*[\W_]+(?=(left|right|[lr][\W_]))", "", name, flags=re.I)) for name in names]
     counts = Counter(keys)
-    return {key: name for key, name in zip(keys, names, strict=True) if counts[key] == 1}
+    without_prefixes = {key: name for key, name in zip(keys, names, strict=True) if counts[key] == 1}
+    return without_prefixes | {name_key(name): name for name in reversed(names)}
 
 
 def _find(signals: dict[str, Array], side: str, stems: Sequence[str]) -> tuple[str, Array] | None:
     if side not in ("left", "right"):
         raise ValueError(f"side is {side!r}; give 'left' or 'right'")
-    by_key = _without_prefixes(list(signals)) | {name_key(name): name for name in reversed(signals)}
+    by_key = _by_key(tuple(signals))
     for stem in stems:
         for key in (side[0] + stem, side + stem, stem + side[0], stem + side):
             if key in by_key and not np.isnan(signals[by_key[key]]).all():

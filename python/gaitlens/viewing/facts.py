@@ -15,6 +15,7 @@ from gaitlens.estimators.body_axes import has_body_frame
 from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.estimators.freezing.sizes import unlike_channels
 from gaitlens.gait.measuring import features_of, measure
+from gaitlens.gait.titles import TITLES
 from gaitlens.model import Model
 from gaitlens.recordings.recording import Recording
 from gaitlens.relevance import typical
@@ -30,15 +31,13 @@ MEASURES = {
     "percent_time_frozen": ("time frozen (%)", 1),
     "episode_s": ("mean length of an episode (s)", 1),
     "rhythm_s": ("stride time, by the signal's rhythm (s)", 2),
-    "cadence_steps_per_min": ("cadence (steps/min)", 0),
-    "speed_m_s": ("speed (m/s)", 2),
-    "stride_length_m": ("stride length (m)", 2),
-    "stride_time_s": ("stride time (s)", 2),
-    "stride_time_cv_percent": ("stride time variability (CV, %)", 1),
+    **{key: TITLES[key] for key in ("cadence_steps_per_min", "speed_m_s", "stride_length_m", "stride_time_s")},
+    "stride_time_cv_percent": TITLES["stride_time_cv_percent"],
     "swing_percent": ("swing (% of the stride)", 1),
-    "double_support_percent": ("double support (% of the stride)", 1),
-    "step_time_asymmetry_percent": ("step time asymmetry (%)", 1),
-    "swing_time_asymmetry_percent": ("swing time asymmetry (%)", 1),
+    **{
+        key: TITLES[key]
+        for key in ("double_support_percent", "step_time_asymmetry_percent", "swing_time_asymmetry_percent")
+    },
 }
 
 

@@ -56,7 +56,7 @@ inline Walk head_on_walk(const Figure& figure) {
     walk.traces[0] = {"one foot above the other (legs)", rate_hz, channels[0]};
     find_strides(walk, feet);
     for (Stride& stride : walk.strides) stride.step_time_s = NAN;
-    if (!(median_of(of_strides(walk.strides, &Stride::stride_time_s)) < 3)) // slower is the tracking, not the walk
+    if (!(median_stride_s(walk.strides) < 3)) // slower is the tracking, not the walk
         refuse(walk, "the walk is seen head-on, and shows no steady rhythm; film it from the side");
     else
         walk.warnings.emplace_back("the walk is seen head-on, so it gives cadence and stride time only, and a stride's "

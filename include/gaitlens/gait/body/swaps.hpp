@@ -62,7 +62,7 @@ inline double irregularity(const std::array<Contacts, 2>& feet, const std::vecto
     Walk all{.strides = every_stride(feet), .turns = turns};
     mark_turns(all);
     std::erase_if(all.strides, [](const Stride& stride) { return stride.turning; });
-    const double usual_s = median_of(of_strides(all.strides, &Stride::stride_time_s));
+    const double usual_s = median_stride_s(all.strides);
     return mean_of(
         of_strides(all.strides, [&](auto& stride) { return std::abs(stride.stride_time_s() / usual_s - 1) > 0.15; }));
 }
@@ -86,9 +86,7 @@ inline bool mend_swapped_legs(std::array<Contacts, 2>& feet, const Figure& figur
     const std::array<Contacts, 2> in_turn = contacts_both_ways(figure, course, [&](const std::array<Reach, 2>& reach) {
         return contacts_in_turn(reach, figure.rate_hz, figure.is_view);
     });
-    const auto usual_s = [](const std::array<Contacts, 2>& of) {
-        return median_of(of_strides(every_stride(of), &Stride::stride_time_s));
-    };
+    const auto usual_s = [](const std::array<Contacts, 2>& of) { return median_stride_s(every_stride(of)); };
     const bool is_doubled =
         share_not_leading(feet, walk) > 0.25 && usual_s(feet) < 1 && usual_s(in_turn) > 1.3 * usual_s(feet);
     const bool is_steadier =

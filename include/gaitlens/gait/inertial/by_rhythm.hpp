@@ -11,12 +11,12 @@ inline Steps rhythm_steps(const Motion& motion, Index feet) {
     const double rate_hz = motion.rate_hz;
     const Vectors& x = motion.angular_velocity.empty() ? motion.acceleration : motion.angular_velocity;
     const std::vector<Curve> channels = principal_sway(x, rate_hz);
-    const Curve phase = stride_phase(channels, rate_hz, 0.45);
-    const double offset = impact_phase(phase, norms(detrended(x, 0.02 * rate_hz)), feet);
-
     Steps steps;
     steps.trace = channels[0];
     if (deviation_of(smoothed(channels[0], 0.08 * rate_hz)) < 0.2 * deviation_of(channels[0])) return steps; // a tremor
+
+    const Curve phase = stride_phase(channels, rate_hz, 0.45);
+    const double offset = impact_phase(phase, norms(detrended(x, 0.02 * rate_hz)), feet);
     for (Index foot = 0; foot < feet; ++foot) {
         for (const double frame : matched_marks(phase_marks(phase, offset + 0.5 * foot), channels))
             steps.feet[foot].strikes.push_back(motion.time_s(frame));
