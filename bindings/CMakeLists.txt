@@ -4,8 +4,8 @@ add_library(devices OBJECT devices.cpp)
 set_target_properties(devices PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
 # NO_EXTRAS leaves out link-time optimisation, which lengthens the build and does nothing for the kernels.
-pybind11_add_module(_core NO_EXTRAS float32.cpp float64.cpp signal.cpp gait.cpp inspection.cpp models.cpp ../compiled/kernels.cpp module.cpp
-                    $<TARGET_OBJECTS:devices>)
+pybind11_add_module(_core NO_EXTRAS float32.cpp float64.cpp signal.cpp gait.cpp inspection.cpp minirocket.cpp models.cpp
+                    ../compiled/kernels.cpp module.cpp $<TARGET_OBJECTS:devices>)
 foreach(target _core devices)
   target_link_libraries(${target} PRIVATE gaitlens::gaitlens)
   target_compile_definitions(${target} PRIVATE GAITLENS_PRECOMPILED_KERNELS)
@@ -23,6 +23,7 @@ if(NOT MSVC)
   # Time is spent in the kernels and the signal code. The rest is optimised less, which halves its build.
   target_compile_options(_core PRIVATE -O2)
   set_source_files_properties(float32.cpp models.cpp PROPERTIES COMPILE_OPTIONS "-O1;-ftree-vectorize")
+  set_source_files_properties(minirocket.cpp PROPERTIES COMPILE_OPTIONS -O3)
   set_source_files_properties(float64.cpp module.cpp PROPERTIES COMPILE_OPTIONS -Og)
 endif()
 

@@ -90,6 +90,7 @@ void bind_models(py::module_& module);
 void bind_signal(py::module_& module);
 void bind_gait_measures(py::module_& module);
 void bind_inspection(py::module_& module);
+void bind_minirocket(py::module_& module);
 void bind_float32(py::module_& module);
 void bind_float64(py::module_& module);
 

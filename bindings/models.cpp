@@ -3,6 +3,8 @@
 #include <gaitlens/models/cycles.hpp>
 #include <gaitlens/models/force.hpp>
 #include <gaitlens/models/members.hpp>
+#include <gaitlens/models/mixture.hpp>
+#include <gaitlens/models/training/devices.hpp>
 #include <gaitlens/models/training/episode_rule.hpp>
 #include <gaitlens/models/training/signal_kind.hpp>
 #include <gaitlens/train/folds.hpp>
@@ -90,6 +92,13 @@ void bind_inputs(py::module_& module) {
     module.def("guess_signal", [](const Array<float>& windows, bool may_be_contact) {
         constexpr std::array names{"body-weight", "contact", "standard"};
         return names.at(static_cast<std::size_t>(models::guess_signal(view(windows), may_be_contact)));
+    });
+    module.def("on_other_devices", [](const Array<float>& examples, double rate_hz, Index copies, std::uint64_t seed) {
+        return to_numpy(released([&] { return models::on_other_devices(view(examples), {rate_hz}, copies, seed); }));
+    });
+    module.def("standardised_gait", [](const Array<double>& values, double centre, double scale) {
+        const GaitInput input{"", centre, scale};
+        return detail::each_of(values.size(), [&](Index i) { return input.standardised(values.data()[i]); });
     });
     module.def("carry_a_load", &signal::carry_a_load);
 }

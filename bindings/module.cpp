@@ -35,6 +35,7 @@ void bind_all(py::module_& module) {
     bind_signal(module);
     bind_gait_measures(module);
     bind_inspection(module);
+    bind_minirocket(module);
     bind_float32(module);
     bind_float64(module);
 }

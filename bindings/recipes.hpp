@@ -19,6 +19,21 @@ void read_settings(const py::dict& given, const char* key, Value& value, Rest&..
     read_settings(given, rest...);
 }
 
+inline models::MixtureRecipe to_mixture_recipe(const py::dict& given) {
+    models::MixtureRecipe recipe;
+    read_settings(given, "kernels", recipe.kernels, "gait_names", recipe.gait.names);
+    if (!recipe.gait.names.empty()) recipe.gait.values = Tensor<double>(view(py::cast<Array<double>>(given["gait"])));
+    return recipe;
+}
+
+/// As the card stores it.
+inline py::dict from_mixture(const Mixture& mixture) {
+    py::list inputs;
+    for (const GaitInput& input : mixture.gait_inputs)
+        inputs.append(py::dict("name"_a = input.name, "centre"_a = input.centre, "scale"_a = input.scale));
+    return py::dict("shares"_a = mixture.shares, "gait_inputs"_a = inputs, "rounds"_a = mixture.rounds);
+}
+
 inline models::WindowRecipe to_window_recipe(const py::dict& given) {
     models::WindowRecipe recipe;
     recipe.signal =
@@ -33,6 +48,8 @@ inline models::WindowRecipe to_window_recipe(const py::dict& given) {
     read_settings(given, "members", recipe.members, "epochs", recipe.epochs, "batch_size", recipe.batch_size);
     read_settings(given, "learning_rate", recipe.learning_rate, "seed", recipe.seed, "dealing_order",
                   recipe.dealing_order);
+    read_settings(given, "as_worn", recipe.as_worn, "knows_people", recipe.knows_people);
+    recipe.mixture = to_mixture_recipe(given);
     return recipe;
 }
 
@@ -99,13 +116,14 @@ py::tuple fitted_body_conditioning(const Array<T>& windows, const py::dict& body
     models::BodyOptions options;
     read_settings(given, "sampling_rate_hz", options.sampling_rate_hz, "mirrored", options.mirrored);
     read_settings(given, "mirror_axis", options.mirror_axis, "motion", options.motion, "as_paper", options.as_paper);
+    read_settings(given, "flat", options.flat);
     const models::Body joints = to_body(body);
     const auto fitted = released([&] { return fit_body_conditioning(view(windows), joints, options); });
     return py::make_tuple(from_steps(fitted.steps),
                           py::make_tuple(fitted.mirroring.mirror, fitted.mirroring.mirror_signs));
 }
 
-/// The network, each output for the windows that a member left out, and the last member's epochs.
+/// The network, each output for the windows that a member left out, the last member's epochs, and the mixture.
 template <class T>
 py::tuple trained_skeleton(const Array<T>& windows, const std::vector<Array<T>>& labels, const Shape& people,
                            const py::dict& given, const std::string& device, const py::function& on_progress) {
@@ -118,6 +136,8 @@ py::tuple trained_skeleton(const Array<T>& windows, const std::vector<Array<T>>&
                   "batch_size", recipe.batch_size);
     read_settings(given, "learning_rate", recipe.learning_rate, "seed", recipe.seed, "dealing_order",
                   recipe.dealing_order);
+    read_settings(given, "sampling_rate_hz", recipe.sampling_rate_hz, "further_rounds", recipe.further_rounds);
+    recipe.mixture = to_mixture_recipe(given);
     const models::Body body = to_body(given["body"]);
     const std::vector<models::SkeletonTask> tasks = to_tasks(given["tasks"]);
     const Inputs<T> columns = views(labels);
@@ -128,10 +148,10 @@ py::tuple trained_skeleton(const Array<T>& windows, const std::vector<Array<T>>&
     auto trained = released(train, on_progress);
     py::list epochs;
     for (const EpochReport& report : trained.history.epochs) epochs.append(from_report(report));
-    return py::make_tuple(trained.network, to_list(std::move(trained.held_out)), epochs);
+    return py::make_tuple(trained.network, to_list(std::move(trained.held_out)), epochs, from_mixture(trained.mixture));
 }
 
-/// With no `names`, the labels are numbers.
+/// The network, its parts and the mixture. With no `names`, the labels are numbers.
 template <class T>
 py::tuple trained_on_windows(const Array<T>& windows, const Array<double>& labels, const std::vector<Index>& people,
                              const std::vector<std::string>& names, const py::dict& given, const std::string& device,
@@ -144,7 +164,9 @@ py::tuple trained_on_windows(const Array<T>& windows, const Array<double>& label
         if (names.empty()) return models::train_window_regressor(view(windows), values, people, recipe, backend);
         return models::train_window_classifier(view(windows), codes, people, names, recipe, backend);
     };
-    return from_model(released(train, on_progress));
+    const TypedModel<T> model = released(train, on_progress);
+    const py::tuple parts = from_model(model);
+    return py::make_tuple(parts[0], parts[1], from_mixture(model.card.mixture));
 }
 
 template <class T> void bind_recipes(py::module_& module) {

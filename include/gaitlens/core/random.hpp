@@ -35,6 +35,13 @@ public:
         return radius * std::cos(2 * std::numbers::pi * uniform());
     }
 
+    /// The sum of four uniform values: close enough for noise, and ten times faster than `normal`.
+    double roughly_normal() {
+        const std::uint64_t all = bits();
+        const std::uint64_t sum = (all & 0xffffU) + ((all >> 16U) & 0xffffU) + ((all >> 32U) & 0xffffU) + (all >> 48U);
+        return (static_cast<double>(sum) / 65535 - 2) * std::numbers::sqrt3;
+    }
+
     /// Fills `order` with 0, 1, 2... in random order.
     void permute(std::span<Index> order) {
         std::iota(order.begin(), order.end(), Index{0});

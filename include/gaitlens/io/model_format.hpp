@@ -87,6 +87,22 @@ inline TestCase read_test_case(const Json& plain) {
 
 inline Part read_step(const Json& plain) { return {plain.at("op").get<std::string>(), read_attributes(plain)}; }
 
+inline Mixture read_mixture(const Json& plain) {
+    Mixture mixture{plain.at("shares").get<decltype(Mixture::shares)>()};
+    for (const Json& input : items_of(plain.at("gait_inputs")))
+        mixture.gait_inputs.push_back(
+            {input.at("name").get<std::string>(), input.at("centre").get<double>(), input.at("scale").get<double>()});
+    mixture.rounds = plain.at("rounds").get<Index>();
+    return mixture;
+}
+
+inline Json write_mixture(const Mixture& mixture) {
+    Json inputs = Json::array();
+    for (const auto& [name, centre, scale] : mixture.gait_inputs)
+        inputs.push_back({{"name", name}, {"centre", centre}, {"scale", scale}});
+    return {{"shares", mixture.shares}, {"gait_inputs", inputs}, {"rounds", mixture.rounds}};
+}
+
 /// Fills the card's own fields from its JSON. An entry of another type stays there alone.
 inline void read_card(Card& card) {
     const Json rest = parse_json(card.rest);
@@ -99,6 +115,7 @@ inline void read_card(Card& card) {
     card.simulated = entry("simulated") == true;
     if (const Json verdicts = entry("verdicts"); verdicts.is_object() && holds_text(verdicts))
         card.verdicts = verdicts.get<std::map<std::string, std::string>>();
+    if (const Json mixture = entry("mixture"); mixture.contains("gait_inputs")) card.mixture = read_mixture(mixture);
 }
 
 inline Json write_card(const Card& card) {
@@ -107,6 +124,7 @@ inline Json write_card(const Card& card) {
     if (!card.trained_on.empty()) details["trained_on"] = card.trained_on;
     if (card.simulated) details["simulated"] = true;
     if (!card.verdicts.empty()) details["verdicts"] = card.verdicts;
+    if (!card.mixture.shares.empty() || card.mixture.rounds > 1) details["mixture"] = write_mixture(card.mixture);
     return details;
 }
 

@@ -18,6 +18,7 @@ public:
         if (!inputs.empty()) fail("an input cannot have inputs of its own");
         this->info_.output = attributes.integers("shape", 1);
         read_time_axis(attributes, this->info_.output);
+        this->info_.optional = attributes.flag("optional", false);
         this->info_.role = Role::input;
         this->info_.linear = true;
         this->info_.backward_reads_output = false;

@@ -68,6 +68,7 @@ struct LayerInfo {
     Index preferred_chunk = 1;      ///< examples at a time below which it is slow
     bool linear = false;            ///< outside training its input gradient depends on no value, and reads none
     bool takes_maximum = false;     ///< each output is the largest of some of its one input's values
+    bool optional = false;          ///< an input that is all zeros if the caller leaves it out
 };
 
 /// A chunk of examples at one layer. All pointers are device pointers to contiguous (examples, ...) arrays.

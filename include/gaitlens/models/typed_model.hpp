@@ -2,6 +2,7 @@
 
 #include <gaitlens/models/clip.hpp>
 #include <gaitlens/models/decoders.hpp>
+#include <gaitlens/models/mixture.hpp>
 #include <gaitlens/network/network.hpp>
 #include <gaitlens/signal/conditioning.hpp>
 
@@ -16,6 +17,7 @@ struct Card {
     bool simulated = false;                        ///< whether that cohort was
     std::map<std::string, std::string> verdicts{}; ///< on unseen people, by task
     std::string rest = "{}";                       ///< JSON with the entries that only Python reads, kept as it is
+    Mixture mixture{};
 };
 
 namespace detail {

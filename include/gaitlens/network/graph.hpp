@@ -56,6 +56,8 @@ public:
     }
     [[nodiscard]] const std::string& op(Index node) const { return description_.nodes[node].op; }
     [[nodiscard]] const std::vector<Index>& inputs() const { return inputs_; }
+    /// How many of the inputs must be given. The optional ones follow them.
+    [[nodiscard]] Index required_inputs() const { return required_inputs_; }
     [[nodiscard]] const std::vector<Index>& outputs() const { return outputs_; }
     [[nodiscard]] const std::vector<ParameterSlot>& parameters() const { return parameters_; }
 
@@ -125,9 +127,16 @@ private:
         detail::checked_count(info.output);
         node.non_negative = info.sign == Sign::non_negative || (info.sign == Sign::as_inputs && inputs_non_negative);
         node.parameters = spec.shares.empty() ? own_parameters(spec, info) : shared_parameters(spec, info);
-        if (info.role == Role::input) inputs_.push_back(size());
+        if (info.role == Role::input) add_input(info);
         by_name_.emplace(spec.name, size());
         nodes_.push_back(std::move(node));
+    }
+
+    void add_input(const LayerInfo& info) {
+        if (info.optional ? inputs_.empty() : std::ssize(inputs_) > required_inputs_)
+            detail::fail("optional inputs must come last, after one that is required");
+        inputs_.push_back(size());
+        required_inputs_ += info.optional ? 0 : 1;
     }
 
     std::vector<Index> own_parameters(const NodeSpec& spec, const LayerInfo& info) {
@@ -172,6 +181,7 @@ private:
     std::vector<Node> nodes_;
     std::map<std::string, Index> by_name_;
     std::vector<Index> inputs_, outputs_;
+    Index required_inputs_ = 0;
     std::vector<ParameterSlot> parameters_;
     std::array<Index, 3> ends_{};
 };

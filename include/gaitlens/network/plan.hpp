@@ -181,8 +181,10 @@ public:
     /// Runs a load or forward step on the chunk's rows of `inputs`.
     void advance(const Chunk& chunk, const Step& step, const Inputs<T>& inputs) const {
         if (step.kind == Step::Kind::forward) return (*graph_)[step.node].layer->forward(pass(chunk, step));
-        const View<const T>& input = inputs[input_number(step.node)];
-        const Index size = (*graph_)[step.node].size();
+        const Index number = input_number(step.node), size = (*graph_)[step.node].size();
+        if (number >= std::ssize(inputs))
+            return chunk.backend().fill(chunk.examples * size, 0, value(chunk, step.node));
+        const View<const T>& input = inputs[number];
         require_finite(input, "the input", chunk.first * size, chunk.examples * size);
         chunk.backend().upload(input.row(chunk.first), value(chunk, step.node), chunk.examples * size);
     }
@@ -215,8 +217,10 @@ private:
 /// Checks a batch against the graph's inputs and returns its number of examples. With `may_be_longer`, examples may
 /// have more frames than the network takes.
 template <class T> Index count_examples(const Graph<T>& graph, const Inputs<T>& inputs, bool may_be_longer = false) {
-    if (inputs.size() != graph.inputs().size())
-        fail("the network takes ", graph.inputs().size(), " input array(s), but got ", inputs.size());
+    if (std::ssize(inputs) < graph.required_inputs() || inputs.size() > graph.inputs().size())
+        fail("the network takes ", graph.required_inputs(), " input array(s)",
+             graph.required_inputs() < std::ssize(graph.inputs()) ? " and optional ones" : "", ", but got ",
+             inputs.size());
     for (std::size_t i = 0; i < inputs.size(); ++i) {
         const Index node = graph.inputs()[i];
         const Shape& expected = graph[node].info().output;

@@ -15,7 +15,7 @@ template <class T> class InputBounds {
 public:
     /// `low` and `high` hold one value, or one for each channel, or more; they repeat to fill an example.
     InputBounds(const Graph<T>& graph, const std::vector<double>& low, const std::vector<double>& high) {
-        for (const Index node : graph.inputs()) {
+        for (const Index node : std::span(graph.inputs()).first(graph.required_inputs())) {
             const Index size = graph[node].size();
             Tensor<T> pair(batch_shape(2, graph[node].info().output));
             if (!fills_example(graph, node, low) || !fills_example(graph, node, high))
@@ -40,13 +40,17 @@ public:
             for (const Index input : graph[later].inputs) needed[input] = needed[input] || needed[later];
         std::vector<Tensor<T>> ranges(graph.size());
         for (std::size_t input = 0; input < pairs_.size(); ++input) ranges[graph.inputs()[input]] = pairs_[input];
-        for (Index next = 0; next <= node; ++next)
+        for (Index next = 0; next <= node; ++next) {
+            if (needed[next] && graph[next].info().optional)
+                fail("the bounded rule knows no range for the optional input '", graph.name(next),
+                     "'; use 'lrp_epsilon'");
             if (needed[next] && !graph[next].inputs.empty()) ranges[next] = range_after(network, next, ranges);
+        }
         return ranges[node].values;
     }
 
     void require_within(const Inputs<T>& inputs, Index first, Index examples) const {
-        for (std::size_t input = 0; input < inputs.size(); ++input) {
+        for (std::size_t input = 0; input < pairs_.size(); ++input) {
             const Index size = pairs_[input].row_size();
             const T *low = pairs_[input].row(0), *high = pairs_[input].row(1);
             for (Index example = first; example < first + examples; ++example) {

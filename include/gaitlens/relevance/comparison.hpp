@@ -18,7 +18,7 @@ public:
         refuse_rules_and_layers(options);
         const Graph<T>& graph = network.graph();
         const std::vector<double> values = read_baseline(graph, settings);
-        for (const Index input : graph.inputs()) {
+        for (const Index input : std::span(graph.inputs()).first(graph.required_inputs())) {
             Tensor<T>& own = baseline_.emplace_back();
             own.resize(1, graph[input].info().output);
             for (Index i = 0; i < own.size(); ++i) own[i] = static_cast<T>(values[i % std::ssize(values)]);
@@ -35,10 +35,17 @@ public:
     void run(const Inputs<T>& inputs, const Inputs<T>& given, const Targets& targets, Explanation<T>& result,
              std::span<PairObserver* const> observers) {
         if (has_baseline_ && !given.empty()) fail("a baseline is a single reference; give one or the other");
-        const Inputs<T> references = given.empty() ? views_of(baseline_) : given;
+        Inputs<T> references = given.empty() ? views_of(baseline_) : given;
         const std::vector<Aim> aims = begin_explanation(inputs, output_for(inputs, ""), targets, result);
         const Tensor<T> theirs = output_for(references, "the reference: ");
         const Index examples = std::ssize(aims), count = theirs.shape[0];
+        if (references.size() > inputs.size())
+            fail("the reference has an optional input that the examples lack; give it for both, or for neither");
+        std::vector<Tensor<T>> zeros(inputs.size()); // for the optional inputs that only the examples have
+        for (std::size_t input = references.size(); input < inputs.size(); ++input) {
+            zeros[input].resize(count, Shape(inputs[input].shape.begin() + 1, inputs[input].shape.end()));
+            references.push_back(zeros[input]);
+        }
         for (const Aim& aim : aims) {
             double sum = 0;
             for (Index reference = 0; reference < count; ++reference) sum += aim.score(theirs.row(reference));
@@ -46,12 +53,13 @@ public:
         }
 
         const OnMultipliers<T> add = [&](Index example, Index reference, Index input, const T* multipliers) {
+            if (input >= std::ssize(inputs)) return;
             const T *x = inputs[input].row(example), *from = references[input].row(reference);
             const Index size = inputs[input].row_size();
             const T share = T(1) / static_cast<T>(count);
             T* const map = result.relevance[input].row(example);
             for (Index i = 0; i < size; ++i) map[i] += share * multipliers[i] * (x[i] - from[i]);
-            if (observers.empty()) return;
+            if (observers.empty() || input >= network_.graph().required_inputs()) return;
             std::vector<double> scaled(size), difference(size);
             for (Index i = 0; i < size; ++i) {
                 scaled[i] = share * multipliers[i];

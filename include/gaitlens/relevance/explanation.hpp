@@ -35,7 +35,7 @@ struct LedgerEntry {
 };
 
 template <class T> struct Explanation {
-    std::vector<Tensor<T>> relevance; ///< one for each input, and shaped like it
+    std::vector<Tensor<T>> relevance; ///< one for each input that was given, and shaped like it
     Tensor<T> output;
     std::vector<Index> target;
     std::vector<T> score;                    ///< what was explained
@@ -51,7 +51,8 @@ struct Pair {
     std::span<const double> multipliers, difference;
 };
 
-/// Sees the pairs that a reference map is the sum of. Several threads may call it, but only one for any example.
+/// Sees the pairs that a reference map is the sum of, for the required inputs. Several threads may call it, but only
+/// one for any example.
 class PairObserver {
 public:
     PairObserver() = default;

@@ -15,7 +15,7 @@ inline void refuse_rules_and_layers(const ExplainOptions& options) {
 template <class T> std::vector<double> read_baseline(const Graph<T>& graph, AttributeReader& settings) {
     if (!settings.has("baseline")) return {0};
     const std::vector<double>& baseline = settings.numbers("baseline");
-    for (const Index input : graph.inputs())
+    for (const Index input : std::span(graph.inputs()).first(graph.required_inputs()))
         if (!fills_example(graph, input, baseline))
             fail("the baseline has ", baseline.size(),
                  " values; give one, one whole example, or, where frames come first, one for each channel");
@@ -103,17 +103,20 @@ private:
         }
     }
 
-    /// Each cell gets the fall in the score when its region is replaced by the baseline.
+    /// Each cell gets the fall in the score when its region is replaced by the baseline. The values of an optional
+    /// input are replaced one by one, by 0.
     void occlude(const Inputs<T>& inputs, Index example, const Aim& aim, Explanation<T>& result) {
         for (std::size_t input = 0; input < inputs.size(); ++input) {
-            const Regions regions(inputs[input].shape, region_[0], region_[1],
+            const bool is_optional = static_cast<Index>(input) >= network_.graph().required_inputs();
+            const Regions regions(inputs[input].shape, is_optional ? 1 : region_[0], is_optional ? 1 : region_[1],
                                   network_.graph().time_axis(network_.graph().inputs()[input]));
             for (Index first = 0; first < regions.count(); first += block) {
                 const Index count = std::min(block, regions.count() - first);
                 make_copies(inputs, example, count);
                 for (Index k = 0; k < count; ++k)
-                    regions.for_each_cell(first + k,
-                                          [&, x = copies_[input].row(k)](Index cell) { x[cell] = baseline(cell); });
+                    regions.for_each_cell(first + k, [&, x = copies_[input].row(k)](Index cell) {
+                        x[cell] = is_optional ? T(0) : baseline(cell);
+                    });
                 network_.forward(views_of(copies_), outputs_);
                 for (Index k = 0; k < count; ++k) {
                     const T fall = result.score[example] - aim.score(outputs_[output_].row(k));

@@ -46,7 +46,7 @@ public:
     void run(const Inputs<T>& inputs, const Targets& targets, Explanation<T>& result) {
         const Index examples = count_examples(graph(), inputs);
         check_targets(targets, examples, graph()[output_].info().output);
-        shape_result(examples, result);
+        shape_result(examples, inputs.size(), result);
         plan_->for_each_chunk(
             examples, workspace_size_, [&](Index workers, Index capacity) { reserve(workers, capacity); },
             [&](const Chunk& chunk, Index worker) { run_chunk(chunk, workspaces_[worker], inputs, targets, result); });
@@ -75,8 +75,8 @@ private:
         }
     }
 
-    void shape_result(Index examples, Explanation<T>& result) const {
-        const auto shape_for = [&](const std::vector<Index>& nodes, std::vector<Tensor<T>>& tensors) {
+    void shape_result(Index examples, std::size_t inputs, Explanation<T>& result) const {
+        const auto shape_for = [&](std::span<const Index> nodes, std::vector<Tensor<T>>& tensors) {
             tensors.resize(nodes.size());
             for (std::size_t i = 0; i < nodes.size(); ++i) {
                 tensors[i].resize(examples, graph()[nodes[i]].info().output);
@@ -84,7 +84,7 @@ private:
                 if (!reached) std::fill(tensors[i].values.begin(), tensors[i].values.end(), T(0));
             }
         };
-        shape_for(graph().inputs(), result.relevance);
+        shape_for(std::span(graph().inputs()).first(inputs), result.relevance);
         shape_for(kept_layers_, result.layers);
         result.output.resize(examples, graph()[output_].info().output);
         result.target.resize(examples);
@@ -162,8 +162,11 @@ private:
         if (keeps_ledger_) add_total(chunk, step.node, total(arriving));
         for (std::size_t i = 0; i < kept_layers_.size(); ++i)
             if (kept_layers_[i] == step.node) read_relevance(chunk, step.node, result.layers[i], space);
-        if (inputs.empty())
-            return read_relevance(chunk, step.node, result.relevance[plan_->input_number(step.node)], space);
+        if (inputs.empty()) {
+            if (const Index number = plan_->input_number(step.node); number < std::ssize(result.relevance))
+                read_relevance(chunk, step.node, result.relevance[number], space);
+            return;
+        }
         add_input_totals(before);
         rules_[entry]->run(plan_->pass(chunk, step), plan_->flow(chunk, step), plan_->gradient(chunk, step.node),
                            space.rule.get(), {total(bias), total(divided)});

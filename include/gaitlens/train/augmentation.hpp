@@ -84,18 +84,10 @@ public:
         for (const auto& sensor : settings_.rotated) rotate(sensor, random, out);
         if (settings_.noise == 0) return;
         for (Index i = 0; i < frames_ * features_; ++i)
-            out[i] += static_cast<T>(settings_.noise * roughly_normal(random));
+            out[i] += static_cast<T>(settings_.noise * random.roughly_normal());
     }
 
 private:
-    /// The sum of four uniform values: close enough for noise, and ten times faster than Box-Muller.
-    static double roughly_normal(Random& random) {
-        const std::uint64_t bits = random.bits();
-        const std::uint64_t sum =
-            (bits & 0xffffU) + ((bits >> 16U) & 0xffffU) + ((bits >> 32U) & 0xffffU) + (bits >> 48U);
-        return (static_cast<double>(sum) / 65535 - 2) * std::numbers::sqrt3;
-    }
-
     /// Four normal values make a quaternion that is uniform over rotations.
     void rotate(const std::vector<Index>& sensor, Random& random, T* out) const {
         const double w = random.normal(), x = random.normal(), y = random.normal(), z = random.normal();

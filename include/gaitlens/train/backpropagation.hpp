@@ -231,6 +231,8 @@ private:
 
     void load(const Chunk& chunk, Index node, Index worker) {
         const Index number = plan_->input_number(node), size = graph()[node].size();
+        if (number >= std::ssize(data_.inputs))
+            return chunk.backend().fill(chunk.examples * size, 0, plan_->value(chunk, node));
         const View<const T>& input = data_.inputs[number];
         const bool augmented = training_ && number == 0 && !augmenters_[worker].only_copies();
         const Index middle = middle_start(number) * (input.row_size() / input.shape[1]);

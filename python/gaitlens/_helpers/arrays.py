@@ -29,12 +29,17 @@ def real_array(values: ArrayLike, name: str) -> Array:
     return array
 
 
-def input_arrays(x: InputData, names: Sequence[str]) -> list[Array]:
-    """One array for each of a network's inputs, from an array, a list of them or a dictionary by name."""
+def input_arrays(x: InputData, names: Sequence[str], optional: Sequence[str] = ()) -> list[Array]:
+    """One array for each of a network's inputs, from an array, a list of them or a dictionary by name.
+
+    The `optional` inputs come only by name.
+    """
     if isinstance(x, Mapping):
-        if set(x) != set(names):
-            raise ValueError(f"the network's inputs are {list(names)}, but got {list(x)}")
-        return [real_array(x[name], f"the input {name!r}") for name in names]
+        given = [*names, *optional][: max(len(x), len(names))]
+        if set(x) != set(given):
+            also = f", and optionally {list(optional)}" if optional else ""
+            raise ValueError(f"the network's inputs are {list(names)}{also}, but got {list(x)}")
+        return [real_array(x[name], f"the input {name!r}") for name in given]
     parts: Any = x
     if len(names) == 1:
         return [real_array(parts, "the input")]

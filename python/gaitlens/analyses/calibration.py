@@ -30,10 +30,11 @@ class PersonAnswers(Analysis):
         grouped = fold.examples.index.groupby(["subject"] if self.unit == "person" else ["subject", "recording"])
         table, units = grouped[task.column].first().rename("label").reset_index(), grouped.ngroup().to_numpy()
         if not hasattr(estimator, "predict_people"):
-            output = fold.learner.predict(estimator, x, [task])[task.name]
+            output = fold.learner.answer(estimator, fold.examples)[task.name]
             means, is_calibrated = pd.DataFrame(output).groupby(units).mean().to_numpy(), False
         else:
-            means = task.in_class_order(estimator.classes_, estimator.predict_people(x, units).to_numpy())
+            by_unit = estimator.predict_people(x, units, gait=fold.examples.gait)
+            means = task.in_class_order(estimator.classes_, by_unit.to_numpy())
             is_calibrated = any(decoder.gain is not None for decoder in estimator.model_.decoders.values())
         if task.kind == "numeric":
             return table.assign(predicted=means[:, 0])

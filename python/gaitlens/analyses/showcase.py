@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import cast
 
@@ -16,6 +16,7 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN, without_skips
 from gaitlens.model import Model, with_parts
+from gaitlens.model.gait_input import gait_names
 from gaitlens.model.inputs import Cycles, WholeRecording
 from gaitlens.report.study_pages import VIEW, at_chance_words
 from gaitlens.viewing.cutting import cut_signal, end_to_end
@@ -76,14 +77,16 @@ def _cycles(cohort: Cohort, examples: Examples, entry: pd.Series) -> Signal:
     return Signal(f"cycles of {entry['subject']}", curves, cohort.sampling_rate_hz, cohort.channels)
 
 
-def _show(model: Model, signal: Signal) -> Shown:
+def _show(model: Model, signal: Signal, gait: pd.Series) -> Shown:
     if isinstance(model.input, WholeRecording):
         segmentation = segmented(model, signal)
         walking = walking_references(model, signal, segmentation, None)
         return episode_scene(model, signal, segmentation, walking, _METHOD, _BYTES, share=_SHARE_OF_WORK)
     are_cycles = isinstance(model.input, Cycles)
     cut = end_to_end(signal.name, signal.values, model) if are_cycles else cut_signal(model, signal, [])
-    return window_scene(model, cut, _METHOD, _BYTES, share=_SHARE_OF_WORK)
+    return window_scene(
+        model, replace(cut, gait=gait[gait_names(model)].to_dict()), _METHOD, _BYTES, share=_SHARE_OF_WORK
+    )
 
 
 class Showcase(Analysis):
@@ -117,7 +120,8 @@ class Showcase(Analysis):
             if exhibit.row in fold.examples.index.index:
                 model = with_parts(fold.estimator._to_model(), channels=exhibit.signal.channels)
                 model.card.task = fold.examples.tasks[0].name
-                scenes.append((position, exhibit.truth, _show(model, exhibit.signal)))
+                gait = cast(pd.Series, fold.examples.gait.loc[exhibit.row])
+                scenes.append((position, exhibit.truth, _show(model, exhibit.signal, gait)))
         return scenes
 
     def draw(self, report: Report, findings: list[list[tuple[int, str, Shown]]], summary: Summary) -> None:

@@ -59,28 +59,38 @@ def explain_recordings(
     *,
     method: str = "lrp_epsilon",
     reference: PathLike | None = None,
+    height_m: float | None = None,
     **reading: Any,
 ) -> StudyResult:
     """Predicts and explains every window or cycle of each recording. `reading` holds keywords for `gaitlens.read`.
 
     The report has `gaitlens.view`'s page for up to 20 recordings; `reference` is a further one to compare them with.
     Saving the result also writes relevance.npz, with an array "<number>/<task>" for each recording, numbered from 0.
+    A model that takes gait parameters gets each recording's, and adds gait_relevance.csv. For lengths from a
+    sensor on the lower back, they need the person's `height_m`.
     A `FreezeSegmenter` finds and explains episodes, and adds episodes.csv, recordings.csv and an ELAN file for each.
     """
-    applier = Applier(Path(model_file), method, reference, reading)
+    applier = Applier(Path(model_file), method, reference, reading, height_m)
     pages, model = Pages(applier, model_file, [Path(path) for path in recordings]), applier.model
     if isinstance(model.input, WholeRecording):
         return segment_recordings(pages)
     tables, maps, rows = [], dict[str, Any](), []
+    of_gait: list[dict[str, Any]] = []
     for number, path in enumerate(tracked(pages.paths, "explaining")):
         cut = cast(Cut, pages.add(number).prepared.cut)
         rows.append(dict[str, Any]())
         for task in tasks_of(model):
-            explained = relevance.explain(model, cut.raw, method, output=task, ledger=False, **settings_of(method))
+            options = {"output": task, "ledger": False, "gait": cut.gait, **settings_of(method)}
+            explained = relevance.explain(model, cut.raw, method, **options)
             table = _prediction_table(model, task, explained.output.reshape(len(cut.raw), -1))
             place = {"task": task, "recording": str(path), "number": number, "start_s": cut.start_s}
             tables.append(pd.concat([pd.DataFrame(place), table], axis=1))
             maps[f"{number}/{task}"] = explained.relevance
+            if explained.gait is not None:
+                of_gait += [
+                    {"task": task, "recording": str(path), "parameter": name, "value": cut.gait[name], "relevance": own}
+                    for name, own in explained.gait.mean().items()
+                ]
             rows[-1] |= _means(model, task, table)
             pages.notes += [
                 f"{path.name}: {len(explained.empty_maps)} map(s) are all zeros: {reason}."
@@ -93,4 +103,5 @@ def explain_recordings(
     np.savez(packed, **maps)
     predictions = pd.concat(tables, ignore_index=True)
     files = {"relevance.npz": packed.getvalue()}
-    return StudyResult(pages.metrics(), predictions, None, report, files=files, _read=[model_file, *recordings])
+    more = {"gait_relevance": pd.DataFrame(of_gait)} if of_gait else {}
+    return StudyResult(pages.metrics(), predictions, None, report, more, files=files, _read=[model_file, *recordings])

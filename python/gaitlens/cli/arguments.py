@@ -141,6 +141,17 @@ def _add_placement(command: _Options) -> None:
     command.add("--placement", metavar="PLACE", help=places)
 
 
+def _add_kinds(study: _Options) -> None:
+    kinds = study.group("what may join the robust model's networks, as far as left-out people speak for it")
+    kinds.switch("--kernels", "random convolution kernels (default: yes)")
+    kinds.switch("--gait", "each recording's gait parameters (default: yes)")
+    kinds.switch("--duration", "each recording's duration, if that times a task (default: for REMAP only)")
+
+
+def _joints(text: str) -> str | list[str]:
+    return text if text == "all" else _names(text)
+
+
 def _windows(studies: Any, name: str, help: str) -> _Options:
     study = _study(studies, name, help, f"gaitpdb's {_TABLE}")
     study.choice("--architecture", "robust single parallel quadruplet lstm", "(default: robust)")
@@ -150,6 +161,7 @@ def _windows(studies: Any, name: str, help: str) -> _Options:
     study.count("--epochs")
     study.add("--no-paper-protocol", dest="paper_protocol", action="store_false", help="skip the run on random windows")
     study.amount("--window", "S", "the window in seconds (default: 5, or 12 for contact)", dest="window_s")
+    _add_kinds(study)
     return study
 
 
@@ -203,6 +215,10 @@ def _skeleton(studies: Any) -> _Options:
     study.add("--mirror-axis", type=_axis, choices=("auto", 0, 1, 2), help=mirror)
     study.add("--paper-folds", type=int, choices=range(11), metavar="N", help="how many of the paper's 10 folds to run")
     study.switch("--ladder", "compare every model of the paper")
+    joints = "the joints to use, or all (default: all but the eyes, ears and mouth)"
+    study.add("--joints", type=_joints, metavar="A,B,C", help=joints)
+    study.choice("--space", "auto flat 3d", "whether joints are in a picture or measured in 3D (default: as they look)")
+    _add_kinds(study)
     return study
 
 
@@ -254,6 +270,8 @@ def parser() -> argparse.ArgumentParser:
     explain.add("recordings", metavar="RECORDING", nargs="+")
     explain.add("--method", help="for the map that is measured from zero (default: lrp_epsilon)")
     explain.add("--reference", metavar="FILE", help="a recording to compare with, such as the person's walking")
+    height = "the person's height in m or cm, for lengths from the lower back"
+    explain.amount("--height", "HEIGHT", f"{height}, if the model takes those")
     adapt = _command(commands, "adapt", "fit a saved segmenter to a new person or lab, from a few rated minutes")
     adapt.add("model", metavar="MODEL")
     adapt.add("data", metavar="DATA", help="your table of rated recordings")
@@ -264,8 +282,7 @@ def parser() -> argparse.ArgumentParser:
     gait = _command(commands, "gait", "measure strides, lengths, speed and turns, with no model", runs_networks=False)
     gait.add("data", metavar="DATA", nargs="+", help="recordings, or tables of them")
     _add_placement(gait)
-    height = "the person's height in m or cm, for lengths from the lower back, where no table gives it"
-    gait.amount("--height", "HEIGHT", height)
+    gait.amount("--height", "HEIGHT", f"{height}, where no table gives it")
     for side in ("left", "right"):
         gait.names(f"--{side}", f"the {side} foot's force or switch channels, where their names do not tell")
     for command in (explain, inspect, gait):

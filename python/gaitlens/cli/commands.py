@@ -20,6 +20,7 @@ from gaitlens.datasets.archive import OtherDataError, is_archive, opened
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.skeleton_table import load_skeletons, skeleton_named
 from gaitlens.datasets.table_reading import RecordingTable
+from gaitlens.datasets.walkers import height_in
 from gaitlens.gait.sensors import parse_placement
 from gaitlens.recordings.skeletons import Skeleton, skeleton
 from gaitlens.report.outputs import check_output_folder, refuse_to_replace
@@ -52,6 +53,7 @@ def run(command: str, options: Options, reading: Options) -> None:
     _core.set_num_threads(options.pop("threads", 0))
     with device(options.pop("device", "cpu")), _cluster(options.pop("dask", None)), files_read() as read:
         if command == "explain":
+            options["height_m"] = height_in({"height": options.pop("height", float("nan"))})
             result = studies.explain_recordings(options.pop("model"), options.pop("recordings"), **options, **reading)
         elif command == "adapt":
             result = _adapt(options["model"], options["data"], options["seed"], reading)

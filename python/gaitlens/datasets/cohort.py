@@ -56,6 +56,8 @@ class Cohort:
     #: By label, where it is known: "class", "ordered" or "numeric", or the classes from low to high.
     label_kinds: Mapping[str, str | Sequence[str]] | None = None
     _files: Sequence[PathLike] = ()  #: that it was read from; no result is saved over them
+    #: Whether a recording lasts as long as one task takes, such as a turn. A study then takes its duration as an input.
+    times_a_task: bool = False
 
     def __post_init__(self) -> None:
         self.people = self.people.rename(index=str)  # subjects are text

@@ -55,4 +55,4 @@ def load_remap(data: PathLike) -> Cohort:
                     {"group": group} | ({"medication": state} if state in ("ON", "OFF") else {}),
                 )
             )
-    return Cohort("remap", trials, joints, 30.0, ["px"] * len(joints), credit=CREDIT)
+    return Cohort("remap", trials, joints, 30.0, ["px"] * len(joints), credit=CREDIT, times_a_task=True)

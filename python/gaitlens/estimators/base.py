@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import wraps
@@ -20,12 +21,13 @@ from gaitlens._helpers.arrays import Array, plain, real_array, softmax, whole_nu
 from gaitlens._helpers.device import current_device, device
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.progress import Progress
-from gaitlens._helpers.words import class_name
+from gaitlens._helpers.words import class_name, listed
 from gaitlens.estimators.folds import dealing_order
 from gaitlens.estimators.label_kinds import as_numbers
 from gaitlens.estimators.references import baseline_class, keep_typical
 from gaitlens.model import Model, Steps, step, with_parts
 from gaitlens.model.decoders import Classes, Number
+from gaitlens.model.gait_input import gait_input, gait_names, with_gait
 from gaitlens.model.inputs import Input, ReadyCut
 from gaitlens.model.model import EARLIEST
 from gaitlens.recordings.skeletons import Skeleton
@@ -98,6 +100,13 @@ def channel_statistics(x: Array) -> Array:
     return np.stack([frames.mean(axis=1), frames.std(axis=1)], axis=1)
 
 
+def mixture_recipe(kernels: bool, gait: pd.DataFrame, knows_people: bool) -> dict[str, Any]:
+    """As the engine takes it. Kinds of member are weighed on left-out people, so without groups there is only one."""
+    if not knows_people and not gait.empty:
+        raise ValueError("gait is given without groups; give each example's person, so that its worth can be judged")
+    return {"kernels": bool(kernels) and knows_people, "gait_names": list(gait), "gait": gait.to_numpy()}
+
+
 def new_model(input: Input, transforms: Steps, network: nn.Network, **parts: Any) -> Model:
     return with_parts(Model(network), input=input, transforms=transforms, **parts)
 
@@ -166,17 +175,29 @@ class NetworkEstimator(BaseEstimator):
     def _default_output(self) -> str:
         return ""
 
-    def _forward(self, X: Any) -> Any:
-        """In blocks, so that the conditioned copy stays small."""
+    def _gait_input(self, gait: Any, count: int) -> Array | None:
+        if gait is None and (names := gait_names(self.model_)):
+            warnings.warn(
+                f"this model also takes its recording's gait parameters ({listed(names, 3)}), and is less accurate "
+                "without them; give gait=gaitlens.gait_parameters(recording), or gait={} to take them as typical",
+                stacklevel=4,
+            )
+        return gait_input(self.model_, gait, count)
+
+    def _forward(self, X: Any, gait: Any = None) -> Any:
         check_is_fitted(self)
         x = self._examples(X)
+        return self._in_blocks(x, self._gait_input(gait, len(x)))
+
+    def _in_blocks(self, x: Array, standardised_gait: Array | None) -> Any:
+        """So that the conditioned copy stays small."""
         size = max(1, 2**23 // x[0].size)
         if len(x) > size and not self.__sklearn_tags__().input_tags.allow_nan:
             require_finite(x)  # names the place within X, not within a block
-        outputs = [
-            self.model_.network.forward(self._network_input(x[start : start + size]))
-            for start in range(0, len(x), size)
-        ]
+        outputs = []
+        for rows in (slice(start, start + size) for start in range(0, len(x), size)):
+            gait = None if standardised_gait is None else standardised_gait[rows]
+            outputs.append(self.model_.network.forward(with_gait(self.model_, self._network_input(x[rows]), gait)))
         if isinstance(outputs[0], dict):
             return {name: np.concatenate([part[name] for part in outputs]) for name in outputs[0]}
         return np.concatenate(outputs)
@@ -253,21 +274,21 @@ class NetworkClassifier(ClassifierMixin, NetworkEstimator):
         name = baseline_class(names)
         keep_typical(self, raw, people, output, codes == names.index(name), name)
 
-    def decision_function(self, X: ArrayLike) -> Array:
+    def decision_function(self, X: ArrayLike, *, gait: Any = None) -> Array:
         """The logits; with two classes, the second's less the first's."""
-        logits = self._forward(X)
+        logits = self._forward(X, gait)
         return logits[:, 1] - logits[:, 0] if logits.shape[1] == 2 else logits
 
-    def predict_proba(self, X: ArrayLike) -> Array:
-        return softmax(self._forward(X))
+    def predict_proba(self, X: ArrayLike, *, gait: Any = None) -> Array:
+        return softmax(self._forward(X, gait))
 
-    def predict(self, X: ArrayLike) -> Array:
-        positions = self._forward(X).argmax(axis=1)
+    def predict(self, X: ArrayLike, *, gait: Any = None) -> Array:
+        positions = self._forward(X, gait).argmax(axis=1)
         return self.classes_[positions]
 
-    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None, *, gait: Any = None) -> float:
         """The accuracy. scikit-learn's own would refuse labels such as 2.5."""
-        predicted = self.predict(X)
+        predicted = self.predict(X, gait=gait)
         correct = same_class(predicted, one_for_each(y, len(predicted)))
         weights = None if sample_weight is None else one_for_each(sample_weight, len(correct), "sample_weight")
         return float(np.average(correct, weights=weights))
@@ -300,8 +321,8 @@ class NetworkRegressor(RegressorMixin, NetworkEstimator):
         self._keep(model, raw)
         keep_typical(self, raw, people, model.network.outputs[0])
 
-    def predict(self, X: ArrayLike) -> Array:
-        return self._forward(X)[:, 0].astype(float)
+    def predict(self, X: ArrayLike, *, gait: Any = None) -> Array:
+        return self._forward(X, gait)[:, 0].astype(float)
 
 
 def untrained(estimator: Fitted, seed: int) -> Fitted:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import zscore
 
@@ -27,6 +28,7 @@ from gaitlens.model.inputs import Cycles
 
 SCALINGS = ("shape", "joint", "cycle")
 _POSTURE_REMOVED = 0.7  # more than this hides a crouch of 15 degrees; less lets marker placement mislead
+_USUAL_STRIDE_S, _COPIES = 1.1, 4
 
 
 def _conditioning(raw: Array, scaling: str) -> list[dict[str, Any]]:
@@ -46,6 +48,7 @@ class _CycleNetwork(NetworkEstimator):
     batch_size: int = 16
     learning_rate: float = 5e-3
     scaling: str = "joint"
+    other_devices: bool = True
 
     def _trained(self, raw: Array, targets: Array, outputs: int, loss: nn.Loss) -> Model:
         if self.scaling not in SCALINGS:
@@ -54,7 +57,12 @@ class _CycleNetwork(NetworkEstimator):
         layers = _core.cycle_network(raw.shape[1:], outputs, list(self.filters), self.kernel_size, self.dropout)
         options = {name: getattr(self, name) for name in ("epochs", "batch_size", "learning_rate", "max_norm")}
         options |= {"loss": loss, "schedule": "sigmoid", "seed": self._seed()}
-        return self._one_network(layers, Cycles(), _conditioning(raw, self.scaling), raw, targets, **options)
+        steps = _conditioning(raw, self.scaling)
+        if self.other_devices:
+            options["examples_per_epoch"] = len(raw)
+            raw = _core.on_other_devices(raw, raw.shape[1] / _USUAL_STRIDE_S, _COPIES, options["seed"])
+            targets = np.tile(targets, _COPIES)
+        return self._one_network(layers, Cycles(), steps, raw, targets, **options)
 
 
 class CycleClassifier(NetworkClassifier, _CycleNetwork):
@@ -72,6 +80,9 @@ class CycleClassifier(NetworkClassifier, _CycleNetwork):
         "joint" maps each joint's range over the training cycles to [-1, 1]. "shape" first removes most of each
         curve's mean, which suits unseen people better. "cycle" rescales every cycle alone, which erases differences
         in range of motion.
+    other_devices
+        Whether it trains on copies of the cycles with other noise, bandwidth, resolution, offsets and gain. The paper
+        does not.
     random_state, progress, device
         The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
     """

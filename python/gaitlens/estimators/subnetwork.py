@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gaitlens import nn
-from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.arrays import Array, InputData
 
 
 def subnetwork(network: nn.Network, outputs: Sequence[str], added: Sequence[dict[str, Any]] = ()) -> nn.Network:
@@ -23,6 +23,6 @@ def subnetwork(network: nn.Network, outputs: Sequence[str], added: Sequence[dict
     return part
 
 
-def outputs_by_name(network: nn.Network, x: Array) -> dict[str, Array]:
+def outputs_by_name(network: nn.Network, x: InputData) -> dict[str, Array]:
     found = network.forward(x)
     return found if isinstance(found, dict) else {network.outputs[0]: found}

@@ -13,19 +13,20 @@ from sklearn.base import clone
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from gaitlens._helpers.arrays import Array, softmax
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.covariates import PLACES, covariate_name
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.runs import CHANCE, FEATURES, Learner, Outputs, Role, Run
+from gaitlens.evaluation.runs import CHANCE, FEATURES, MINIROCKET, Learner, Outputs, Role, Run
 
 CLIP_LENGTH, CONFOUNDERS = "clip_length", "confounders"
 _TITLES = {
     CHANCE: "chance",
     FEATURES: "hand-made features",
+    MINIROCKET: "MiniRocket",
     CLIP_LENGTH: "clip length alone",
     CONFOUNDERS: "all confounders together",
 }
@@ -83,16 +84,16 @@ class Shallow(Learner):
         return {task.name: task_output(model[task.name], x, task) for task in tasks}
 
 
-def task_output(model: Any, x: Array, task: Task) -> Array:
+def task_output(model: Any, x: Array, task: Task, **gait: Any) -> Array:
     """A list of models is averaged. Margins go through a softmax, which keeps their order."""
     if isinstance(model, list):
         return np.mean([task_output(member, x, task) for member in model], axis=0)
     if isinstance(model, _Constant):
         return np.tile(model.output, (len(x), 1))
     if task.kind == "numeric":
-        return np.reshape(model.predict(x), (len(x), 1))
+        return np.reshape(model.predict(x, **gait), (len(x), 1))
     if hasattr(model, "predict_proba"):
-        return task.in_class_order(model.classes_, model.predict_proba(x))
+        return task.in_class_order(model.classes_, model.predict_proba(x, **gait))
     margins = model.decision_function(x)
     return task.in_class_order(
         model.classes_, softmax(np.column_stack([-margins, margins]) if margins.ndim == 1 else margins)
@@ -103,11 +104,19 @@ def _clipped(z_scores: Array) -> Array:
     return np.clip(z_scores, -5, 5)
 
 
+def weighted_fit(model: Any, examples: Examples, task: Task, weights: Array | None = None) -> Any:
+    """A pipeline's last step gets the weights. By default they are `person_weights`, with a mean of 1."""
+    if weights is None:
+        weights = person_weights(examples, task)
+        weights = weights / weights.mean()
+    step = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
+    return model.fit(examples.x, examples.labels(task), **{f"{step}sample_weight": weights})
+
+
 def _fitted(model: Any, examples: Examples, task: Task, weights: Array) -> Any:
     """Gaps are filled, and columns scaled, from these examples alone."""
     steps = [SimpleImputer(strategy="mean", keep_empty_features=True), StandardScaler(), FunctionTransformer(_clipped)]
-    pipeline = make_pipeline(*steps, model)
-    return pipeline.fit(examples.x, examples.labels(task), **{f"{pipeline.steps[-1][0]}__sample_weight": weights})
+    return weighted_fit(make_pipeline(*steps, model), examples, task, weights)
 
 
 @dataclass(frozen=True)
@@ -145,13 +154,13 @@ class ForestAndLinear(Shallow):
 
 @dataclass(frozen=True)
 class Plain(Shallow):
-    """A scikit-learn estimator as it is, with the fold's seed."""
+    """A scikit-learn estimator on the features as they are, with the fold's seed."""
 
     classifier: Any
     regressor: Any = None
 
     def fit_task(self, examples: Examples, task: Task, seed: int) -> Any:
-        return seeded(self.classifier if task.classes else self.regressor, seed).fit(examples.x, examples.labels(task))
+        return weighted_fit(seeded(self.classifier if task.classes else self.regressor, seed), examples, task)
 
 
 def seeded(template: Any, seed: int) -> Any:

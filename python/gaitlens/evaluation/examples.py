@@ -23,6 +23,7 @@ from gaitlens.estimators.label_kinds import (
 #: A kind of label, or ordered classes from low to high.
 StatedKind = str | Sequence[str]
 StatedKinds = StatedKind | Mapping[str, StatedKind] | None
+GAIT = "gait:"  # before the name of an index's column that is an input of the model
 _MOST_CLASSES = 20  # unless there are more people than that
 
 
@@ -79,6 +80,11 @@ class Examples:
     @property
     def subjects(self) -> Array:
         return self.index["subject"].to_numpy(dtype=str)
+
+    @property
+    def gait(self) -> pd.DataFrame:
+        """The parameters of each example's recording that its model gets as inputs, if any."""
+        return self.index.filter(regex=f"^{GAIT}").rename(columns=lambda name: name.removeprefix(GAIT))
 
     def take(self, rows: Array) -> Examples:
         """By positions or a mask."""

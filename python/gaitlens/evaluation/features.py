@@ -2,21 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import fft
 
 from gaitlens import signal
 from gaitlens._helpers.arrays import Array
-from gaitlens.datasets.cohort import Cohort, Trial
-from gaitlens.datasets.walkers import height_in
-from gaitlens.gait.measuring import Gait, features_of, measure
-from gaitlens.recordings.recording import Recording
 
 NAMES = ("freezing_index", "variance", "sample_entropy", "central_frequency", "dominant_frequency", "wavelet_mean")
 _TINY = 1e-12
@@ -122,45 +114,3 @@ def cycle_statistics(curves: Array) -> Array:
         slopes.max(axis=1),
     ]
     return np.hstack([*landmarks, curves[:, ::10].reshape(len(curves), -1)])
-
-
-def _as_recording(cohort: Cohort, trial: Trial) -> Recording:
-    signals = dict(zip(cohort.channels, trial.signal.swapaxes(0, 1), strict=True))
-    is_skeleton = trial.signal.ndim == 3
-    return Recording(
-        cohort.sampling_rate_hz,
-        len(trial.signal),
-        markers=signals if is_skeleton else {},
-        channels={} if is_skeleton else signals,
-        units=dict(zip(cohort.channels, cohort.units, strict=False)),
-        times_s=trial.times_s,
-    )
-
-
-def _gait_of(cohort: Cohort, trial: Trial, placement: str | None = None) -> Gait:
-    """A placement or a height that cannot be used leaves the features to do without."""
-    height_m = None
-    with suppress(ValueError, KeyError):
-        height_m = height_in(cohort.people.loc[trial.subject].to_dict())
-    recording = _as_recording(cohort, trial)
-    try:
-        return measure(recording, trial.labels.get("placement", placement), height_m)
-    except ValueError:
-        return measure(replace(recording, channels={}))
-
-
-def gait_features(cohort: Cohort, index: pd.DataFrame) -> pd.DataFrame:
-    """For each example, the gait parameters of its own recording. It has no columns if no recording shows a stride.
-
-    The recordings have the same channels, so a sensor is taken to be where most of them suggest.
-    """
-    trials = {number: cohort.trials[number] for number in sorted(set(index["trial"]))}
-    features, inferred = {}, {}
-    for number, trial in trials.items():
-        gait = _gait_of(cohort, trial)
-        features[number], inferred[number] = features_of(gait), gait.inferred_placement
-    for placement, _ in Counter(filter(None, inferred.values())).most_common(1):
-        for number in (number for number in trials if inferred[number] not in ("", placement)):
-            features[number] = features_of(_gait_of(cohort, trials[number], placement))
-    table = pd.DataFrame(list(features.values()), index=list(features), dtype=float)
-    return table.dropna(axis=1, how="all").loc[index["trial"]]

@@ -10,6 +10,7 @@ from gaitlens._helpers.arrays import Array
 from gaitlens.evaluation.baselines import seeded, task_output
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.runs import Learner, Outputs
+from gaitlens.model.gait_input import gait_names
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,22 @@ class EstimatorLearner(Learner):
     template: Any
 
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
-        return seeded(self.template, seed).fit(training.x, training.labels(training.tasks[0]), training.groups)
+        labels = training.labels(training.tasks[0])
+        return seeded(self.template, seed).fit(training.x, labels, training.groups, **gait_keyword(training))
 
     def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs:
-        return {tasks[0].name: task_output(model, x, tasks[0])}
+        """Any gait inputs count as typical."""
+        return self._outputs(model, x, tasks, **({"gait": {}} if gait_names(model.model_) else {}))
+
+    def answer(self, model: Any, examples: Examples) -> Outputs:
+        if examples.gait.empty:
+            return self.predict(model, examples.x, examples.tasks)
+        return self._outputs(model, examples.x, examples.tasks, gait=examples.gait)
+
+    def _outputs(self, model: Any, x: Array, tasks: Sequence[Task], **gait: Any) -> Outputs:
+        return {tasks[0].name: task_output(model, x, tasks[0], **gait)}
+
+
+def gait_keyword(examples: Examples) -> dict[str, Any]:
+    """For an estimator's methods. Examples have gait inputs only if their estimator takes any."""
+    return {} if examples.gait.empty else {"gait": examples.gait}

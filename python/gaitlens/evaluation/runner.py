@@ -53,7 +53,7 @@ def _work(x: Array, job: _Job, threads: int | None) -> _Finished:
             training = examples if len(fold.train) == len(examples) else examples.take(fold.train)
             validation = None if fold.validation is None else examples.take(fold.validation)
             model = run.learner.fit(training, validation, seed)
-            outputs = run.learner.predict(model, held_out.x, examples.tasks) if len(held_out) else {}
+            outputs = run.learner.answer(model, held_out) if len(held_out) else {}
         if not all(np.isfinite(output).all() for output in outputs.values()):
             raise ValueError(
                 f"in fold {fold.number}, the model {run.model!r} gave outputs that are not numbers; "

@@ -14,7 +14,7 @@ from gaitlens._helpers.arrays import Array
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.splits import Fold
 
-NETWORK, CHANCE, FEATURES = "network", "chance", "features"
+NETWORK, CHANCE, FEATURES, MINIROCKET = "network", "chance", "features", "minirocket"
 BY_SUBJECT, RANDOM_WINDOWS, EVERYONE = "by_subject", "random_windows", "everyone"
 
 #: The verdict sets the network against each "baseline". A "comparison" is shown beside them, and a "control" is not.
@@ -38,6 +38,10 @@ class Learner(ABC):
 
     @abstractmethod
     def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs: ...
+
+    def answer(self, model: Any, examples: Examples) -> Outputs:
+        """As `predict`, for a model that may also take the examples' gait parameters."""
+        return self.predict(model, examples.x, examples.tasks)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,12 +18,11 @@ from gaitlens.gait import bodies, loads
 from gaitlens.gait.sensors import INFERRED, Placement, from_sensors, parse_placement
 from gaitlens.gait.sources import SIDES, Source, from_events
 from gaitlens.gait.timeline import on_even_grid
+from gaitlens.model.gait_input import COUNTS, DURATION
 from gaitlens.recordings import legs
 from gaitlens.recordings.recording import Recording
 
 _FIRST_COLUMNS = ("start_s", "toe_off_s", "end_s", "stride_time_s", "stride_length_m", "speed_m_s", "turning", "bout")
-#: These follow the recording's length, so they are no features.
-COUNTS = ("strides", "turns", "bouts", "walking_s")
 
 
 @dataclass(eq=False)
@@ -161,6 +160,22 @@ def measure(
 def features_of(gait: Gait) -> dict[str, float]:
     """The parameters as features; none if it shows no stride."""
     return {} if gait.problem else {name: value for name, value in gait.parameters().items() if name not in COUNTS}
+
+
+def aligned_recording(
+    values: Array, rate_hz: float, channels: Sequence[str], units: Sequence[str], times_s: Array | None
+) -> Recording:
+    """From a signal as a cohort or a model holds it: (frames, channels), or (frames, joints, coordinates)."""
+    signals = dict(zip(channels, values.swapaxes(0, 1), strict=True))
+    markers, others = (signals, {}) if values.ndim == 3 else ({}, signals)
+    by_name = dict(zip(channels, units, strict=False))
+    return Recording(rate_hz, len(values), markers=markers, channels=others, units=by_name, times_s=times_s)
+
+
+def model_inputs_of(recording: Recording, placement: str | None, height_m: float | None) -> dict[str, float]:
+    """All that a model may take as gait inputs."""
+    duration_s = recording.n_frames / recording.sampling_rate_hz
+    return features_of(measure(recording, placement, height_m)) | {DURATION: duration_s}
 
 
 def gait_numbers(recording: Recording) -> dict[str, float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -129,6 +129,11 @@ def sensors_in(recording: Recording, is_stated: bool = False) -> list[Sensor]:
             rest = tuple(w for w in words if not any(p.fullmatch(w) for p in (_ACCELERATION, _ROTATION, _FILLER)))
             sensors.setdefault(rest, Sensor(_placement_in(words))).parts.setdefault(part, axes)
     return _joined(list(sensors.values()))
+
+
+def without_sensors(recording: Recording) -> Recording:
+    inertial = {name for sensor in sensors_in(recording) for name in sensor.channels}
+    return replace(recording, channels={name: own for name, own in recording.channels.items() if name not in inertial})
 
 
 def _description(sensor: Sensor) -> dict[str, Any]:

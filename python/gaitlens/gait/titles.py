@@ -33,3 +33,10 @@ TITLES = {
     "bouts": ("walking bouts", 0),
     "walking_s": ("time walking (s)", 0),
 }
+
+
+def title_of(name: str) -> tuple[str, int]:
+    """Of any column, with the decimals to show."""
+    words = name.removesuffix("_s").removesuffix("_percent").replace("_sd", " (SD)").replace("_cv", " (CV)")
+    unit = " (s)" if name.endswith("_s") else " (%)" if name.endswith("_percent") else ""
+    return TITLES.get(name, ((words.replace("_", " ") + unit).replace(") (", ", "), 1 if "%" in unit else 3))

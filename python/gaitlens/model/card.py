@@ -29,6 +29,9 @@ class Card:
     search: Mapping[str, Any] = _NOTHING  #: the settings that a search on the training people chose
     errors: Mapping[str, float] = _NOTHING  #: by numeric task, the root mean square error
     widths: Mapping[str, Sequence[float]] = _NOTHING  #: by numeric task, the half-widths of conformal intervals
+    #: Of a default model: `shares` by output and kind of member, its `gait_inputs`, and its `rounds` of training.
+    mixture: Mapping[str, Any] = _NOTHING
+    placement: str | None = None  #: of the sensor from which its gait inputs were measured
 
     input_range: Sequence[float] | None = None  #: of the conditioned training examples
     training_statistics: Sequence[Any] | None = None  #: the 1st and 99th percentile of each value's mean and spread

@@ -46,7 +46,10 @@ class Network:
         self._use(engine if self.device == "cpu" else engine.on_device(self.device))
         self.dtype = np.dtype(dtype)
         checked = self.description()
-        self.inputs: list[str] = [node["name"] for node in checked["nodes"] if node["op"] == "input"]
+        inputs = [node for node in checked["nodes"] if node["op"] == "input"]
+        self.inputs: list[str] = [node["name"] for node in inputs if not node["attributes"].get("optional")]
+        #: Each is all zeros unless it is given, by name.
+        self.optional_inputs: list[str] = [node["name"] for node in inputs[len(self.inputs) :]]
         self.outputs: list[str] = checked["outputs"]
         ends = [node for node in checked["nodes"] if node["name"] in (*self.inputs, *self.outputs)]
         self._time_axes = {node["name"]: int(np.ravel(node["attributes"].get("time_axis", 0))[0]) for node in ends}
@@ -76,7 +79,7 @@ class Network:
 
     def forward(self, x: InputData) -> Any:
         """The logits, in inference mode. Several inputs come as a list or by name; several outputs return by name."""
-        outputs = self._engine.forward(input_arrays(x, self.inputs))
+        outputs = self._engine.forward(input_arrays(x, self.inputs, self.optional_inputs))
         return outputs[0] if len(outputs) == 1 else dict(zip(self.outputs, outputs, strict=True))
 
     def forward_frames(self, recording: ArrayLike, output: str | None = None, piece_frames: int = 4096) -> Array:

@@ -56,6 +56,25 @@ def _conditioned(g: Graph, x: str, shape: tuple[int, ...], contents: Contents) -
     return g.reshape(x, shape)
 
 
+def _is_optional(node: Mapping[str, Any]) -> bool:
+    return bool(node["op"] == "input" and node["attributes"].get("optional"))
+
+
+def _gait_inputs(contents: Contents) -> _Steps:
+    return list(contents.details.get("mixture", {}).get("gait_inputs", ()))
+
+
+def _optional_input(g: Graph, name: str, contents: Contents, shapes: _Shapes) -> str:
+    """It has a row for each example, or one for all. A model's gait parameters come raw, with NaN where unknown."""
+    g.label, value = name, name
+    if entries := _gait_inputs(contents):
+        centre, scale = (np.array([entry[key] for entry in entries]) for key in ("centre", "scale"))
+        value = g.op("Clip", g.op("Asinh", g.op("Div", g.op("Sub", name, centre), scale)), -2.0, 2.0)
+        value = g.op("Where", g.op("IsNaN", name), 0.0, value)
+    nothing = g.sum(g.op("Mul", g.op("Flatten", contents.network["nodes"][0]["name"]), 0.0), 1)
+    return g.op("Add", value, g.reshape(nothing, [1] * len(shapes[name])))
+
+
 def _add_layers(g: Graph, contents: Contents, shapes: _Shapes) -> dict[str, str]:
     """Each layer's value, by its name."""
     values, owners = {}, dict[str, str]()
@@ -63,6 +82,9 @@ def _add_layers(g: Graph, contents: Contents, shapes: _Shapes) -> dict[str, str]
     parts = {key.rpartition(".")[::2]: value for key, value in contents.parameters.items()}
     for node in contents.network["nodes"]:
         name, op = node["name"], node["op"]
+        if _is_optional(node):
+            values[name] = _optional_input(g, name, contents, shapes)
+            continue
         if op == "input":
             values[name] = _conditioned(g, name, shapes[name], contents) if is_conditioned else name
             continue
@@ -78,14 +100,15 @@ def _add_layers(g: Graph, contents: Contents, shapes: _Shapes) -> dict[str, str]
 def onnx_bytes(contents: Contents, shapes: _Shapes, steps_left_out: _Steps = ()) -> bytes:
     """`steps_left_out` need a whole stream, so they go into the metadata."""
     try:
-        from onnx import TensorProto, helper
+        from onnx import TensorProto, helper, numpy_helper
     except ImportError:
         raise ImportError("to_onnx needs the onnx package; install it with: pip install 'gaitlens[onnx]'") from None
-    inputs = [node["name"] for node in contents.network["nodes"] if node["op"] == "input"]
+    optional = [node["name"] for node in contents.network["nodes"] if _is_optional(node)]
+    inputs = [node["name"] for node in contents.network["nodes"] if node["op"] == "input" and not _is_optional(node)]
     outputs, steps = contents.network["outputs"], contents.conditioning
     if steps and len(inputs) > 1:
         raise ValueError(f"conditioning is for one input, but the network has {inputs}; export the network alone")
-    g = Graph([*inputs, *outputs])
+    g = Graph([*inputs, *optional, *outputs])
     values = _add_layers(g, contents, shapes)
     for name in (name for name in outputs if name not in inputs):
         g.label, value = name, values[name]
@@ -100,6 +123,10 @@ def onnx_bytes(contents: Contents, shapes: _Shapes, steps_left_out: _Steps = ())
         )
 
     ends = [described(name, _averaged(contents)) for name in inputs], [described(name) for name in outputs]
+    for name in optional:  # in ONNX, an input with a stored value may be left out
+        ends[0].append(helper.make_tensor_value_info(name, TensorProto.FLOAT, ["rows", *shapes[name]]))
+        default = np.full((1, *shapes[name]), np.nan if _gait_inputs(contents) else 0, dtype=np.float32)
+        g.constants.append(numpy_helper.from_array(default, name))
     model = helper.make_model(
         helper.make_graph(g.nodes, "gaitlens", *ends, g.constants),
         opset_imports=[helper.make_opsetid("", _OPSET)],
@@ -109,6 +136,7 @@ def onnx_bytes(contents: Contents, shapes: _Shapes, steps_left_out: _Steps = ())
     )
     facts = {key: getattr(contents, key) for key in ("channels", "sampling_rate_hz", "classes")}
     facts |= {"units": contents.details.get("units"), "steps_left_out": steps_left_out}
+    facts["gait_parameters"] = [entry["name"] for entry in _gait_inputs(contents)]
     helper.set_model_props(model, {key: json.dumps(plain(value)) for key, value in facts.items() if value})
     if left_out := [_LEFT_OUT[step["op"]] for step in steps_left_out if step["op"] in _LEFT_OUT]:
         warnings.warn(

@@ -76,6 +76,22 @@ class Skeleton:
             tuple(names), tuple((renamed[a], renamed[b]) for a, b in edges), tuple(renamed[i] for i in hips)
         )
 
+    def chosen(self, names: Sequence[str] | str | None = None) -> list[str]:
+        """The joints that a default model looks at, in the skeleton's order: "all", or those of these names.
+
+        By default they are all but the eyes, ears and mouth, which tell more of a face than of a walk. The nose stays,
+        for the head's place.
+        """
+        if names is None:
+            return [joint for joint in self.joints if not _OF_THE_FACE.search(joint)] or list(self.joints)
+        if isinstance(names, str) and names == "all":
+            return list(self.joints)
+        if isinstance(names, str) or len(set(names)) < 3:
+            raise ValueError(f"joints is {names!r}; give 'all', or the names of three or more")
+        self.subset(names)  # refuses an unknown name
+        found = match_joints(self.joints, names)
+        return [joint for joint in self.joints if joint in found]
+
     def mirror(self) -> list[int]:
         """For each joint, the position of its twin on the other side, or its own."""
         return mirror_of(self.joints)
@@ -88,6 +104,7 @@ class Skeleton:
         ]
 
 
+_OF_THE_FACE = re.compile(r"(^|[\W_]|left|right|^[lr])(eye|ear|mouth)|(?-i:Eye|Ear|Mouth)", re.IGNORECASE)
 _SIDE = re.compile(r"left|right|^[lr]|(?<=[\W_])[lr](?=$|[\W_])", re.IGNORECASE)
 _OTHER = {"left": "right", "right": "left", "l": "r", "r": "l"}
 

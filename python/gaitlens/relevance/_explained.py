@@ -28,6 +28,7 @@ class Explained:
     model: Model
     inputs: list[Array]  # as the network takes them
     output: str
+    gait: Array | None = None  #: the optional input, standardised
 
     @property
     def network(self) -> Network:

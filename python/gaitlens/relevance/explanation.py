@@ -16,6 +16,7 @@ from gaitlens import _core
 from gaitlens._helpers.arrays import Array, InputData, attributes_of
 from gaitlens._helpers.progress import Progress
 from gaitlens.model import with_parts
+from gaitlens.model.gait_input import gait_input, gait_names, with_gait
 from gaitlens.model.inputs import Clips, WholeRecording
 from gaitlens.relevance._axes import fitted_to_examples
 from gaitlens.relevance._bands import Bands, split_maps, splits_exactly
@@ -117,14 +118,14 @@ def explain_prepared(
     observers = [own.observer(explained.inputs, explained.time_axes) for own in bands] if in_pairs else []
     with Progress("explaining", show=progress) as bar:
         aim = explained.units(target), explained.units(versus), stretches_of(frames)
-        result = explainer.run(
-            explained.inputs, *aim, references or ([] if in_pairs else None), observers, bar.share_done
-        )
+        inputs = explained.inputs if explained.gait is None else [*explained.inputs, explained.gait]
+        result = explainer.run(inputs, *aim, references or ([] if in_pairs else None), observers, bar.share_done)
     idle[key] = explainer
     for stale in list(idle)[:-_KEPT_EXPLAINERS]:
         idle.pop(stale, None)
 
     relevance = result["relevance"]
+    of_gait = None if explained.gait is None else relevance.pop()
     if in_pairs:
         as_it_is = replace(explained, model=with_parts(explained.model, network=copy.copy(network)))
         options = {"references": references, "versus": versus, "frames": frames, "progress": progress, **settings}
@@ -147,6 +148,8 @@ def explain_prepared(
         _in_bands=in_bands,
         _time_axes=explained.time_axes,
         _stretches=aim[2],
+        _of_gait=of_gait,
+        _gait_names=gait_names(explained.model),
     )
 
 
@@ -168,7 +171,7 @@ def _explain_clips(
         return units[cut.owners % len(units)] if len(units) else None
 
     if target is None:
-        outputs = explained.network.forward(explained.inputs[0])
+        outputs = explained.network.forward(with_gait(explained.model, explained.inputs[0], explained.gait))
         target = cut.mean_by_clip(outputs[explained.output] if isinstance(outputs, dict) else outputs).argmax(axis=1)
     targets, others = (by_window(explained.units(given)) for given in (target, versus))
     found = explain_prepared(explained, method, targets, versus=others, **options)
@@ -185,6 +188,7 @@ def _explain_clips(
         _ledger=(names, cut.mean_by_clip(totals.T).T),
         reference_score=None if found.reference_score is None else cut.mean_by_clip(found.reference_score),
         _split=partial(_split_clips, found, cut, length),
+        _of_gait=None if found._of_gait is None else cut.mean_by_clip(found._of_gait),
     )
 
 
@@ -219,6 +223,7 @@ def explain(
     layers: Sequence[str] = (),
     ledger: bool = True,
     progress: bool | None = None,
+    gait: Any = None,
     **settings: Any,
 ) -> Explanation:
     """Shares out each example's score among its input values. The model is not changed.
@@ -259,6 +264,9 @@ def explain(
         Whether to keep the per-layer totals, which cost a little time.
     progress
         Whether to show a bar. By default one appears in a terminal or notebook if the work is long.
+    gait
+        For a model that takes gait parameters: those of each example's recording, as a table or a dictionary. Their
+        relevance is the result's `gait`. Without them, and in the references, they count as typical.
     """
     options = {"frames": frames, "rules": rules, "layers": layers, "ledger": ledger, "progress": progress, **settings}
     cutter = getattr(getattr(model, "model_", None), "input", None)  # a bare model takes ready-cut examples
@@ -266,6 +274,9 @@ def explain(
         return cast(Explanation, model._explain_recording(x, method, target, versus, reference, **options))
     cut = windows_for(model.model_, x) if isinstance(cutter, Clips) else None
     explained = as_explained(model, x if cut is None else cut.windows, output).with_own_inputs()
+    standardised = gait_input(explained.model, gait, len(explained.inputs[0]) if cut is None else cut.owners[-1] + 1)
+    if standardised is not None:
+        explained = replace(explained, gait=standardised if cut is None else standardised[cut.owners])
     options["references"] = references_for(model, explained, reference)
     options["frames"] = explained.stretch_for(target, frames)
     if options["frames"] is not None:

@@ -41,10 +41,19 @@ class Explanation:
     _by_class: bool = False  #: the output is a single logit, and `target` holds its classes
     _time_axes: Sequence[int] = (0,)  #: of one example of each input
     _stretches: Sequence[list[int]] = ()  #: the frames of the output that were explained
+    _of_gait: Array | None = None
+    _gait_names: Sequence[str] = ()
+
+    @property
+    def gait(self) -> pd.DataFrame | None:
+        """The relevance of the gait parameters, if the model got any: a row for each example, a column for each."""
+        import pandas as pd
+
+        return None if self._of_gait is None else pd.DataFrame(self._of_gait, columns=list(self._gait_names))
 
     @property
     def gap(self) -> Array:
-        """What each map should sum to: the score, less the references' mean score if there are any."""
+        """What each map, with `gait`, should sum to: the score, less the references' mean score if there are any."""
         return self.score if self.reference_score is None else self.score - self.reference_score
 
     def by_frequency(self, edges_hz: ArrayLike, *, sampling_rate_hz: float | None = None) -> Any:

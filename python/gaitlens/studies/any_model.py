@@ -27,7 +27,9 @@ from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.estimators.own_network import OwnClassifier, OwnRegressor, trainable
 from gaitlens.estimators.skeleton.scorer import SkeletonScorer
 from gaitlens.estimators.windows import insoles
+from gaitlens.estimators.windows.networks import WindowClassifier, WindowRegressor
 from gaitlens.evaluation import splits
+from gaitlens.evaluation.cohort_gait import cohort_gait
 from gaitlens.evaluation.examples import Examples, StatedKind, Task, labelled_examples
 from gaitlens.evaluation.foreign_learner import ForeignLearner, unfitted
 from gaitlens.evaluation.learners import EstimatorLearner
@@ -43,7 +45,7 @@ from gaitlens.studies.freezing import study as freezing
 from gaitlens.studies.pipeline import SHARED, Study
 from gaitlens.studies.skeleton import study as skeleton
 from gaitlens.studies.windows.examples import loaded_windows
-from gaitlens.studies.windows.study import ANSWERS, MAPS, window_features
+from gaitlens.studies.windows.study import ANSWERS, MAPS, window_baselines
 
 _WINDOW_S = 5.0
 _FLATTENED = (
@@ -263,6 +265,9 @@ def _of_windows(
     if has_ratings and examples.tasks[0].name == FROZEN.name and examples.tasks[0].classes:
         examples = replace(examples, tasks=(FROZEN,))  # so that the audit looks at the ratings
     learner = _learner(template, examples, training, are_cycles=False)
+    measured = cohort_gait(cohort)
+    if isinstance(template, WindowClassifier | WindowRegressor) and template.architecture == "robust":
+        examples = measured.as_inputs(examples, duration=cohort.times_a_task)
     has_relevance = learner.is_network and x.ndim == 3
     return Study(
         name="",
@@ -272,11 +277,13 @@ def _of_windows(
         examples=examples,
         learner=learner,
         folds=splits.for_tasks(examples, folds, seed),
-        baselines=window_features(cohort, examples, by_body_weight=_are_loaded_forces(x)),
+        baselines=window_baselines(cohort, examples, measured, by_body_weight=_are_loaded_forces(x)),
         analyses=[*ANSWERS, *(MAPS if has_relevance else [Occlusion])],
         shared=[kind for kind in SHARED if has_relevance or kind not in (AgainstControls, Showcase)],
         settings={"window_s": window_s},
-        findings=findings,
+        findings=[*findings, *measured.findings],
+        gait=measured.table,
+        placement=measured.placement,
         seed=seed,
     )
 

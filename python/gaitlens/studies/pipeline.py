@@ -16,10 +16,11 @@ from gaitlens._helpers.files import PathLike
 from gaitlens.analyses.base import TASK, Analysis, Design
 from gaitlens.analyses.bias import Bias
 from gaitlens.analyses.contrasts.controls import AgainstControls
+from gaitlens.analyses.mixture import Mixture
 from gaitlens.analyses.showcase import Showcase
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation.baselines import Baseline, baseline_runs, confounders_of
-from gaitlens.evaluation.features import gait_features
+from gaitlens.evaluation.cohort_gait import cohort_gait
 from gaitlens.evaluation.moments import FROZEN, ONSET
 from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import BY_SUBJECT, NETWORK, RANDOM_WINDOWS, Evaluation, Role, Run, final_run
@@ -33,7 +34,7 @@ from gaitlens.studies import record
 from gaitlens.viewing.facts import cohort_ranges
 
 #: Every study gets each of these that suits it.
-SHARED: tuple[type[Analysis], ...] = (Bias, AgainstControls, Showcase)
+SHARED: tuple[type[Analysis], ...] = (Bias, Mixture, AgainstControls, Showcase)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -54,6 +55,7 @@ class Study(Design):
     stride: int = 0  #: of the saved model's windows; by default they follow one another
     lengths: Array | None = None  #: of each example's recording, where the cohort does not show it
     gait: pd.DataFrame | None = None  #: gait parameters by trial, likewise
+    placement: str | None = None  #: of the sensor that those are from
 
     def variant(self, model: str = NETWORK, role: Role = "network", **changes: Any) -> Run:
         """The study's own run under this name, with some of its fields changed."""
@@ -81,6 +83,7 @@ class Study(Design):
         result.report.hide({path.parent.as_posix() for path in paths if path.is_absolute()})
         if self.learner.is_network:
             describe_input(model := result.estimator.model_, self.cohort, self.stride, self.gait)
+            model.card.placement = self.placement
             model.card.verdicts = {name: task.judgement.verdict for name, task in summaries[0].tasks.items()}
             model.card.tested = {name: task.judgement.sentence for name, task in summaries[0].tasks.items()}
         return result
@@ -119,7 +122,7 @@ def describe_input(model: Model, cohort: Cohort, stride: int = 0, gait: pd.DataF
     model.channels = list(cohort.channels)
     model.sampling_rate_hz = None if isinstance(model.input, Cycles) else cohort.sampling_rate_hz
     model.card.units, model.card.trained_on, model.card.simulated = list(cohort.units), cohort.name, cohort.simulated
-    gait = _gait_of(cohort) if gait is None else gait
+    gait = _with_freezing(cohort_gait(cohort).table if gait is None else gait.reset_index(drop=True), cohort)
     model.card.gait = cohort_ranges(gait.groupby([trial.subject for trial in cohort.trials]).mean())
 
 
@@ -146,9 +149,8 @@ def _predictions(evaluation: Evaluation) -> tuple[pd.DataFrame, pd.DataFrame]:
     return predictions, pd.concat(others, ignore_index=True).reindex(columns=[*predictions.columns, "model"])
 
 
-def _gait_of(cohort: Cohort) -> pd.DataFrame:
-    """A row for each recording."""
-    table = gait_features(cohort, pd.DataFrame({"trial": range(len(cohort.trials))}))
+def _with_freezing(table: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
+    """`table` has a row for each recording, and is changed."""
     for number, trial in enumerate(cohort.trials):
         if trial.frozen is not None:
             table.loc[number, "percent_time_frozen"] = 100 * np.mean(trial.frozen)

@@ -49,7 +49,15 @@ class View:
         return self._report.framed()
 
 
-def view(model: Any, recording: Any, *, reference: Any = None, method: str = "lrp_epsilon", **reading: Any) -> View:
+def view(
+    model: Any,
+    recording: Any,
+    *,
+    reference: Any = None,
+    method: str = "lrp_epsilon",
+    height_m: float | None = None,
+    **reading: Any,
+) -> View:
     """A page with the model's answer in words, and the signals coloured by relevance on an axis of time that zooms.
 
     Parameters
@@ -64,13 +72,15 @@ def view(model: Any, recording: Any, *, reference: Any = None, method: str = "lr
         stored reference, and for freezing the person's own walking.
     method
         For the map that is measured from zero.
+    height_m
+        The person's height, for a model that takes stride lengths from a sensor on the lower back.
     reading
         Keywords for `gaitlens.read`. An array needs `sampling_rate_hz` unless it is at the model's rate.
     """
     are_read = any(isinstance(own, str | os.PathLike | pd.DataFrame) for own in (recording, reference))
     if not are_read and (unused := sorted(set(reading) - {"sampling_rate_hz"})):
         raise TypeError(f"{unused[0]!r} is no keyword for an array or a Recording; the only one is sampling_rate_hz")
-    applier = Applier(model, method, reference, reading)
+    applier = Applier(model, method, reference, reading, height_m)
     applied = applier.apply(recording)
     shown = applier.show(applied)
     report = Report(shown.scene.name if shown.scene.name != UNNAMED else "A recording")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from gaitlens import _core
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import listed
 from gaitlens.datasets.cycle_selection import Walk, all_cycles
+from gaitlens.gait.measuring import aligned_recording, model_inputs_of
 from gaitlens.model import Model
+from gaitlens.model.gait_input import gait_names
 from gaitlens.model.inputs import Clips, Cycles, Windows
 from gaitlens.recordings import legs
 from gaitlens.recordings.recording import Recording
@@ -25,6 +27,7 @@ class Cut:
     spans: Array  #: (examples, 2), in the signal's frames
     start_s: Array
     first_rows: Array | None = None  #: for cycles, the signal's channel at which each one's leg starts
+    gait: Mapping[str, float] = field(default_factory=dict)  #: of the whole recording, for a model that takes them
 
     @property
     def are_cycles(self) -> bool:
@@ -32,7 +35,7 @@ class Cut:
 
     def take(self, rows: Array) -> Cut:
         first_rows = None if self.first_rows is None else self.first_rows[rows]
-        return Cut(self.signal, self.raw[rows], self.spans[rows], self.start_s[rows], first_rows)
+        return Cut(self.signal, self.raw[rows], self.spans[rows], self.start_s[rows], first_rows, self.gait)
 
     def on_the_signal(self, number: int, values: Array) -> Array:
         """An example's map (frames, channels) as (the frames of its span, channels), with the same total."""
@@ -94,7 +97,12 @@ def end_to_end(name: str, curves: Array, model: Model) -> Cut:
     return Cut(replace(signal, time_label="gait cycles"), curves, spans, starts.astype(float), 0 * starts)
 
 
-def cut_recording(model: Model, recording: Recording, notes: list[str]) -> Cut:
+def cut_recording(model: Model, recording: Recording, notes: list[str], height_m: float | None = None) -> Cut:
     if isinstance(model.input, Cycles):
         return _cycles_of(model, recording)
-    return cut_signal(model, signal_for(model, recording, notes), notes)
+    cut = cut_signal(model, signal := signal_for(model, recording, notes), notes)
+    if not (names := gait_names(model)):
+        return cut
+    aligned = aligned_recording(signal.values, signal.rate_hz, signal.channels, model.card.units, signal.stated_times_s)
+    measured = model_inputs_of(aligned, model.card.placement, height_m)
+    return replace(cut, gait={name: measured.get(name, np.nan) for name in names})

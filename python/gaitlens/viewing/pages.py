@@ -53,7 +53,9 @@ class Applied:
 class Applier:
     """A model, with what is the same for every recording that it is applied to."""
 
-    def __init__(self, source: Any, method: str, reference: Any, reading: dict[str, Any]) -> None:
+    def __init__(
+        self, source: Any, method: str, reference: Any, reading: dict[str, Any], height_m: float | None = None
+    ) -> None:
         source = load(source) if isinstance(source, str | os.PathLike) else source
         model = model_of(source)
         if isinstance(source, NetworkEstimator):
@@ -62,7 +64,7 @@ class Applier:
             raise ValueError("the model has several inputs, and a recording is one; use gaitlens.explain in Python")
         if model.network.time_axis() and not model.transforms:
             model = with_parts(model, network=taking_frames_first(model.network))
-        self.model, self.method, self.reading = model, method, reading
+        self.model, self.method, self.reading, self.height_m = model, method, reading, height_m
         if isinstance(reference, str) and reference in ("own", "training") and not Path(reference).exists():
             raise ValueError(f"the page offers the reference {reference!r} wherever there is one; leave it out")
         self.reference = None if reference is None else self._prepared(reference, GIVEN)
@@ -88,7 +90,7 @@ class Applier:
         notes = [f"{recording.name}: {note}." for note in recording.notes]
         if isinstance(model.input, WholeRecording):
             return Prepared(signal_for(model, recording, notes), None, recording, notes)
-        cut = cut_recording(model, recording, notes)
+        cut = cut_recording(model, recording, notes, self.height_m)
         return Prepared(cut.signal, cut, recording, notes)
 
     def apply(self, source: Any) -> Applied:

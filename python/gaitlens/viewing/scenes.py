@@ -76,6 +76,7 @@ class Map:
     evidence: Evidence
     rows: Array
     bands: Array
+    lacks_gait: bool = False  #: whether the model also takes gait parameters, which add to the score
 
     def _sentence(self, score: str, evidence: Evidence) -> str:
         if compares(self.method):
@@ -91,6 +92,7 @@ class Map:
         """With a sign of -1, the map of the class that it was explained against."""
         evidence = replace(self.evidence, gap=sign * self.evidence.gap, relevance=sign * self.evidence.relevance)
         score = f"the log-odds of {target} against {versus}" if versus else f"the {target}"
+        score += ", without the gait parameters," if self.lacks_gait else ""
         speaks_for = target if versus else f"a higher {target}"
         sentence = self._sentence(score, evidence)
         return Layer(task, target, self.reference, speaks_for, sentence, self.rows, self.bands, sign)

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from gaitlens._helpers.arrays import Array, by_row, evenly, runs, softmax
-from gaitlens._helpers.words import class_title, counted, in_a_row
+from gaitlens._helpers.words import class_title, counted, in_a_row, listed, number, signed
 from gaitlens.estimators import references
 from gaitlens.estimators.freezing import walk_finding
 from gaitlens.estimators.freezing.classifier import STATES
 from gaitlens.estimators.subnetwork import outputs_by_name
 from gaitlens.evaluation.evidence import Evidence, log_powers, settings_of
+from gaitlens.gait.titles import title_of
 from gaitlens.model import Model
 from gaitlens.model.decoders import Cue
+from gaitlens.model.gait_input import gait_contributions, gait_input, with_gait
 from gaitlens.relevance import typical
 from gaitlens.relevance._explained import Explained
 from gaitlens.relevance.explanation import chosen_method, explain_prepared
@@ -97,11 +99,11 @@ class _Explaining:
         spectra = np.zeros((len(maps), 1, 0)) if cut.are_cycles else by_row(found._by_bands(bands), 2)
         sums, counts = np.zeros((2, len(grid.firsts), rows + spectra.shape[2]))
         spread = bands.shares_of_frames(maps.shape[1])
-        for number, (start, end) in enumerate(cut.spans):
-            points, own = grid.points_of(np.arange(start, end)), cut.on_the_signal(number, maps[number])
-            first = 0 if cut.first_rows is None else cut.first_rows[number]
+        for example, (start, end) in enumerate(cut.spans):
+            points, own = grid.points_of(np.arange(start, end)), cut.on_the_signal(example, maps[example])
+            first = 0 if cut.first_rows is None else cut.first_rows[example]
             if not cut.are_cycles:
-                own = np.hstack([own, cut.on_the_signal(number, spread @ spectra[number])])
+                own = np.hstack([own, cut.on_the_signal(example, spread @ spectra[example])])
             np.add.at(sums[:, first : first + own.shape[1]], points, own)
             np.add.at(counts[:, first : first + own.shape[1]], points, 1)
         means = signal.rate_hz * sums / np.where(counts > 0, counts, np.nan)
@@ -127,7 +129,7 @@ class _Explaining:
             totals = by_row(found._by_bands(bands[0])[rows].sum(axis=1).mean(axis=0), 1)
             ratios = None if baselines is None else log_powers(x[rows], rate_hz) - log_powers(baselines, rate_hz)
         evidence = Evidence(float(found.gap[rows].mean()), totals, names, ratios)
-        return Map(reference, found.method, over, evidence, *self._on_the_grid(found))
+        return Map(reference, found.method, over, evidence, *self._on_the_grid(found), bool(cut.gait))
 
 
 def _walking_in(model: Model, given: Cut) -> Array:
@@ -218,11 +220,36 @@ def _monitor_result(model: Model, task: _Task, cut: Cut, spans: Array) -> tuple[
     return [sentence], measures
 
 
+def _gait_sentences(model: Model, task: _Task, cut: Cut) -> list[str]:
+    """What the gait parameters add to the likeliest class, or to the estimate."""
+    standardised = gait_input(model, cut.gait, 1)
+    if standardised is None or not model.card.mixture["shares"][task.output].get("gait"):
+        return []
+    if not np.isfinite(list(cut.gait.values())).any():
+        return [f"For {task.title} the model also takes gait parameters. None could be measured, so it is less sure."]
+    by_unit, unit = gait_contributions(model, task.output, standardised)[0], task.likeliest_first[0]
+    added, score = by_unit[:, unit], f"the {task.names[unit]}"
+    if task.baseline is not None:
+        unit = next(unit for unit in task.likeliest_first if unit != task.baseline)
+        added = by_unit[:, unit] - by_unit[:, task.baseline]
+        score = f"the log-odds of {task.names[unit]} against {task.names[task.baseline]}"
+    parts, entries = [], model.card.mixture["gait_inputs"]
+    for position in (position for position in np.argsort(-np.abs(added))[:3] if added[position]):
+        (title, digits), entry = title_of(entries[position]["name"]), entries[position]
+        own, median = (number(value, digits) for value in (cut.gait[entry["name"]], entry["centre"]))
+        parts.append(f"{title}, which is {own} against a training median of {median} ({signed(added[position])})")
+    sentences = [f"Gait parameters add {signed(added.sum())} to {score}.", f"Most comes from {'; '.join(parts)}."]
+    if unknown := [title_of(name)[0] for name, value in cut.gait.items() if np.isnan(value)]:
+        sentences.append(f"These could not be measured, and count as typical: {listed(unknown, 4)}.")
+    return [" ".join(sentences)] if parts else []
+
+
 def window_scene(model: Model, cut: Cut, method: str, budget: int, given: Cut | None = None, share: float = 1) -> Shown:
     """`budget` is in bytes, and `share` is the recording's part of a page's work. `given` is a reference recording."""
     signal = cut.signal
-    blocks = np.array_split(cut.raw, 1 + cut.raw.size // 2**23)
-    outputs = [outputs_by_name(model.network, model.condition(block)) for block in blocks if len(block)]
+    blocks = [block for block in np.array_split(cut.raw, 1 + cut.raw.size // 2**23) if len(block)]
+    inputs = (with_gait(model, model.condition(block), gait_input(model, cut.gait, len(block))) for block in blocks)
+    outputs = [outputs_by_name(model.network, own) for own in inputs]
     names: Sequence[str] = tasks_of(model)
     tasks = [_Task.of(model, name, np.concatenate([own[name] for own in outputs])) for name in names]
     shown, is_cue = tasks[:_MOST_TASKS], tasks[0].is_cue
@@ -242,6 +269,7 @@ def window_scene(model: Model, cut: Cut, method: str, budget: int, given: Cut | 
 
     examples = counted(len(cut.raw), "cycle" if cut.are_cycles else "window")
     result, measures, spans = [task.sentence(examples) for task in tasks], dict[str, float](), {}
+    result += [sentence for task in shown for sentence in _gait_sentences(model, task, cut)]
     if is_cue:
         spans["episode"] = _frozen_spans(cut, tasks[0].values.argmax(axis=1) == 2)
         result, measures = _monitor_result(model, tasks[0], cut, spans["episode"])

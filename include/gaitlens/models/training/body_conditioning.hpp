@@ -13,6 +13,8 @@ struct BodyOptions {
     std::optional<Index> mirror_axis{};
     bool motion = false;   ///< each frame's change in place of positions
     bool as_paper = false; ///< unfiltered, and in the recordings' own axes
+    std::optional<bool>
+        flat{}; ///< whether the joints are a picture, and not measured in 3D. By default the poses tell.
 };
 
 struct BodyConditioning {
@@ -128,6 +130,9 @@ BodyConditioning fit_body_conditioning(const View<const T>& windows, const Body&
     constexpr double floor = 0.1; // of the median deviation, so that a joint that barely moves is not magnified
     constexpr double limit = 6;   // deviations
     detail::require_body(windows.shape, body);
+    if (options.flat && (windows.shape[3] > 3 || windows.shape[3] < (*options.flat ? 2 : 3)))
+        detail::fail("the joints have ", windows.shape[3], " coordinates, so they are not ",
+                     *options.flat ? "flat" : "3D", "; leave that choice out");
     if (options.as_paper) return detail::paper_conditioning(windows, body, options);
     BodyConditioning result;
     std::vector<ConditioningStep>& steps = result.steps;
@@ -135,8 +140,9 @@ BodyConditioning fit_body_conditioning(const View<const T>& windows, const Body&
         steps.push_back({"median", {{"reach", radius}}});
     steps.push_back({"bridge_gaps"});
     const Tensor<double> bridged = detail::with_gaps(steps, windows);
-    const auto frame = detail::Poses(bridged, body)
-                           .body_frame(options.sampling_rate_hz > 0 ? options.sampling_rate_hz : usual_rate_hz);
+    const auto frame =
+        detail::Poses(bridged, body)
+            .body_frame(options.sampling_rate_hz > 0 ? options.sampling_rate_hz : usual_rate_hz, options.flat);
     // In use, gaps are bridged only after this. Otherwise a lost joint would stay behind as the body walks on.
     const std::vector<ConditioningStep> centred =
         frame ? std::vector{*frame} : detail::centring(body, windows.shape[3]);

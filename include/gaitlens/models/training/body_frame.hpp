@@ -58,11 +58,13 @@ public:
             }));
     }
 
-    /// Nothing if the values are not a body's positions, since its bones do not keep their length.
-    [[nodiscard]] std::optional<ConditioningStep> body_frame(double rate_hz) const {
+    /// Nothing if the values are not a body's positions, since its bones do not keep their length. A stated `flat`
+    /// holds.
+    [[nodiscard]] std::optional<ConditioningStep> body_frame(double rate_hz, std::optional<bool> flat) const {
         constexpr double loosest_bones = 0.25;
-        if (coordinates_ < 2 || coordinates_ > 3 || !(looseness(coordinates_) < loosest_bones)) return std::nullopt;
-        const Index axes = coordinates_ == 2 || depth_is_guessed() ? 2 : 3;
+        if (!flat && (coordinates_ < 2 || coordinates_ > 3 || !(looseness(coordinates_) < loosest_bones)))
+            return std::nullopt;
+        const Index axes = (flat ? *flat : coordinates_ == 2 || depth_is_guessed()) ? 2 : 3;
         const Tensor<double> lengths = mean_bone_lengths(axes);
         const std::vector<double> sizes = each_of(examples_, [&](Index e) {
             return mean_of({lengths.row(e), lengths.row(e + 1)});

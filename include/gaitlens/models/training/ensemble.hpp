@@ -2,6 +2,7 @@
 
 #include <gaitlens/core/side_by_side.hpp>
 #include <gaitlens/models/ensemble.hpp>
+#include <gaitlens/models/mixture.hpp>
 #include <gaitlens/train/folds.hpp>
 #include <gaitlens/train/train.hpp>
 
@@ -20,6 +21,8 @@ struct EnsembleRecipe {
     TrainOptions training{}; ///< member n has the seed `training.seed` + n
     /// For each person, the member that does not train on them, as from `folds_of_people`; or -1. It may be empty.
     std::vector<Index> left_out_by{};
+    /// If people are left out: how often the members may go on for twice as long again, while they underfit.
+    Index further_rounds = 0;
 };
 
 template <class T> struct TrainedEnsemble {
@@ -29,9 +32,12 @@ template <class T> struct TrainedEnsemble {
     /// the members do not take the examples as they are.
     std::vector<Tensor<T>> held_out;
     History history; ///< of the last member
+    Mixture mixture{};
 };
 
 namespace detail {
+
+inline constexpr Index further_rounds = 2; // by default, so up to five times the training
 
 /// One pass of `draws` examples, under the schedule that the default members share.
 inline TrainOptions member_training(Index draws, Index batch_size, double learning_rate, std::uint64_t seed) {
@@ -105,6 +111,92 @@ void predict_left_out(const Network<T>& network, const View<const T>& examples, 
                 std::copy_n(outputs[output].row(taken++), outputs[output].row_size(), held_out[output].row(row));
 }
 
+/// The members' mean loss on some examples that they trained on, and on some that they left out.
+struct Losses {
+    double seen = 0, left_out = 0;
+
+    /// Doing about as badly on both is a sign that there is more to learn. A gap is a sign of learning people by heart.
+    [[nodiscard]] bool show_underfitting(double untrained) const {
+        return seen > 0.3 * untrained && left_out - seen < 0.1 * untrained;
+    }
+};
+
+/// On examples drawn by these weights; always the same ones.
+template <class T>
+double loss_on_some(const Network<T>& network, const Dataset<T>& data, const std::vector<double>& weights,
+                    const TrainOptions& options) {
+    constexpr Index count = 192;
+    if (*std::max_element(weights.begin(), weights.end()) == 0) return 0;
+    gaitlens::detail::EpochSampler sampler(std::ssize(weights), count, weights, Random(options.seed));
+    const std::span<const Index> rows = sampler.next_epoch();
+    const auto drawn_from = [&](const Inputs<T>& arrays) {
+        std::vector<Tensor<T>> parts;
+        for (const View<const T>& array : arrays) {
+            Tensor<T>& part = parts.emplace_back();
+            part.resize(count, Shape(array.shape.begin() + 1, array.shape.end()));
+            for (Index i = 0; i < count; ++i) std::copy_n(array.row(rows[i]), array.row_size(), part.row(i));
+        }
+        return parts;
+    };
+    const std::vector<Tensor<T>> inputs = drawn_from(data.inputs), labels = drawn_from(data.labels);
+    const Dataset<T> some{gaitlens::detail::views_of(inputs), gaitlens::detail::views_of(labels)};
+    return gaitlens::detail::Validator<T>(network, options, some).loss(network.values());
+}
+
+template <class T>
+Losses losses_of(const std::vector<Network<T>>& members, const Dataset<T>& data, const std::vector<Index>& left_out,
+                 TrainOptions options) {
+    const InterruptCheck::Progress not_counted;
+    Losses losses;
+    for (Index member = 0; member < std::ssize(members); ++member, ++options.seed)
+        for (const bool is_left_out : {false, true}) {
+            std::vector<double> weights = data.sampling_weights;
+            weights.resize(left_out.size(), 1);
+            for (std::size_t i = 0; i < weights.size(); ++i)
+                if ((left_out[i] == member) != is_left_out) weights[i] = 0;
+            (is_left_out ? losses.left_out : losses.seen) +=
+                loss_on_some(members[member], data, weights, options) / static_cast<double>(members.size());
+        }
+    return losses;
+}
+
+/// Round 0 is the recipe's own. Returns the last member's history.
+template <class T>
+History train_round(std::vector<Network<T>>& members, const Dataset<T>& data, const std::vector<Index>& left_out,
+                    const TrainOptions& training, Index round) {
+    std::vector<History> histories(members.size());
+    const Index threads = runs_on_cpu(members[0]) ? get_num_threads() : 1; // a GPU has one owner
+    gaitlens::detail::side_by_side(std::ssize(members), threads, [&](Index member) {
+        TrainOptions options = training;
+        options.seed += member + round * std::ssize(members);
+        options.epochs *= round > 0 ? 2 : 1;
+        histories[member] = train(members[member], without(data, left_out, member), options);
+    });
+    return std::move(histories.back());
+}
+
+/// A further round is kept only if it lowers the loss on left-out people. Returns the history and the rounds kept.
+template <class T>
+std::pair<History, Index> train_until_converged(std::vector<Network<T>>& members, const Dataset<T>& data,
+                                                const std::vector<Index>& left_out, const EnsembleRecipe& recipe) {
+    if (recipe.further_rounds < 1 || recipe.left_out_by.empty())
+        return {train_round(members, data, left_out, recipe.training, 0), 1};
+    const double untrained = losses_of<T>({members[0]}, data, left_out, recipe.training).seen;
+    History history = train_round(members, data, left_out, recipe.training, 0);
+    Losses losses = losses_of(members, data, left_out, recipe.training);
+    Index rounds = 1;
+    for (; rounds <= recipe.further_rounds && losses.show_underfitting(untrained); ++rounds) {
+        std::vector<Network<T>> longer = members;
+        const History further = train_round(longer, data, left_out, recipe.training, rounds);
+        const Losses after = losses_of(longer, data, left_out, recipe.training);
+        if (after.left_out > losses.left_out - 0.01 * untrained) break;
+        members = std::move(longer);
+        history = further;
+        losses = after;
+    }
+    return {history, rounds};
+}
+
 } // namespace detail
 
 /// Trains the members side by side, and joins them. The result does not depend on the number of threads. `people`
@@ -130,16 +222,13 @@ TrainedEnsemble<T> train_ensemble(const MemberBuilder<T>& builder, const Dataset
     if (data.inputs.size() == 1 && batch_of(graph.inputs()[0]) == examples.shape)
         for (const Index output : graph.outputs()) held_out.emplace_back(batch_of(output), NAN);
 
-    std::vector<History> histories(recipe.members);
-    const Index threads = detail::runs_on_cpu(trained[0]) ? get_num_threads() : 1; // a GPU has one owner
-    gaitlens::detail::side_by_side(recipe.members, threads, [&](Index member) {
-        TrainOptions options = recipe.training;
-        options.seed += member;
-        histories[member] = train(trained[member], detail::without(data, left_out, member), options);
+    auto [history, rounds] = detail::train_until_converged(trained, data, left_out, recipe);
+    const InterruptCheck::Progress not_counted;
+    for (Index member = 0; member < recipe.members; ++member) {
         detail::take_parameters(trained[member], kept[member]);
         if (!held_out.empty()) detail::predict_left_out(kept[member], examples, left_out, member, held_out);
-    });
-    return {ensemble(kept), kept, std::move(held_out), std::move(histories.back())};
+    }
+    return {ensemble(kept), kept, std::move(held_out), std::move(history), {.rounds = rounds}};
 }
 
 } // namespace gaitlens::models

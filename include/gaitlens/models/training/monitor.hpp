@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gaitlens/models/members.hpp>
+#include <gaitlens/models/training/devices.hpp>
 #include <gaitlens/models/training/ensemble.hpp>
 #include <gaitlens/models/training/sensors.hpp>
 #include <gaitlens/models/typed_model.hpp>
@@ -120,7 +121,8 @@ TypedModel<T> train_monitor(const View<const T>& windows, const std::vector<Inde
     const Index channels = windows.shape[2], averaged = detail::averaged_for_freezing(recipe.sampling_rate_hz);
     const Conditioning conditioning(detail::compression_steps<T>(
         {windows.data, windows.data + windows.size()}, detail::vector_numbers(channels, recipe.sensors), knee));
-    const Tensor<T> conditioned = conditioning.apply(windows);
+    const DeviceRange devices = DeviceRange::of_high_passed(recipe.sampling_rate_hz);
+    const Tensor<T> conditioned = conditioning.apply(on_other_devices(windows, devices, 1, recipe.seed).view());
 
     // A member starts by averaging frames, and trains quicker if that was done once.
     const Shape example{input.length, channels};
@@ -147,7 +149,8 @@ TypedModel<T> train_monitor(const View<const T>& windows, const std::vector<Inde
     if (recipe.false_cueing) {
         std::vector<bool> frozen(states.size());
         for (std::size_t i = 0; i < states.size(); ++i) frozen[i] = states[i] == 2;
-        const auto streams = detail::risk_streams(windows, network.forward(conditioned), people, input.stride);
+        const Tensor<T> logits = network.forward(conditioning.apply(windows));
+        const auto streams = detail::risk_streams(windows, logits, people, input.stride);
         cue.level = decoders::Cue::level_within_budget(streams, frozen, recipe.hop_s, *recipe.false_cueing);
     }
     return {input, conditioning, network, {{"out", cue}}, {.sampling_rate_hz = recipe.sampling_rate_hz}};

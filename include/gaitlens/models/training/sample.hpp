@@ -5,6 +5,12 @@
 
 namespace gaitlens::models::detail {
 
+template <class T> Tensor<double> in_double(const View<const T>& values) {
+    Tensor<double> result(values.shape);
+    std::copy_n(values.data, values.size(), result.data());
+    return result;
+}
+
 /// Evenly spaced examples with about `most_values` at most, to fit a scaling on.
 template <class T> class Sample {
 public:
@@ -14,21 +20,12 @@ public:
     /// The raw values of the sample's example number `row`.
     [[nodiscard]] const T* row(Index row) const { return all_.row(row * every_); }
 
-    /// A subset is copied, and is then conditioned in double. Training magnifies rounding, so a change of precision
-    /// here would change what a seed gives.
     [[nodiscard]] Tensor<double> conditioned(const Conditioning& conditioning) const {
-        if (every_ == 1) return in_double(conditioning.apply(all_));
-        const Tensor<double> subset = in_double(rows_where(all_, [&](Index row) { return row % every_ == 0; }));
-        return conditioning.apply(subset.view());
+        return conditioning.apply(
+            in_double(rows_where(all_, [&](Index row) { return row % every_ == 0; }).view()).view());
     }
 
 private:
-    static Tensor<double> in_double(const Tensor<T>& values) {
-        Tensor<double> result(values.shape);
-        std::copy(values.values.begin(), values.values.end(), result.data());
-        return result;
-    }
-
     View<const T> all_;
     Index every_;
 };

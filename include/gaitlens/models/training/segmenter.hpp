@@ -2,6 +2,7 @@
 
 #include <gaitlens/models/members.hpp>
 #include <gaitlens/models/segmenter.hpp>
+#include <gaitlens/models/training/devices.hpp>
 #include <gaitlens/models/training/ensemble.hpp>
 #include <gaitlens/models/training/episode_rule.hpp>
 #include <gaitlens/models/training/segmenter_recipe.hpp>
@@ -30,6 +31,23 @@ std::vector<RatedStretch<T>> rated_stretches(const RatedRecordings<T>& data, con
         fail("no rated time outside gaps is ", classes.contains(true) ? "free of freezing" : "frozen",
              "; add a recording with some, since both are needed");
     return rated;
+}
+
+/// The same, with the device changing every few seconds.
+template <class T>
+std::vector<RatedStretch<T>> rated_on_other_devices(RatedRecordings<T> data, const Conditioning& conditioning,
+                                                    const SegmenterRecipe& recipe) {
+    const Index piece = std::max<Index>(2, rounded(crop_s * recipe.sampling_rate_hz));
+    const DeviceRange range =
+        DeviceRange::of_high_passed(recipe.sampling_rate_hz, recipe.body ? data.recordings[0].shape[2] : 0);
+    std::vector<Tensor<T>> others(data.recordings.begin(), data.recordings.end());
+    Random devices = Random(recipe.seed).stream(3);
+    for (Tensor<T>& recording : others)
+        for (Index first = 0; first < recording.shape[0]; first += piece)
+            record_again(recording.row(first), std::min(piece, recording.shape[0] - first), recording.row_size(), range,
+                         Random(devices.bits()));
+    data.recordings = gaitlens::detail::views_of(others);
+    return rated_stretches(data, conditioning, averaged_for_freezing(recipe.sampling_rate_hz));
 }
 
 /// The threshold for standing still: 0.8 times the 0.5th percentile of the RMS around rated freezes, but at most 0.6.
@@ -128,7 +146,8 @@ TypedModel<T> train_segmenter(const RatedRecordings<T>& data, const SegmenterRec
     // Longer training on a few people only learns those people.
     const Index draws = recipe.draws > 0 ? recipe.draws : std::clamp<Index>(600 * people, 6400, 16'000);
     const Index frames = 4 * std::max<Index>(8, detail::rounded(detail::crop_s * rate_hz / 4));
-    const detail::Crops<T> crops = detail::crops_of(rated, frames, 2 * draws, recipe.seed);
+    const detail::Crops<T> crops = detail::crops_of(detail::rated_on_other_devices(data, Conditioning(steps), recipe),
+                                                    frames, 2 * draws, recipe.seed);
 
     const Description stages = segmenter_member(signal::detail::with_frames(rated[0].values.shape, frames), rate_hz,
                                                 recipe.body ? recipe.body->adjacency() : Tensor<double>());

@@ -2,7 +2,7 @@
 
 #include <gaitlens/models/members.hpp>
 #include <gaitlens/models/training/body_conditioning.hpp>
-#include <gaitlens/models/training/ensemble.hpp>
+#include <gaitlens/models/training/mixture.hpp>
 
 /// Training the default skeleton model, as Python's SkeletonScorer does. docs/skeleton-study.md has the reasons.
 namespace gaitlens::models {
@@ -13,6 +13,9 @@ struct SkeletonRecipe {
     double learning_rate = 4e-3;
     std::uint64_t seed = 0;
     std::vector<Index> dealing_order{}; ///< of people, into the members' folds; by default it is drawn from the seed
+    double sampling_rate_hz = 30;
+    MixtureRecipe mixture{};
+    Index further_rounds = detail::further_rounds; ///< of training, while the members underfit
 };
 
 namespace detail {
@@ -45,11 +48,24 @@ template <class T> std::vector<Index> strata_of(const SkeletonTask& task, const 
     return strata;
 }
 
+/// `labels` has class numbers or z-scores, and `weights` makes people count equally.
+template <class T>
+Answers answers_of(const SkeletonTask& task, const Objective& objective, const View<const T>& labels,
+                   std::vector<double> weights, const std::vector<Index>& people) {
+    if (task.classes == 0) return {View<const T>(labels.data, {labels.size(), 1}), weights, people};
+    Tensor<T> targets({labels.size(), task.classes});
+    for (Index i = 0; i < labels.size(); ++i) {
+        weights[i] *= std::isnan(labels[i]) ? 0 : objective.class_weights[static_cast<Index>(labels[i])];
+        if (weights[i] > 0) targets.row(i)[static_cast<Index>(labels[i])] = 1;
+    }
+    return {targets.view(), weights, people};
+}
+
 } // namespace detail
 
 /// On raw windows (windows, frames, joints, coordinates), with the conditioning that was fitted on them. `labels` has
-/// each task's class numbers or z-scores, with NaN where one is missing. Given a numeric task and two people for each
-/// member, the members leave people out, and their answers for those can calibrate intervals.
+/// each task's class numbers or z-scores, with NaN where one is missing. Given enough people, the members leave some
+/// out. Their answers for those weigh the kinds of member, and can calibrate intervals.
 template <class T>
 TrainedEnsemble<T>
 train_skeleton_ensemble(const View<const T>& windows, const BodyConditioning& conditioning, const Body& body,
@@ -66,6 +82,7 @@ train_skeleton_ensemble(const View<const T>& windows, const BodyConditioning& co
     if (tasks.empty() || labels.size() != tasks.size() || std::ssize(people) != count ||
         std::any_of(labels.begin(), labels.end(), has_another_size))
         detail::fail("give one or more tasks, and for each of the ", count, " windows a person and each task's label");
+    detail::require_gait(recipe.mixture.gait, count);
     std::vector<double> windows_of(gaitlens::detail::count_numbered(people, "people"));
     for (const Index person : people) ++windows_of[person];
     const std::vector<double> weights = detail::each_of(count, [&](Index i) { return 1 / windows_of[people[i]]; });
@@ -81,7 +98,9 @@ train_skeleton_ensemble(const View<const T>& windows, const BodyConditioning& co
     training.augmentation.gain = training.augmentation.stretch = 0.1;
     const bool has_numbers =
         std::any_of(tasks.begin(), tasks.end(), [](const auto& task) { return task.classes == 0; });
-    if (has_numbers && recipe.members > 1 && std::ssize(windows_of) >= 2 * recipe.members)
+    const bool mixes = detail::can_mix(recipe.mixture, recipe.members, std::ssize(windows_of));
+    ensemble.further_rounds = recipe.further_rounds;
+    if (mixes || (has_numbers && recipe.members > 1 && std::ssize(windows_of) >= 2 * recipe.members))
         ensemble.left_out_by = detail::deal_to_members(people, detail::strata_of(tasks[0], labels[0]), recipe.members,
                                                        recipe.dealing_order, recipe.seed);
 
@@ -94,9 +113,30 @@ train_skeleton_ensemble(const View<const T>& windows, const BodyConditioning& co
     };
     const bool is_cropped = frames >= fewest_cropped * recipe.member.averaged;
     const Index cropped = is_cropped ? static_cast<Index>(static_cast<double>(frames) * crop_share) : frames;
-    const Tensor<T> conditioned = Conditioning(conditioning.steps).apply(windows);
-    return train_ensemble<T>({builder_for(cropped), builder_for(frames)}, {{conditioned}, labels, weights}, people,
-                             ensemble);
+    const Index copies = detail::copies_for(count);
+    const DeviceRange devices = DeviceRange::of_skeleton(recipe.sampling_rate_hz, windows.shape[3]);
+    const Tensor<T> examples =
+        Conditioning(conditioning.steps).apply(on_other_devices(windows, devices, copies, recipe.seed).view());
+    std::vector<Tensor<T>> columns;
+    for (const View<const T>& column : labels) columns.push_back(detail::repeated(column, copies));
+    const Dataset<T> data{{examples}, gaitlens::detail::views_of(columns), detail::repeated(weights, copies)};
+    const std::vector<Index> persons = detail::repeated(people, copies);
+    TrainedEnsemble<T> trained =
+        train_ensemble<T>({builder_for(cropped), builder_for(frames)}, data, persons, ensemble);
+    if (mixes) {
+        detail::MixtureData<T> mixed{examples,
+                                     {},
+                                     {},
+                                     detail::left_out_examples(persons, examples.shape[0], ensemble),
+                                     recipe.sampling_rate_hz,
+                                     recipe.seed};
+        for (std::size_t i = 0; i < tasks.size(); ++i)
+            mixed.answers.push_back(
+                detail::answers_of(tasks[i], training.objectives[i], data.labels[i], data.sampling_weights, persons));
+        detail::Mixer<T>(trained.network, mixed, recipe.mixture).mix_into(trained);
+    }
+    for (Tensor<T>& outputs : trained.held_out) outputs = Tensor<T>(outputs.view().rows(0, count));
+    return trained;
 }
 
 } // namespace gaitlens::models

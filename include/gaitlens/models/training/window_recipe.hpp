@@ -1,11 +1,11 @@
 #pragma once
 
 #include <gaitlens/models/members.hpp>
-#include <gaitlens/models/training/ensemble.hpp>
+#include <gaitlens/models/training/mixture.hpp>
 #include <gaitlens/models/training/sample.hpp>
 #include <gaitlens/models/training/sensors.hpp>
 
-/// The default model for windows, built for people it has not seen. docs/force-study.md gives each choice's reason.
+/// The default model for windows, built for people it has not seen. docs/default-model.md gives each choice's reason.
 namespace gaitlens::models {
 
 struct WindowRecipe {
@@ -19,11 +19,19 @@ struct WindowRecipe {
     std::optional<Index> controls{};           ///< the class that comes below the stages
 
     Index members = 6;
-    Index epochs = 0; ///< 0 for six, but from 3,000 to 10,000 windows
+    Index epochs = 0; ///< 0 for six, but from 3,000 to 10,000 windows, and more while the members underfit
     Index batch_size = 64;
     double learning_rate = 1e-2;
     std::uint64_t seed = 0;
     std::vector<Index> dealing_order{}; ///< of people, into the members' folds; by default it is drawn from the seed
+
+    /// Whether members may also use the `rotated` sensors as they were worn, beside a kind that holds at any
+    /// orientation.
+    bool as_worn = false;
+    MixtureRecipe mixture{};
+    bool knows_people = true; ///< if not, what members leave out says nothing of new people, and they stay as they are
+
+    [[nodiscard]] bool is_always_rotated() const { return !rotated.empty() && !as_worn; }
 };
 
 namespace detail {
@@ -63,20 +71,37 @@ struct ChannelRoles {
     }
 };
 
+/// A root magnifies what lies near zero, which is mostly the device's own noise and resolution. So the forces are
+/// smoothed, and then raised by a little.
+inline std::vector<ConditioningStep> force_steps(Index channels, Index frames, double rate_hz) {
+    constexpr double low_pass_hz = 20;
+    constexpr double raised = 0.036;                            // of a channel's mean load
+    constexpr Index fewest_filtered = 10, most_filtered = 4096; // frames, for the filter's padding and for ONNX
+    Shape forces(channels);
+    std::iota(forces.begin(), forces.end(), Index{0});
+    std::vector<ConditioningStep> steps{{"divide_by_mean", {{"channels", forces}}}};
+    if (rate_hz > 2.2 * low_pass_hz && frames >= fewest_filtered && frames <= most_filtered) {
+        const inputs::Prefilter low_pass{signal::butterworth(2, {low_pass_hz}, rate_hz, signal::Band::lowpass)};
+        steps.push_back({"filter", low_pass.attributes()});
+    }
+    const double lowest = -raised / static_cast<double>(channels);
+    steps.insert(steps.end(), {{"scale", {{"centre", lowest}, {"scale", 1}}}, {"root"}, {"difference"}});
+    return steps;
+}
+
 /// The steps before the scaling. With both kinds of sensor, each kind's steps take only its own channels.
-inline std::vector<ConditioningStep> unfitted_steps(const WindowRecipe& recipe, const ChannelRoles& roles) {
+inline std::vector<ConditioningStep> unfitted_steps(Index frames, const WindowRecipe& recipe,
+                                                    const ChannelRoles& roles) {
     constexpr double high_pass_hz = 0.3;       // gravity would drown out the movement, at a new angle in every window
     constexpr double contact_threshold = 0.15; // low, since the shape of the load differs by sensor
     std::vector<ConditioningStep> steps;
     if (recipe.signal == WindowRecipe::Signal::contact)
         steps = {{"contact", {{"threshold", contact_threshold}, {"softness", 0.1}}}};
-    if (recipe.signal == WindowRecipe::Signal::force) {
-        Shape forces(roles.unrotated.size());
-        std::iota(forces.begin(), forces.end(), Index{0});
-        steps = {{"divide_by_mean", {{"channels", forces}}}, {"root"}, {"difference"}};
-    }
+    if (recipe.signal == WindowRecipe::Signal::force)
+        steps = force_steps(std::ssize(roles.unrotated), frames, recipe.sampling_rate_hz);
     if (roles.rotated.empty()) return steps;
     for (ConditioningStep& step : steps) step.attributes["only"] = roles.unrotated;
+    if (recipe.as_worn) return steps;
     ConditioningStep high_pass{"filter", high_pass_filter(high_pass_hz, recipe.sampling_rate_hz).attributes()};
     if (!steps.empty()) high_pass.attributes["only"] = roles.rotated;
     steps.push_back(high_pass);
@@ -102,7 +127,7 @@ inline double deviation_within_windows(const Tensor<double>& windows, std::span<
 template <class T>
 Conditioning fit_conditioning(const View<const T>& windows, const WindowRecipe& recipe, const ChannelRoles& roles) {
     constexpr Index most_values = 8'000'000; // to fit the scaling on
-    std::vector<ConditioningStep> steps = unfitted_steps(recipe, roles);
+    std::vector<ConditioningStep> steps = unfitted_steps(windows.shape[1], recipe, roles);
     if (recipe.signal == WindowRecipe::Signal::contact && roles.rotated.empty()) return Conditioning(steps);
     const Tensor<double> sample = Sample<T>(windows, most_values).conditioned(Conditioning(steps));
     signal::Scaling fitted = signal::fit_standardisation(sample.view());
@@ -121,7 +146,7 @@ Conditioning fit_conditioning(const View<const T>& windows, const WindowRecipe& 
         const auto axes = std::span(roles.rotated).subspan(first, 3);
         const double deviation = deviation_within_windows(sample, axes);
         for (const Index axis : axes) {
-            fitted.centre[axis] = 0;
+            if (!recipe.as_worn) fitted.centre[axis] = 0;
             fitted.scale[axis] = deviation > 0 ? deviation : 1;
         }
     }
@@ -146,12 +171,23 @@ inline Index crop_frames(Index frames, const WindowRecipe& recipe) {
 }
 
 inline Augmentation window_augmentation(const WindowRecipe& recipe, const ChannelRoles& roles) {
-    if (!roles.rotated.empty()) return {.mirror = roles.twins, .overall_gain = 0.15, .rotated = recipe.rotated};
+    if (recipe.is_always_rotated()) return {.mirror = roles.twins, .overall_gain = 0.15, .rotated = recipe.rotated};
     if (recipe.signal == WindowRecipe::Signal::contact) return {.mirror = roles.twins};
     return {.mirror = roles.twins,
             .gain = recipe.signal == WindowRecipe::Signal::force ? 0.4 : 0.2,
             .overall_gain = 0.15,
             .feature_dropout = roles.twins.size() > 4 ? 0.1 : 0};
+}
+
+inline DeviceRange device_range(const WindowRecipe& recipe, const ChannelRoles& roles) {
+    DeviceRange range{.sampling_rate_hz = recipe.sampling_rate_hz};
+    for (auto axes = roles.rotated.begin(); axes != roles.rotated.end(); axes += 3)
+        range.alike.emplace_back(axes, axes + 3);
+    if (recipe.signal == WindowRecipe::Signal::force) {
+        range.alike.push_back(roles.unrotated);
+        range.offset = 0.02; // an insole is zeroed in the air
+    }
+    return range;
 }
 
 /// For windows of that shape. Shorter crops are drawn more often, for the same work.

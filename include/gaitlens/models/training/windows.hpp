@@ -22,18 +22,65 @@ template <class T> void require_windows(const View<const T>& windows, std::size_
              " windows; give one of each for every window");
 }
 
-/// `data` has the targets (windows, outputs) and the sampling weights, but no input yet.
+/// Raw windows as other devices might have recorded them. If `turned`, each sensor is also at a random orientation.
 template <class T>
-std::pair<TypedModel<T>, Tensor<T>>
-train_on_windows(const View<const T>& windows, Dataset<T> data, Objective::Loss loss, const std::vector<Index>& people,
-                 std::vector<Index> left_out_by, const WindowRecipe& recipe, const BackendFactory<T>& backend) {
+Tensor<T> recorded_otherwise(const View<const T>& windows, const WindowRecipe& recipe, const ChannelRoles& roles,
+                             Index copies, bool turned) {
+    const Index frames = windows.shape[1], channels = windows.shape[2];
+    Tensor<T> others = on_other_devices(windows, device_range(recipe, roles), copies, recipe.seed + (turned ? 1 : 0));
+    const auto load_of = [&](const T* window) {
+        double load = 0;
+        for (Index t = 0; t < frames; ++t)
+            for (const Index channel : roles.unrotated) load += window[t * channels + channel];
+        return load;
+    };
+    gaitlens::detail::Augmenter<T> turner({.rotated = recipe.rotated}, frames, frames, channels);
+    for (Index row = 0; row < others.shape[0]; ++row) {
+        const T* const original = windows.row(row % windows.shape[0]);
+        // An offset can cancel a faint load, which then could not stand for body weight.
+        if (recipe.signal == WindowRecipe::Signal::force && load_of(others.row(row)) < load_of(original) / 2)
+            std::copy_n(original, frames * channels, others.row(row));
+        if (!turned) continue;
+        const std::vector<T> as_worn(others.row(row), others.row(row + 1));
+        turner.apply(as_worn.data(), Random(recipe.seed).stream(5).stream(row), others.row(row));
+    }
+    return others;
+}
+
+inline bool mixes(const WindowRecipe& recipe, const std::vector<Index>& people) {
+    return recipe.knows_people &&
+           can_mix(recipe.mixture, recipe.members, gaitlens::detail::count_numbered(people, "people"));
+}
+
+/// What to learn from each window.
+template <class T> struct WindowLabels {
+    Tensor<T> targets; ///< (windows, outputs): probabilities, or one z-score
+    std::vector<double> weights;
+    std::vector<Index> people;
+    std::vector<Index> left_out_by; ///< for each person, a member; or empty
+    bool are_mixed = false;
+};
+
+/// The model without a decoder, and each window's output from the members that left its person out.
+template <class T>
+std::pair<TypedModel<T>, Tensor<T>> train_on_windows(const View<const T>& windows, const WindowLabels<T>& labels,
+                                                     const WindowRecipe& recipe, const BackendFactory<T>& backend) {
     if (!(recipe.sampling_rate_hz > 0 && recipe.sampling_rate_hz < 1e9))
         fail("sampling_rate_hz is ", recipe.sampling_rate_hz, "; give a rate above 0");
-    const Index frames = windows.shape[1], channels = windows.shape[2], outputs = data.labels[0].shape[1];
+    require_gait(recipe.mixture.gait, windows.shape[0]);
+    gaitlens::detail::require_finite(windows, "the input");
+    const Index frames = windows.shape[1], channels = windows.shape[2], outputs = labels.targets.shape[1];
     const ChannelRoles roles(recipe, channels);
     const Conditioning conditioning = fit_conditioning(windows, recipe, roles);
-    const Tensor<T> conditioned = conditioning.apply(windows);
-    data.inputs = {conditioned};
+    const Index copies = copies_for(windows.shape[0]);
+    const auto examples_for = [&](bool turned) {
+        return conditioning.apply(recorded_otherwise(windows, recipe, roles, copies, turned).view());
+    };
+    const Tensor<T> examples = examples_for(recipe.is_always_rotated());
+    const Tensor<T> targets = repeated(labels.targets.view(), copies);
+    const std::vector<double> weights = repeated(labels.weights, copies);
+    const std::vector<Index> people = repeated(labels.people, copies);
+
     const auto builder_for = [&](Index length) {
         return [&, length](std::uint64_t seed) {
             const Description layers =
@@ -41,13 +88,28 @@ train_on_windows(const View<const T>& windows, Dataset<T> data, Objective::Loss 
             return on_backend(Network<T>(layers, seed), backend);
         };
     };
-    EnsembleRecipe ensemble{recipe.members, window_training(windows.shape, recipe, roles), std::move(left_out_by)};
-    ensemble.training.objectives = {{.loss = loss}};
-    TrainedEnsemble<T> trained =
-        train_ensemble<T>({builder_for(crop_frames(frames, recipe)), builder_for(frames)}, data, people, ensemble);
+    EnsembleRecipe ensemble{recipe.members, window_training(windows.shape, recipe, roles), labels.left_out_by,
+                            recipe.epochs == 0 && recipe.knows_people ? further_rounds : 0};
+    ensemble.training.objectives = {
+        {.loss = outputs > 1 ? Objective::Loss::cross_entropy : Objective::Loss::squared_error}};
+    TrainedEnsemble<T> trained = train_ensemble<T>({builder_for(crop_frames(frames, recipe)), builder_for(frames)},
+                                                   {{examples}, {targets}, weights}, people, ensemble);
+    if (labels.are_mixed) {
+        MixtureData<T> data{examples,
+                            {},
+                            {Answers(targets.view(), weights, people)},
+                            left_out_examples(people, examples.shape[0], ensemble),
+                            recipe.sampling_rate_hz,
+                            recipe.seed};
+        const bool is_also_turned = recipe.as_worn && !recipe.rotated.empty() && recipe.mixture.kernels;
+        const Tensor<T> turned = is_also_turned ? examples_for(true) : Tensor<T>();
+        if (is_also_turned) data.turned = turned;
+        Mixer<T>(trained.network, data, recipe.mixture).mix_into(trained);
+    }
     const inputs::Windows input{.length = frames, .load_channels = conditioning.load_channels()};
-    return {{input, conditioning, trained.network, {}, {.sampling_rate_hz = recipe.sampling_rate_hz}},
-            std::move(trained.held_out[0])};
+    const Card card{.sampling_rate_hz = recipe.sampling_rate_hz, .mixture = trained.mixture};
+    return {{input, conditioning, trained.network, {}, card},
+            Tensor<T>(trained.held_out[0].view().rows(0, windows.shape[0]))};
 }
 
 /// From the logits that each window got from the member that left its person out.
@@ -69,7 +131,8 @@ Calibration calibrate_on_people(const Tensor<T>& logits, const std::map<Case, st
 } // namespace detail
 
 /// `labels` are positions in `names`. Given three members, two people for each, and two people in every class, each
-/// member leaves some people out, and its answers for them calibrate `TypedModel::person`.
+/// member leaves some people out, and its answers for them calibrate `TypedModel::person`. From six people on, two
+/// classes of two, such answers also weigh the kinds of member.
 template <class T>
 TypedModel<T> train_window_classifier(const View<const T>& windows, const std::vector<Index>& labels,
                                       const std::vector<Index>& people, const std::vector<std::string>& names,
@@ -106,10 +169,13 @@ TypedModel<T> train_window_classifier(const View<const T>& windows, const std::v
 
     std::vector<Index> left_out_by;
     const bool calibrates = recipe.members >= 3 && headcount >= 2 * recipe.members && *rarest >= 2;
-    if (calibrates)
+    const auto is_shared = [](double count) { return count >= 2; };
+    const bool mixes =
+        detail::mixes(recipe, people) && std::count_if(people_in_class.begin(), people_in_class.end(), is_shared) >= 2;
+    if (calibrates || mixes)
         left_out_by = detail::deal_to_members(people, labels, recipe.members, recipe.dealing_order, recipe.seed);
-    auto [model, logits] = detail::train_on_windows<T>(
-        windows, {{}, {targets}, weights}, Objective::Loss::cross_entropy, people, left_out_by, recipe, backend);
+    auto [model, logits] =
+        detail::train_on_windows<T>(windows, {targets, weights, people, left_out_by, mixes}, recipe, backend);
     decoders::Classes decoder{names};
     if (calibrates) decoder.calibration = detail::calibrate_on_people(logits, cases, recipe.stages);
     model.decoders["out"] = decoder;
@@ -132,9 +198,13 @@ TypedModel<T> train_window_regressor(const View<const T>& windows, const std::ve
         z_scores[window] = static_cast<T>((values[window] - unit.centre[0]) / unit.scale[0]);
         weights[window] = 1 / windows_of[people[window]];
     }
-    TypedModel<T> model = detail::train_on_windows<T>(windows, {{}, {z_scores}, weights},
-                                                      Objective::Loss::squared_error, people, {}, recipe, backend)
-                              .first;
+    detail::WindowLabels<T> labels{z_scores, weights, people, {}, detail::mixes(recipe, people)};
+    if (labels.are_mixed) {
+        std::vector<Index> halves(values.size());
+        for (std::size_t i = 0; i < halves.size(); ++i) halves[i] = values[i] > unit.centre[0] ? 1 : 0;
+        labels.left_out_by = detail::deal_to_members(people, halves, recipe.members, recipe.dealing_order, recipe.seed);
+    }
+    TypedModel<T> model = detail::train_on_windows<T>(windows, labels, recipe, backend).first;
     Tensor<T> weight(model.network.parameters().at("out.weight")), bias(model.network.parameters().at("out.bias"));
     for (T& value : weight.values) value = static_cast<T>(value * unit.scale[0]);
     bias[0] = static_cast<T>(bias[0] * unit.scale[0] + unit.centre[0]);

@@ -17,7 +17,15 @@ from gaitlens import _core, nn
 from gaitlens._helpers.arrays import Array, softmax, whole_number
 from gaitlens._helpers.words import class_name
 from gaitlens.estimators import body_axes
-from gaitlens.estimators.base import NetworkEstimator, conditioned, group_codes, new_model, on_its_device, same_class
+from gaitlens.estimators.base import (
+    NetworkEstimator,
+    conditioned,
+    group_codes,
+    mixture_recipe,
+    new_model,
+    on_its_device,
+    same_class,
+)
 from gaitlens.estimators.folds import assign_folds
 from gaitlens.estimators.references import baseline_class, keep_typical
 from gaitlens.estimators.skeleton import ablations, prediction_intervals, start
@@ -27,6 +35,7 @@ from gaitlens.estimators.subnetwork import outputs_by_name, subnetwork
 from gaitlens.model import Steps
 from gaitlens.model.card import Card
 from gaitlens.model.decoders import Classes, Number
+from gaitlens.model.gait_input import gait_to_learn
 from gaitlens.model.inputs import Clips
 from gaitlens.recordings.skeletons import Skeleton, skeleton
 from gaitlens.relevance._clips import ClipWindows, as_clips, windows_for
@@ -45,6 +54,7 @@ class SkeletonScorer(NetworkEstimator):
     `X` is (windows, frames, joints, 2 or 3), or a list of clips of any length. Short clips are lengthened, and a long
     one gets the mean output of its windows. NaN marks a missing marker. `y` is one array, or a dictionary or frame
     with one for each task, in which None or NaN is masked. Pass `groups`, the person of each example, to `fit`.
+    The robust model also takes `gait`, as `WindowClassifier` does, with a row for each window or clip.
 
     Parameters
     ----------
@@ -80,6 +90,13 @@ class SkeletonScorer(NetworkEstimator):
     patience
         For the paper's networks: if above 0, a fifth of the training people is held out, unless `fit` gets
         `validation` data, and training stops after this many epochs without a better loss on them.
+    joints
+        For the robust model: "all", or the names of those to look at, among which are the hips. By default the eyes,
+        ears and mouth are left out.
+    space
+        "flat" for joints in a picture, or "3d" for measured ones. By default the poses tell.
+    kernels
+        For the robust model: whether random convolution kernels may join the graph networks. They need `groups`.
     random_state, progress, device
         The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
     """
@@ -108,6 +125,9 @@ class SkeletonScorer(NetworkEstimator):
     batch_size: int = 16
     learning_rate: float = 1e-3
     patience: int = 0
+    joints: Sequence[str] | str | None = None
+    space: str = "auto"
+    kernels: bool = True
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -139,14 +159,23 @@ class SkeletonScorer(NetworkEstimator):
             raise ValueError(f"sampling_rate_hz is {self.sampling_rate_hz}; give a rate above 0, or None")
         return self.sampling_rate_hz or _USUAL_RATE_HZ
 
+    def _left_out(self, body: Skeleton) -> list[int]:
+        if self.architecture != ROBUST:
+            return []
+        chosen = body.chosen(self.joints)
+        if hips := [body.joints[hip] for hip in body.hip_positions if body.joints[hip] not in chosen]:
+            raise ValueError(f"joints lacks {hips[0]!r}, on which the body is centred; add it, or take a subset")
+        return [number for number, joint in enumerate(body.joints) if joint not in chosen]
+
     def _conditioning(self, raw: Array, body: Skeleton) -> tuple[Steps, body_axes.Mirror]:
         if self.form not in ("improved", "paper"):
             raise ValueError(f"form is {self.form!r}; give 'improved' or 'paper'")
         if (axis := self.mirror_axis) not in (None, "auto", *range(raw.shape[3])):
             raise ValueError(f"mirror_axis is {axis!r}; give 'auto', or a coordinate from 0 to {raw.shape[3] - 1}")
         options = {"motion": bool(self.motion) and self.architecture != ROBUST, "as_paper": self.form == "paper"}
+        flat = body_axes.is_flat(self.space)
         steps, mirror = body_axes.body_conditioning(
-            raw, body, self.sampling_rate_hz and self._rate_hz(), axis, **options
+            raw, body, self.sampling_rate_hz and self._rate_hz(), axis, self._left_out(body), flat=flat, **options
         )
         if axis not in (None, "auto") and body_axes.has_body_frame(steps):
             warnings.warn(f"mirror_axis is {axis}, but {ANY_AXIS_IS_AUTO}", stacklevel=2)
@@ -154,17 +183,31 @@ class SkeletonScorer(NetworkEstimator):
 
     @on_its_device
     def fit(
-        self, X: Any, y: Any, groups: ArrayLike | None = None, validation: tuple[Any, Any] | None = None
+        self,
+        X: Any,
+        y: Any,
+        groups: ArrayLike | None = None,
+        validation: tuple[Any, Any] | None = None,
+        *,
+        gait: Any = None,
     ) -> SkeletonScorer:
         if self.architecture not in (ROBUST, *LADDER):
             raise ValueError(
                 f"the architecture is {self.architecture!r}; choose one of: {', '.join((ROBUST, *LADDER))}"
+            )
+        if self.architecture != ROBUST and gait is not None:
+            raise ValueError(
+                f"the {self.architecture} network takes no gait parameters; use 'robust', or leave them out"
             )
         body, seed = skeleton(self.skeleton), self._seed()
         clips = as_clips(X, len(body.joints))
         cutter = self._input_for(clips, body)
         raw, owners, _ = ClipWindows.covering(clips, cutter)
         frame, people = label_frame(y, len(clips)).iloc[owners], group_codes(groups, len(clips))[owners]
+        mixing = mixture_recipe(self.kernels, gait_to_learn(gait, len(clips)).iloc[owners], groups is not None)
+        if left_out := self._left_out(body):
+            raw = raw.copy()
+            raw[:, :, left_out] = np.nan
         tasks, unseen = define_tasks(frame, self.tasks), None
         if self.architecture != ROBUST and validation is not None:
             windows, owners, _ = ClipWindows.covering(as_clips(validation[0], len(body.joints)), cutter)
@@ -179,7 +222,8 @@ class SkeletonScorer(NetworkEstimator):
         checked, settings, card = unseen and _labelled(steps, *unseen, tasks), self.get_params(), Card()
         if self.architecture == ROBUST:
             recipe = {"steps": steps, "mirror": mirror[0], "mirror_signs": mirror[1], "averaged": averaged}
-            network, card.widths = self._ensemble(raw, training[1], tasks, people, recipe | self._dealing(people, seed))
+            recipe |= mixing | self._dealing(people, seed) | ({"further_rounds": 0} if groups is None else {})
+            network, card.widths, card.mixture = self._ensemble(raw, training[1], tasks, people, recipe)
         else:
             averaged = 1 if self.form == "paper" else averaged
             network = ablations.new_network(raw.shape[1:], averaged, body, tasks, settings, seed)
@@ -202,10 +246,13 @@ class SkeletonScorer(NetworkEstimator):
 
     def _ensemble(
         self, raw: Array, targets: dict[str, Array], tasks: Sequence[Task], people: Array, recipe: dict[str, Any]
-    ) -> tuple[nn.Network, dict[str, list[float]]]:
-        """With the half-widths of each numeric task's intervals. See models/training/skeleton.hpp."""
+    ) -> tuple[nn.Network, dict[str, list[float]], dict[str, Any]]:
+        """With the half-widths of each numeric task's intervals, and the mixture. See models/training/skeleton.hpp."""
         epochs = whole_number(self.epochs, "epochs", 1)
-        network, held_out, history = self._trained_by(
+        draws = epochs * self.examples_per_epoch or min(epochs * len(raw), _MOST_DRAWS)
+        if draws != _MOST_DRAWS:  # the length of training was chosen
+            recipe["further_rounds"] = 0
+        network, held_out, history, mixture = self._trained_by(
             _core.train_skeleton,
             raw,
             list(targets.values()),
@@ -216,15 +263,17 @@ class SkeletonScorer(NetworkEstimator):
             tasks={task.name: len(task.labels or ()) for task in tasks},
             members=MEMBERS,
             width=-(-whole_number(self.width, "width", 1) // MEMBERS),
-            draws=epochs * self.examples_per_epoch or min(epochs * len(raw), _MOST_DRAWS),
+            draws=draws,
+            sampling_rate_hz=self._rate_hz(),
             learning_rate=_MEMBER_RATE * self.learning_rate,
         )
         self.history_ = nn.History(history, 0)
-        return network, {
+        widths = {
             task.name: prediction_intervals.conformal_widths(task.scale * (unseen[:, 0] - targets[task.name]), people)
             for task, unseen in zip(tasks, held_out, strict=True)
-            if not task.labels and not np.isnan(unseen).all()
+            if not task.labels and not np.isnan(unseen).all() and people.max() + 1 >= 2 * MEMBERS
         }
+        return network, widths, mixture
 
     @property
     def tasks_(self) -> dict[str, Task]:
@@ -247,10 +296,11 @@ class SkeletonScorer(NetworkEstimator):
             )
         return fitting[name] if name else next(iter(fitting.values()))
 
-    def outputs(self, X: Any) -> dict[str, Array]:
+    def outputs(self, X: Any, *, gait: Any = None) -> dict[str, Array]:
         """Every output of the network: logits for class tasks, and values in the label's unit for numeric ones."""
         cut = self._fitted_windows(X)
-        outputs = self._forward(cut.windows)
+        by_clip = self._gait_input(gait, cut.owners[-1] + 1)
+        outputs = self._in_blocks(cut.windows, None if by_clip is None else by_clip[cut.owners])
         outputs = outputs if isinstance(outputs, dict) else {self._default_output(): outputs}
         firsts, counts = np.unique(cut.owners, return_index=True, return_counts=True)[1:]
         return {
@@ -260,9 +310,9 @@ class SkeletonScorer(NetworkEstimator):
             for name, values in outputs.items()
         }
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: Any, *, gait: Any = None) -> Any:
         """Labels in the form that `fit` got them: one array, or a frame with a column for each task."""
-        outputs = self.outputs(X)
+        outputs = self.outputs(X, gait=gait)
         frame = pd.DataFrame(
             {
                 name: np.array(task.labels)[outputs[name].argmax(axis=1)] if task.labels else outputs[name][:, 0]
@@ -271,14 +321,14 @@ class SkeletonScorer(NetworkEstimator):
         )
         return frame.iloc[:, 0].to_numpy() if self.model_.card.single else frame
 
-    def predict_proba(self, X: Any, task: str | None = None) -> Array:
-        return softmax(self.outputs(X)[self._task(task, numeric=False).name])
+    def predict_proba(self, X: Any, task: str | None = None, *, gait: Any = None) -> Array:
+        return softmax(self.outputs(X, gait=gait)[self._task(task, numeric=False).name])
 
-    def predict_expected(self, X: Any, task: str | None = None) -> Array:
+    def predict_expected(self, X: Any, task: str | None = None, *, gait: Any = None) -> Array:
         """A continuous score for classes that are numbers, such as freezing 0 to 4: their mean by probability."""
-        return self.predict_proba(X, task) @ np.array(self._task(task, numeric=False).labels, dtype=float)
+        return self.predict_proba(X, task, gait=gait) @ np.array(self._task(task, numeric=False).labels, dtype=float)
 
-    def predict_interval(self, X: Any, task: str | None = None, level: float = 0.9) -> Array:
+    def predict_interval(self, X: Any, task: str | None = None, level: float = 0.9, *, gait: Any = None) -> Array:
         """(examples, 2): a central interval for the label.
 
         The robust model's is conformal: it is calibrated on training people that each member left out, given eight or
@@ -287,16 +337,16 @@ class SkeletonScorer(NetworkEstimator):
         if not 0 < level < 1:
             raise ValueError(f"level is {level}; give a share between 0 and 1")
         chosen = self._task(task, numeric=True)
-        outputs, card = self.outputs(X), self.model_.card
+        outputs, card = self.outputs(X, gait=gait), self.model_.card
         if widths := card.widths.get(chosen.name):
             return prediction_intervals.conformal_interval(outputs[chosen.name], widths, level)
         if f"{chosen.name}_mixture" in outputs:
             return prediction_intervals.mixture_interval(outputs[f"{chosen.name}_mixture"], chosen.scale, level)
         return prediction_intervals.gaussian_interval(outputs[chosen.name], card.errors[chosen.name], level)
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, *, gait: Any = None) -> float:
         """The mean over tasks of accuracy, or of R squared for numeric ones."""
-        predicted = pd.DataFrame(self.predict(X)).set_axis(list(self.tasks_), axis=1)
+        predicted = pd.DataFrame(self.predict(X, gait=gait)).set_axis(list(self.tasks_), axis=1)
         truth = label_frame(y, len(predicted))
         if truth.shape[1] == predicted.shape[1] == 1:
             truth.columns = predicted.columns
@@ -324,7 +374,7 @@ class SkeletonScorer(NetworkEstimator):
         """
         cut, task = self._fitted_windows(X), self._default_output()
         if len(cut.owners) > cut.owners[-1] + 1:
-            values = self.outputs(cut.windows)[task]
+            values = self.outputs(cut.windows, gait={})[task]
             apart = pd.Series(np.abs(values - cut.mean_by_clip(values)[cut.owners]).sum(axis=1))
             cut = ClipWindows(*(part[apart.groupby(cut.owners).idxmin()] for part in cut))
         if self.architecture == ROBUST:

@@ -13,7 +13,7 @@ from sklearn.svm import LinearSVC
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.evaluation import splits
-from gaitlens.evaluation.baselines import Shallow, seeded
+from gaitlens.evaluation.baselines import Shallow, seeded, weighted_fit
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.learners import EstimatorLearner
 
@@ -117,7 +117,7 @@ class PaperSvc(Shallow):
         low, high = examples.x.min(axis=(0, 1)), examples.x.max(axis=(0, 1))
         limits = {"centre": (low + high) / 2, "scale": np.where(high > low, (high - low) / 2, 1)}
         pipeline = make_pipeline(FunctionTransformer(_rescaled, kw_args=limits), LinearSVC(C=0.01, random_state=0))
-        return pipeline.fit(examples.x, examples.labels(task))
+        return weighted_fit(pipeline, examples, task)
 
 
 def _rescaled(curves: Array, centre: Array, scale: Array) -> Array:

@@ -17,6 +17,7 @@ from gaitlens.estimators.cycles import CycleClassifier, CycleRegressor
 from gaitlens.evaluation import features, splits
 from gaitlens.evaluation.baselines import from_features
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
+from gaitlens.evaluation.minirocket import minirocket_baseline
 from gaitlens.evaluation.runs import Learner
 from gaitlens.evaluation.shuffling import shuffled
 from gaitlens.report.result import StudyResult
@@ -70,6 +71,7 @@ def study_of(
     table = cycles.table.iloc[examples.index["trial"]]
     gait = table.filter(regex="^gait:").to_numpy(dtype=float)
     baselines = from_features(np.hstack([features.cycle_statistics(examples.x), gait]))
+    baselines |= minirocket_baseline(examples)
     if examples.tasks[0].classes:
         baselines[SVC] = PaperSvc(), examples.x
     outside_people = set(cycles.table["subject"][cycles.table["outside"] != ""])

@@ -15,6 +15,7 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.base import conditioned
 from gaitlens.evaluation import features
 from gaitlens.evaluation.baselines import Plain, beside
+from gaitlens.evaluation.cohort_gait import CohortGait
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.runs import Run
 from gaitlens.model import step
@@ -29,12 +30,11 @@ def _centred(x: Array, body: Skeleton) -> Array:
     return conditioned([centre, step("unit_size"), step("fill_missing")], x)
 
 
-def pose_features(cohort: Cohort, body: Skeleton, examples: Examples) -> Array:
+def pose_features(cohort: Cohort, body: Skeleton, examples: Examples, gait: CohortGait) -> Array:
     """Statistics of each coordinate and of each joint's distance from the hips, and the recording's gait parameters."""
     centred = _centred(examples.x, body)
     with_distances = np.concatenate([centred, np.linalg.norm(centred, axis=3, keepdims=True)], axis=3)
-    gait = features.gait_features(cohort, examples.index).to_numpy(dtype=np.float32)
-    return np.hstack([features.window_statistics(with_distances, cohort.sampling_rate_hz), gait])
+    return np.hstack([features.window_statistics(with_distances, cohort.sampling_rate_hz), gait.of(examples)])
 
 
 def paper_baselines(network: Run, body: Skeleton, rate_hz: float) -> list[Run]:
@@ -46,7 +46,7 @@ def paper_baselines(network: Run, body: Skeleton, rate_hz: float) -> list[Run]:
     values = np.log(values + 1e-6)  # they span orders of magnitude, which an RBF kernel handles badly
     left = np.array([body.sides()[i] != "right" for i in legs])
     tables = {"L": values[:, left].reshape(len(x), -1), "LR": values.reshape(len(x), -1)}
-    svm = Plain(*(make_pipeline(StandardScaler(), model) for model in (SVC(class_weight="balanced"), SVR(C=10))))
+    svm = Plain(*(make_pipeline(StandardScaler(), model) for model in (SVC(), SVR(C=10))))
     trees = {"n_estimators": 100, "min_samples_leaf": 2, "max_features": "sqrt"}
     forest = Plain(RandomForestClassifier(**trees), RandomForestRegressor(**trees))
     return [

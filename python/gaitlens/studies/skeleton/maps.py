@@ -26,7 +26,8 @@ _MOST_TASKS = 6
 def _predicted(fold: HeldOut) -> tuple[Examples, dict[str, Array]]:
     """Some of each person's windows, and by task the position of the trained model's answer."""
     examples = fold.examples.spread_over_people(8)
-    return examples, {task: output.argmax(axis=1) for task, output in fold.estimator.outputs(examples.x).items()}
+    outputs = fold.estimator.outputs(examples.x, gait=examples.gait)
+    return examples, {task: output.argmax(axis=1) for task, output in outputs.items()}
 
 
 class _OnSkeleton(PersonMaps):

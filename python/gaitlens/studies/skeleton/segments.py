@@ -47,7 +47,7 @@ class CoreSegments(Analysis):
     def observe(self, fold: HeldOut) -> Both[tuple[dict[str, _Window], pd.DataFrame]]:
         """The most confident window of each predicted class, and the coverage of every marked one."""
         examples, task = fold.examples.spread_over_people(40), fold.examples.tasks[0].name
-        probabilities = softmax(fold.estimator.outputs(examples.x)[task])
+        probabilities = softmax(fold.estimator.outputs(examples.x, gait=examples.gait)[task])
         entropy = pd.Series(-(probabilities * np.log(probabilities + 1e-30)).sum(axis=1))
         predicted = np.array(fold.estimator.tasks_[task].labels or [task])[probabilities.argmax(axis=1)]
 

@@ -12,15 +12,17 @@ from sklearn.base import clone
 
 from gaitlens._helpers.arrays import Array, softmax
 from gaitlens._helpers.files import PathLike
+from gaitlens._helpers.words import listed
 from gaitlens.analyses.base import Analysis
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.estimators.body_axes import body_conditioning, described
+from gaitlens.estimators.body_axes import body_conditioning, described, is_flat
 from gaitlens.estimators.skeleton.clips import averaged_frames, skeleton_windows, window_for
 from gaitlens.estimators.skeleton.scorer import LADDER, MEMBERS, ROBUST, SkeletonScorer
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import from_features, seeded
+from gaitlens.evaluation.cohort_gait import cohort_gait
 from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
-from gaitlens.evaluation.learners import EstimatorLearner
+from gaitlens.evaluation.learners import EstimatorLearner, gait_keyword
 from gaitlens.evaluation.runs import RANDOM_WINDOWS, Outputs, Run
 from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.recordings.skeletons import skeleton as find_skeleton
@@ -43,18 +45,19 @@ class _SkeletonLearner(EstimatorLearner):
         kinds = {task.name: "class" if task.classes else "numeric" for task in training.tasks}
         scorer = seeded(self.template, seed).set_params(tasks=kinds)
         if validation is None:
-            return scorer.fit(training.x, _labels(training), groups=training.groups)
+            gait = gait_keyword(training) if scorer.architecture == ROBUST else {}
+            return scorer.fit(training.x, _labels(training), groups=training.groups, **gait)
         # As in the paper, the weights with the best validation loss are kept.
         scorer.set_params(epochs=4, examples_per_epoch=-(-scorer.examples_per_epoch // 4))
         return scorer.fit(training.x, _labels(training), validation=(validation.x, _labels(validation)))
 
-    def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs:
-        raw, outputs = model.outputs(x), {}
+    def _outputs(self, model: Any, x: Array, tasks: Sequence[Task], **gait: Any) -> Outputs:
+        raw, outputs = model.outputs(x, **gait), {}
         for task in tasks:
             if task.classes:
                 outputs[task.name] = task.in_class_order(model.tasks_[task.name].labels, softmax(raw[task.name]))
             else:
-                outputs[task.name] = np.hstack([raw[task.name], model.predict_interval(x, task.name)])
+                outputs[task.name] = np.hstack([raw[task.name], model.predict_interval(x, task.name, **gait)])
         return outputs
 
 
@@ -71,10 +74,24 @@ def _ablations(study: Study, papers: SkeletonScorer) -> list[Run]:
     return runs
 
 
-def _body_of(cohort: Cohort, skeleton: str | Skeleton) -> Skeleton:
-    """A cohort with fewer joints than the skeleton must name them."""
-    body = find_skeleton(skeleton)
-    return body.subset(cohort.channels) if len(cohort.channels) < len(body.joints) else body
+def _with_chosen_joints(cohort: Cohort, template: SkeletonScorer) -> tuple[Cohort, Skeleton, list[str]]:
+    """The cohort and its skeleton, and the joints left out. A cohort with fewer than the skeleton must name them."""
+    body = find_skeleton(template.skeleton)
+    if len(cohort.channels) < len(body.joints):
+        body = body.subset(cohort.channels)
+    chosen = body.chosen(template.joints)
+    if len(chosen) == len(body.joints) or len(cohort.channels) != len(body.joints):
+        return cohort, body, []
+    fewer = cohort.with_channels([cohort.channels[position] for position in body.positions(chosen)])
+    return fewer, body.subset(chosen), [joint for joint in body.joints if joint not in chosen]
+
+
+def _assumed(x: Array, body: Skeleton, template: SkeletonScorer, left_out: Sequence[str]) -> list[str]:
+    sentences = [f"Left out: {listed(left_out, 12)}; --joints overrides this."] if left_out else []
+    if template.form == "paper":
+        return sentences
+    steps = body_conditioning(x, body, template.sampling_rate_hz, flat=is_flat(template.space))[0]
+    return [described(steps) + (" --space overrides this." if template.space == "auto" else ""), *sentences]
 
 
 def _paper_folds(examples: Examples, count: int, architecture: str, seed: int) -> tuple[list[splits.Fold], list[str]]:
@@ -105,10 +122,13 @@ def study_of(
     step_s: float | None = None,
     folds: int,
     seed: int,
+    gait: bool = True,
+    duration: bool | None = None,
 ) -> Study:
-    """Without the paper's other models. It gives `template` the cohort's rate, and only the cohort's joints."""
-    body, rate_hz, architecture = _body_of(cohort, template.skeleton), cohort.sampling_rate_hz, template.architecture
-    template.sampling_rate_hz = rate_hz
+    """Without the paper's other models. It gives `template` the cohort's rate, and only the joints to use."""
+    cohort, body, left_out = _with_chosen_joints(cohort, template)
+    rate_hz, architecture = cohort.sampling_rate_hz, template.architecture
+    template.set_params(sampling_rate_hz=rate_hz, joints="all")
     if body != find_skeleton(template.skeleton):
         template.skeleton = body
     if window_s is None:
@@ -118,8 +138,11 @@ def study_of(
     names = list(tasks or dict.fromkeys(name for trial in cohort.trials for name in trial.labels))
     x, index = skeleton_windows(cohort, body, length, stride)
     examples = labelled_examples(cohort.name, x, index, names, label_kind, cohort.label_kinds)
-    names = [task.name for task in examples.tasks]
-    model = f"an ensemble of {MEMBERS} small networks" if architecture == ROBUST else f"one {architecture} network"
+    names, measured = [task.name for task in examples.tasks], cohort_gait(cohort)
+    duration = cohort.times_a_task if duration is None else duration
+    if architecture == ROBUST:
+        examples = measured.as_inputs(examples, gait, duration)
+    model = "the robust ensemble" if architecture == ROBUST else f"one {architecture} network"
     study = Study(
         name="skeleton",
         title="Skeleton study",
@@ -129,13 +152,15 @@ def study_of(
         examples=examples,
         learner=_SkeletonLearner(template),
         folds=splits.for_tasks(examples, folds, seed),
-        baselines=from_features(pose_features(cohort, body, examples)),
+        baselines=from_features(pose_features(cohort, body, examples, measured)),
         settings={"tasks": names, "architecture": architecture, "window_s": window_s, "step_s": step_s, "folds": folds},
-        findings=record.without_a_window(cohort, index, window_s),
-        assumed=[] if template.form == "paper" else [described(body_conditioning(x, body, rate_hz)[0])],
+        findings=[*record.without_a_window(cohort, index, window_s), *measured.findings],
+        gait=measured.table,
+        assumed=_assumed(x, body, template, left_out),
         stride=stride,
         seed=seed,
     )
+    study.settings = {**study.settings, "gait": gait, "duration": duration}
     analyses: list[Analysis] = [WholeJoints(), JointMaps(study, body)]
     if architecture not in WITHOUT_ATTENTION:
         analyses.append(Attention(study, body))
@@ -159,6 +184,11 @@ def skeleton_study(
     draws: int = 8000,
     motion: bool = False,
     mirror_axis: int | str | None = None,
+    joints: Sequence[str] | str | None = None,
+    space: str = "auto",
+    kernels: bool = True,
+    gait: bool = True,
+    duration: bool | None = None,
     folds: int = 5,
     paper_folds: int = 10,
     ladder: bool = False,
@@ -172,14 +202,15 @@ def skeleton_study(
     step is a quarter of it, up to 1 s. `width` is each network's number of feature maps (64 in the paper), and `draws`
     the windows that it trains on. The paper's network is run beside the robust model, on the same people and on
     `paper_folds` of its 10 folds of random windows. `ladder` adds the rest of its table 3, and single-task training.
-    See `SkeletonScorer` for the other options.
+    `gait` and `duration` are as in `windows_study`. See `SkeletonScorer` for the other options.
     """
     settings: dict[str, Any] = {"form": form, "motion": motion, "mirror_axis": mirror_axis}
+    settings |= {"joints": joints, "space": space, "kernels": kernels}
     template = SkeletonScorer(
         skeleton, architecture, **settings, dropout=0.1, epochs=1, examples_per_epoch=draws, progress=False
     )
-    windows: dict[str, Any] = {"window_s": window_s, "step_s": step_s}
-    study = study_of(cohort, template, tasks=tasks, label_kind=label_kind, **windows, folds=folds, seed=seed)
+    inputs: dict[str, Any] = {"window_s": window_s, "step_s": step_s, "gait": gait, "duration": duration}
+    study = study_of(cohort, template, tasks=tasks, label_kind=label_kind, **inputs, folds=folds, seed=seed)
     examples, rate_hz = study.examples, cohort.sampling_rate_hz
     frames = examples.x.shape[1] // (1 if form == "paper" else averaged_frames(examples.x.shape[1], rate_hz))
     trimmed = max(min(frames, 16), round(0.4 * frames))

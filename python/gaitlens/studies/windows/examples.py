@@ -50,8 +50,15 @@ class Conditioning:
     rate_hz: float
     unrotated: Sequence[str] = ()  #: the channels beside the rotated ones
 
+    @property
+    def as_worn(self) -> bool:
+        """Whoever states "imu" asks for a model that holds at any orientation."""
+        return bool(self.rotated) and not self.stated
+
     def described(self) -> str:
         what, looks = _CONDITIONINGS[self.name]
+        if self.as_worn:
+            what = "Inertial sensors are used both as worn and at any orientation, as far as each helps"
         why = "as stated" if self.stated else f"the channels {looks}; --conditioning overrides this"
         mirrored = f"{len(self.mirror_pairs)} left-right pair(s) are" if self.mirror_pairs else "no channels are"
         unrotated = f" Not rotated: {listed(self.unrotated, 9)}." if self.unrotated else ""
@@ -72,6 +79,7 @@ def window_learner(
         settings["contact"] = conditioning.name == "contact"
         settings["mirror_pairs"] = conditioning.mirror_pairs
         settings["rotated"] = conditioning.rotated
+        settings["as_worn"] = conditioning.as_worn
         settings["sampling_rate_hz"] = conditioning.rate_hz
     if task.kind == "numeric":
         return EstimatorLearner(kinds[1](architecture, **settings))

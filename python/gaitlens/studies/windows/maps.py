@@ -209,9 +209,9 @@ class ConfidentWindows(Analysis):
             return None
         estimator, truth = fold.estimator, examples.labels(examples.tasks[0])
         if examples.tasks[0].classes:
-            confidence = estimator.predict_proba(examples.x)[truth[:, None] == estimator.classes_]
+            confidence = estimator.predict_proba(examples.x, gait=examples.gait)[truth[:, None] == estimator.classes_]
         else:
-            confidence = -np.abs(estimator.predict(examples.x) - truth)
+            confidence = -np.abs(estimator.predict(examples.x, gait=examples.gait) - truth)
         best = pd.Series(confidence).groupby(pooling_labels(examples, self.median)).idxmax()
 
         def window(source: Any, row: int) -> _Window:

@@ -17,7 +17,9 @@ from gaitlens.estimators.windows import insoles
 from gaitlens.estimators.windows.networks import ForceClassifier, ForceRegressor, WindowClassifier, WindowRegressor
 from gaitlens.evaluation import features, splits
 from gaitlens.evaluation.baselines import Baseline, from_features
+from gaitlens.evaluation.cohort_gait import CohortGait, cohort_gait
 from gaitlens.evaluation.examples import Examples, StatedKinds
+from gaitlens.evaluation.minirocket import minirocket_baseline
 from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS
 from gaitlens.report.result import StudyResult
 from gaitlens.studies import record
@@ -29,11 +31,18 @@ ANSWERS: tuple[type[Analysis], ...] = (PersonAnswers, CovariatesAlone)
 MAPS: tuple[type[Analysis], ...] = (Regions, Stability, ChannelMaps, ConfidentWindows)
 
 
-def window_features(cohort: Cohort, examples: Examples, by_body_weight: bool = False) -> dict[str, Baseline]:
-    """The baseline on each channel's statistics, and on the recording's gait parameters."""
+def window_baselines(
+    cohort: Cohort, examples: Examples, gait: CohortGait, by_body_weight: bool = False
+) -> dict[str, Baseline]:
+    """One on each channel's statistics and the recording's gait parameters, and MiniRocket."""
     x = examples.x / insoles.loads(examples.x).astype(np.float32)[:, None, None] if by_body_weight else examples.x
-    gait = features.gait_features(cohort, examples.index).to_numpy(dtype=np.float32)
-    return from_features(np.hstack([features.window_statistics(x, cohort.sampling_rate_hz), gait]))
+    table = np.hstack([features.window_statistics(x, cohort.sampling_rate_hz), gait.of(examples)])
+    return from_features(table) | minirocket_baseline(examples, by_body_weight)
+
+
+def window_features(cohort: Cohort, examples: Examples, by_body_weight: bool = False) -> dict[str, Baseline]:
+    """The same, for a study that has not measured gait already."""
+    return window_baselines(cohort, examples, cohort_gait(cohort), by_body_weight)
 
 
 def windows_study(
@@ -47,6 +56,9 @@ def windows_study(
     folds: int = 5,
     epochs: int | None = None,
     mirror: Mirror = None,
+    kernels: bool = True,
+    gait: bool = True,
+    duration: bool | None = None,
     paper_protocol: bool = True,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
@@ -59,6 +71,9 @@ def windows_study(
     any orientation, "standard", or "auto" to tell from the signals. The window is 5 s, or 12 s for contact. `mirror` is
     pairs of channel names, "auto" to pair them by name, or "none". With `paper_protocol`, the windows are also split at
     random as in the paper. That run uses the paper's single CNN in place of the robust model.
+
+    `kernels` and `gait` say whether random kernels and the recordings' gait parameters may join the robust model's
+    CNNs. A recording's `duration` is an input if that is True, or by default if the cohort's recordings time a task.
     """
     windows = labelled_windows(
         cohort,
@@ -73,6 +88,12 @@ def windows_study(
     scaling = windows.conditioning.name if windows.conditioning else "standard"
     kinds = (ForceClassifier, ForceRegressor) if _name == "force" else (WindowClassifier, WindowRegressor)
     settings = {"label": task.name, "architecture": architecture, "conditioning": scaling, "window_s": windows.window_s}
+    measured, duration = cohort_gait(cohort), cohort.times_a_task if duration is None else duration
+    learner = window_learner(task, architecture, epochs, windows.conditioning, kinds)
+    learner.template.kernels = kernels
+    if architecture == "robust":
+        examples = measured.as_inputs(examples, gait, duration)
+        settings |= {"kernels": kernels, "gait": gait, "duration": duration}
     study = Study(
         name=_name,
         title="Force study" if _name == "force" and scaling != "imu" else "Sensor windows study",
@@ -80,21 +101,25 @@ def windows_study(
         f"{record.size_of(cohort, examples)} The model is the {architecture!r} one.",
         cohort=cohort,
         examples=examples,
-        learner=window_learner(task, architecture, epochs, windows.conditioning, kinds),
+        learner=learner,
         folds=splits.for_tasks(examples, folds, seed),
-        baselines=window_features(cohort, examples, by_body_weight=scaling == "body-weight"),
+        baselines=window_baselines(cohort, examples, measured, by_body_weight=scaling == "body-weight"),
         analyses=ANSWERS + MAPS,
         settings=settings | {"folds": folds, "epochs": epochs, "mirror": mirror},
-        findings=windows.findings,
+        findings=[*windows.findings, *measured.findings],
+        gait=measured.table,
+        placement=measured.placement,
         assumed=[windows.conditioning.described()] if windows.conditioning else [],
         seed=seed,
     )
     architectures = {BY_SUBJECT: architecture}
     if paper_protocol:
         papers = architectures[RANDOM_WINDOWS] = "single" if architecture == "robust" else architecture
-        learner = study.learner if papers == architecture else window_learner(task, papers, epochs)
+        learner = learner if papers == architecture else window_learner(task, papers, epochs)
         mixed = splits.random_windows(examples.index, splits.strata(examples, task), seed)
-        study.others.append(study.variant(learner=learner, folds=mixed, protocol=RANDOM_WINDOWS))
+        study.others.append(
+            study.variant(examples=windows.examples, learner=learner, folds=mixed, protocol=RANDOM_WINDOWS)
+        )
         split = f"Random windows are split 60/20/20, and scored with the paper's {papers!r} model."
         study.assumed = [*study.assumed, split]
     result = study.run(jobs=jobs, checkpoints=checkpoints)
