@@ -169,10 +169,33 @@ py::tuple trained_on_windows(const Array<T>& windows, const Array<double>& label
     return py::make_tuple(parts[0], parts[1], from_mixture(model.card.mixture));
 }
 
+/// The network and the mixture, from conditioned cycles or copies of them. With 0 `classes`, the labels are z-scores.
+template <class T>
+py::tuple trained_on_cycles(const Array<T>& cycles, const Array<T>& labels, const Shape& people, Index classes,
+                            const py::dict& given, const std::string& device, const py::function& on_progress) {
+    constexpr double rate_hz = 90; // 101 points in a usual stride
+    const Description layers = to_description(given["layers"]);
+    const models::detail::TaskLabels<T> task{{{"out", classes}}, {view(labels)}, people};
+    task.require_for(labels.size());
+    const models::EnsembleRecipe ensemble{py::cast<Index>(given["members"]), to_train_options(given["training"])};
+    const models::MixtureRecipe mixture = to_mixture_recipe(given);
+    const auto order = py::cast<Shape>(given["dealing_order"]);
+    const BackendFactory<T> backend = device_named<T>(device);
+    const auto member = [&](std::uint64_t seed) {
+        return models::detail::on_backend(Network<T>(layers, seed), backend);
+    };
+    const auto train = [&] {
+        return models::detail::train_on_tasks<T>({member}, view(cycles), rate_hz, task, ensemble, mixture, order);
+    };
+    const auto trained = released(train, on_progress);
+    return py::make_tuple(trained.network, from_mixture(trained.mixture));
+}
+
 template <class T> void bind_recipes(py::module_& module) {
     module.def("train_on_windows", &trained_on_windows<T>).def("train_segmenter", &trained_segmenter<T>);
     module.def("monitor_windows", &windows_with_states<T>).def("train_monitor", &trained_monitor<T>);
     module.def("body_conditioning", &fitted_body_conditioning<T>).def("train_skeleton", &trained_skeleton<T>);
+    module.def("train_on_cycles", &trained_on_cycles<T>);
     module.def("averaged_for_freezing", &models::detail::averaged_for_freezing);
 }
 

@@ -13,6 +13,7 @@ from gaitlens._helpers.words import class_title, in_a_row, number
 from gaitlens.analyses import DRAWN, DROVE, Analysis, Design, HeldOut, Report, Summary
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
+from gaitlens.evaluation.learners import is_mixture
 from gaitlens.gait.titles import title_of
 from gaitlens.model import Model
 from gaitlens.model.gait_input import gait_contributions, gait_input, gait_names
@@ -22,6 +23,8 @@ _KINDS = {
     "cnn": "the trained networks",
     "kernels": "random kernels",
     "turned_kernels": "random kernels at any orientation",
+    "distributions": "the channels' distributions",
+    "extremes": "the channels' extremes",
     "gait": "gait parameters",
 }
 _MOST_SHOWN, _MOST_CLASSES = 8, 5
@@ -38,13 +41,11 @@ class _Seen:
 class TaskMixture:
     shares: dict[str, float]  #: by kind, the mean over the folds
     gait_relevance: dict[str, Estimate]  #: by parameter, the most helpful first
+    rounds: list[int]  #: of each fold's training
     by_fold: pd.DataFrame = field(metadata=DRAWN)
 
 
-@dataclass(frozen=True, eq=False)
-class Mixtures:
-    tasks: dict[str, TaskMixture]
-    rounds: list[int]  #: of each fold's training
+Mixtures = dict[str, TaskMixture]
 
 
 def _towards_the_truth(model: Model, output: str, examples: Examples, task: Task, mean: float) -> pd.DataFrame:
@@ -76,10 +77,7 @@ class Mixture(Analysis):
 
     @staticmethod
     def suits(design: Design) -> bool:
-        return (
-            design.learner.is_network
-            and getattr(getattr(design.learner, "template", None), "architecture", "") == "robust"
-        )
+        return is_mixture(design.learner)
 
     def observe(self, fold: HeldOut) -> _Seen:
         model, shares, relevance = fold.estimator.model_, {}, {}
@@ -98,25 +96,29 @@ class Mixture(Analysis):
             people = self.index["subject"][relevance.index]
             means = {str(name): mean_over_people(values, people) for name, values in relevance.items()}
             ranked = dict(sorted(means.items(), key=lambda entry: -entry[1]["value"]))
-            tasks[task.name] = TaskMixture({kind: by_fold[kind].mean() for kind in by_fold}, ranked, by_fold)
-        return Mixtures(tasks, [fold.rounds for fold in folds])
+            tasks[task.name] = TaskMixture(
+                {kind: float(by_fold[kind].mean()) for kind in by_fold},
+                ranked,
+                [fold.rounds for fold in folds],
+                by_fold,
+            )
+        return tasks
 
     def draw(self, report: Report, findings: Mixtures, summary: Summary) -> None:
         section = report.section(DROVE)
-        section.heading("Which kinds of member carried the answer")
+        section.heading(f"Which kinds of member carried the answer for {in_a_row(list(findings))}")
         for task in self.tasks:
-            section.text(_shares_in_words(task, findings.tasks[task.name]))
-        if longer := sum(rounds > 1 for rounds in findings.rounds):
+            section.text(_shares_in_words(task, findings[task.name]))
+        all_rounds = findings[self.tasks[0].name].rounds
+        if longer := sum(rounds > 1 for rounds in all_rounds):
+            section.text(f"In {longer} of {len(all_rounds)} folds the networks had not converged, and trained longer.")
+        if any("turned_kernels" in found.shares for found in findings.values()):
             section.text(
-                f"In {longer} of {len(findings.rounds)} folds the networks had not converged, and trained longer."
+                "Only the kernels at any orientation and the gait parameters hold however a sensor is worn, so "
+                "wear it as this cohort did. --conditioning imu gives a model that holds at any orientation."
             )
-        if any("turned_kernels" in found.shares for found in findings.tasks.values()):
-            section.text(
-                "The trained networks and the plain random kernels take each sensor as it was worn in this cohort, so "
-                "wear it the same way. --conditioning imu gives a model that holds at any orientation."
-            )
-        for task in (task for task in self.tasks if findings.tasks[task.name].gait_relevance):
-            section.table(self._rows(task, findings.tasks[task.name]), _caption(task, summary))
+        for task in (task for task in self.tasks if findings[task.name].gait_relevance):
+            section.table(self._rows(task, findings[task.name]), _caption(task, summary))
 
     def _rows(self, task: Task, found: TaskMixture) -> list[dict[str, str]]:
         labels, values = self.index[task.column], self.gait
@@ -138,7 +140,7 @@ class Mixture(Analysis):
     def tables(self, findings: Mixtures, summary: Summary) -> dict[str, pd.DataFrame]:
         rows: list[dict[str, Any]] = [
             {"task": task, "parameter": name, "relevance": own["value"], "low": own["low"], "high": own["high"]}
-            for task, found in findings.tasks.items()
+            for task, found in findings.items()
             for name, own in found.gait_relevance.items()
         ]
         return {"gait_relevance": pd.DataFrame(rows)} if rows else {}

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import PurePath
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,6 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN, without_skips
 from gaitlens.model import Model, with_parts
-from gaitlens.model.gait_input import gait_names
 from gaitlens.model.inputs import Cycles, WholeRecording
 from gaitlens.report.study_pages import VIEW, at_chance_words
 from gaitlens.viewing.cutting import cut_signal, end_to_end
@@ -77,16 +77,14 @@ def _cycles(cohort: Cohort, examples: Examples, entry: pd.Series) -> Signal:
     return Signal(f"cycles of {entry['subject']}", curves, cohort.sampling_rate_hz, cohort.channels)
 
 
-def _show(model: Model, signal: Signal, gait: pd.Series) -> Shown:
+def _show(model: Model, signal: Signal, gait: Mapping[str, Any]) -> Shown:
     if isinstance(model.input, WholeRecording):
         segmentation = segmented(model, signal)
         walking = walking_references(model, signal, segmentation, None)
         return episode_scene(model, signal, segmentation, walking, _METHOD, _BYTES, share=_SHARE_OF_WORK)
     are_cycles = isinstance(model.input, Cycles)
     cut = end_to_end(signal.name, signal.values, model) if are_cycles else cut_signal(model, signal, [])
-    return window_scene(
-        model, replace(cut, gait=gait[gait_names(model)].to_dict()), _METHOD, _BYTES, share=_SHARE_OF_WORK
-    )
+    return window_scene(model, cut.with_gait(model, gait), _METHOD, _BYTES, share=_SHARE_OF_WORK)
 
 
 class Showcase(Analysis):
@@ -120,7 +118,7 @@ class Showcase(Analysis):
             if exhibit.row in fold.examples.index.index:
                 model = with_parts(fold.estimator._to_model(), channels=exhibit.signal.channels)
                 model.card.task = fold.examples.tasks[0].name
-                gait = cast(pd.Series, fold.examples.gait.loc[exhibit.row])
+                gait = {str(name): values[exhibit.row] for name, values in fold.examples.gait.items()}
                 scenes.append((position, exhibit.truth, _show(model, exhibit.signal, gait)))
         return scenes
 

@@ -88,7 +88,13 @@ def explain_recordings(
             maps[f"{number}/{task}"] = explained.relevance
             if explained.gait is not None:
                 of_gait += [
-                    {"task": task, "recording": str(path), "parameter": name, "value": cut.gait[name], "relevance": own}
+                    {
+                        "task": task,
+                        "recording": str(path),
+                        "parameter": name,
+                        "value": cut.gait[name].mean(),
+                        "relevance": own,
+                    }
                     for name, own in explained.gait.mean().items()
                 ]
             rows[-1] |= _means(model, task, table)

@@ -141,11 +141,12 @@ def _add_placement(command: _Options) -> None:
     command.add("--placement", metavar="PLACE", help=places)
 
 
-def _add_kinds(study: _Options) -> None:
-    kinds = study.group("what may join the robust model's networks, as far as left-out people speak for it")
-    kinds.switch("--kernels", "random convolution kernels (default: yes)")
+def _add_kinds(study: _Options, of_recordings: bool = True) -> None:
+    kinds = study.group("what may join the networks, as far as left-out people speak for it")
+    kinds.switch("--kernels", "random kernels and other fixed filters (default: yes)")
     kinds.switch("--gait", "each recording's gait parameters (default: yes)")
-    kinds.switch("--duration", "each recording's duration, if that times a task (default: for REMAP only)")
+    if of_recordings:
+        kinds.switch("--duration", "each recording's duration, if that times a task (default: for REMAP only)")
 
 
 def _joints(text: str) -> str | list[str]:
@@ -176,6 +177,8 @@ def _cycles(studies: Any) -> _Options:
     study.choice("--scaling", "shape joint cycle", scalings)
     nested = "the paper's nested protocol, whose cost grows with the cube of the people (default: up to 25 people)"
     study.switch("--leave-one-out", nested)
+    study.count("--members", "CNNs in the mixture (default: 4; 1 is the paper's CNN alone)")
+    _add_kinds(study, of_recordings=False)
     return study
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import zscore
 
 from gaitlens import _core, nn
-from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.arrays import Array, whole_number
 from gaitlens.estimators.base import (
     NetworkClassifier,
     NetworkEstimator,
@@ -19,11 +19,15 @@ from gaitlens.estimators.base import (
     balanced_weights,
     conditioned,
     group_codes,
+    mixture_recipe,
+    new_model,
     on_its_device,
     require_finite,
     scaling_step,
 )
 from gaitlens.model import Model, step
+from gaitlens.model.card import Card
+from gaitlens.model.gait_input import gait_to_learn
 from gaitlens.model.inputs import Cycles
 
 SCALINGS = ("shape", "joint", "cycle")
@@ -49,20 +53,32 @@ class _CycleNetwork(NetworkEstimator):
     learning_rate: float = 5e-3
     scaling: str = "joint"
     other_devices: bool = True
+    members: int = 1
+    kernels: bool = True
 
-    def _trained(self, raw: Array, targets: Array, outputs: int, loss: nn.Loss) -> Model:
+    def _trained(self, raw: Array, targets: Array, classes: int, groups: ArrayLike | None, gait: Any) -> Model:
+        """`targets` are class codes, or z-scores if there are 0 `classes`."""
         if self.scaling not in SCALINGS:
             raise ValueError(f"scaling is {self.scaling!r}; give 'shape', 'joint' or 'cycle'")
+        if gait is not None and whole_number(self.members, "members", 1) < 3:
+            raise ValueError(f"members is {self.members}, but gait needs three or more; give 4, or leave gait out")
         require_finite(raw)
-        layers = _core.cycle_network(raw.shape[1:], outputs, list(self.filters), self.kernel_size, self.dropout)
+        count, people, steps = len(raw), group_codes(groups, len(raw)), _conditioning(raw, self.scaling)
+        layers = _core.cycle_network(raw.shape[1:], classes or 1, list(self.filters), self.kernel_size, self.dropout)
         options = {name: getattr(self, name) for name in ("epochs", "batch_size", "learning_rate", "max_norm")}
-        options |= {"loss": loss, "schedule": "sigmoid", "seed": self._seed()}
-        steps = _conditioning(raw, self.scaling)
+        options |= {"schedule": "sigmoid", "seed": self._seed(), "examples_per_epoch": count}
         if self.other_devices:
-            options["examples_per_epoch"] = len(raw)
             raw = _core.on_other_devices(raw, raw.shape[1] / _USUAL_STRIDE_S, _COPIES, options["seed"])
-            targets = np.tile(targets, _COPIES)
-        return self._one_network(layers, Cycles(), steps, raw, targets, **options)
+        if self.members == 1:
+            loss = nn.Loss(class_weights=balanced_weights(targets, classes).tolist()) if classes else "squared_error"
+            targets = np.tile(targets, len(raw) // count)
+            return self._one_network(layers, Cycles(), steps, raw, targets, loss=loss, **options)
+        recipe = {"layers": layers, "members": self.members, "training": nn.TrainOptions(**options)._for_engine([])}
+        recipe |= mixture_recipe(self.kernels, gait_to_learn(gait, count), groups is not None)
+        recipe |= self._dealing(people, options["seed"])
+        examples = conditioned(steps, raw)
+        network, mixture = self._trained_by(_core.train_on_cycles, examples, targets, people, classes, **recipe)
+        return new_model(Cycles(), steps, network, card=Card(mixture=mixture))
 
 
 class CycleClassifier(NetworkClassifier, _CycleNetwork):
@@ -83,17 +99,21 @@ class CycleClassifier(NetworkClassifier, _CycleNetwork):
     other_devices
         Whether it trains on copies of the cycles with other noise, bandwidth, resolution, offsets and gain. The paper
         does not.
+    members
+        The number of CNNs; the paper has one. With three or more, and `groups` of six or more people, simpler kinds of
+        member join them as in `WindowClassifier`, and people count equally. `fit` then takes `gait` too.
+    kernels
+        Whether fixed filters with a linear head may be among those kinds.
     random_state, progress, device
         The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
     """
 
     @on_its_device
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> CycleClassifier:
-        """As in the paper, every cycle counts the same in training. `groups` serves the stored reference alone."""
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None, *, gait: Any = None) -> CycleClassifier:
+        """For one member, as in the paper, every cycle counts the same, and `groups` serves the stored reference."""
         raw = self._examples(X)
         classes, codes = self._encode(y, len(raw))
-        loss = nn.Loss(class_weights=balanced_weights(codes, len(classes)).tolist())
-        self._keep_classifier(self._trained(raw, codes, len(classes), loss), raw, classes)
+        self._keep_classifier(self._trained(raw, codes, len(classes), groups, gait), raw, classes)
         self._keep_controls(raw, codes, group_codes(groups, len(raw)))
         return self
 
@@ -102,9 +122,9 @@ class CycleRegressor(NetworkRegressor, _CycleNetwork):
     """Estimates a number, such as a clinical score, from a gait cycle. It has the parameters of `CycleClassifier`."""
 
     @on_its_device
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> CycleRegressor:
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None, *, gait: Any = None) -> CycleRegressor:
         raw = self._examples(X)
         values = self._numbers(y, len(raw))
-        model = self._trained(raw, zscore(values), 1, nn.Loss("squared_error"))
+        model = self._trained(raw, zscore(values), 0, groups, gait)
         self._keep_regressor(self._in_real_units(model, values), raw, group_codes(groups, len(raw)))
         return self

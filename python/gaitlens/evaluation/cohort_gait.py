@@ -15,6 +15,7 @@ from gaitlens.datasets.walkers import height_in
 from gaitlens.evaluation.examples import GAIT, Examples
 from gaitlens.gait.measuring import Gait, aligned_recording, features_of, measure
 from gaitlens.gait.sensors import Placement, parse_placement, without_sensors
+from gaitlens.gait.sources import SIDES
 from gaitlens.model.gait_input import DURATION
 
 
@@ -33,8 +34,13 @@ class CohortGait:
         """The same examples, with these as inputs of their model."""
         table = self.table if parameters else self.table[[]]
         table = table.assign(**{DURATION: self.durations_s}) if duration else table
-        rows = table.add_prefix(GAIT).iloc[examples.index["trial"]].set_axis(examples.index.index)
-        return replace(examples, index=examples.index.join(rows))
+        return with_gait_inputs(examples, table.iloc[examples.index["trial"]])
+
+
+def with_gait_inputs(examples: Examples, table: pd.DataFrame) -> Examples:
+    """From a row for each. One side's own times are left out: means and asymmetries say the same for either side."""
+    inputs = table[[name for name in table if not str(name).startswith(SIDES)]].add_prefix(GAIT)
+    return replace(examples, index=examples.index.join(inputs.set_axis(examples.index.index)))
 
 
 def _heights(cohort: Cohort, unusable: list[str]) -> dict[str, float | None]:

@@ -36,6 +36,14 @@ class EstimatorLearner(Learner):
         return {tasks[0].name: task_output(model, x, tasks[0], **gait)}
 
 
+def is_mixture(learner: Learner) -> bool:
+    """Whether its estimator may mix kinds of member, and so can take gait inputs."""
+    template = getattr(learner, "template", None)
+    if not learner.is_network or not hasattr(template, "kernels"):
+        return False
+    return getattr(template, "architecture", "robust") == "robust" and getattr(template, "members", 3) >= 3
+
+
 def gait_keyword(examples: Examples) -> dict[str, Any]:
     """For an estimator's methods. Examples have gait inputs only if their estimator takes any."""
     return {} if examples.gait.empty else {"gait": examples.gait}

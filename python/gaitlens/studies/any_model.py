@@ -27,12 +27,11 @@ from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.estimators.own_network import OwnClassifier, OwnRegressor, trainable
 from gaitlens.estimators.skeleton.scorer import SkeletonScorer
 from gaitlens.estimators.windows import insoles
-from gaitlens.estimators.windows.networks import WindowClassifier, WindowRegressor
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.cohort_gait import cohort_gait
 from gaitlens.evaluation.examples import Examples, StatedKind, Task, labelled_examples
 from gaitlens.evaluation.foreign_learner import ForeignLearner, unfitted
-from gaitlens.evaluation.learners import EstimatorLearner
+from gaitlens.evaluation.learners import EstimatorLearner, is_mixture
 from gaitlens.evaluation.moments import FROZEN, rating_of
 from gaitlens.evaluation.runs import Learner
 from gaitlens.model import Model, model_of
@@ -266,7 +265,7 @@ def _of_windows(
         examples = replace(examples, tasks=(FROZEN,))  # so that the audit looks at the ratings
     learner = _learner(template, examples, training, are_cycles=False)
     measured = cohort_gait(cohort)
-    if isinstance(template, WindowClassifier | WindowRegressor) and template.architecture == "robust":
+    if is_mixture(learner):
         examples = measured.as_inputs(examples, duration=cohort.times_a_task)
     has_relevance = learner.is_network and x.ndim == 3
     return Study(

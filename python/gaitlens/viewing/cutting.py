@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import listed
 from gaitlens.datasets.cycle_selection import Walk, all_cycles
-from gaitlens.gait.measuring import aligned_recording, model_inputs_of
+from gaitlens.gait.measuring import aligned_recording, gait_numbers, model_inputs_of
 from gaitlens.model import Model
 from gaitlens.model.gait_input import gait_names
 from gaitlens.model.inputs import Clips, Cycles, Windows
@@ -27,7 +29,7 @@ class Cut:
     spans: Array  #: (examples, 2), in the signal's frames
     start_s: Array
     first_rows: Array | None = None  #: for cycles, the signal's channel at which each one's leg starts
-    gait: Mapping[str, float] = field(default_factory=dict)  #: of the whole recording, for a model that takes them
+    gait: pd.DataFrame = field(default_factory=pd.DataFrame)  #: each example's gait inputs, if the model takes any
 
     @property
     def are_cycles(self) -> bool:
@@ -35,7 +37,15 @@ class Cut:
 
     def take(self, rows: Array) -> Cut:
         first_rows = None if self.first_rows is None else self.first_rows[rows]
-        return Cut(self.signal, self.raw[rows], self.spans[rows], self.start_s[rows], first_rows, self.gait)
+        gait = self.gait if self.gait.empty else self.gait.iloc[rows]
+        return Cut(self.signal, self.raw[rows], self.spans[rows], self.start_s[rows], first_rows, gait)
+
+    def with_gait(self, model: Model, parameters: Mapping[str, Any]) -> Cut:
+        """Each parameter is one number, or one for each example."""
+        names = gait_names(model)
+        return replace(
+            self, gait=pd.DataFrame({name: parameters.get(name, np.nan) for name in names}, range(len(self.raw)))
+        )
 
     def on_the_signal(self, number: int, values: Array) -> Array:
         """An example's map (frames, channels) as (the frames of its span, channels), with the same total."""
@@ -83,7 +93,12 @@ def _cycles_of(model: Model, recording: Recording) -> Cut:
     angles = np.hstack([walk.angles[side] for side in sides])
     signal = Signal(recording.name, angles, walk.rate_hz, names, ["\u00b0"] * len(names), recording.times_s)
     first_rows = len(legs.JOINTS) * table["side"].map(sides.index).to_numpy()
-    return Cut(signal, curves, table[["start", "end"]].to_numpy(), table["start_s"].to_numpy(), first_rows)
+    cut = Cut(signal, curves, table[["start", "end"]].to_numpy(), table["start_s"].to_numpy(), first_rows)
+    if not gait_names(model):
+        return cut
+    return cut.with_gait(
+        model, {**gait_numbers(recording), "own_stride_time_s": table["gait:own_stride_time_s"].to_numpy()}
+    )
 
 
 def end_to_end(name: str, curves: Array, model: Model) -> Cut:
@@ -94,15 +109,16 @@ def end_to_end(name: str, curves: Array, model: Model) -> Cut:
     signal = Signal(name, curves.reshape(-1, joints), points, names, ["\u00b0"] * joints)
     starts = np.arange(count)
     spans = points * np.column_stack([starts, starts + 1])
-    return Cut(replace(signal, time_label="gait cycles"), curves, spans, starts.astype(float), 0 * starts)
+    return Cut(replace(signal, time_label="gait cycles"), curves, spans, starts.astype(float), 0 * starts).with_gait(
+        model, {}
+    )
 
 
 def cut_recording(model: Model, recording: Recording, notes: list[str], height_m: float | None = None) -> Cut:
     if isinstance(model.input, Cycles):
         return _cycles_of(model, recording)
     cut = cut_signal(model, signal := signal_for(model, recording, notes), notes)
-    if not (names := gait_names(model)):
+    if not gait_names(model):
         return cut
     aligned = aligned_recording(signal.values, signal.rate_hz, signal.channels, model.card.units, signal.stated_times_s)
-    measured = model_inputs_of(aligned, model.card.placement, height_m)
-    return replace(cut, gait={name: measured.get(name, np.nan) for name in names})
+    return cut.with_gait(model, model_inputs_of(aligned, model.card.placement, height_m))

@@ -129,7 +129,7 @@ class _Explaining:
             totals = by_row(found._by_bands(bands[0])[rows].sum(axis=1).mean(axis=0), 1)
             ratios = None if baselines is None else log_powers(x[rows], rate_hz) - log_powers(baselines, rate_hz)
         evidence = Evidence(float(found.gap[rows].mean()), totals, names, ratios)
-        return Map(reference, found.method, over, evidence, *self._on_the_grid(found), bool(cut.gait))
+        return Map(reference, found.method, over, evidence, *self._on_the_grid(found), not cut.gait.empty)
 
 
 def _walking_in(model: Model, given: Cut) -> Array:
@@ -222,12 +222,13 @@ def _monitor_result(model: Model, task: _Task, cut: Cut, spans: Array) -> tuple[
 
 def _gait_sentences(model: Model, task: _Task, cut: Cut) -> list[str]:
     """What the gait parameters add to the likeliest class, or to the estimate."""
-    standardised = gait_input(model, cut.gait, 1)
+    standardised = gait_input(model, cut.gait, len(cut.raw))
     if standardised is None or not model.card.mixture["shares"][task.output].get("gait"):
         return []
-    if not np.isfinite(list(cut.gait.values())).any():
+    values = cut.gait.mean()
+    if values.isna().all():
         return [f"For {task.title} the model also takes gait parameters. None could be measured, so it is less sure."]
-    by_unit, unit = gait_contributions(model, task.output, standardised)[0], task.likeliest_first[0]
+    by_unit, unit = gait_contributions(model, task.output, standardised).mean(axis=0), task.likeliest_first[0]
     added, score = by_unit[:, unit], f"the {task.names[unit]}"
     if task.baseline is not None:
         unit = next(unit for unit in task.likeliest_first if unit != task.baseline)
@@ -236,10 +237,10 @@ def _gait_sentences(model: Model, task: _Task, cut: Cut) -> list[str]:
     parts, entries = [], model.card.mixture["gait_inputs"]
     for position in (position for position in np.argsort(-np.abs(added))[:3] if added[position]):
         (title, digits), entry = title_of(entries[position]["name"]), entries[position]
-        own, median = (number(value, digits) for value in (cut.gait[entry["name"]], entry["centre"]))
+        own, median = (number(value, digits) for value in (values[entry["name"]], entry["centre"]))
         parts.append(f"{title}, which is {own} against a training median of {median} ({signed(added[position])})")
     sentences = [f"Gait parameters add {signed(added.sum())} to {score}.", f"Most comes from {'; '.join(parts)}."]
-    if unknown := [title_of(name)[0] for name, value in cut.gait.items() if np.isnan(value)]:
+    if unknown := [title_of(name)[0] for name in values.index[values.isna()]]:
         sentences.append(f"These could not be measured, and count as typical: {listed(unknown, 4)}.")
     return [" ".join(sentences)] if parts else []
 
@@ -247,8 +248,11 @@ def _gait_sentences(model: Model, task: _Task, cut: Cut) -> list[str]:
 def window_scene(model: Model, cut: Cut, method: str, budget: int, given: Cut | None = None, share: float = 1) -> Shown:
     """`budget` is in bytes, and `share` is the recording's part of a page's work. `given` is a reference recording."""
     signal = cut.signal
-    blocks = [block for block in np.array_split(cut.raw, 1 + cut.raw.size // 2**23) if len(block)]
-    inputs = (with_gait(model, model.condition(block), gait_input(model, cut.gait, len(block))) for block in blocks)
+    rows = np.array_split(np.arange(len(cut.raw)), min(len(cut.raw), 1 + cut.raw.size // 2**23))
+    inputs = (
+        with_gait(model, model.condition(block.raw), gait_input(model, block.gait, len(block.raw)))
+        for block in map(cut.take, rows)
+    )
     outputs = [outputs_by_name(model.network, own) for own in inputs]
     names: Sequence[str] = tasks_of(model)
     tasks = [_Task.of(model, name, np.concatenate([own[name] for own in outputs])) for name in names]

@@ -145,10 +145,15 @@ struct Blend {
     double cost = 0; ///< the negative log of the likelihood and the prior
 };
 
-/// The likeliest blend near the factors `expected`. Their logarithms may stray together by about 1, and from each other
-/// by about `freedom`. So no factor becomes 0 or negative.
+/// The deviations of a normal prior on a blend.
+struct Freedom {
+    double together = 1; ///< of the factors' mean logarithm, and of each offset
+    double apart = 1;    ///< of each factor's logarithm from that mean
+};
+
+/// The likeliest blend near the factors `expected`. No factor becomes 0 or negative.
 inline Blend fit_blend(const std::vector<Tensor<double>>& outputs, const Answers& answers,
-                       const std::vector<double>& expected, double freedom) {
+                       const std::vector<double>& expected, Freedom freedom = {}) {
     const Index members = std::ssize(outputs), units = answers.targets.shape[1];
     std::vector<double> usual = weighted_means(answers.targets, answers.weights);
     if (answers.are_classes())
@@ -169,12 +174,12 @@ inline Blend fit_blend(const std::vector<Tensor<double>>& outputs, const Answers
         const Blend blend = blend_at(strays);
         for (Index i = 0; i < blended.size(); i += units) std::copy_n(blend.offsets.data(), units, blended.data() + i);
         const double together = mean_of({strays.begin(), strays.begin() + members});
-        double squares = together * together;
+        double squares = std::pow(together / freedom.together, 2);
         for (Index member = 0; member < members; ++member) {
             for (Index i = 0; i < blended.size(); ++i) blended[i] += blend.factors[member] * outputs[member][i];
-            squares += std::pow((strays[member] - together) / freedom, 2);
+            squares += std::pow((strays[member] - together) / freedom.apart, 2);
         }
-        for (Index unit = 0; unit < units; ++unit) squares += std::pow(strays[members + unit], 2);
+        for (Index unit = 0; unit < units; ++unit) squares += std::pow(strays[members + unit] / freedom.together, 2);
         return misfit_of(blended, answers) + squares / 2;
     };
     std::vector<double> strays(members + units);
@@ -186,15 +191,23 @@ inline Blend fit_blend(const std::vector<Tensor<double>>& outputs, const Answers
 
 /// The calibration of one member alone.
 inline Blend fit_gain(const Tensor<double>& outputs, const Answers& answers) {
-    return fit_blend({outputs}, answers, {1 / spread_of(outputs, answers)}, 1);
+    return fit_blend({outputs}, answers, {1 / spread_of(outputs, answers)});
 }
 
-/// From an even mixture of the calibrated members. The more people there are, the further they can move it.
+/// From an even mixture of the calibrated members. The more people there are, the further they can move it: among
+/// few, the best of several choices is mostly luck, beyond what their likelihood admits.
 inline Blend fit_mixture(const std::vector<Tensor<double>>& outputs, const Answers& answers) {
     const auto even = each_of(std::ssize(outputs), [&](Index member) {
         return fit_gain(outputs[member], answers).factors[0] / static_cast<double>(outputs.size());
     });
-    return fit_blend(outputs, answers, even, std::min(std::sqrt(answers.headcount) / 10, 1.5));
+    return fit_blend(outputs, answers, even, {.apart = std::min(answers.headcount / 40, 2.0)});
+}
+
+/// How sure the logits of one example should be. A gain that few people choose swings widely with who they are, so it
+/// is held near a moderate one.
+inline Blend fit_confidence(const Tensor<double>& logits, const Answers& answers) {
+    return fit_blend({logits}, answers, {1 / spread_of(logits, answers)},
+                     {.together = std::min(std::sqrt(answers.headcount) / 20, 1.0)});
 }
 
 } // namespace gaitlens::models::detail

@@ -2,7 +2,7 @@
 
 #include <gaitlens/models/training/devices.hpp>
 #include <gaitlens/models/training/ensemble.hpp>
-#include <gaitlens/models/training/random_kernels.hpp>
+#include <gaitlens/models/training/filter_bank.hpp>
 #include <gaitlens/models/training/ridge.hpp>
 #include <gaitlens/models/training/sample.hpp>
 
@@ -18,7 +18,7 @@ struct GaitTable {
 
 /// The kinds of member that may join the CNNs.
 struct MixtureRecipe {
-    bool kernels = true; ///< random kernels with a linear head
+    bool kernels = true; ///< linear heads on random kernels, and on each channel's distribution and extremes
     GaitTable gait{};    ///< if it has any columns, a linear head on them
 };
 
@@ -89,12 +89,11 @@ template <class T> class Mixer {
 public:
     Mixer(const Network<T>& cnn, const MixtureData<T>& data, const MixtureRecipe& recipe) : cnn_(cnn), data_(data) {
         const InterruptCheck::Progress not_counted;
-        if (recipe.kernels && RandomKernels<T>::suit(data.examples.shape)) {
-            kernels_.emplace(data.examples, cnn.graph().name(cnn.graph().inputs()[0]), data.sampling_rate_hz,
-                             data.seed);
-            kinds_.push_back({"kernels", Source::kernels, kernels_->ramps(data.examples, cnn.backend())});
-            if (data.turned.data)
-                kinds_.push_back({"turned_kernels", Source::kernels, kernels_->ramps(data.turned, cnn.backend())});
+        if (recipe.kernels && FilterBank<T>::suits(data.examples.shape)) {
+            add_kind("kernels", Source::kernels, Bank::kernels, data.examples);
+            if (data.turned.data) add_kind("turned_kernels", Source::kernels, Bank::kernels, data.turned);
+            add_kind("distributions", Source::distributions, Bank::distributions, data.examples);
+            add_kind("extremes", Source::extremes, Bank::extremes, data.examples);
         }
         gait_inputs_ = usable_gait(recipe.gait, data.answers[0].people);
         if (!gait_inputs_.empty())
@@ -117,7 +116,7 @@ public:
     }
 
 private:
-    enum class Source { cnn, kernels, gait };
+    enum class Source { cnn, kernels, distributions, extremes, gait }; // in the order of the joined features
 
     struct Kind {
         std::string name;
@@ -131,6 +130,14 @@ private:
         Tensor<double> held_out;
         std::map<std::string, double> shares;
     };
+
+    /// Kinds of one source share its filters.
+    void add_kind(const char* name, Source source, Bank filters, const View<const T>& examples) {
+        const std::string& input = cnn_.graph().name(cnn_.graph().inputs()[0]);
+        const auto bank =
+            banks_.try_emplace(source, filters, examples, input, data_.sampling_rate_hz, data_.seed).first;
+        kinds_.push_back({name, source, bank->second.features(examples, cnn_.backend())});
+    }
 
     static T to_scalar(double value) { return static_cast<T>(value); }
 
@@ -181,8 +188,8 @@ private:
         std::iota(kept.begin(), kept.end(), std::size_t{0});
         std::vector<double> shares;
         Blend blend = weigh(heads, answers, kept, shares);
-        if (answers.are_classes()) { // one example is less sure than a person's mean
-            const Blend each = fit_blend({blended(heads, kept, blend)}, answers, {1}, 1);
+        if (answers.are_classes()) {
+            const Blend each = fit_confidence(blended(heads, kept, blend), answers);
             for (double& factor : blend.factors) factor *= each.factors[0];
             for (std::size_t i = 0; i < blend.offsets.size(); ++i)
                 blend.offsets[i] = each.factors[0] * blend.offsets[i] + each.offsets[i];
@@ -197,7 +204,7 @@ private:
         }
         for (const auto& [source, head] : sums) {
             output.weights[source] =
-                source == Source::kernels && kernels_ ? kernels_->on_the_means(head.weights) : head.weights;
+                banks_.contains(source) ? banks_.at(source).on_the_summaries(head.weights) : head.weights;
             for (std::size_t i = 0; i < head.bias.size(); ++i) output.bias[i] += head.bias[i];
         }
         return output;
@@ -226,10 +233,11 @@ private:
         description.nodes.resize(description.nodes.size() - outputs.size());
         std::map<std::string, View<const T>> parameters = cnn_.parameters();
         std::vector<std::string> features = dense[0].inputs;
-        if (kernels_ && uses(outputs, Source::kernels)) {
-            description.nodes.insert(description.nodes.end(), kernels_->nodes().begin(), kernels_->nodes().end());
-            features.insert(features.end(), kernels_->means().begin(), kernels_->means().end());
-            parameters.insert(kernels_->parameters().begin(), kernels_->parameters().end());
+        for (const auto& [source, bank] : banks_) {
+            if (!uses(outputs, source)) continue;
+            description.nodes.insert(description.nodes.end(), bank.nodes().begin(), bank.nodes().end());
+            features.insert(features.end(), bank.summaries().begin(), bank.summaries().end());
+            parameters.insert(bank.parameters().begin(), bank.parameters().end());
         }
         if (uses(outputs, Source::gait)) {
             description.nodes.push_back(
@@ -254,7 +262,7 @@ private:
 
     Network<T> cnn_;
     const MixtureData<T>& data_;
-    std::optional<RandomKernels<T>> kernels_;
+    std::map<Source, FilterBank<T>> banks_;
     std::vector<GaitInput> gait_inputs_;
     std::vector<Kind> kinds_{{"cnn", Source::cnn, {}}};
 };

@@ -165,7 +165,8 @@ private:
     std::vector<Part> parts_;
 };
 
-/// A mean over penalties, each weighted by how likely it makes the left-out people's labels.
+/// A mean over penalties, each weighted by how likely it makes the left-out people's labels. With few people, it
+/// leans to the strong ones.
 template <class T>
 Head linear_head(const Tensor<T>& features, const Answers& answers, const std::vector<Index>& left_out) {
     constexpr double softening = 3; // of the log likelihoods, whose differences are largely luck
@@ -174,7 +175,8 @@ Head linear_head(const Tensor<T>& features, const Answers& answers, const std::v
     std::vector<double> fits, spreads;
     for (const Head& head : heads) {
         const Tensor<double> means = cases.means_of(head.held_out);
-        fits.push_back(-fit_gain(means, cases.answers).cost / softening);
+        const double lead = static_cast<double>(fits.size()) * 4 / std::sqrt(answers.headcount);
+        fits.push_back(lead - fit_gain(means, cases.answers).cost / softening);
         spreads.push_back(spread_of(means, cases.answers));
     }
     const std::vector<double> shares = gaitlens::detail::softmax_of(fits);

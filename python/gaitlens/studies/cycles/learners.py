@@ -15,7 +15,7 @@ from gaitlens._helpers.arrays import Array
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import Shallow, seeded, weighted_fit
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.learners import EstimatorLearner
+from gaitlens.evaluation.learners import EstimatorLearner, gait_keyword
 
 _FIRST_TRIAL = {
     "width": 16,
@@ -49,7 +49,7 @@ def _suggest(trial: Any) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class CycleLearner(EstimatorLearner):
-    """The estimator keeps its `Search` on its model's card."""
+    """The estimator keeps its `Search` on its model's card. The search tries one CNN at a time."""
 
     trials: int = 0  #: 0 for the template's own settings
     inner_folds: int | None = None  #: None leaves each training person out in turn
@@ -62,7 +62,8 @@ class CycleLearner(EstimatorLearner):
 
     def _trained(self, training: Examples, settings: dict[str, Any], seed: int) -> Any:
         estimator = seeded(self.template, seed).set_params(**settings)
-        return estimator.fit(training.x, training.labels(training.tasks[0]), training.groups)
+        gait = gait_keyword(training) if estimator.members > 1 else {}
+        return estimator.fit(training.x, training.labels(training.tasks[0]), training.groups, **gait)
 
     def _inner_error(
         self, examples: Examples, folds: Sequence[splits.Fold], settings: dict[str, Any], seed: int
@@ -73,7 +74,10 @@ class CycleLearner(EstimatorLearner):
             training, test = examples.take(fold.train), examples.take(fold.test)
             if len(set(training.labels(task))) < 2:
                 continue
-            predicted, labels = self._trained(training, settings, seed).predict(test.x), test.labels(task)
+            predicted, labels = (
+                self._trained(training, settings | {"members": 1}, seed).predict(test.x),
+                test.labels(task),
+            )
             errors = predicted != labels if task.classes else (predicted - labels) ** 2
             people = np.unique(test.groups, return_inverse=True)[1]
             by_person += (np.bincount(people, errors) / np.bincount(people)).tolist()

@@ -64,7 +64,8 @@ def _outside_scores(final: Any, examples: Examples, outside: Examples) -> dict[s
     scores = {}
     for name, rows in outside.index.groupby("outside").indices.items():
         part = outside.take(rows)
-        cnn_right, svc_right = (model.predict(part.x) == part.labels(task) for model in (final, svc))
+        cnn_right = final.predict(part.x, gait=part.gait) == part.labels(task)
+        svc_right = svc.predict(part.x) == part.labels(task)
         accuracies = (mean_over_people(right, part.subjects) for right in (cnn_right, svc_right))
         scores[str(name)] = OutsideScores(len(part), mcnemar(cnn_right, svc_right), *accuracies)
     return scores

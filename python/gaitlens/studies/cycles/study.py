@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gaitlens._helpers.arrays import whole_number
 from gaitlens._helpers.files import PathLike
@@ -16,7 +17,9 @@ from gaitlens.datasets.cycle_selection import CycleSet
 from gaitlens.estimators.cycles import CycleClassifier, CycleRegressor
 from gaitlens.evaluation import features, splits
 from gaitlens.evaluation.baselines import from_features
-from gaitlens.evaluation.examples import Examples, StatedKinds, Task, labelled_examples
+from gaitlens.evaluation.cohort_gait import with_gait_inputs
+from gaitlens.evaluation.examples import GAIT, Examples, StatedKinds, Task, labelled_examples
+from gaitlens.evaluation.learners import is_mixture
 from gaitlens.evaluation.minirocket import minirocket_baseline
 from gaitlens.evaluation.runs import Learner
 from gaitlens.evaluation.shuffling import shuffled
@@ -48,6 +51,15 @@ def cycle_examples(cycles: CycleSet, cohort: Cohort, label_kind: StatedKinds) ->
     return replace(examples, tasks=tuple(tasks))
 
 
+def _with_gait(examples: Examples, cycles: CycleSet, rows: pd.Index | pd.Series) -> Examples:
+    """`rows` are the examples' in the set."""
+    return with_gait_inputs(examples, _gait_of(cycles).loc[rows])
+
+
+def _gait_of(cycles: CycleSet) -> pd.DataFrame:
+    return cycles.table.filter(regex=f"^{GAIT}").rename(columns=lambda name: name.removeprefix(GAIT))
+
+
 def _trained_on(cycles: CycleSet) -> set[str]:
     is_labelled = cycles.table[list(cycles.tasks)].notna().any(axis=1)
     return set(cycles.table["subject"][is_labelled & (cycles.table["outside"] == "")])
@@ -61,16 +73,25 @@ def outside_cycles(cycles: CycleSet, task: Task) -> Examples:
     index = table[["subject", "recording", "start_s", "outside"]].assign(
         group=table["subject"], **{task.column: labels}
     )
-    return Examples(cycles.name, cycles.curves[table.index].astype(np.float32), index, (task,))
+    examples = Examples(cycles.name, cycles.curves[table.index].astype(np.float32), index, (task,))
+    return _with_gait(examples, cycles, table.index)
 
 
 def study_of(
-    cycles: CycleSet, cohort: Cohort, examples: Examples, learner: Learner, folds: list[splits.Fold], seed: int
+    cycles: CycleSet,
+    cohort: Cohort,
+    examples: Examples,
+    learner: Learner,
+    folds: list[splits.Fold],
+    seed: int,
+    gait: bool = True,
 ) -> Study:
     """Of one task, without analyses of its own."""
     table = cycles.table.iloc[examples.index["trial"]]
-    gait = table.filter(regex="^gait:").to_numpy(dtype=float)
-    baselines = from_features(np.hstack([features.cycle_statistics(examples.x), gait]))
+    parameters = _gait_of(cycles).iloc[examples.index["trial"]].to_numpy(dtype=float)
+    baselines = from_features(np.hstack([features.cycle_statistics(examples.x), parameters]))
+    if gait and is_mixture(learner):
+        examples = _with_gait(examples, cycles, table.index)
     baselines |= minirocket_baseline(examples)
     if examples.tasks[0].classes:
         baselines[SVC] = PaperSvc(), examples.x
@@ -88,7 +109,7 @@ def study_of(
         baselines=baselines,
         findings=[finding("Trained on, so left out of the outside cohorts", both)] if both else [],
         lengths=table["recording_s"].to_numpy() if "recording_s" in table else np.ones(len(table)),
-        gait=cycles.table.filter(regex="^gait:").rename(columns=lambda name: name.removeprefix("gait:")),
+        gait=_gait_of(cycles),
         seed=seed,
     )
 
@@ -129,6 +150,9 @@ def cycles_study(
     label_kind: StatedKinds = None,
     trials: int = 2,
     scaling: str = "shape",
+    members: int = 4,
+    kernels: bool = True,
+    gait: bool = True,
     folds: int | None = None,
     leave_one_out: bool | None = None,
     jobs: int = -1,
@@ -140,6 +164,9 @@ def cycles_study(
     Up to 25 people are left out one at a time, as in the paper, and more are tested in 5 folds; `folds` or
     `leave_one_out` overrides that. `trials` is the length of each fold's search; 0 uses `CycleClassifier`'s defaults.
 
+    The model is that many `members`, mixed with `kernels` and `gait` parameters as in `windows_study`. One member is
+    the paper's CNN alone.
+
     The saved model is the first task's.
     """
     cohort = cycles.as_cohort()
@@ -148,10 +175,12 @@ def cycles_study(
     count, trials, studies = _FOLDS if folds is None else folds, whole_number(trials, "trials"), []
     for task in everything.tasks:
         examples = replace(everything.take(everything.known(task)), tasks=(task,))
-        template = (CycleClassifier if task.classes else CycleRegressor)(scaling=scaling, progress=False)
+        template = (CycleClassifier if task.classes else CycleRegressor)(
+            scaling=scaling, members=members, kernels=kernels, progress=False
+        )
         learner = CycleLearner(template, trials, None if leaves_one_out else _INNER_FOLDS)
         split = splits.each_left_out(examples.index) if leaves_one_out else splits.for_tasks(examples, count, seed)
-        studies.append(study := study_of(cycles, cohort, examples, learner, split, seed))
+        studies.append(study := study_of(cycles, cohort, examples, learner, split, seed, gait))
         outside = outside_cycles(cycles, task)
         study.analyses = [PaperComparisons(outside), Attribution(cycles.joints, cycles.planted, outside)]
         if task.classes:
@@ -163,4 +192,9 @@ def cycles_study(
     first.protocol = _protocol_in_words(everything, count, trials, leaves_one_out)
     protocol = {"protocol": "leave_one_out", "folds": None} if leaves_one_out else {"protocol": "folds", "folds": count}
     first.settings = {"trials": trials, "scaling": scaling, **protocol}
+    first.settings |= {"members": members, "kernels": kernels, "gait": gait}
+    if members > 1:
+        first.assumed = [
+            f"The CNN stands for {members} of them, mixed with simpler members; --members 1 gives the paper's."
+        ]
     return first.run(jobs=jobs, checkpoints=checkpoints, beside=further)
