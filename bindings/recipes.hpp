@@ -173,7 +173,8 @@ py::tuple trained_on_windows(const Array<T>& windows, const Array<double>& label
 template <class T>
 py::tuple trained_on_cycles(const Array<T>& cycles, const Array<T>& labels, const Shape& people, Index classes,
                             const py::dict& given, const std::string& device, const py::function& on_progress) {
-    constexpr double rate_hz = 90; // 101 points in a usual stride
+    // The fixed filters then take five points as one. On such smooth curves, finer ones only make the maps ragged.
+    constexpr double rate_hz = 250;
     const Description layers = to_description(given["layers"]);
     const models::detail::TaskLabels<T> task{{{"out", classes}}, {view(labels)}, people};
     task.require_for(labels.size());

@@ -1,6 +1,8 @@
 // Runs a model saved from Python on a raw recording: a text file of numbers, with "nan" where one is missing.
 //   apply_model explain MODEL RECORDING      prints, for each window, its logits and then its relevance
 //   apply_model person MODEL RECORDING       prints the class probabilities from all windows together
+//   apply_model gait MODEL RECORDING NAME VALUE...   with these gait parameters: each window's logits, and the
+//                                            relevance of each parameter
 //   apply_model cycles MODEL ANGLES RATE STRIKE...   as explain, for each stride of one leg
 //   apply_model clip MODEL RECORDING         prints a skeleton clip's logits and then its relevance
 //   apply_model monitor MODEL RECORDING      streams it through a freezing model: frame, risk and cue
@@ -41,6 +43,18 @@ void judge_person(const Job& job) {
     print(job.model.person(job.model.network.forward(job.model.windows(job.recording).examples)));
 }
 
+void explain_with_gait(const Job& job) {
+    std::map<std::string, double> parameters; // gait::parameters gives them from a walk
+    for (std::size_t i = 1; i < job.more.size(); i += 2) parameters[job.more[i - 1]] = std::stod(job.more[i]);
+    const Windows<float> cut = job.model.windows(job.recording);
+    const Tensor<float> gait = job.model.card.mixture.gait_input(parameters, std::ssize(cut.starts));
+    const Explanation<float> e = explain(job.model.network, {cut.examples, gait});
+    for (Index i = 0; i < e.output.shape[0]; ++i) {
+        print(std::span(e.output.row(i), e.output.row(i + 1)), ' ');
+        print(std::span(e.relevance[1].row(i), e.relevance[1].row(i + 1)));
+    }
+}
+
 void explain_cycles(const Job& job) {
     if (job.more.size() < 3) throw Error("cycles needs the sampling rate in Hz, and the frames of two or more strikes");
     std::vector<Index> strikes;
@@ -79,10 +93,11 @@ void explain_episodes(const Job& job) {
 int main(int argc, char** argv) try {
     const std::vector<std::string> arguments(argv + 1, argv + argc);
     const std::map<std::string, void (*)(const Job&)> commands{
-        {"explain", explain_windows}, {"person", judge_person},   {"cycles", explain_cycles},   {"clip", explain_clip},
-        {"monitor", monitor_stream},  {"segment", list_episodes}, {"freezes", explain_episodes}};
+        {"explain", explain_windows},  {"person", judge_person},    {"cycles", explain_cycles},
+        {"clip", explain_clip},        {"monitor", monitor_stream}, {"segment", list_episodes},
+        {"freezes", explain_episodes}, {"gait", explain_with_gait}};
     if (arguments.size() < 3 || !commands.contains(arguments[0]))
-        throw Error("usage: apply_model explain|person|cycles|clip|monitor|segment|freezes MODEL RECORDING");
+        throw Error("usage: apply_model explain|person|gait|cycles|clip|monitor|segment|freezes MODEL RECORDING");
     const TypedModel<float> model = load_typed(arguments[1]);
     std::cout.precision(9);
     const Graph<float>& graph = model.network.graph();

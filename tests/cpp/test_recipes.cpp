@@ -3,6 +3,7 @@
 
 #include <gaitlens/gaitlens.hpp>
 
+#include <Eigen/Cholesky>
 #include <Eigen/Geometry>
 
 #include <numbers>
@@ -46,6 +47,89 @@ TEST_CASE("Mirroring an IMU keeps the physics of a turning sensor", "[models]") 
     CHECK(obeys({{sensor}}, 0, 3));
     CHECK(obeys({{sensor}, Shape{0, 1, 2}}, 3, 0));
     CHECK(!obeys({{sensor}, Shape{}}, 0, 3));
+}
+
+TEST_CASE("A linear member is the ridge regression on the people whom it did not leave out", "[models]") {
+    constexpr Index rows = 90, size = 12, members = 3;
+    constexpr double penalty = 0.1;
+    Random random(1);
+    Tensor<double> features({rows, size}), labels({rows, 1});
+    std::vector<double> weights(rows);
+    std::vector<Index> people(rows), left_out(rows);
+    for (Index row = 0; row < rows; ++row) {
+        for (Index i = 0; i < size; ++i) features.row(row)[i] = 3 + static_cast<double>(1 + i) * random.normal();
+        labels[row] = 5 + features.row(row)[0] + random.normal();
+        weights[row] = random.uniform(1, 3);
+        people[row] = row / 5;
+        left_out[row] = people[row] % members;
+    }
+    const models::detail::Answers answers(labels.view(), weights, people);
+    const models::detail::Head head = models::detail::Ridge<double>(features, answers, left_out).heads({penalty})[0];
+
+    using Rows = Eigen::Matrix<double, Eigen::Dynamic, size, Eigen::RowMajor>;
+    const Rows raw = Eigen::Map<const Rows>(features.data(), rows, size);
+    const Eigen::VectorXd all = Eigen::Map<const Eigen::VectorXd>(answers.weights.data(), rows);
+    Eigen::VectorXd y = Eigen::Map<const Eigen::VectorXd>(labels.data(), rows), mean = Eigen::VectorXd::Zero(rows);
+    y.array() -= all.dot(y);
+    Rows x = raw.rowwise() - all.transpose() * raw;
+    x.array().rowwise() /= (all.transpose() * x.cwiseAbs2()).array().sqrt().eval();
+    for (Index member = 0; member < members; ++member) {
+        Eigen::VectorXd own = all;
+        for (Index row = 0; row < rows; ++row) own[row] *= left_out[row] == member ? 0 : 1;
+        const Eigen::MatrixXd gram =
+            x.transpose() * own.asDiagonal() * x + penalty * Eigen::MatrixXd::Identity(size, size);
+        const Eigen::VectorXd outputs = x * gram.llt().solve(x.transpose() * own.cwiseProduct(y));
+        mean += outputs / members;
+        for (Index row = 0; row < rows; ++row)
+            if (left_out[row] == member) CHECK(std::abs(head.held_out[row] - outputs[row]) < 0.01);
+    }
+    const Eigen::VectorXd joined = raw * Eigen::Map<const Eigen::VectorXd>(head.weights.data(), size);
+    CHECK(((joined - mean).array() + head.bias[0]).abs().maxCoeff() < 0.01);
+}
+
+TEST_CASE("Many people move a mixture to the better member, and few leave it near even", "[models]") {
+    const auto share_of_the_better = [](Index people) {
+        Random random(2);
+        Tensor<double> labels({people, 2}), better({people, 2}), worse({people, 2});
+        std::vector<Index> persons(people);
+        for (Index person = 0; person < people; ++person) {
+            persons[person] = person;
+            labels.row(person)[person % 2] = 1;
+            better.row(person)[1] = 2 * static_cast<double>(person % 2) + random.normal();
+            worse.row(person)[1] = better.row(person)[1] + 2 * random.normal();
+        }
+        const models::detail::Answers answers(labels.view(), std::vector<double>(people, 1), persons);
+        const auto factors = models::detail::fit_mixture({better, worse}, answers, {1, 1}).factors;
+        return factors[0] / (factors[0] + factors[1]);
+    };
+    CHECK(std::abs(share_of_the_better(8) - 0.5) < 0.05);
+    CHECK(share_of_the_better(400) > 0.9);
+}
+
+TEST_CASE("Members train on while they underfit, but not once they learn people by heart", "[models]") {
+    constexpr Index rows = 240, size = 40;
+    const auto rounds_for = [](bool is_learnable, double learning_rate) {
+        Random random(3);
+        Tensor<float> x({rows, size}), labels({rows});
+        std::vector<Index> people(rows);
+        for (Index row = 0; row < rows; ++row) {
+            people[row] = row / 20;
+            labels[row] = static_cast<float>(people[row] % 2);
+            Random of_person(people[row]);
+            for (Index i = 0; i < size; ++i)
+                x.row(row)[i] =
+                    static_cast<float>(is_learnable ? labels[row] - 0.5 + random.normal() : of_person.normal());
+        }
+        const models::MemberBuilder<float> builder{[](std::uint64_t seed) {
+            return nn::sequential({size}, {nn::ReLU(), nn::Dense(2, {{"zero_start", true}}).named("out")}, seed);
+        }};
+        const models::EnsembleRecipe recipe{
+            3, models::detail::member_training(800, 16, learning_rate, 0), {0, 0, 1, 1, 2, 2, 0, 0, 1, 1, 2, 2}, 2};
+        return models::train_ensemble<float>(builder, {{x}, {labels}}, people, recipe).mixture.rounds;
+    };
+    CHECK(rounds_for(true, 1e-3) == 3);
+    CHECK(rounds_for(true, 0.1) == 1);
+    CHECK(rounds_for(false, 0.01) == 1);
 }
 
 TEST_CASE("A monitor that C++ trained tells freezing from walking in a new recording", "[models]") {

@@ -11,6 +11,7 @@ import gaitlens as gl
 from gaitlens import _core, nn
 from gaitlens.estimators.skeleton import prediction_intervals
 from gaitlens.evaluation import runner
+from gaitlens.evaluation.minirocket import MiniRocket
 from gaitlens.studies.episodes.learners import SegmenterLearner, WithEpisodes
 
 ESTIMATORS = (gl.WindowClassifier, gl.CycleClassifier, gl.FreezeClassifier, gl.FreezeSegmenter, gl.SkeletonScorer)
@@ -18,6 +19,7 @@ INNER_STEPS = (
     (nn, "train"),
     # Each of the engine's recipes does its own scaling, tuning and calibration.
     *((_core, name) for name in ("train_on_windows", "train_monitor", "train_segmenter", "train_skeleton")),
+    (_core, "train_on_cycles"),
     (_core, "fit_scaling"),
     (_core, "body_conditioning"),
     (prediction_intervals, "conformal_widths"),
@@ -41,6 +43,7 @@ class Watcher:
         self._wrap(patch, runner, "_work", self._job)
         for kind in (*ESTIMATORS, Pipeline, HistGradientBoostingClassifier):
             self._wrap(patch, kind, "fit", self._fit)
+        self._wrap(patch, MiniRocket, "fit_task", self._fit_of_minirocket)
         for owner, name in INNER_STEPS:
             self._wrap(patch, owner, name, self._inner_step)
 
@@ -76,6 +79,18 @@ class Watcher:
             return fit(estimator, x, *arguments, **keywords)
         finally:
             self._depth -= 1
+
+    def _fit_of_minirocket(self, fit_task, learner, examples, *arguments):
+        """Its ridge gets means of features, which are nobody's example, so its own input is watched in their place."""
+        owners = self._owners
+
+        def unwatched(*_):
+            self._owners = {}
+            return fit_task(learner, examples, *arguments)
+
+        fitted = self._fit(unwatched, learner, examples.x)
+        self._owners = owners
+        return fitted
 
     def _inner_step(self, step, *arguments, **keywords):
         self.inner_steps.add(step.__name__)

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from gaitlens import _core
-from gaitlens._helpers.arrays import Array, evenly
+from gaitlens._helpers.arrays import Array, evenly, softmax
 from gaitlens.estimators.windows import insoles
 from gaitlens.evaluation.baselines import Baseline, Shallow, task_output, weighted_fit
 from gaitlens.evaluation.examples import Examples, Task
@@ -32,6 +32,14 @@ class _Fitted:
 
     def features(self, x: Array) -> Array:
         return self.transform.transform((x - self.centre) / self.scale)
+
+    def output(self, x: Array, task: Task) -> Array:
+        """Probabilities stay near even, so that a person's mean ranks as the mean of their margins does."""
+        if not task.classes:
+            return task_output(self.ridge, self.features(x), task)
+        margins = self.ridge.decision_function(self.features(x)) / 10
+        by_class = np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
+        return task.in_class_order(self.ridge.classes_, softmax(by_class))
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,7 @@ class MiniRocket(Shallow):
         if not isinstance(model, _Fitted):
             return task_output(model, x, task)
         blocks = (self._channels(x[first : first + _BLOCK]) for first in range(0, len(x), _BLOCK))
-        return np.vstack([task_output(model.ridge, model.features(block), task) for block in blocks])
+        return np.vstack([model.output(block, task) for block in blocks])
 
 
 def minirocket_baseline(examples: Examples, by_body_weight: bool = False) -> dict[str, Baseline]:

@@ -104,7 +104,7 @@ class Skeleton:
         ]
 
 
-_OF_THE_FACE = re.compile(r"(^|[\W_]|left|right|^[lr])(eye|ear|mouth)|(?-i:Eye|Ear|Mouth)", re.IGNORECASE)
+_OF_THE_FACE = re.compile(r"(?i:(^|[\W_]|left|right)(eye|ear|mouth)|^[lr](eye|ear)$)|Eye|Ear|Mouth")
 _SIDE = re.compile(r"left|right|^[lr]|(?<=[\W_])[lr](?=$|[\W_])", re.IGNORECASE)
 _OTHER = {"left": "right", "right": "left", "l": "r", "r": "l"}
 

@@ -18,6 +18,7 @@ from gaitlens.estimators.base import conditioned, untrained
 from gaitlens.estimators.skeleton.clips import skeleton_windows
 from gaitlens.estimators.skeleton.prediction_intervals import conformal_interval, conformal_widths
 from gaitlens.model import step
+from gaitlens.studies.skeleton.study import study_of
 from gaitlens.viewing.facts import far_from_training
 from slow import assert_close
 
@@ -283,3 +284,49 @@ def test_the_untrained_twin_keeps_the_fixed_motion_layer_alone(windows):
     assert kept == {f"member{number}_motion.weight" for number in range(1, 5)}
     randomised = gl.relevance.randomisation_check(scorer, windows[0][:2])["randomised_down_to"]
     assert len(randomised) > 4 and not randomised.str.contains("motion").any()
+
+
+@pytest.mark.parametrize(("name", "face"), [("mediapipe33", 10), ("coco", 4), ("azure_kinect", 4), ("plug_in_gait", 0)])
+def test_only_eyes_ears_and_mouth_are_left_out_by_default(name, face):
+    body = SKELETONS[name]
+    assert len(body.joints) - len(body.chosen()) == face and body.chosen("all") == list(body.joints)
+    own = Skeleton(["hip", "LEye", "REar", "forearm", "heart", "left_forearm", "rear_foot"], [])
+    assert own.chosen() == ["hip", "forearm", "heart", "left_forearm", "rear_foot"]
+
+
+def test_a_joint_that_is_left_out_has_no_effect_and_no_relevance(windows):
+    x, labels = windows[0][::8], windows[1]["label:medication"][::8]
+    arms = [number for number, joint in enumerate(BODY.joints) if "Wrist" in joint or "Elbow" in joint]
+    chosen = [joint for number, joint in enumerate(BODY.joints) if number not in arms]
+    settings = {"epochs": 1, "examples_per_epoch": 64, "width": 8, "random_state": 0}
+    scorer = gl.SkeletonScorer(BODY, "robust", joints=chosen, **settings).fit(x, labels)
+    moved = x.copy()
+    moved[:, :, arms] += np.random.default_rng(0).normal(0, 300, moved[:, :, arms].shape)
+    assert_close(scorer.predict_proba(moved), scorer.predict_proba(x), 1e-5)
+    assert np.flatnonzero(~gl.explain(scorer, x).relevance.any(axis=(0, 1, 3))).tolist() == arms
+    with pytest.raises(ValueError, match=r"lacks 'L\.ASIS', on which the body is centred"):
+        scorer.set_params(joints=["R.ASIS", "L.Knee", "R.Knee"]).fit(x, labels)
+    with pytest.raises(ValueError, match="has no joint 'tail'"):
+        scorer.set_params(joints=[*chosen, "tail"]).fit(x, labels)
+
+
+def test_the_user_can_overrule_flat_or_3d(windows):
+    x, labels = windows[0][::8], windows[1]["label:medication"][::8]
+
+    def taken_as(space, values=x):
+        scorer = gl.SkeletonScorer(BODY, "robust", space=space, epochs=1, examples_per_epoch=16, width=8)
+        return body_axes.described(scorer.fit(values, labels).model_.transforms)
+
+    assert "in 3D" in taken_as("auto") and "as a picture" in taken_as("flat")
+    shaken = x + np.random.default_rng(0).normal(0, np.nanstd(x), x.shape)
+    assert "only centred" in taken_as("auto", shaken) and "in 3D" in taken_as("3d", shaken)
+    with pytest.raises(ValueError, match="2 coordinates, so they are not 3D"):
+        taken_as("3d", x[..., :2])
+
+
+def test_a_study_uses_and_shows_only_the_chosen_joints():
+    cohort, chosen = datasets.simulate_tug(6), ["V.Sacral", "L.ASIS", "R.ASIS", "L.Knee", "R.Knee"]
+    template = gl.SkeletonScorer(BODY, "robust", joints=chosen[::-1])
+    study = study_of(cohort, template, tasks=["medication"], label_kind=None, window_s=2, folds=2, seed=0)
+    assert list(study.cohort.channels) == list(template.skeleton.joints) == chosen and study.examples.x.shape[2] == 5
+    assert any(sentence.startswith("Left out: L.Thigh") for sentence in study.assumed)

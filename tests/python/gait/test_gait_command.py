@@ -1,6 +1,7 @@
 """`gaitlens gait`, and the parameters of inertial sensors in a study."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,9 @@ import pytest
 import gaitlens as gl
 from gait_references import CHANNELS, contacts, imu
 from gaitlens.cli import main
-from gaitlens.datasets import Cohort, Trial
-from gaitlens.evaluation.features import gait_features
+from gaitlens.datasets import Cohort, Trial, simulate_force
+from gaitlens.evaluation.cohort_gait import cohort_gait
+from gaitlens.evaluation.examples import labelled_examples
 from gaitlens.plots.gait_plots import events_figure
 from walkers import Walker
 
@@ -99,9 +101,25 @@ def test_a_studys_features_use_the_sensor_with_each_persons_height():
     ]
     trials = [Trial(str(n), str(n), walker.sensor("lower_back", 100, seed=n)) for n, walker in enumerate(walkers)]
     people = pd.DataFrame({"height": [170, 170]})
-    features = gait_features(Cohort("simulated", trials, CHANNELS, 100, people=people), pd.DataFrame({"trial": [0, 1]}))
+    features = cohort_gait(Cohort("simulated", trials, CHANNELS, 100, people=people)).table
     np.testing.assert_allclose(features[["stride_time_s", "stride_length_m"]], [[1.0, 1.4], [1.3, 0.9]], rtol=0.05)
     assert not {"strides", "walking_s", "bouts"} & set(features)
+
+
+def test_a_placement_or_height_that_cannot_be_used_is_in_the_audit_and_loads_still_count():
+    cohort = simulate_force(people_per_class=1, duration_s=12)
+    expected = cohort_gait(cohort)
+    cohort.trials[0].labels["placement"] = "wrist"
+    found = cohort_gait(replace(cohort, people=pd.DataFrame({"height": [17]}, [cohort.trials[1].subject])))
+    assert expected.findings == [] and found.table["stride_time_s"].notna().all() and found.table.equals(expected.table)
+    assert f"{cohort.trials[0].name} (wrist)" in found.findings[0] and cohort.trials[1].subject in found.findings[1]
+
+
+def test_a_recordings_duration_is_an_input_only_on_request():
+    cohort = simulate_force(people_per_class=1, duration_s=12)
+    gait, examples = cohort_gait(cohort), labelled_examples("", *cohort.windows(500), ["severity"])
+    assert "stride_time_s" in gait.as_inputs(examples).gait and "duration_s" not in gait.as_inputs(examples).gait
+    assert gait.as_inputs(examples, False, True).gait.to_dict("list") == {"duration_s": [12] * len(examples)}
 
 
 def test_a_clock_in_tenths_of_a_millisecond_takes_a_nominal_rate(tmp_path):

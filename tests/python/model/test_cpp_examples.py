@@ -71,6 +71,17 @@ def test_a_force_model_takes_a_raw_recording(estimator, force_windows, small_for
         assert_close(estimator.predict_people(windows, ["a", "a"]).loc["a"].to_numpy(), expected, 1e-5)
 
 
+def test_a_mixture_takes_gait_parameters_by_name(force_windows, small_force, tmp_path):
+    x, labels, people = force_windows
+    gait = pd.DataFrame({"stride_time_s": 1 + labels.astype(float) / 10, "stance_percent": 60 + labels.astype(float)})
+    estimator = gl.ForceClassifier(epochs=1, members=3, random_state=0).fit(x, labels, people, gait=gait)
+    recording = small_force.trials[0].signal[:500]
+    rows = applied("gait", estimator, recording, tmp_path, "stance_percent", 63, "unused", 1)
+    expected = gl.explain(estimator, recording.reshape(2, 250, -1), gait={"stance_percent": 63})
+    assert expected.gait["stance_percent"].abs().min() > 0
+    assert_close(rows, np.hstack([expected.output, expected.gait]), 1e-4)
+
+
 def test_windows_without_load_are_left_out(force_windows, tmp_path):
     estimator, windows = (
         gl.ForceClassifier(epochs=1, members=1, random_state=0).fit(*force_windows),

@@ -11,6 +11,7 @@ import pytest
 from optuna.samplers import TPESampler
 from sklearn.metrics import f1_score, roc_auc_score
 
+import gaitlens as gl
 import released
 from gaitlens import datasets, evaluation, studies
 from gaitlens.cli.commands import outputs_of
@@ -23,6 +24,7 @@ from watcher import Watcher
 STUDIES = ("force", "cycles", "freezing", "skeleton", "episodes")
 FITTED = {
     "force": {"train", "train_on_windows", "fit_scaling"},
+    "cycles": {"train", "train_on_cycles", "fit_scaling"},
     "freezing": {"train_monitor"},
     "skeleton": {"train", "train_skeleton", "body_conditioning"},
     "episodes": {"train_segmenter"},
@@ -61,6 +63,7 @@ def test_a_command_knows_beforehand_which_files_it_writes(name, ran):
     written = {path.name for path in ran(name).folder.iterdir() if path.suffix not in (".eaf", ".npz")}
     if name == "explain_episodes":  # only the model shows that, and explaining is quick
         written -= {"episodes.csv", "recordings.csv"}
+    written -= {"gait_relevance.csv"}  # only if the training people speak for gait parameters
     assert set(outputs_of(command or "reproduce", name)) == written
     assert kind_of(ran(name).metrics) == (command if command in ("explain", "adapt") else name.replace("_", "-"))
 
@@ -75,7 +78,7 @@ def test_no_held_out_person_reaches_training_scaling_tuning_or_calibration(name,
     if name in STUDIES:
         rows = ran(name).predictions.query("protocol == 'by_subject'")
         tested = sorted(sorted(set(people)) for _, people in rows.groupby("fold")["subject"])
-        for model in ("network", "features"):
+        for model in ("network", "features", *(["minirocket"] if name in ("force", "cycles") else [])):
             folds = [(seen, held_out) for own, seen, held_out in watcher.folds if own == model]
             assert sorted(sorted(held_out) for _, held_out in folds) == tested
             assert all(seen | held_out == set(rows["subject"]) for seen, held_out in folds)
@@ -217,12 +220,13 @@ def test_the_skeleton_study_with_its_ladder(ran, tmp_path):
         f"{joint}_{axis}": signal[:, j, k] for j, joint in enumerate(cohort.channels) for k, axis in enumerate("xyz")
     }
     pd.DataFrame(markers).to_csv(tmp_path / "tug.csv", index=False)
+    gait = gl.gait_parameters(gl.read(tmp_path / "tug.csv", sampling_rate_hz=20))
     applied = studies.explain_recordings(
         study.folder / "model.safetensors", [tmp_path / "tug.csv"], sampling_rate_hz=20
     )
     assert_close(
         applied.predictions.query("task == 'updrs'")["predicted"].astype(float),
-        study.result.estimator.predict(signal.reshape(6, 40, 21, 3))["updrs"],
+        study.result.estimator.predict(signal.reshape(6, 40, 21, 3), gait=gait)["updrs"],
         1e-4,
     )
     at_chance = [name for name, task in study.metrics["tasks"].items() if task["verdict"] == "chance"]

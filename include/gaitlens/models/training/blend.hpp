@@ -194,13 +194,12 @@ inline Blend fit_gain(const Tensor<double>& outputs, const Answers& answers) {
     return fit_blend({outputs}, answers, {1 / spread_of(outputs, answers)});
 }
 
-/// From an even mixture of the calibrated members. The more people there are, the further they can move it: among
-/// few, the best of several choices is mostly luck, beyond what their likelihood admits.
-inline Blend fit_mixture(const std::vector<Tensor<double>>& outputs, const Answers& answers) {
-    const auto even = each_of(std::ssize(outputs), [&](Index member) {
-        return fit_gain(outputs[member], answers).factors[0] / static_cast<double>(outputs.size());
-    });
-    return fit_blend(outputs, answers, even, {.apart = std::min(answers.headcount / 40, 2.0)});
+/// From an even mixture of the members with these `gains`. The more people there are, the further they can move it:
+/// among few, the best of several choices is mostly luck, beyond what their likelihood admits.
+inline Blend fit_mixture(const std::vector<Tensor<double>>& outputs, const Answers& answers,
+                         std::vector<double> gains) {
+    for (double& gain : gains) gain /= static_cast<double>(outputs.size());
+    return fit_blend(outputs, answers, gains, {.apart = std::min(answers.headcount / 40, 2.0)});
 }
 
 /// How sure the logits of one example should be. A gain that few people choose swings widely with who they are, so it

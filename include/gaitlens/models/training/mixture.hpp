@@ -152,10 +152,14 @@ private:
                        std::vector<double>& shares) {
         constexpr double least_share = 0.05;
         const Cases cases(answers);
+        // By example, so that a kind which is right only on average starts with little.
+        const auto gains =
+            each_of(std::ssize(heads), [&](Index i) { return fit_gain(heads[i].held_out, answers).factors[0]; });
         while (true) {
             std::vector<Tensor<double>> means(kept.size());
             for (std::size_t i = 0; i < kept.size(); ++i) means[i] = cases.means_of(heads[kept[i]].held_out);
-            Blend blend = fit_mixture(means, cases.answers);
+            Blend blend =
+                fit_mixture(means, cases.answers, each_of(std::ssize(kept), [&](Index i) { return gains[kept[i]]; }));
             shares = each_of(std::ssize(kept),
                              [&](Index i) { return blend.factors[i] * spread_of(means[i], cases.answers); });
             const double total = std::accumulate(shares.begin(), shares.end(), 0.0);
