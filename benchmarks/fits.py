@@ -67,7 +67,10 @@ def _augmented(x: Any, twins: Any) -> Any:
 
 
 def default_force_fit(_: str, twin: Twin, compiled: bool) -> dict[str, Work]:
-    """500 windows, for which each of six members draws 9,000 crops. The peer does not calibrate."""
+    """500 windows, for which each of six members draws 9,000 crops.
+
+    The linear members are left out on both sides. The peer does not filter, calibrate, or simulate other devices.
+    """
     x, y, people = _force_windows(500)
     twins, labels = torch.tensor([*range(8, 16), *range(8), 17, 16]), torch.from_numpy(y)
 
@@ -85,7 +88,7 @@ def default_force_fit(_: str, twin: Twin, compiled: bool) -> dict[str, Work]:
                 functional.cross_entropy(forward(twin.form.laid_out(crops)), labels[rows]).backward()
                 optimiser.step()
 
-    estimator = gl.ForceClassifier(random_state=0, progress=False)
+    estimator = gl.ForceClassifier(epochs=6, kernels=False, random_state=0, progress=False)
     return _contenders(lambda: estimator.fit(x, y, people), theirs, twin, compiled)
 
 
@@ -101,7 +104,7 @@ def cycle_fit(name: str, twin: Twin, compiled: bool) -> dict[str, Work]:
             for batch in torch.randperm(len(x)).split(16):
                 step(batch)
 
-    estimator = gl.CycleClassifier(random_state=0, progress=False)
+    estimator = gl.CycleClassifier(other_devices=False, random_state=0, progress=False)
     return _contenders(lambda: estimator.fit(data.x, y), theirs, twin, compiled)
 
 

@@ -75,7 +75,7 @@ inline models::SegmenterRecipe to_segmenter_recipe(const py::dict& given) {
     if (given.contains("body")) recipe.body = to_body(given["body"]);
     read_settings(given, "sampling_rate_hz", recipe.sampling_rate_hz, "members", recipe.members, "draws", recipe.draws);
     read_settings(given, "rotated", recipe.sensors.rotated, "gyroscopes", recipe.sensors.gyroscopes);
-    read_settings(given, "seed", recipe.seed, "dealing_order", recipe.dealing_order);
+    read_settings(given, "seed", recipe.seed, "dealing_order", recipe.dealing_order, "flat", recipe.flat);
     return recipe;
 }
 

@@ -218,9 +218,6 @@ def _skeleton(studies: Any) -> _Options:
     study.add("--mirror-axis", type=_axis, choices=("auto", 0, 1, 2), help=mirror)
     study.add("--paper-folds", type=int, choices=range(11), metavar="N", help="how many of the paper's 10 folds to run")
     study.switch("--ladder", "compare every model of the paper")
-    joints = "the joints to use, or all (default: all but the eyes, ears and mouth)"
-    study.add("--joints", type=_joints, metavar="A,B,C", help=joints)
-    study.choice("--space", "auto flat 3d", "whether joints are in a picture or measured in 3D (default: as they look)")
     _add_kinds(study)
     return study
 
@@ -243,6 +240,10 @@ def _add_studies(studies: Any) -> None:
         _add_placement(study)
     for study in (windows, force, freezing, episodes, skeleton):
         study.amount("--resample", "HZ", "the rate to bring your recordings to")
+    for study in (episodes, skeleton):
+        joints = "the joints to use, or all (default: all but the eyes, ears and mouth)"
+        study.add("--joints", type=_joints, metavar="A,B,C", help=joints)
+        study.choice("--space", "auto flat 3d", "joints in a picture, or measured in 3D (default: as they look)")
     for study in (freezing, episodes, skeleton):
         study.count("--draws", "the windows that each network trains on")
 

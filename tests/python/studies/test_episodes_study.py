@@ -161,6 +161,17 @@ def test_markers_go_through_the_study_and_its_model_explains_a_file(tmp_path, no
     assert set(episodes["main_channel"]) <= set(cohort.channels)
 
 
+def test_the_joints_and_their_space_can_be_chosen(no_pictures):
+    chosen = ["V.Sacral", "L.ASIS", "R.ASIS", "L.Knee", "R.Knee"]
+    brief = {"members": 1, "draws": 16, "folds": 2}
+    result = studies.episodes_study(datasets.simulate_tug(4), "helen_hayes", joints=chosen, space="flat", **brief)
+    model = result.estimator.model_
+    assert list(model.channels) == chosen
+    assert [step["attributes"]["flat"] for step in model.transforms if step["op"] == "body_frame"] == [True]
+    with pytest.raises(ValueError, match="joints and space are for a skeleton"):
+        studies.episodes_study(datasets.simulate_freezing(3, 60), joints=chosen)
+
+
 def test_one_freezer_is_too_few_to_test_on():
     cohort = datasets.simulate_freezing(3, 60)
     for trial in cohort.trials[1:]:

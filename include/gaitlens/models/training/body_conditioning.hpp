@@ -13,8 +13,8 @@ struct BodyOptions {
     std::optional<Index> mirror_axis{};
     bool motion = false;   ///< each frame's change in place of positions
     bool as_paper = false; ///< unfiltered, and in the recordings' own axes
-    std::optional<bool>
-        flat{}; ///< whether the joints are a picture, and not measured in 3D. By default the poses tell.
+    /// Whether the joints are a picture, and not measured in 3D. By default the poses tell.
+    std::optional<bool> flat{};
 };
 
 struct BodyConditioning {

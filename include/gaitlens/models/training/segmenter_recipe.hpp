@@ -14,6 +14,7 @@ struct SegmenterRecipe {
     Index draws = 0; ///< the crops that each member trains on; 0 for 600 a person, but from 6,400 to 16,000
     std::uint64_t seed = 0;
     std::vector<Index> dealing_order{}; ///< of people, into the members' folds; by default it is drawn from the seed
+    std::optional<bool> flat{};         ///< as in `BodyOptions`
 };
 
 template <class T> struct RatedRecordings {
@@ -90,14 +91,14 @@ SegmenterConditioning sensor_conditioning(const Inputs<T>& recordings, const Seg
 }
 
 template <class T>
-SegmenterConditioning skeleton_conditioning(const Inputs<T>& recordings, const Body& body, double rate_hz,
+SegmenterConditioning skeleton_conditioning(const Inputs<T>& recordings, const Body& body, const BodyOptions& options,
                                             const ConditioningStep& high_pass, Index averaged) {
     constexpr double pose_window_s = 2, knee = 0.5; // markers jitter more than sensors do
-    const Index length = rounded(pose_window_s * rate_hz), coordinates = recordings[0].shape[2];
+    const Index length = rounded(pose_window_s * options.sampling_rate_hz), coordinates = recordings[0].shape[2];
     const Tensor<T> windows = windows_with_a_body(recordings, averaged, length);
     if (windows.values.empty())
         fail("no recording shows a body for ", pose_window_s, " s without a gap; give longer ones");
-    auto [steps, augmentation] = fit_body_conditioning(windows.view(), body, {rate_hz, true});
+    auto [steps, augmentation] = fit_body_conditioning(windows.view(), body, options);
     for (ConditioningStep& step : steps) // over a whole recording, the person turns
         if (step.op == "body_frame") step.attributes.emplace("turning_reach", length / 2);
     steps.push_back(high_pass);
@@ -115,8 +116,9 @@ SegmenterConditioning segmenter_conditioning(const Inputs<T>& recordings, const 
     const Index averaged = averaged_for_freezing(recipe.sampling_rate_hz);
     const double rate_hz = recipe.sampling_rate_hz / static_cast<double>(averaged);
     const ConditioningStep high_pass{"filter", high_pass_filter(0.3, rate_hz).attributes()};
+    const BodyOptions options{.sampling_rate_hz = rate_hz, .mirrored = true, .flat = recipe.flat};
     SegmenterConditioning result = recipe.body
-                                       ? skeleton_conditioning(recordings, *recipe.body, rate_hz, high_pass, averaged)
+                                       ? skeleton_conditioning(recordings, *recipe.body, options, high_pass, averaged)
                                        : sensor_conditioning(recordings, recipe, people, high_pass, averaged);
     result.augmentation.stretch = 0.1;
     return result;

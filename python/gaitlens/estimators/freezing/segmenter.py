@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, real_array
 from gaitlens.estimators.base import NetworkEstimator, group_codes, on_its_device
-from gaitlens.estimators.body_axes import body_of
+from gaitlens.estimators.body_axes import body_of, is_flat
 from gaitlens.estimators.freezing import walk_finding
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
 from gaitlens.estimators.freezing.segmentation import (
@@ -63,6 +63,8 @@ class FreezeSegmenter(NetworkEstimator):
     members, draws
         The size of the ensemble, and the 16 s crops that each member trains on: by default 600 for each person, but
         from 6,400 to 16,000.
+    space
+        With a skeleton: "flat" for joints in a picture, or "3d" for measured ones. By default the poses tell.
     random_state, progress, device
         The seed; whether to show a progress bar (by default, in a terminal or notebook); and "cpu" or "cuda".
     """
@@ -74,6 +76,7 @@ class FreezeSegmenter(NetworkEstimator):
     skeleton: str | Skeleton | None = None
     members: int = 4
     draws: int | None = None
+    space: str = "auto"
 
     def _names(self) -> list[str]:
         return list(self.channels if self.skeleton is None else skeleton(self.skeleton).joints)
@@ -160,7 +163,7 @@ class FreezeSegmenter(NetworkEstimator):
             sensors = self._sensors(recordings[0].shape[1])
             recipe |= {"rotated": sensors, "gyroscopes": imus.pseudovectors(sensors, self.channels, self.units)}
         else:
-            recipe["body"] = body_of(skeleton(self.skeleton))
+            recipe |= {"body": body_of(skeleton(self.skeleton)), "flat": is_flat(self.space)}
         parts = None if start is None else (start.network._engine, start._parts())
         trained = self._trained_by(_core.train_segmenter, recordings, masks, people, parts, **recipe, **dealing)
         card = Card(units=list(self.units)) if start is None else start.card

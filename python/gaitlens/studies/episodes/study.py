@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
@@ -22,6 +24,7 @@ from gaitlens.studies.episodes.agreement import RatedEpisodes
 from gaitlens.studies.episodes.examples import moments_of
 from gaitlens.studies.episodes.learners import SegmenterLearner, WithEpisodes
 from gaitlens.studies.episodes.maps import FrozenCrops
+from gaitlens.studies.joints import with_chosen_joints
 from gaitlens.studies.pipeline import Study
 
 _FREEZE_INDEX = "the freeze index"
@@ -105,6 +108,8 @@ def episodes_study(
     skeleton: str | Skeleton | None = None,
     *,
     conditioning: str = "auto",
+    joints: Sequence[str] | str | None = None,
+    space: str = "auto",
     members: int = 4,
     draws: int | None = None,
     folds: int | None = None,
@@ -114,13 +119,22 @@ def episodes_study(
 ) -> StudyResult:
     """Segments the recordings of held-out people, and compares the episodes with the rated ones.
 
-    The task is "frozen", with a row every 0.25 s. A cohort of joints needs its `skeleton`. `conditioning` says which
-    channels are inertial sensors: "auto" by their names and units, "imu" any named as axes, "standard" none.
+    The task is "frozen", with a row every 0.25 s. A cohort of joints needs its `skeleton`; `joints` and `space` are
+    then as for `SkeletonScorer`. `conditioning` says which channels are inertial sensors: "auto" by their names and
+    units, "imu" any named as axes, "standard" none.
     By default up to 7 people are each left out in turn, and more are tested in 5 folds.
     """
-    body = None if skeleton is None else skeletons.skeleton(skeleton)
+    body, left_out = None if skeleton is None else skeletons.skeleton(skeleton), list[str]()
+    if body is None and (joints is not None or space != "auto"):
+        raise ValueError(
+            f"joints and space are for a skeleton, but {cohort.name} has none; leave them out, or give one"
+        )
+    if body is not None and cohort.trials[0].signal.ndim == 3:
+        cohort, body, left_out = with_chosen_joints(cohort, body, joints)
     sensors, taken_for = _sensors(cohort, body, conditioning)
-    template = FreezeSegmenter(rotated=sensors, skeleton=body, members=members, draws=draws, progress=False)
+    template = FreezeSegmenter(
+        rotated=sensors, skeleton=body, space=space, members=members, draws=draws, progress=False
+    )
     study = study_of(cohort, template, folds, seed)
-    study.settings, study.assumed = {"conditioning": conditioning, **study.settings}, [taken_for]
+    study.settings, study.assumed = {"conditioning": conditioning, **study.settings}, [taken_for, *left_out]
     return study.run(jobs=jobs, checkpoints=checkpoints)

@@ -12,7 +12,6 @@ from sklearn.base import clone
 
 from gaitlens._helpers.arrays import Array, softmax
 from gaitlens._helpers.files import PathLike
-from gaitlens._helpers.words import listed
 from gaitlens.analyses.base import Analysis
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.body_axes import body_conditioning, described, is_flat
@@ -28,6 +27,7 @@ from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.recordings.skeletons import skeleton as find_skeleton
 from gaitlens.report.result import StudyResult
 from gaitlens.studies import record
+from gaitlens.studies.joints import with_chosen_joints
 from gaitlens.studies.pipeline import Study
 from gaitlens.studies.skeleton.baselines import paper_baselines, pose_features
 from gaitlens.studies.skeleton.maps import WITHOUT_ATTENTION, Attention, JointMaps, WholeJoints
@@ -74,24 +74,11 @@ def _ablations(study: Study, papers: SkeletonScorer) -> list[Run]:
     return runs
 
 
-def _with_chosen_joints(cohort: Cohort, template: SkeletonScorer) -> tuple[Cohort, Skeleton, list[str]]:
-    """The cohort and its skeleton, and the joints left out. A cohort with fewer than the skeleton must name them."""
-    body = find_skeleton(template.skeleton)
-    if len(cohort.channels) < len(body.joints):
-        body = body.subset(cohort.channels)
-    chosen = body.chosen(template.joints)
-    if len(chosen) == len(body.joints) or len(cohort.channels) != len(body.joints):
-        return cohort, body, []
-    fewer = cohort.with_channels([cohort.channels[position] for position in body.positions(chosen)])
-    return fewer, body.subset(chosen), [joint for joint in body.joints if joint not in chosen]
-
-
-def _assumed(x: Array, body: Skeleton, template: SkeletonScorer, left_out: Sequence[str]) -> list[str]:
-    sentences = [f"Left out: {listed(left_out, 12)}; --joints overrides this."] if left_out else []
+def _taken_for(x: Array, body: Skeleton, template: SkeletonScorer) -> list[str]:
     if template.form == "paper":
-        return sentences
+        return []
     steps = body_conditioning(x, body, template.sampling_rate_hz, flat=is_flat(template.space))[0]
-    return [described(steps) + (" --space overrides this." if template.space == "auto" else ""), *sentences]
+    return [described(steps) + (" --space overrides this." if template.space == "auto" else "")]
 
 
 def _paper_folds(examples: Examples, count: int, architecture: str, seed: int) -> tuple[list[splits.Fold], list[str]]:
@@ -126,7 +113,7 @@ def study_of(
     duration: bool | None = None,
 ) -> Study:
     """Without the paper's other models. It gives `template` the cohort's rate, and only the joints to use."""
-    cohort, body, left_out = _with_chosen_joints(cohort, template)
+    cohort, body, left_out = with_chosen_joints(cohort, find_skeleton(template.skeleton), template.joints)
     rate_hz, architecture = cohort.sampling_rate_hz, template.architecture
     template.set_params(sampling_rate_hz=rate_hz, joints="all")
     if body != find_skeleton(template.skeleton):
@@ -156,7 +143,7 @@ def study_of(
         settings={"tasks": names, "architecture": architecture, "window_s": window_s, "step_s": step_s, "folds": folds},
         findings=[*record.without_a_window(cohort, index, window_s), *measured.findings],
         gait=measured.table,
-        assumed=_assumed(x, body, template, left_out),
+        assumed=_taken_for(x, body, template) + left_out,
         stride=stride,
         seed=seed,
     )
