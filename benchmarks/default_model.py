@@ -37,6 +37,7 @@ def studies(data: Path, folder: Path) -> dict[str, list[str | Path]]:
     """By name, the arguments of `gaitlens study`."""
     return {
         "gaitpdb": ["force", data / "gaitpdb"],
+        "gaitpdb_group": ["force", data / "gaitpdb", "--label", "group"],
         "clinic": ["windows", data / "clinic/table.csv", "--label", "group"],
         **{place: ["windows", stroke_table(data, place, folder), "--label", "group"] for place in PLACEMENTS},
         "koa": ["skeleton", data / "koa-pd-nm"],

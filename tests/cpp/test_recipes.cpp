@@ -73,6 +73,14 @@ TEST_CASE("A linear member is the ridge regression on the people whom it did not
     y.array() -= all.dot(y);
     Rows x = raw.rowwise() - all.transpose() * raw;
     x.array().rowwise() /= (all.transpose() * x.cwiseAbs2()).array().sqrt().eval();
+    // The part of the labels' variance that lies within people is the share of their means that is taken off.
+    Eigen::MatrixXd own_mean(rows, rows);
+    for (Index i = 0; i < rows * rows; ++i)
+        own_mean(i / rows, i % rows) = people[i / rows] == people[i % rows] ? all[i % rows] : 0;
+    own_mean.array().colwise() /= own_mean.rowwise().sum().array().eval();
+    const double within = all.dot((y - own_mean * y).cwiseAbs2()) / all.dot(y.cwiseAbs2());
+    REQUIRE(within > 0.5);
+    y -= (within * own_mean * y).eval();
     for (Index member = 0; member < members; ++member) {
         Eigen::VectorXd own = all;
         for (Index row = 0; row < rows; ++row) own[row] *= left_out[row] == member ? 0 : 1;

@@ -54,6 +54,17 @@ def test_the_kind_that_sees_the_evidence_carries_the_answer(in_signal, in_gait, 
     assert roc_auc_score(y, untrained(model, 1).decision_function(x, gait=gait)) < 0.85
 
 
+def test_a_state_within_people_is_not_taken_for_who_they_are():
+    """Those who are mostly ON have a high `build`, which never changes within a person. `pace` follows the state."""
+    rng, person = np.random.default_rng(0), np.repeat(np.arange(12), 20)
+    y = (np.arange(240) % 20 < np.where(person % 2, 15, 5)).astype(int)
+    gait = pd.DataFrame({"build": person % 2, "pace": y + rng.normal(0, 1, 240)})
+    x = rng.normal(size=(240, 24, 3))
+    model = gl.CycleClassifier(members=3, epochs=1, kernels=False, random_state=0).fit(x, y, person, gait=gait)
+    sizes = gl.explain(model, x, target=1, versus=0, gait=gait).gait.std()
+    assert sizes["build"] < 0.5 * sizes["pace"]
+
+
 def test_a_number_is_mixed_in_its_own_unit():
     x, _, people, gait = cohort(60, 0, 0.15)
     model = gl.WindowRegressor(**SMALL).fit(x, 100 * gait["stride_time_s"], people, gait=gait)

@@ -73,12 +73,41 @@ Tensor<T> solve_penalised(Backend<T>& backend, const Tensor<T>& gram, const Tens
     return solutions;
 }
 
+/// The targets less everyone's mean. A member's own mean would fall with the people that it leaves out.
+///
+/// As far as a label varies within people, as medication does, each person's own mean is taken off instead. A head
+/// would otherwise learn who happened to be recorded more often in which state.
+inline Tensor<double> centred_targets(const Answers& answers) {
+    constexpr double stray_share = 0.05; // of the variance: so little within people is a few odd labels
+    const Index units = answers.targets.shape[1];
+    const std::vector<double> mean = weighted_means(answers.targets, answers.weights);
+    Tensor<double> centred = answers.targets;
+    std::map<Index, double> weight_of;
+    for (std::size_t row = 0; row < answers.people.size(); ++row)
+        weight_of[answers.people[row]] += answers.weights[row];
+    std::map<std::pair<Index, Index>, double> own_means; // by person and unit
+    const auto own_mean = [&](Index i) -> double& { return own_means[{answers.people[i / units], i % units}]; };
+    for (Index i = 0; i < centred.size(); ++i) {
+        centred[i] -= mean[i % units];
+        if (const double weight = answers.weights[i / units]; weight > 0)
+            own_mean(i) += weight * centred[i] / weight_of[answers.people[i / units]];
+    }
+    double within = 0, all = 0;
+    for (Index i = 0; i < centred.size(); ++i) {
+        within += answers.weights[i / units] * std::pow(centred[i] - own_mean(i), 2);
+        all += answers.weights[i / units] * std::pow(centred[i], 2);
+    }
+    if (within > stray_share * all)
+        for (Index i = 0; i < centred.size(); ++i) centred[i] -= within / all * own_mean(i);
+    return centred;
+}
+
 template <class T> class Ridge {
 public:
     /// `features` is (examples, features), with values of about 1. `left_out` has each example's member, from 0.
     Ridge(const Tensor<T>& features, const Answers& answers, const std::vector<Index>& left_out)
         : answers_(answers), size_(features.shape[1]), units_(answers.targets.shape[1]),
-          centre_(weighted_means(features, answers.weights)), scale_(size_),
+          targets_(centred_targets(answers)), centre_(weighted_means(features, answers.weights)), scale_(size_),
           parts_(*std::max_element(left_out.begin(), left_out.end()) + 1) {
         constexpr double least_scale = 0.01; // a feature that hardly varies in training may do so in use
         for (Index row = 0; row < features.shape[0]; ++row) {
@@ -127,10 +156,8 @@ private:
                                        [&](Index member, Index) { work(parts_[member], *make_cpu_backend<T>()); });
     }
 
-    /// Targets are centred on everyone's mean. A member's own mean would fall with the people that it leaves out.
     void sum_up(Part& part, const Tensor<T>& features, Backend<T>& backend) const {
         const Index count = std::ssize(part.rows);
-        const std::vector<double> mean = weighted_means(answers_.targets, answers_.weights);
         part.standardised = Tensor<T>({count, size_});
         Tensor<T> x({count, size_}), y({count, units_});
         for (Index row = 0; row < count; ++row) {
@@ -141,7 +168,7 @@ private:
                 x[at] = static_cast<T>(root * part.standardised[at]);
             }
             for (Index unit = 0; unit < units_; ++unit)
-                y.row(row)[unit] = static_cast<T>(root * (answers_.targets.row(part.rows[row])[unit] - mean[unit]));
+                y.row(row)[unit] = static_cast<T>(root * targets_.row(part.rows[row])[unit]);
         }
         part.gram = product_of(backend, x, true, x, false);
         part.sides = product_of(backend, y, true, x, false);
@@ -161,6 +188,7 @@ private:
 
     const Answers& answers_;
     Index size_, units_;
+    Tensor<double> targets_;
     std::vector<double> centre_, scale_;
     std::vector<Part> parts_;
 };
