@@ -5,7 +5,7 @@ set_target_properties(devices PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBI
 
 # NO_EXTRAS leaves out link-time optimisation, which lengthens the build and does nothing for the kernels.
 pybind11_add_module(_core NO_EXTRAS float32.cpp float64.cpp signal.cpp gait.cpp inspection.cpp minirocket.cpp models.cpp
-                    ../compiled/kernels.cpp module.cpp $<TARGET_OBJECTS:devices>)
+                    applicability.cpp ../compiled/kernels.cpp module.cpp $<TARGET_OBJECTS:devices>)
 foreach(target _core devices)
   target_link_libraries(${target} PRIVATE gaitlens::gaitlens)
   target_compile_definitions(${target} PRIVATE GAITLENS_PRECOMPILED_KERNELS)

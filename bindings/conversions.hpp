@@ -86,6 +86,7 @@ Enum choose(const char* what, const py::handle& value, const std::vector<std::st
     return static_cast<Enum>(found - names.begin());
 }
 
+void bind_applicability(py::module_& module);
 void bind_models(py::module_& module);
 void bind_signal(py::module_& module);
 void bind_gait_measures(py::module_& module);

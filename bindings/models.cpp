@@ -68,7 +68,8 @@ void bind_inputs(py::module_& module) {
     module.def("check_parts", [](const py::tuple& parts) {
         to_input(parts[0]);
         to_conditioning(parts[1]);
-        for (const auto entry : py::cast<py::dict>(parts[2])) detail::read_decoder(to_step(entry.second), {});
+        to_decoders(parts[2]);
+        to_card(parts[3]);
     });
     module.def("cut", [](const py::dict& plain, const Array<double>& recording, const py::object& given_times) {
         const inputs::Any input = to_input(plain);

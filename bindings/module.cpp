@@ -32,6 +32,7 @@ void bind_all(py::module_& module) {
     module.def("check_device", [](const std::string& name) { device_named<float>(name)(); });
     module.def("method_names", &method_names);
     bind_models(module);
+    bind_applicability(module);
     bind_signal(module);
     bind_gait_measures(module);
     bind_inspection(module);

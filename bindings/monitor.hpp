@@ -6,10 +6,12 @@
 
 namespace gaitlens::bindings {
 
-using Decisions = std::vector<std::tuple<Index, double, double, double, bool>>;
+/// Each ends in the reason why it could not be judged, if any.
+using Decisions = std::vector<std::tuple<Index, double, double, double, bool, std::string>>;
 
-inline void append_decision(const std::optional<Decision>& decision, Decisions& rows) {
-    if (decision) rows.emplace_back(decision->frame, decision->frozen, decision->onset, decision->risk, decision->cue);
+template <class T>
+void append_decision(const Monitor<T>& monitor, const std::optional<Decision>& due, Decisions& rows) {
+    if (due) rows.emplace_back(due->frame, due->frozen, due->onset, due->risk, due->cue, monitor.reason());
 }
 
 /// These keep the GIL, which is what stops two threads from using one monitor at once.
@@ -24,7 +26,7 @@ template <class T> void bind_monitor(py::class_<Network<T>>& network) {
                  const View<const double> samples = view(array);
                  Decisions rows;
                  for (Index t = 0; t < samples.shape.at(0); ++t) {
-                     append_decision(self.push({samples.row(t), samples.row(t + 1)}), rows);
+                     append_decision(self, self.push({samples.row(t), samples.row(t + 1)}), rows);
                      if (t % 1024 == 1023 && PyErr_CheckSignals() != 0) throw py::error_already_set();
                  }
                  return rows;
@@ -32,7 +34,7 @@ template <class T> void bind_monitor(py::class_<Network<T>>& network) {
         .def("skip",
              [](Monitor<T>& self, Index frames) {
                  Decisions rows;
-                 append_decision(self.skip(frames), rows);
+                 append_decision(self, self.skip(frames), rows);
                  return rows;
              })
         .def("relevance", [](Monitor<T>& self) { return to_numpy(self.relevance()); })

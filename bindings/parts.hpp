@@ -27,12 +27,25 @@ inline std::vector<models::SkeletonTask> to_tasks(const py::dict& tasks) {
 
 inline inputs::Any to_input(const py::handle& plain) { return detail::read_input(to_step(plain)); }
 
-/// From the network, and (input, conditioning, decoders by output) as the model file stores them.
+inline std::map<std::string, decoders::Any> to_decoders(const py::dict& by_output) {
+    std::map<std::string, decoders::Any> result;
+    for (const auto [output, plain] : by_output)
+        result[py::cast<std::string>(output)] = detail::read_decoder(to_step(plain), {});
+    return result;
+}
+
+/// From those of a card's entries that the headers act on.
+inline Card to_card(const py::dict& entries) {
+    Card card;
+    if (entries.contains("channels")) card.channels = py::cast<std::vector<std::string>>(entries["channels"]);
+    if (entries.contains("sampling_rate_hz")) card.sampling_rate_hz = py::cast<double>(entries["sampling_rate_hz"]);
+    if (entries.contains("envelope")) card.envelope = Envelope::read(to_attributes(entries["envelope"]));
+    return card;
+}
+
+/// From the network, and (input, conditioning, decoders by output, card) as the model file stores them.
 template <class T> TypedModel<T> to_model(const Network<T>& network, const py::tuple& parts) {
-    TypedModel<T> model{to_input(parts[0]), to_conditioning(parts[1]), network};
-    for (const auto [output, plain] : py::cast<py::dict>(parts[2]))
-        model.decoders[py::cast<std::string>(output)] = detail::read_decoder(to_step(plain), {});
-    return model;
+    return {to_input(parts[0]), to_conditioning(parts[1]), network, to_decoders(parts[2]), to_card(parts[3])};
 }
 
 /// The network, and the parts as `to_model` takes them.
@@ -41,7 +54,9 @@ template <class T> py::tuple from_model(const TypedModel<T>& model) {
     const py::dict decoders;
     for (const auto& [output, decoder] : model.decoders)
         decoders[py::str(output)] = from_step(detail::write_decoder(decoder));
-    return py::make_tuple(model.network, py::make_tuple(from_step(detail::write_input(model.input)), steps, decoders));
+    const py::dict card("envelope"_a = from_attributes(model.card.envelope.attributes()));
+    const py::dict input = from_step(detail::write_input(model.input));
+    return py::make_tuple(model.network, py::make_tuple(input, steps, decoders, card));
 }
 
 /// Between the typed parts and the flat form, in which steps also stand for the input and the decoders.

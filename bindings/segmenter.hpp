@@ -6,12 +6,17 @@
 
 namespace gaitlens::bindings {
 
-/// For each: its span's number, its share, its first frame, its values, the explained frames, and their values.
-template <class T>
-py::list pieces_of(const Segmenter<T>& segmenter, const Array<float>& recording,
-                   const std::vector<std::pair<Index, Index>>& ends) {
+using Ends = std::vector<std::pair<Index, Index>>;
+
+inline std::vector<signal::Span> to_spans(const Ends& ends) {
     std::vector<signal::Span> spans(ends.size());
     for (std::size_t i = 0; i < ends.size(); ++i) spans[i] = {ends[i].first, ends[i].second};
+    return spans;
+}
+
+/// For each: its span's number, its share, its first frame, its values, the explained frames, and their values.
+template <class T> py::list pieces_of(const Segmenter<T>& segmenter, const Array<float>& recording, const Ends& ends) {
+    const std::vector<signal::Span> spans = to_spans(ends);
     py::list pieces;
     for (auto& piece : released([&] { return segmenter.pieces(view(recording), spans); })) {
         const auto [start, end] = piece.explained;
@@ -23,15 +28,21 @@ py::list pieces_of(const Segmenter<T>& segmenter, const Array<float>& recording,
     return pieces;
 }
 
+template <class T>
+py::tuple segmentation_of(const Segmenter<T>& segmenter, const Array<float>& recording, const Ends& withheld,
+                          const Ends& rest) {
+    Applicability known{.rest = to_spans(rest)};
+    for (const signal::Span& span : to_spans(withheld)) known.unjudged.push_back({span});
+    const Segmentation found = released([&] { return segmenter.segment(view(recording), known); });
+    return py::make_tuple(to_numpy(found.probabilities), from_spans(found.episodes), found.floor);
+}
+
 template <class T> void bind_segmenter(py::class_<Network<T>>& network) {
     py::class_<Segmenter<T>>(network, "Segmenter")
         .def(py::init(
             [](const Network<T>& source, const py::tuple& parts) { return new Segmenter<T>(to_model(source, parts)); }))
         .def("pieces", &pieces_of<T>)
-        .def("segment", [](const Segmenter<T>& self, const Array<float>& recording) {
-            const Segmentation found = released([&] { return self.segment(view(recording)); });
-            return py::make_tuple(to_numpy(found.probabilities), from_spans(found.episodes), found.floor);
-        });
+        .def("segment", &segmentation_of<T>);
 }
 
 } // namespace gaitlens::bindings

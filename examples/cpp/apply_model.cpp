@@ -8,6 +8,7 @@
 //   apply_model monitor MODEL RECORDING      streams it through a freezing model: frame, risk and cue
 //   apply_model segment MODEL RECORDING      prints the first frame of each freeze, and the frame after its last
 //   apply_model freezes MODEL RECORDING      prints, for each freeze, the relevance of the whole recording
+//   apply_model judge MODEL RECORDING        prints whether the model applies, and each stretch that it cannot judge
 #include "read_table.hpp"
 
 #include <gaitlens/io/model_file.hpp>
@@ -90,14 +91,21 @@ void explain_episodes(const Job& job) {
         print(segmenter.relevance(job.recording, episode, {.method = "gradient_x_input"}).values);
 }
 
+void list_doubts(const Job& job) {
+    const Applicability found = applicability(job.model, job.recording);
+    std::cout << found.applies << ' ' << found.judged_share << '\n';
+    for (const Unjudged& stretch : found.unjudged)
+        std::cout << stretch.span.start << ' ' << stretch.span.end << " # " << stretch.reason << '\n';
+}
+
 int main(int argc, char** argv) try {
     const std::vector<std::string> arguments(argv + 1, argv + argc);
     const std::map<std::string, void (*)(const Job&)> commands{
         {"explain", explain_windows},  {"person", judge_person},    {"cycles", explain_cycles},
         {"clip", explain_clip},        {"monitor", monitor_stream}, {"segment", list_episodes},
-        {"freezes", explain_episodes}, {"gait", explain_with_gait}};
+        {"freezes", explain_episodes}, {"gait", explain_with_gait}, {"judge", list_doubts}};
     if (arguments.size() < 3 || !commands.contains(arguments[0]))
-        throw Error("usage: apply_model explain|person|gait|cycles|clip|monitor|segment|freezes MODEL RECORDING");
+        throw Error("usage: apply_model explain|person|gait|cycles|clip|monitor|segment|freezes|judge MODEL RECORDING");
     const TypedModel<float> model = load_typed(arguments[1]);
     std::cout.precision(9);
     const Graph<float>& graph = model.network.graph();

@@ -18,6 +18,7 @@ sys.meta_path.append(Aliases())
 
 if TYPE_CHECKING:
     from gaitlens import datasets, evaluation, nn, plots, relevance, signal, studies
+    from gaitlens.applying.judging import applicability
     from gaitlens.datasets import cycle_selection as cycles
     from gaitlens.estimators.cycles import CycleClassifier, CycleRegressor
     from gaitlens.estimators.freezing.classifier import FreezeClassifier
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from gaitlens.estimators.skeleton.scorer import SkeletonScorer
     from gaitlens.estimators.windows.networks import ForceClassifier, ForceRegressor, WindowClassifier, WindowRegressor
     from gaitlens.gait import gait_parameters, strides
+    from gaitlens.intake.applicability import Applicability, ApplicabilityWarning
     from gaitlens.model import Model
     from gaitlens.onnx_import import from_onnx, from_torch
     from gaitlens.readers import read
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
     from gaitlens.recordings.recording import Recording
     from gaitlens.relevance import Explanation, explain, perturbation_analysis
     from gaitlens.studies.any_model import evaluate
+    from gaitlens.studies.validation.study import validate
     from gaitlens.viewing import view
 
 # Imported on first use: pandas, scikit-learn and Matplotlib take seconds to load.
@@ -45,18 +48,23 @@ _NAMES = {
     "estimators.loading": ("load",),
     "estimators.skeleton.scorer": ("SkeletonScorer",),
     "estimators.windows.networks": ("ForceClassifier", "ForceRegressor", "WindowClassifier", "WindowRegressor"),
+    "applying.judging": ("applicability",),
     "gait": ("gait_parameters", "strides"),
+    "intake.applicability": ("Applicability", "ApplicabilityWarning"),
     "model": ("Model",),
     "onnx_import": ("from_onnx", "from_torch"),
     "readers": ("read",),
     "recordings.recording": ("Recording",),
     "relevance": ("Explanation", "explain", "perturbation_analysis"),
     "studies.any_model": ("evaluate",),
+    "studies.validation.study": ("validate",),
     "viewing": ("view",),
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names}
 
 __all__ = [
+    "Applicability",
+    "ApplicabilityWarning",
     "CycleClassifier",
     "CycleRegressor",
     "Explanation",
@@ -70,6 +78,7 @@ __all__ = [
     "SkeletonScorer",
     "WindowClassifier",
     "WindowRegressor",
+    "applicability",
     "cycles",
     "datasets",
     "device",
@@ -93,6 +102,7 @@ __all__ = [
     "skeletons",
     "strides",
     "studies",
+    "validate",
     "view",
 ]
 

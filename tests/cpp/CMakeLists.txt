@@ -24,7 +24,7 @@ target_link_libraries(test_kernels PUBLIC test_settings)
 target_link_libraries(test_main PUBLIC test_kernels)
 
 # One translation unit, so that the engine is compiled once.
-add_executable(engine_tests test_backends.cpp test_fast_paths.cpp test_files_and_signals.cpp test_gait.cpp test_models.cpp test_recipes.cpp test_relevance.cpp test_steady_state.cpp test_training.cpp allocations.cpp)
+add_executable(engine_tests test_applicability.cpp test_backends.cpp test_fast_paths.cpp test_files_and_signals.cpp test_gait.cpp test_models.cpp test_recipes.cpp test_relevance.cpp test_steady_state.cpp test_training.cpp allocations.cpp)
 set_target_properties(engine_tests PROPERTIES UNITY_BUILD ON)
 set_source_files_properties(allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(engine_tests PRIVATE test_main)

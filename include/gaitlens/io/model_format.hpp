@@ -78,6 +78,11 @@ inline std::optional<Calibration> read_calibration(const Json& details) {
     return calibration;
 }
 
+inline Envelope read_envelope(const Json& details) {
+    if (!details.contains("envelope") || !details.at("envelope").contains("vectors")) return {};
+    return Envelope::read(read_attributes(Json{{"attributes", details.at("envelope")}}));
+}
+
 inline TestCase read_test_case(const Json& plain) {
     TestCase found;
     for (const Json& part : items_of(plain.at("values"))) read_numbers(part, found.values.emplace_back());
@@ -124,6 +129,7 @@ inline Json write_card(const Card& card) {
     if (!card.trained_on.empty()) details["trained_on"] = card.trained_on;
     if (card.simulated) details["simulated"] = true;
     if (!card.verdicts.empty()) details["verdicts"] = card.verdicts;
+    if (!card.envelope.empty()) details["envelope"] = write_step(Part{"", card.envelope.attributes()}).at("attributes");
     if (!card.mixture.shares.empty() || card.mixture.rounds > 1) details["mixture"] = write_mixture(card.mixture);
     return details;
 }
@@ -143,6 +149,7 @@ public:
         stored_.details = entry("details");
         stored_.examples = read_examples(json("details"));
         stored_.calibration = read_calibration(json("details"));
+        stored_.envelope = read_envelope(json("details"));
         if (verifies && file_.metadata.contains("test_case"))
             verify(stored_.network, stored_.conditioning, read_test_case(json("test_case")));
     }

@@ -43,8 +43,9 @@ struct Episodes {
         std::vector<bool> still;
     };
 
-    /// Each logit stands for `step` of the recording's `frames`.
-    [[nodiscard]] Segmentation decode(const std::vector<Judged>& stretches, Index step, Index frames) const {
+    /// Each logit stands for `step` of the recording's `frames`. The `withheld` frames get no probability.
+    [[nodiscard]] Segmentation decode(const std::vector<Judged>& stretches, Index step, Index frames,
+                                      const std::vector<signal::Span>& withheld = {}) const {
         constexpr double largest_shift = 4; // in logits: a recording that is frozen throughout has no true floor
         Segmentation result{std::vector<float>(frames, NAN), {}, floor_of(stretches)};
         // Some people's normal walking looks slightly frozen. So a share of the floor's excess is taken off.
@@ -52,6 +53,7 @@ struct Episodes {
         const double shift = settings.levelling * std::clamp(excess, -largest_shift, largest_shift);
         for (const Judged& stretch : stretches)
             interpolate(stretch, step, shift, result.probabilities.data() + stretch.span.start);
+        for (const auto& [start, end] : withheld) std::fill_n(result.probabilities.begin() + start, end - start, NAN);
         result.episodes = signal::find_episodes<float>(result.probabilities, settings.rule);
         return result;
     }

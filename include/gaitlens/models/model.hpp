@@ -19,6 +19,7 @@ template <class T = float> struct Model {
     std::string details = "{}";                                ///< JSON from the Python estimator, kept as it is
     Examples examples = Examples::unknown;
     std::optional<Calibration> calibration{};
+    Envelope envelope{};
 
     /// The conditioned windows of a raw recording (frames, ...), at the model's rate and in its channel order.
     [[nodiscard]] Windows<T> windows(const View<const double>& recording) const {
@@ -45,13 +46,13 @@ template <class T = float> struct Model {
         return person_probabilities(logits, calibration);
     }
 
-    /// The card's entries beyond the channels and the rate stay in its JSON.
+    /// The card's entries beyond the channels, the rate and the envelope stay in its JSON.
     [[nodiscard]] TypedModel<T> typed() const {
         return {input(),
                 conditioning.transforms(),
                 network,
                 decoders(),
-                {.channels = channels, .sampling_rate_hz = sampling_rate_hz, .rest = details}};
+                {.channels = channels, .sampling_rate_hz = sampling_rate_hz, .rest = details, .envelope = envelope}};
     }
 
 private:
@@ -95,6 +96,7 @@ namespace detail {
 /// The reverse of `Model::typed`.
 template <class T> Model<T> flattened(const TypedModel<T>& typed) {
     Model<T> model{typed.network, {}, typed.card.channels, typed.card.sampling_rate_hz, {}, typed.card.rest};
+    model.envelope = typed.card.envelope;
     std::vector<ConditioningStep> steps;
     const auto add_windows = [&](Examples examples, Index length, Index stride) {
         model.examples = examples;

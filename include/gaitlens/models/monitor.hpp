@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gaitlens/models/applicability.hpp>
 #include <gaitlens/models/model.hpp>
 #include <gaitlens/relevance/explain.hpp>
 
@@ -17,11 +18,15 @@ struct Decision {
     double onset = 0;  ///< the probability that one is about to start, given that there is none now
     double risk = 0;   ///< the probability of either; the model may set it against the wearer's recent level
     bool cue = false;
+
+    /// If not, the three probabilities are NaN, and `Monitor::doubt` says why.
+    [[nodiscard]] bool judged() const { return !std::isnan(risk); }
 };
 
 /// Watches a stream of samples for freezing. The model's classes are walking, about to freeze and frozen, in that
-/// order. Decisions fall on the same windows as `TypedModel::windows`, and equal its results. After construction
-/// nothing is allocated. One thread at a time.
+/// order. Decisions fall on the same windows as `TypedModel::windows`, and equal its results. But if the model
+/// keeps an envelope, they are 0 while the wearer rests, and NaN while the stream cannot be judged. After construction
+/// nothing is allocated, except by `reason`. One thread at a time.
 template <class T = float> class Monitor {
 public:
     explicit Monitor(const Model<T>& model, MonitorOptions options = {}) : Monitor(model.typed(), std::move(options)) {}
@@ -31,7 +36,9 @@ public:
           explainer_(network_, options_.explanation), length_(windows_.length),
           channels_(element_count(detail::example_shape(network_)) / length_), held_(channels_),
           missing_for_(channels_), ring_(length_ * channels_), window_(ring_.size()),
-          input_(detail::batch_shape(1, detail::example_shape(network_))), inputs_{input_} {
+          input_(detail::batch_shape(1, detail::example_shape(network_))), inputs_{input_}, inspector_(model_),
+          meter_(length_, inspector_.envelope.vectors, inspector_.envelope.rate_hz), uncompressed_(ring_.size()),
+          looks_(static_cast<double>(windows_.stride) / inspector_.envelope.rate_hz) {
         if (windows_.prefilter) filter_.emplace(windows_.prefilter->sections, channels_);
         if (const auto* cue = model_.template decoder<decoders::Cue>()) level_ = cue->level.value_or(RiskLevel());
         // One run of each, so that their buffers exist before the stream starts.
@@ -66,6 +73,12 @@ public:
     /// Whether the cue is on. It goes off when a long gap leaves the monitor blind.
     [[nodiscard]] bool cue() const { return cue_; }
 
+    /// Why the last decision could not be judged, if so. A model without an envelope answers in spite of a doubt.
+    [[nodiscard]] Doubt doubt() const { return cause_.doubt; }
+    [[nodiscard]] std::string reason() const {
+        return detail::reason_for(cause_, inspector_.envelope.vectors, inspector_.channels);
+    }
+
     /// (1, frames, channels): what spoke for freezing over walking in the last decision's window. Valid until the next
     /// call.
     const Tensor<T>& relevance() {
@@ -81,6 +94,8 @@ public:
         filled_ = 0;
         cue_ = decided_ = false;
         level_.reset();
+        looks_.reset();
+        cause_ = {};
         std::fill(missing_for_.begin(), missing_for_.end(), options_.longest_gap + 1);
     }
 
@@ -126,20 +141,37 @@ private:
         return decide();
     }
 
+    detail::Cause inspect_window() {
+        std::copy(window_.begin(), window_.end(), uncompressed_.begin());
+        inspector_.conditioning.apply_to_example(uncompressed_.data(), length_, channels_);
+        const Envelope& envelope = inspector_.envelope;
+        return looks_.next(look_at(meter_(uncompressed_.data()), envelope, inspector_.is_fitted), envelope.least_size);
+    }
+
+    Decision without_cue(double probability) {
+        cue_ = false;
+        return {frame_, probability, probability, probability, false};
+    }
+
     Decision decide() {
         std::rotate_copy(ring_.begin(), ring_.begin() + filled_ % length_ * channels_, ring_.end(), window_.begin());
         for (double& value : window_) value = static_cast<T>(value); // as the offline windows are stored
+        const detail::Cause cause = inspect_window();
+        const bool rests = cause.doubt == Doubt::no_movement;
+        cause_ = rests ? detail::Cause() : cause;
         model_.conditioning.apply_to_example(window_.data(), length_, channels_);
         std::transform(window_.begin(), window_.end(), input_.data(),
                        [](double value) { return static_cast<T>(value); });
         network_.forward(inputs_, outputs_);
         decided_ = true;
+        if (inspector_.is_fitted && cause_.doubt != Doubt::none) return without_cue(NAN);
 
         const auto against = [&](Class a, Class b) {
             return std::exp(static_cast<double>(outputs_[0][a]) - outputs_[0][b]);
         };
         const double logit = std::log(against(about_to_freeze, walking) + against(frozen, walking));
         const double risk = 1 / (1 + std::exp(-level_.next(logit)));
+        if (inspector_.is_fitted && rests) return without_cue(0);
         cue_ = decoders::Hysteresis{options_.cue_on, options_.cue_off}.next(cue_, risk);
         return {frame_, 1 / (1 + against(walking, frozen) + against(about_to_freeze, frozen)),
                 1 / (1 + against(walking, about_to_freeze)), risk, cue_};
@@ -165,6 +197,12 @@ private:
     std::vector<Tensor<T>> outputs_;
     Targets targets_{{frozen}, {walking}};
     Explanation<T> explanation_;
+
+    detail::Inspector inspector_;
+    detail::MovementMeter meter_;
+    std::vector<double> uncompressed_;
+    detail::RecentLooks looks_;
+    detail::Cause cause_;
 };
 
 } // namespace gaitlens

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gaitlens/models/applicability.hpp>
 #include <gaitlens/models/model.hpp>
 #include <gaitlens/network/any_length.hpp>
 #include <gaitlens/relevance/explain.hpp>
@@ -23,11 +24,30 @@ public:
     explicit Segmenter(TypedModel<T> model)
         : model_(checked(std::move(model))), input_(std::get<inputs::WholeRecording>(model_.input)),
           decoder_(*model_.template decoder<decoders::Episodes>()),
-          reach_(detail::reaches(model_.network.graph())[model_.network.graph().find_output("")]) {}
+          reach_(detail::reaches(model_.network.graph())[model_.network.graph().find_output("")]), inspector_(model_) {}
 
-    /// The recording is (frames, ...), at the model's rate and in its channel order. NaN marks a gap.
+    /// The recording is (frames, ...), at the model's rate and in its channel order. NaN marks a gap. If the model
+    /// keeps an envelope, a stretch that it cannot judge gets no probabilities, and `applicability` says why.
     [[nodiscard]] Segmentation segment(const View<const double>& recording) const { return run(recording); }
     [[nodiscard]] Segmentation segment(const View<const float>& recording) const { return run(recording); }
+
+    /// The same, for a caller who has the recording's `applicability` already. Only what that lists is withheld.
+    template <class Raw>
+    [[nodiscard]] Segmentation segment(const View<const Raw>& recording, const Applicability& found) const {
+        std::vector<decoders::Episodes::Judged> judged;
+        for (const Stretch<T>& stretch : stretches(recording)) judged.push_back(judge(stretch));
+        std::vector<signal::Span> withheld;
+        for (const Unjudged& stretch : found.unjudged) {
+            const auto [start, end] = stretch.span;
+            if (start < 0 || end < start || end > recording.shape[0])
+                detail::fail("the frames ", start, " to ", end,
+                             " are not in this recording; give its own applicability");
+            withheld.push_back(stretch.span);
+        }
+        mark_as_still(judged, found.rest);
+        mark_as_still(judged, withheld); // so that it has no say in the recording's floor
+        return decoder_.decode(judged, reach_.stride * input_.averaged, recording.shape[0], withheld);
+    }
 
     /// Shaped like the recording: the relevance for freezing against none, as the mean over the frames of `span`.
     [[nodiscard]] Tensor<T> relevance(const View<const double>& recording, signal::Span span,
@@ -98,20 +118,34 @@ private:
                      " are not within one unbroken stretch of the recording's ", frames, "; choose others");
     }
 
-    template <class Raw> [[nodiscard]] std::vector<Stretch<T>> stretches(const View<const Raw>& recording) const {
+    template <class Raw> void require_shape(const View<const Raw>& recording) const {
         const Shape& example = detail::example_shape(model_.network);
         if (recording.shape.size() != example.size() ||
             !std::equal(example.begin() + 1, example.end(), recording.shape.begin() + 1))
             detail::fail("the recording must be shaped (frames, ",
                          detail::join(Shape(example.begin() + 1, example.end())), "), but is ",
                          detail::shape_text(recording.shape));
+    }
+
+    template <class Raw> [[nodiscard]] std::vector<Stretch<T>> stretches(const View<const Raw>& recording) const {
+        require_shape(recording);
         return model_.conditioning.template stretches<T>(recording, input_);
     }
 
     template <class Raw> [[nodiscard]] Segmentation run(const View<const Raw>& recording) const {
-        std::vector<decoders::Episodes::Judged> judged;
-        for (const Stretch<T>& stretch : stretches(recording)) judged.push_back(judge(stretch));
-        return decoder_.decode(judged, reach_.stride * input_.averaged, recording.shape[0]);
+        require_shape(recording);
+        return segment(recording, inspector_.is_fitted ? inspector_.of_whole_recording(recording) : Applicability());
+    }
+
+    void mark_as_still(std::vector<decoders::Episodes::Judged>& stretches,
+                       const std::vector<signal::Span>& spans) const {
+        const Index step = reach_.stride * input_.averaged;
+        for (decoders::Episodes::Judged& stretch : stretches)
+            for (const auto& [start, end] : spans) {
+                const Index beyond = std::min((end - stretch.span.start) / step, std::ssize(stretch.still));
+                for (Index t = std::max<Index>(start - stretch.span.start, 0) / step; t < beyond; ++t)
+                    stretch.still[t] = true;
+            }
     }
 
     [[nodiscard]] decoders::Episodes::Judged judge(const Stretch<T>& stretch) const {
@@ -131,6 +165,7 @@ private:
     inputs::WholeRecording input_;
     decoders::Episodes decoder_;
     detail::Reach reach_;
+    detail::Inspector inspector_;
 };
 
 } // namespace gaitlens

@@ -2,6 +2,7 @@
 
 #include <gaitlens/models/clip.hpp>
 #include <gaitlens/models/decoders.hpp>
+#include <gaitlens/models/envelope.hpp>
 #include <gaitlens/models/mixture.hpp>
 #include <gaitlens/network/network.hpp>
 #include <gaitlens/signal/conditioning.hpp>
@@ -18,6 +19,7 @@ struct Card {
     std::map<std::string, std::string> verdicts{}; ///< on unseen people, by task
     std::string rest = "{}";                       ///< JSON with the entries that only Python reads, kept as it is
     Mixture mixture{};
+    Envelope envelope{}; ///< what `applicability` sets a recording against
 };
 
 namespace detail {

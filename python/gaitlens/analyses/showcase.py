@@ -16,13 +16,13 @@ from gaitlens.analyses import Analysis, Design, HeldOut, Report, Summary
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN, without_skips
+from gaitlens.intake.cutting import cut_signal, end_to_end
+from gaitlens.intake.signals import Signal
 from gaitlens.model import Model, with_parts
 from gaitlens.model.inputs import Cycles, WholeRecording
 from gaitlens.report.study_pages import VIEW, at_chance_words
-from gaitlens.viewing.cutting import cut_signal, end_to_end
-from gaitlens.viewing.episode_scenes import episode_scene, segmented, walking_references
+from gaitlens.viewing.episode_scenes import episode_scene, segmented_or_refused, walking_references
 from gaitlens.viewing.scenes import Shown
-from gaitlens.viewing.signals import Signal
 from gaitlens.viewing.window_scenes import window_scene
 
 _METHOD, _BYTES, _SHARE_OF_WORK = "lrp_epsilon", 1_500_000, 0.2
@@ -79,7 +79,7 @@ def _cycles(cohort: Cohort, examples: Examples, entry: pd.Series) -> Signal:
 
 def _show(model: Model, signal: Signal, gait: Mapping[str, Any]) -> Shown:
     if isinstance(model.input, WholeRecording):
-        segmentation = segmented(model, signal)
+        segmentation = segmented_or_refused(model, signal)
         walking = walking_references(model, signal, segmentation, None)
         return episode_scene(model, signal, segmentation, walking, _METHOD, _BYTES, share=_SHARE_OF_WORK)
     are_cycles = isinstance(model.input, Cycles)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +14,22 @@ from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.files import PathLike, sha256_of
 from gaitlens._helpers.words import number
 from gaitlens.datasets.cohort import Cohort, Trial
-from gaitlens.datasets.ratings import UNRATED, UNREAD_ELAN
+from gaitlens.datasets.ratings import UNEDITED, UNRATED, UNREAD_ELAN
+from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.estimators.folds import assign_folds
 from gaitlens.estimators.freezing.segmentation import segment
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.estimators.loading import load
 from gaitlens.evaluation import metrics
 from gaitlens.evaluation.moments import FROZEN, mask_to_learn, predictions_at_moments, without_skips
-from gaitlens.recordings.alignment import unit_factor
+from gaitlens.intake.applicability import of_signal
+from gaitlens.intake.cohorts import cohort_for, signal_of
 from gaitlens.report.document import Report
 from gaitlens.report.result import StudyResult
 from gaitlens.viewing.pages import add_record
 
 _STAGES = ("before", "after")
+_MOST_DOUBTS = 5
 
 
 def load_segmenter(model_file: PathLike) -> FreezeSegmenter:
@@ -36,23 +39,13 @@ def load_segmenter(model_file: PathLike) -> FreezeSegmenter:
     return segmenter
 
 
-def _in_the_models_form(cohort: Cohort, segmenter: FreezeSegmenter) -> list[Trial]:
-    model = segmenter.model_
-    if abs(cohort.sampling_rate_hz / segmenter.sampling_rate_hz - 1) > 1e-3:
-        raise ValueError(
-            f"{cohort.name} is at {cohort.sampling_rate_hz:g} Hz, but the model at {segmenter.sampling_rate_hz:g} Hz; "
-            "give the recordings as a table, which is resampled"
+def _doubts(segmenter: FreezeSegmenter, cohort: Cohort) -> Iterator[str]:
+    """Adapting widens what a model accepts, so a wrong unit or a dead sensor would pass from then on."""
+    for trial in cohort.trials:
+        reasons = of_signal(segmenter.model_, signal_of(cohort, trial)).reasons
+        yield from (
+            f"{trial.name} was adapted to, though the earlier model does not apply to it. {own}" for own in reasons
         )
-    cohort = cohort.with_channels(model.channels) if model.channels else cohort
-    factors = np.ones(len(cohort.channels), dtype=np.float32)
-    for position, (own, wanted) in enumerate(zip(cohort.units, segmenter.units, strict=False)):
-        if (factor := unit_factor(own, wanted)) is None:
-            raise ValueError(f"{cohort.name} has {cohort.channels[position]!r} in {own}, but the model in {wanted}")
-        factors[position] = factor
-    scaled = [
-        replace(trial, signal=(trial.signal.swapaxes(1, -1) * factors).swapaxes(1, -1)) for trial in cohort.trials
-    ]
-    return without_skips(replace(cohort, trials=scaled)).trials
 
 
 def _halves(trials: Sequence[Trial], seed: int) -> tuple[list[Array], str] | None:
@@ -82,7 +75,7 @@ def _adapted(segmenter: FreezeSegmenter, trials: Sequence[Trial], kept: Sequence
 
 
 def _rows(segmenter: FreezeSegmenter, trial: Trial, tested: Array) -> pd.DataFrame:
-    rows = predictions_at_moments(segment(segmenter.model_, trial.signal, np.asarray(trial.times_s)), tested)
+    rows = predictions_at_moments(segment(segmenter.model_, trial.signal, trial.times_s, withholds=False), tested)
     rows.insert(1, "label", np.array(FROZEN.classes)[mask_to_learn(trial)[rows.index] * 1])
     return pd.DataFrame({"task": FROZEN.name, "subject": trial.subject, "recording": trial.name, **rows})
 
@@ -111,14 +104,22 @@ def _scores(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def adapt_model(model_file: PathLike, cohort: Cohort, *, seed: int = 0) -> StudyResult:
-    """Adapts a saved `FreezeSegmenter` to these rated recordings, which need its channels and rate.
+def adapt_model(
+    model_file: PathLike,
+    cohort: Cohort | RecordingTable,
+    *,
+    channel_map: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    seed: int = 0,
+) -> StudyResult:
+    """Adapts a saved `FreezeSegmenter` to these rated recordings. `channel_map` and `units` are as in `validate`.
 
     To show whether that helps, each half of them is also tested after adapting to the other half alone. The halves are
     people if two or more freeze, and otherwise the earlier and the later episodes.
     """
     segmenter = load_segmenter(model_file).set_params(random_state=seed)
-    trials = _in_the_models_form(cohort, segmenter)
+    cohort = cohort_for(segmenter.model_, cohort, channel_map, units)
+    trials = without_skips(cohort).trials
     final = _adapted(segmenter, trials, [np.ones(len(trial.signal), dtype=bool) for trial in trials])
     minutes = sum(len(trial.signal) for trial in trials) / cohort.sampling_rate_hz / 60
     final.model_.card.trained_on += f", and adapted to {cohort.name}"
@@ -145,7 +146,8 @@ def adapt_model(model_file: PathLike, cohort: Cohort, *, seed: int = 0) -> Study
         )
     else:
         found["warnings"] = ["With one rated episode, nothing is left to test the adapted model on; rate more."]
-    found["warnings"] += [note for note in cohort.notes if note.startswith((UNRATED, UNREAD_ELAN))]
+    found["warnings"] += [note for note in cohort.notes if note.startswith((UNRATED, UNREAD_ELAN, UNEDITED))]
+    found["warnings"] += islice(_doubts(segmenter, cohort), _MOST_DOUBTS)
     report.remarks = list(found["warnings"])
     add_record(report, segmenter.model_, cohort.notes, sha256_of(Path(model_file).expanduser()))
     return StudyResult(found, rows, final, report, _read=[model_file])

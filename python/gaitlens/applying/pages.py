@@ -24,6 +24,7 @@ class Pages:
             raise ValueError("there is no recording to explain; give the path of one or more")
         self.applier, self.model_file, self.paths = applier, model_file, paths
         self.warnings, self.notes = list(applier.warnings), applier.reference_notes()
+        self.applicability: list[dict[str, Any]] = []
         self._report = Report(paths[0].name if len(paths) == 1 else "Predictions and what drove them")
         self._overview = self._report.section("Results")
 
@@ -34,6 +35,7 @@ class Pages:
         applier, count = self.applier, len(self.paths)
         applied = applier.apply(self.paths[number])
         self.warnings += applied.warnings
+        self.applicability.append(applied.prepared.applicability._entries(str(self.paths[number])))
         self.notes += applied.prepared.notes
         if count == 1:
             applier.open(self._report, applied, applier.show(applied))
@@ -64,6 +66,7 @@ class Pages:
             "model": str(self.model_file),
             "method": self.applier.method,
             "recordings": [str(path) for path in self.paths],
+            "applicability": self.applicability,
             "warnings": self.warnings,
             "notes": self.notes,
         }

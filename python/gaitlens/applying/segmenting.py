@@ -47,7 +47,10 @@ def _outcomes(found: Segmentation) -> dict[str, float]:
         "duration_s": found.judged_s,
         f"percent_time_frozen_{ESTIMATED}": found.percent_time_frozen,
         f"episodes_{ESTIMATED}": len(found.spans),
-        "percent_time_doubtful": 100 * float(np.diff(found.doubtful_spans).sum()) / found.rate_hz / found.judged_s,
+        "percent_time_doubtful": 100
+        * float(np.diff(found.doubtful_spans).sum())
+        / found.rate_hz
+        / (found.judged_s or np.nan),
     }
 
 
@@ -73,15 +76,19 @@ def segment_recordings(pages: Pages) -> StudyResult:
         episodes.append(pd.DataFrame({**names, "source": ESTIMATED, **own}))
         rows.append(names | _outcomes(found) | {"elan_file": elan_name})
         maps |= {f"{number}/{name}": values for name, values in own_maps.items()}
-        files[elan_name] = elan.elan_bytes(own, found.in_seconds(found.doubtful_spans))
+        files[elan_name] = elan.elan_bytes(
+            own, found.in_seconds(found.doubtful_spans), found.in_seconds(found.applicability._withheld)
+        )
 
     tables = {"episodes": pd.concat(episodes, ignore_index=True), "recordings": pd.DataFrame(rows)}
     outcomes = tables["recordings"].drop(columns=["recording", "subject", "elan_file"])
-    percent = np.average(outcomes[f"percent_time_frozen_{ESTIMATED}"], weights=outcomes["duration_s"])
+    seconds = outcomes["duration_s"]
+    percent = (outcomes[f"percent_time_frozen_{ESTIMATED}"] * seconds).sum() / (seconds.sum() or np.nan)
     summary = (
         f"{Path(pages.model_file).name} found {len(tables['episodes'])} episode(s) in {len(paths)} recording(s), "
         f"and {percent:.1f}% of the time frozen."
     )
+    summary = summary if seconds.any() else f"{Path(pages.model_file).name} can judge none of these recordings."
     remark = (
         "These are a model's marks. To correct them, open a recording's .eaf file in ELAN, look first at the tier "
         f"{elan.REVIEW_TIER}, and edit the tier {elan.EPISODES_TIER}."

@@ -8,8 +8,8 @@ from typing import Any
 
 from gaitlens._helpers.version import VERSION
 
-READING = ("sampling_rate_hz", "encoding", "decimal", "sheet", "names", "force_plates", "roles", "select")
-RATING = ("freezes_from", "valid_from")
+READING = ("sampling_rate_hz", "encoding", "decimal", "sheet", "names", "force_plates", "roles", "select", "units")
+RATING = ("freezes_from", "valid_from", "outcomes")
 _TABLE = "folder or archive, or your table of recordings"
 _FREEZES = f"Daphnet's or the turning set's {_TABLE}"
 
@@ -33,6 +33,16 @@ def _names(text: str) -> list[str]:
 
 def _names_or_none(text: str) -> list[str]:
     return [] if text == "none" else _names(text)
+
+
+def _folds(text: str) -> int | str:
+    return text if text[:1].isalpha() else _at_least(2, int)(text)
+
+
+def _label(text: str) -> str | dict[str, str]:
+    if "=" not in text and "," not in text:
+        return text
+    return {pair.partition("=")[0].strip(): pair.rpartition("=")[2].strip() for pair in _names(text)}
 
 
 def _axis(text: str) -> int | str:
@@ -62,6 +72,17 @@ class _Roles(argparse.Action):
         if not _names(columns):
             parser.error(f"--role {text!r} is not COLUMN=ROLE, as in 'Rater 1=label'")
         options.roles = getattr(options, "roles", {}) | dict.fromkeys(_names(columns), role.strip())
+
+
+class _Pairs(argparse.Action):
+    def __call__(self, parser: Any, options: Any, text: Any, flag: str | None = None) -> None:
+        name, _, value = (part.strip() for part in text.partition("="))
+        known = getattr(options, self.dest, {})
+        if not name or not value:
+            parser.error(f"{flag} {text!r} is not {self.metavar}")
+        if known.get(name, value) != value:
+            parser.error(f"{flag} gives {name!r} both {known[name]!r} and {value!r}; keep one")
+        setattr(options, self.dest, known | {name: value})
 
 
 class _Options:
@@ -109,6 +130,8 @@ def _command(
         files.add("--sheet", help="the sheet of a workbook")
         roles = "signal, time, counter, id, label or confidence, where the guess is wrong; may be repeated"
         files.add("--role", dest="roles", action=_Roles, metavar="COLUMN=ROLE", help=roles)
+        units = "a column's unit, such as rad/s; * stands for any text in its name; may be repeated"
+        files.add("--unit", dest="units", action=_Pairs, metavar="COLUMN=UNIT", help=units)
         parts = "the array, group, person or rows (COLUMN=VALUE) of a file with several"
         files.add("--select", metavar="NAME", help=parts)
         plates = "do not compute a C3D file's plate forces"
@@ -121,7 +144,8 @@ def _study(commands: Any, name: str, help: str, public: str, folds: str | None =
     command.add("data", metavar="DATA", nargs="?", default=None, help=f"{public}; without it, a simulated cohort")
     command.count("--seed", least=0, default=0)
     if folds is not None:
-        command.count("--folds", f"folds of people (default: {folds})", least=2)
+        help = f"folds of people (default: {folds}); or a column such as site, whose values are left out in turn"
+        command.add("--folds", type=_folds, metavar="N|COLUMN", help=help)
     resuming = "Finished fits are kept in the output folder, so the same command resumes an interrupted run."
     work = command.group("running", resuming)
     work.count("--jobs", "fits to run at once (default: one for each core)")
@@ -134,6 +158,12 @@ def _add_ratings(command: _Options) -> None:
     command.names("--freezes-from", marks, "COLUMN[,COLUMN]")
     valid = "the columns that say which frames are valid, or none (default: one called valid)"
     command.add("--valid-from", type=_names_or_none, metavar="COLUMN[,COLUMN]", help=valid)
+
+
+def _add_columns(command: _Options) -> None:
+    confounders = "columns of your table to test as confounders, besides age, sex, weight, height, BMI and speed"
+    command.names("--covariates", confounders)
+    command.names("--outcomes", "columns that also describe the disease, and so are not screened as shortcuts")
 
 
 def _add_placement(command: _Options) -> None:
@@ -231,9 +261,8 @@ def _add_studies(studies: Any) -> None:
         several = ", or several with commas" if study is skeleton else ""
         study.add("--label", metavar="COLUMN", help=f"the column to learn{several}")
         study.add("--label-kind", type=_kind, action="append", metavar="[COLUMN=]KIND", help=kinds)
-    confounders = "columns of your table to test as confounders, besides age, sex, weight, height, BMI and speed"
     for study in (windows, force, cycles, freezing, episodes, skeleton):
-        study.names("--covariates", confounders)
+        _add_columns(study)
         _add_ratings(study)
     for study in (windows, force, freezing, episodes):
         study.names("--channels", "the channels to use (default: the signals that all have)")
@@ -281,6 +310,18 @@ def parser() -> argparse.ArgumentParser:
     adapt.add("data", metavar="DATA", help="your table of rated recordings")
     adapt.count("--seed", least=0, default=0)
     _add_ratings(adapt)
+    validate = _command(commands, "validate", "score a saved model on another labelled cohort, fitting nothing")
+    validate.add("model", metavar="MODEL")
+    validate.add("data", metavar="DATA", help="your table of recordings, or a public data set's folder")
+    label = "the column for the model's task (default: the one of its name); for several tasks, with commas"
+    validate.add("--label", type=_label, metavar="[TASK=]COLUMN", help=label)
+    validate.count("--seed", "of the baselines", least=0, default=0)
+    validate.count("--jobs", "baselines to fit at once (default: 1)")
+    _add_columns(validate)
+    _add_ratings(validate)
+    for command in (explain, adapt, validate):
+        help = "the column for one of the model's channels, where their names differ; may be repeated"
+        command.add("--map", dest="channel_map", action=_Pairs, metavar="MODEL_CHANNEL=COLUMN", help=help)
     inspect = _command(commands, "inspect", "say what a recording holds", writes=False)
     inspect.add("file", metavar="FILE")
     gait = _command(commands, "gait", "measure strides, lengths, speed and turns, with no model", runs_networks=False)
@@ -289,7 +330,7 @@ def parser() -> argparse.ArgumentParser:
     gait.amount("--height", "HEIGHT", f"{height}, where no table gives it")
     for side in ("left", "right"):
         gait.names(f"--{side}", f"the {side} foot's force or switch channels, where their names do not tell")
-    for command in (explain, inspect, gait):
+    for command in (explain, validate, inspect, gait):
         command.add("--skeleton", metavar="NAME", help="the built-in skeleton of a pose table without a header")
 
     experiments = commands.add_parser("reproduce", help="run a further experiment of the force paper")

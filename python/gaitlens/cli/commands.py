@@ -18,13 +18,18 @@ from gaitlens._helpers.words import name_key
 from gaitlens.applying.adapt import load_segmenter
 from gaitlens.datasets.archive import OtherDataError, is_archive, opened
 from gaitlens.datasets.cohort import Cohort
+from gaitlens.datasets.cycle_selection import PRE_FREEZE
 from gaitlens.datasets.skeleton_table import load_skeletons, skeleton_named
 from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.datasets.walkers import height_in
 from gaitlens.gait.sensors import parse_placement
-from gaitlens.recordings.skeletons import Skeleton, skeleton
+from gaitlens.model.inputs import Cycles
+from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.report.outputs import check_output_folder, refuse_to_replace
 from gaitlens.studies import StudyResult, reproductions
+from gaitlens.studies.validation.study import finds_freezes, validate
+from gaitlens.viewing.pages import model_to_apply
+from gaitlens.viewing.scenes import task_title
 
 Options = dict[str, Any]
 
@@ -41,8 +46,12 @@ _TABLES = {
 def outputs_of(command: str, name: str | None) -> list[str]:
     """The files that a command is sure to write, so that it can refuse before it starts."""
     tables = ["predictions", *_TABLES.get(name or "", ())]
-    tables += {"study": ["audit", "baselines"], "reproduce": ["audit"]}.get(command, [])
-    model = ["model.safetensors"] if command in ("study", "adapt") else []
+    tables += {
+        "study": ["audit", "baselines"],
+        "reproduce": ["audit"],
+        "validate": ["audit", "baselines", "applicability"],
+    }.get(command, [])
+    model = ["model.safetensors"] if command in ("study", "adapt", "validate") else []
     return [*(f"{table}.csv" for table in tables), "metrics.json", "report.html", *model]
 
 
@@ -56,7 +65,9 @@ def run(command: str, options: Options, reading: Options) -> None:
             options["height_m"] = height_in({"height": options.pop("height", float("nan"))})
             result = studies.explain_recordings(options.pop("model"), options.pop("recordings"), **options, **reading)
         elif command == "adapt":
-            result = _adapt(options["model"], options["data"], options["seed"], reading)
+            result = _adapt(options.pop("model"), options.pop("data"), options, reading)
+        elif command == "validate":
+            result = _validate(options.pop("model"), options.pop("data"), options, reading)
         else:
             data = options.pop("data")
             options.setdefault("jobs", -1)
@@ -210,14 +221,34 @@ def _skeleton(data: str | None, options: Options, reading: Options) -> StudyResu
     )
 
 
-def _adapt(model_file: str, data: str, seed: int, reading: Options) -> StudyResult:
-    segmenter = load_segmenter(model_file)
-    table, rate_hz = RecordingTable(data, **reading), segmenter.sampling_rate_hz
-    if segmenter.skeleton is None:
-        cohort = table.cohort(segmenter.model_.channels, rate_hz)
+def _adapt(model_file: str, data: str, options: Options, reading: Options) -> StudyResult:
+    load_segmenter(model_file)  # refuses another kind before the table is read
+    return studies.adapt_model(model_file, RecordingTable(data, **reading), **options)
+
+
+def _validate(model_file: str, data: str, options: Options, reading: Options) -> StudyResult:
+    model, units = model_to_apply(model_file), {"units": reading["units"]} if "units" in reading else {}
+    cohort: Any
+    if not _is_table(data, options, {key: reading[key] for key in reading if key != "units"}, "skeleton"):
+        loaders: list[Any] = [datasets.load_gaitpdb, datasets.load_remap, datasets.load_koa]
+        if finds_freezes(model):
+            loaders = [datasets.load_daphnet, datasets.load_turning]
+        loaders = [datasets.load_angles] if isinstance(model.input, Cycles) else loaders
+        return validate(model_file, _public(partial(_first_that_fits, loaders=loaders), data), **options, **units)
+    table = {"covariates": options.pop("covariates", ()), "skeleton": options.pop("skeleton", None), **reading}
+    if isinstance(model.input, Cycles):
+        task = options.pop("label", None) or task_title(model, model.network.outputs[0])
+        label = (
+            None if task in (PRE_FREEZE, "the label") else next(iter(task.values())) if isinstance(task, dict) else task
+        )
+        # A name that is no curve of the model's is an angle's or a marker's in the recordings.
+        given = options.pop("channel_map", {})
+        options["channel_map"] = {name: own for name, own in given.items() if name in model.channels}
+        in_files = {name: own for name, own in given.items() if name not in model.channels}
+        cohort = datasets.load_cycles(data, label=label, seed=options["seed"], channel_map=in_files, **table)
     else:
-        cohort = load_skeletons(table, skeleton(segmenter.skeleton), rate_hz)[0]
-    return studies.adapt_model(model_file, cohort, seed=seed)
+        cohort = RecordingTable(data, **table)
+    return validate(model_file, cohort, **options)
 
 
 def _reproduce(name: str, data: str | None, options: Options) -> StudyResult:

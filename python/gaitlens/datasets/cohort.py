@@ -29,6 +29,7 @@ class Trial:
     labels: dict[str, Any] = field(default_factory=dict)  #: class names as text, or numbers; a missing one is left out
     times_s: Array | None = None  #: only if the recording skips time
     frozen: Array | None = None  #: for each frame, whether the person is frozen
+    traits: dict[str, Any] = field(default_factory=dict)  #: of the file that it was read from, such as its own rate
 
     def __post_init__(self) -> None:
         self.subject = str(self.subject)
@@ -58,6 +59,8 @@ class Cohort:
     _files: Sequence[PathLike] = ()  #: that it was read from; no result is saved over them
     #: Whether a recording lasts as long as one task takes, such as a turn. A study then takes its duration as an input.
     times_a_task: bool = False
+    #: Labels that describe the disease, such as a clinical score. They are not screened as shortcuts to another.
+    outcomes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.people = self.people.rename(index=str)  # subjects are text

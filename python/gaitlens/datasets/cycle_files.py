@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,16 +15,18 @@ from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.files import PathLike, existing_file
 from gaitlens._helpers.words import class_name, name_key
 from gaitlens.datasets import archive
-from gaitlens.datasets.covariates import PLACES, covariate_keys, people_in
+from gaitlens.datasets.covariates import covariate_keys, people_in
 from gaitlens.datasets.cycle_selection import POINTS, CycleSet, Walk, all_cycles, select_cycles
 from gaitlens.datasets.spans import Rating
 from gaitlens.datasets.table import REQUIRED
 from gaitlens.datasets.table_reading import RecordingTable
+from gaitlens.datasets.traits import file_traits
 from gaitlens.gait.measuring import gait_numbers
 from gaitlens.readers import read
 from gaitlens.readers.formats.numpy_files import npz_arrays
 from gaitlens.readers.labels import LabelTable
 from gaitlens.recordings import legs
+from gaitlens.recordings.matching import renamed
 
 ANGLES_CREDIT = (
     "Curves compiled by Minhas et al. (J Appl Stat 53(3)) from Shida et al. "
@@ -106,11 +108,18 @@ def load_freeze_trial(data: PathLike) -> Walk:
 
 
 def load_cycles(
-    path: PathLike, *, label: str | None = None, seed: int = 0, covariates: Sequence[str] = (), **reading: Any
+    path: PathLike,
+    *,
+    label: str | None = None,
+    seed: int = 0,
+    covariates: Sequence[str] = (),
+    channel_map: Mapping[str, str] | None = None,
+    **reading: Any,
 ) -> CycleSet:
     """Cycles from a table of recordings, a table of 101-point curves, or an NPZ file. See docs/your-data.md.
 
-    `reading` holds keywords for `gaitlens.read`, and `freezes_from` and `valid_from` as in `load_table`.
+    `reading` holds keywords for `gaitlens.read`, and `freezes_from`, `valid_from` and `outcomes` as in `load_table`.
+    `channel_map` gives a recording's own name for an angle or a marker, by its usual one.
     """
     file = existing_file(path)
     if file.suffix.lower() == ".npz":
@@ -126,9 +135,11 @@ def load_cycles(
     if stems and reading.get("freezes_from"):
         raise ValueError(f"{file} holds ready-made curves, which have no freezes; drop --freezes-from")
     if stems:
-        return replace(_from_curves(table, stems, label, covariates), _files=[file])
+        outcomes = list(map(name_key, reading.get("outcomes", ())))
+        return replace(_from_curves(table, stems, label, covariates), _files=[file], outcomes=outcomes)
     recordings = RecordingTable(file, covariates, **reading)
-    return replace(_from_recordings(recordings, label, seed), _files=recordings.files())
+    cycles = _from_recordings(recordings, label, seed, channel_map or {})
+    return replace(cycles, _files=recordings.files(), outcomes=recordings.outcomes)
 
 
 def _from_npz(path: Path) -> CycleSet:
@@ -179,7 +190,9 @@ def _from_curves(table: LabelTable, stems: list[str], label: str | None, covaria
         )
     keys = covariate_keys(table.columns(), ()) + [name_key(name) for name in covariates]
     people = people_in(table, keys, rows["subject"].tolist())
-    rows = rows.assign(**{f"about:{key}": table.categories(key) for key in (*keys, *PLACES) if key in table})
+    points = {f"{stem}{point}" for stem in stems for point in range(POINTS)}
+    others = [key for key in table.columns() if key not in {*points, "subject", task, "joint", "cycle"}]
+    rows = rows.assign(**{f"about:{key}": table.categories(key) for key in others})
     if "joint" in table and len(stems) == 1:
         rows["joint"] = [name.lower() for name in table.texts("joint")]
         rows["cycle"] = table.texts("cycle") if "cycle" in table else rows.groupby(["subject", "joint"]).cumcount()
@@ -209,12 +222,14 @@ def _apply_rating(walk: Walk, times_s: Array, rating: Rating | None, notes: list
         walk.freezes = [(start, end) for start, end in runs(frozen).tolist()]
 
 
-def _from_recordings(table: RecordingTable, label: str | None, seed: int) -> CycleSet:
+def _from_recordings(table: RecordingTable, label: str | None, seed: int, channel_map: Mapping[str, str]) -> CycleSet:
     """With freeze intervals and no `label`, the cycles before freezes; otherwise every cycle, under its recording's
     label.
     """
-    walks, times, from_markers, about_walks = [], [], [], []
+    walks, times, from_markers, about_walks, traits = [], [], [], [], []
     for entry, recording in table.recordings():
+        recording = renamed(recording, channel_map)
+        traits.append(file_traits(recording, [*recording.angles, *recording.markers]))
         labels = {"task": entry.labels.get("condition", "")} | entry.labels
         walks.append(Walk.from_recording(recording, entry.subject, None, labels))
         times.append(recording.frame_times_s)
@@ -244,7 +259,6 @@ def _from_recordings(table: RecordingTable, label: str | None, seed: int) -> Cyc
         )
     cycles.notes += table.notes
     cycles.people = table.people()
-    for key in (*table.covariates, *PLACES):
-        if key in table.columns:
-            cycles.table[f"about:{key}"] = [walks[number].labels.get(key) for number in cycles.table["walk"]]
+    about = pd.DataFrame([entry.labels | own for entry, own in zip(table.entries, traits, strict=True)])
+    cycles.table = cycles.table.join(about.drop(columns=cycles.tasks, errors="ignore").add_prefix("about:"), on="walk")
     return cycles

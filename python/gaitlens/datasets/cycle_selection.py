@@ -69,6 +69,7 @@ class CycleSet:
     out of attribution averages; those with an `outside` cohort's name are scored but never trained on. Columns named
     "gait:<parameter>" join the hand-made features. Those named "about:<covariate>" give a cycle's own value of one of
     `people`'s covariates, or its site or study; they and `recording_s`, its recording's duration, are confounders.
+    Any other "about:" column is screened as a shortcut.
     """
 
     name: str
@@ -82,6 +83,7 @@ class CycleSet:
     planted: Array | None = None  #: a simulator's mask (101, joints)
     people: pd.DataFrame | None = None  #: covariates, by subject
     _files: Sequence[PathLike] = ()  #: as in a cohort
+    outcomes: Sequence[str] = ()  #: likewise
 
     def __post_init__(self) -> None:
         defaults = {"start_s": 0.0, "matched": True, "outside": ""}
@@ -122,6 +124,7 @@ class CycleSet:
             credit=self.credit,
             notes=self.notes,
             _files=self._files,
+            outcomes=[*self.outcomes, *self.tasks],
         )
 
 

@@ -17,12 +17,15 @@ from gaitlens.datasets.freeze_words import ANY_MARKS, plain_value
 from gaitlens.datasets.spans import ALWAYS, Rating, Span, require_within
 from gaitlens.datasets.table import Entry
 from gaitlens.readers.annotations import annotations_beside, read_annotations
+from gaitlens.readers.elan_seal import is_a_models_own
 from gaitlens.readers.sheet import find_name
 from gaitlens.recordings.recording import Interval, Recording
 
-_VALIDITY = ("valid", "isvalid", "validity")
+VALIDITY = ("valid", "isvalid", "validity")
 _WITHOUT_DURATIONS = ("C3D", "Vicon Nexus CSV", "Qualisys TSV")
 UNRATED, UNREAD_ELAN = "No rating of freezes, so left out", "The ELAN file beside these was not read"
+UNEDITED = "The ELAN file holds a model's own marks, unedited, and is no rating"
+_TO_RATE = "Correct it in ELAN; if every mark is right, put your name as the annotator of its tier FOG"
 
 #: When each value of a column holds. An empty cell is "".
 Runs = dict[str, list[Span]]
@@ -76,6 +79,7 @@ class Rater:
         self._validity_met: set[str] = set()
         self._overruled: list[str] = []
         self._passed_over: list[str] = []
+        self._unedited: list[Entry] = []
 
     @property
     def columns(self) -> list[str]:
@@ -88,10 +92,15 @@ class Rater:
         file = entry.freezes if isinstance(entry.freezes, Path) else None
         points = [Interval(event.name, event.time_s, event.time_s, event.side) for event in recording.events]
         marks = read_annotations(file) if file else [*recording.intervals, *points]
-        if file is None and len(columns) < len(self._sources) and (beside := annotations_beside(entry.path)):
+        if file is not None and is_a_models_own(file):
+            file, marks = None, []
+            self._unedited.append(entry)
+        elif file is None and len(columns) < len(self._sources) and (beside := annotations_beside(entry.path)):
             # A rater's file corrects the recording's own marks, but only if it is about freezes.
             rated, has_own = read_annotations(beside), self._has_freezes(marks)
-            if self._has_freezes(rated) or not has_own:
+            if is_a_models_own(beside):
+                self._unedited.append(entry)
+            elif self._has_freezes(rated) or not has_own:
                 file, marks = beside, rated
                 self._overruled += [entry.name] * (has_own and beside.suffix == ".eaf")
         elif file is None and entry.path.with_suffix(".eaf").is_file():
@@ -109,7 +118,7 @@ class Rater:
         names = self._valid_from
         if names is None:
             # Kaggle's freezing sets also mark their tasks, and nobody rated what lies outside them.
-            names = [*_VALIDITY, *["Task"] * ({"AccV", "Valid"} <= set(recording.channels))]
+            names = [*VALIDITY, *["Task"] * ({"AccV", "Valid"} <= set(recording.channels))]
         spans = []
         for name in names:
             if (runs := _runs_of(recording, name)) is None:
@@ -132,6 +141,13 @@ class Rater:
         """For each recording that was looked at; None for one that nobody rated."""
         if lacking := [name for name in self._valid_from or () if name not in self._validity_met]:
             raise self._not_found(f"column {lacking[0]!r}", "--valid-from")
+        unedited = finding(UNEDITED, [entry.name for entry in self._unedited], _TO_RATE)
+        if self._unedited and not any(own.columns or self._has_freezes(own.marks) for own in self._evidence):
+            raise ValueError(f"nothing is rated. {unedited}")
+        notes += [unedited] * bool(self._unedited)
+        # That a format holds others' freezes does not make such a recording a rated one.
+        for own in (own for own in self._evidence if own.entry in self._unedited and not self._has_freezes(own.marks)):
+            own.format = ""
         taken = [name for source in self._sources for name in self._apply(source, notes)]
         ratings: list[Rating | None] = []
         for own in self._evidence:

@@ -14,6 +14,7 @@ from gaitlens._helpers.findings import finding
 from gaitlens._helpers.words import listed, name_key
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.table_reading import RecordingTable
+from gaitlens.datasets.traits import file_traits
 from gaitlens.readers.labels import LabelTable
 from gaitlens.recordings.alignment import align_joints, markers_for
 from gaitlens.recordings.joint_names import joint_key, match_joints
@@ -122,7 +123,8 @@ def load_skeletons(
     gatherer, trials = SkeletonGatherer(body, rate_hz, table.notes), []
     for entry, recording in table.recordings():
         points, times = gatherer.points_of(recording)
-        trials.append(Trial(entry.name, entry.subject, points, entry.labels, times))
+        traits = file_traits(recording, recording.markers)
+        trials.append(Trial(entry.name, entry.subject, points, entry.labels, times, traits=traits))
     assert gatherer.rate_hz  # a table has at least one row
     rated = table.rated(zip(trials, table.ratings(), strict=True), gatherer.rate_hz)
-    return gatherer.cohort(table.path.name, rated, people=table.people(), _files=table.files())
+    return gatherer.cohort(table.path.name, rated, people=table.people(), _files=table.files(), outcomes=table.outcomes)

@@ -17,11 +17,13 @@ from gaitlens._helpers.arrays import runs
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding
 from gaitlens._helpers.progress import tracked
+from gaitlens._helpers.words import name_key
 from gaitlens.datasets.channel_choice import Candidates, named_channels, shared_channels
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.ratings import Rater
 from gaitlens.datasets.spans import Rating
 from gaitlens.datasets.table import Entry, TableOfFiles
+from gaitlens.datasets.traits import file_traits
 from gaitlens.readers import read_with, require_columns
 from gaitlens.readers.options import ReadOptions
 from gaitlens.readers.timing import RATE_TOLERANCE, UnknownRateError
@@ -38,10 +40,16 @@ class RecordingTable(TableOfFiles):
         covariates: Sequence[str] = (),
         freezes_from: str | Sequence[str] = (),
         valid_from: str | Sequence[str] | None = None,
+        outcomes: Sequence[str] = (),
         **reading: Any,
     ) -> None:
         self._reading = ReadOptions(**{key: value for key, value in reading.items() if value is not None})
         super().__init__(path, covariates, self._reading, bool(freezes_from))
+        if unknown := [name for name in _as_list(outcomes) if name_key(name) not in self.columns]:
+            raise ValueError(
+                f"{self.path} has no column {unknown[0]!r} for an outcome; it has {list(self.columns.values())}"
+            )
+        self.outcomes = [name_key(name) for name in _as_list(outcomes)]
         if freezes_from and any(entry.freezes and not isinstance(entry.freezes, Path) for entry in self.entries):
             raise ValueError(
                 f"{self.path} lists the times of freezes, and --freezes-from names another source; drop one"
@@ -148,8 +156,9 @@ class RecordingTable(TableOfFiles):
         trials = []
         while kept:
             entry, offer, rating = kept.pop(0)
-            values, times = align(offer.only(names), layout, self.notes)
-            trials.append((Trial(entry.name, entry.subject, values, entry.labels, times), rating))
+            values, times = align(own := offer.only(names), layout, self.notes)
+            traits = file_traits(own, own.channels)
+            trials.append((Trial(entry.name, entry.subject, values, entry.labels, times, traits=traits), rating))
         return Cohort(
             self.path.name,
             self.rated(trials, layout.rate_hz),
@@ -159,6 +168,7 @@ class RecordingTable(TableOfFiles):
             self.people(),
             notes=self.notes,
             _files=self.files(),
+            outcomes=self.outcomes,
         )
 
 
@@ -184,6 +194,7 @@ def load_table(
     covariates: Sequence[str] = (),
     freezes_from: str | Sequence[str] = (),
     valid_from: str | Sequence[str] | None = None,
+    outcomes: Sequence[str] = (),
     **reading: Any,
 ) -> Cohort:
     """Reads a table of recordings and aligns them. `reading` holds keywords for `gaitlens.read`.
@@ -191,5 +202,6 @@ def load_table(
     `covariates` names columns that describe the person, besides age, sex, weight, height, BMI and speed.
     `freezes_from` names the recordings' own columns, events or ELAN tiers that mark freezes. `valid_from` names their
     columns of valid frames; by default one called "valid" is honoured, and an empty list honours none.
+    `outcomes` names columns that describe the disease, such as a clinical score. Others are screened as shortcuts.
     """
-    return RecordingTable(path, covariates, freezes_from, valid_from, **reading).cohort(channels, resample_hz)
+    return RecordingTable(path, covariates, freezes_from, valid_from, outcomes, **reading).cohort(channels, resample_hz)

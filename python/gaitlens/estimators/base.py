@@ -17,7 +17,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from gaitlens import _core, nn
-from gaitlens._helpers.arrays import Array, plain, real_array, softmax, whole_number
+from gaitlens._helpers.arrays import Array, evenly, plain, real_array, softmax, whole_number
 from gaitlens._helpers.device import current_device, device
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.progress import Progress
@@ -25,6 +25,9 @@ from gaitlens._helpers.words import class_name, listed
 from gaitlens.estimators.folds import dealing_order
 from gaitlens.estimators.label_kinds import as_numbers
 from gaitlens.estimators.references import baseline_class, keep_typical
+from gaitlens.intake.applicability import warn_of_examples
+from gaitlens.intake.fingerprints import fingerprints_of
+from gaitlens.intake.sizes import channel_statistics
 from gaitlens.model import Model, Steps, step, with_parts
 from gaitlens.model.decoders import Classes, Number
 from gaitlens.model.gait_input import gait_input, gait_names, with_gait
@@ -35,6 +38,7 @@ from gaitlens.relevance.checks import with_random_weights
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Fitted = TypeVar("Fitted", bound="NetworkEstimator")
+_MOST_FINGERPRINTS = 256  # of examples, one for each person; a study keeps those of whole recordings
 
 
 def on_its_device(method: Method) -> Method:
@@ -92,12 +96,6 @@ def group_codes(groups: ArrayLike | None, count: int) -> Array:
 
 def balanced_weights(codes: Array, classes: int) -> Array:
     return len(codes) / (classes * np.maximum(np.bincount(codes, minlength=classes), 1))
-
-
-def channel_statistics(x: Array) -> Array:
-    """The mean and deviation over time of each value of a frame, as (examples, 2, values)."""
-    frames = x.reshape(len(x), x.shape[1], -1)
-    return np.stack([frames.mean(axis=1), frames.std(axis=1)], axis=1)
 
 
 def mixture_recipe(kernels: bool, gait: pd.DataFrame, knows_people: bool) -> dict[str, Any]:
@@ -187,7 +185,9 @@ class NetworkEstimator(BaseEstimator):
     def _forward(self, X: Any, gait: Any = None) -> Any:
         check_is_fitted(self)
         x = self._examples(X)
-        return self._in_blocks(x, self._gait_input(gait, len(x)))
+        outputs = self._in_blocks(x, self._gait_input(gait, len(x)))
+        warn_of_examples(self.model_, x)
+        return outputs
 
     def _in_blocks(self, x: Array, standardised_gait: Array | None) -> Any:
         """So that the conditioned copy stays small."""
@@ -202,12 +202,17 @@ class NetworkEstimator(BaseEstimator):
             return {name: np.concatenate([part[name] for part in outputs]) for name in outputs[0]}
         return np.concatenate(outputs)
 
-    def _keep(self, model: Model, raw: Array) -> None:
+    def _keep(self, model: Model, raw: Array, people: Array) -> None:
         """Stores a trained model with a summary of its training data, for bounds and for warnings about unlike data."""
         sample = raw[:: 1 + raw.size // 4_000_000]
         prepared, statistics = model.condition(sample), channel_statistics(np.nan_to_num(sample))
         model.card.input_range = [float(prepared.min()), float(prepared.max())]
         model.card.training_statistics = plain(np.percentile(statistics, [1, 99], axis=0))
+        knows_people = people.max() + 1 < len(people)
+        if not model.card.envelope:
+            model.card.envelope = _core.fit_envelope(model._parts(), raw, people if knows_people else people[:0])
+        firsts = evenly(np.unique(people, return_index=True)[1], _MOST_FINGERPRINTS)
+        model.card.fingerprints = fingerprints_of(raw[firsts])
         self.model_ = model
 
     def _to_model(self) -> Model:
@@ -262,12 +267,12 @@ class NetworkClassifier(ClassifierMixin, NetworkEstimator):
             raise ValueError(f"y holds a single class, {classes.tolist()[0]!r}; training needs two or more")
         return classes, codes
 
-    def _keep_classifier(self, model: Model, raw: Array, classes: Array) -> None:
+    def _keep_classifier(self, model: Model, raw: Array, classes: Array, people: Array) -> None:
         output = model.network.outputs[0]
         model.classes = {output: [class_name(label) for label in classes.tolist()]}
         model.decoders = model.decoders or {output: Classes()}
         model.card.labels = classes.tolist()
-        self._keep(model, raw)
+        self._keep(model, raw, people)
 
     def _keep_controls(self, raw: Array, codes: Array, people: Array) -> None:
         ((output, names),) = self.model_.classes.items()
@@ -318,7 +323,7 @@ class NetworkRegressor(RegressorMixin, NetworkEstimator):
         return with_parts(model, decoders={last: Number()})
 
     def _keep_regressor(self, model: Model, raw: Array, people: Array) -> None:
-        self._keep(model, raw)
+        self._keep(model, raw, people)
         keep_typical(self, raw, people, model.network.outputs[0])
 
     def predict(self, X: ArrayLike, *, gait: Any = None) -> Array:

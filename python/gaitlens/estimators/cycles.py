@@ -113,8 +113,9 @@ class CycleClassifier(NetworkClassifier, _CycleNetwork):
         """For one member, as in the paper, every cycle counts the same, and `groups` serves the stored reference."""
         raw = self._examples(X)
         classes, codes = self._encode(y, len(raw))
-        self._keep_classifier(self._trained(raw, codes, len(classes), groups, gait), raw, classes)
-        self._keep_controls(raw, codes, group_codes(groups, len(raw)))
+        people = group_codes(groups, len(raw))
+        self._keep_classifier(self._trained(raw, codes, len(classes), groups, gait), raw, classes, people)
+        self._keep_controls(raw, codes, people)
         return self
 
 

@@ -95,7 +95,7 @@ class OwnClassifier(NetworkClassifier, _OwnNetwork):
             raise ValueError(
                 f"the training people of a fold have only the classes {classes.tolist()}; group the classes"
             )
-        self._keep_classifier(model, raw, classes)
+        self._keep_classifier(model, raw, classes, people)
         self._keep_controls(raw, codes, people)
         return self
 

@@ -185,7 +185,7 @@ def confounder_title(name: str) -> str:
     return f"{name} alone"
 
 
-def _covariates(people: pd.DataFrame, index: pd.DataFrame) -> dict[str, pd.Series]:
+def covariates_of(people: pd.DataFrame, index: pd.DataFrame) -> dict[str, pd.Series]:
     """For each example. A recording's own value, such as its speed, comes before the person's."""
     of_recording = {
         covariate_name(column.removeprefix("label:")): index[column] for column in index if column.startswith("label:")
@@ -200,18 +200,21 @@ def _covariates(people: pd.DataFrame, index: pd.DataFrame) -> dict[str, pd.Serie
     return covariates | {name: of_recording[name] for name in PLACES if name in of_recording}
 
 
-def confounders_of(cohort: Cohort, examples: Examples, lengths: Array | None = None) -> dict[str, Array]:
+def confounders_of(
+    cohort: Cohort, examples: Examples, lengths: Array | None = None, screened: Mapping[str, pd.Series] | None = None
+) -> dict[str, Array]:
     """Columns that need no signal, by the name of their baseline: clip length, covariates, and place of recording.
 
-    A label that is being learnt is no confounder.
+    The `screened` columns that follow a label join them. An outcome, or a label that is being learnt, is no confounder.
     """
     index = examples.index
     if lengths is None:
         lengths = np.array([len(trial.signal) for trial in cohort.trials])[index["trial"]]
-    learnt = {covariate_name(task.name) for task in examples.tasks}
+    learnt = {*(covariate_name(task.name) for task in examples.tasks), *map(covariate_name, cohort.outcomes)}
     candidates = {CLIP_LENGTH: pd.Series(np.log(lengths))}
-    for name, values in _covariates(cohort.people, index).items():
-        if covariate_name(name) not in learnt:
+    known = covariates_of(cohort.people, index)
+    for name, values in (known | {name: own for name, own in (screened or {}).items() if name not in known}).items():
+        if covariate_name(name) not in learnt and name != CLIP_LENGTH:
             candidates[confounder_title(name)] = values
     covariates = {name: columns for name, values in candidates.items() if (columns := _as_columns(values)) is not None}
     if len(covariates) > 1:

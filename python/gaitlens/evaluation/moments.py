@@ -10,8 +10,9 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array, freeze_mask, runs
 from gaitlens.datasets.cohort import STANDING, Cohort, Trial
-from gaitlens.estimators.freezing.segmentation import Segmentation, with_skips_as_gaps
+from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.recordings.alignment import with_skips_as_gaps
 
 STEP_S = 0.25
 #: A freeze at the window's end; and one that starts within 2 s, among windows without any freezing.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +21,7 @@ from gaitlens._helpers.progress import tracked
 from gaitlens.evaluation.checkpoints import Checkpoints, Saved, estimator_bytes, estimator_from
 from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.runs import BY_SUBJECT, EVERYONE, Evaluation, Outcome, Outputs, Run, prediction_rows
+from gaitlens.intake.applicability import ApplicabilityWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,8 @@ def _work(x: Array, job: _Job, threads: int | None) -> _Finished:
     run, fold = job.run, job.run.folds[0]
     examples, seed = replace(run.examples, x=np.asarray(x)), run.seed + fold.number
     held_out = examples.take(fold.test)
-    with device(job.device):
+    with device(job.device), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ApplicabilityWarning)  # a study counts those, and reports them once
         if job.saved is not None:
             model, outputs = estimator_from(job.saved.model), job.saved.outputs
         else:
@@ -72,8 +75,12 @@ def _check(run: Run) -> None:
         seen = fold.train if fold.validation is None else np.concatenate([fold.train, fold.validation])
         if (leaked := np.intersect1d(sides[seen], sides[fold.test])).size:
             raise RuntimeError(f"fold {fold.number} of {run.model!r} would both train and test on {leaked[0]}")
-        if run.role == "network" and (tasks := run.examples.unlearnable(fold.train)):
+        if run.role == "network" and run.learner.learns and (tasks := run.examples.unlearnable(fold.train)):
             remedy = "each class needs at least two people" if tasks[0].classes else "more people must differ in it"
+            if fold.site is not None:
+                raise ValueError(
+                    f"without {fold.site}, everyone has the same {tasks[0].name!r}; give a number of folds"
+                )
             raise ValueError(f"in fold {fold.number} every training person has the same {tasks[0].name!r}; {remedy}")
 
 

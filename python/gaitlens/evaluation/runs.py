@@ -32,6 +32,11 @@ class Learner(ABC):
         """Whether its models are gaitlens estimators, which run on the chosen device and have relevance maps."""
         return True
 
+    @property
+    def learns(self) -> bool:
+        """False for a saved model, which is only applied."""
+        return True
+
     @abstractmethod
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
         """All scaling, tuning and calibration happens here, so it cannot see a held-out example."""

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array, whole_number
+from gaitlens._helpers.words import class_name, listed, name_key
 from gaitlens.estimators.folds import assign_folds
 from gaitlens.evaluation.examples import Examples, Task, has_one_label_each
 
@@ -24,6 +25,7 @@ class Fold:
     train: Array
     test: Array
     validation: Array | None = None
+    site: str | None = None  #: the one that it leaves out, if folds go by a column
 
     def within(self, rows: Array) -> Fold:
         """A fold of a part of the examples, as positions in the whole. `rows` are the part's."""
@@ -49,8 +51,28 @@ def _rarest_of_each(index: pd.DataFrame, labels: ArrayLike) -> ArrayLike:
     return table["subject"].map(rarest).to_numpy()
 
 
-def by_subject(index: pd.DataFrame, labels: ArrayLike, folds: int = 5, seed: int = 0, set_aside: int = 0) -> list[Fold]:
-    """Folds of people. Each also keeps the people of the next `set_aside` folds out of training."""
+def by_site(index: pd.DataFrame, column: str) -> list[Fold]:
+    """Each value of a column is left out in turn. Someone who was recorded there is not trained on at any other."""
+    names = [name.removeprefix("label:") for name in index if name.startswith("label:")]
+    if not (alike := [name for name in names if name_key(name) == name_key(column)]):
+        raise ValueError(f"folds is {column!r}; give a number, or one of the columns {listed(names, 20)}")
+    sites = index[f"label:{alike[0]}"]
+    if sites.isna().any():
+        raise ValueError(f"{index['recording'][sites.isna()].iloc[0]} has no {column}; give every recording one")
+    folds = []
+    for number, (site, test) in enumerate(sorted(index.groupby(sites.map(class_name)).indices.items())):
+        if not len(train := np.flatnonzero(~index["group"].isin(index["group"].iloc[test]))):
+            raise ValueError(f"everyone has the {column} {site!r}, so it cannot be left out; give a number of folds")
+        folds.append(Fold(number, train, np.asarray(test), site=f"{alike[0]} {site}"))
+    return folds
+
+
+def by_subject(
+    index: pd.DataFrame, labels: ArrayLike, folds: int | str = 5, seed: int = 0, set_aside: int = 0
+) -> list[Fold]:
+    """Folds of people, or of a column's values. Each keeps the people of the next `set_aside` folds out of training."""
+    if isinstance(folds, str):
+        return by_site(index, folds)
     assigned = assign_folds(index["group"], _rarest_of_each(index, labels), whole_number(folds, "folds", 2), seed)
     count = assigned.max() + 1
     return [
@@ -59,7 +81,7 @@ def by_subject(index: pd.DataFrame, labels: ArrayLike, folds: int = 5, seed: int
     ]
 
 
-def for_tasks(examples: Examples, folds: int, seed: int) -> list[Fold]:
+def for_tasks(examples: Examples, folds: int | str, seed: int) -> list[Fold]:
     """Folds of people, stratified by the first task with classes.
 
     People are dealt again if that leaves a fold with a single value of some task to train on.

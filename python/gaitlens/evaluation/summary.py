@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -18,6 +18,8 @@ from gaitlens.evaluation.examples import Task, has_one_label_each
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.runs import CHANCE, NETWORK, RANDOM_WINDOWS, Evaluation
 from gaitlens.evaluation.scores import ClassScores, NumericScores, classification_scores, numeric_scores, pooled
+from gaitlens.evaluation.screening import Screen
+from gaitlens.evaluation.shortcuts import Shortcut, shortcut_of, warning_of
 from gaitlens.evaluation.verdict import MEASURE_TITLES, Judgement, judge
 
 Scores = TypeVar("Scores", ClassScores, NumericScores)
@@ -59,6 +61,8 @@ class TaskSummary(Generic[Scores]):
     random_windows: Scores | None
     baselines: dict[str, Scores]  #: with the models that are only shown for comparison
     remarks: list[str]  #: sentences to follow the verdict
+    confounded_by: list[str]  #: the columns and traits that could account for the result
+    shortcuts: dict[str, Shortcut]  #: all that follow the label
     people: pd.DataFrame = field(metadata=DRAWN)  #: a row for each person
     points: pd.DataFrame | None = field(metadata=DRAWN)  #: a numeric task's labels and estimates
 
@@ -146,12 +150,18 @@ def _best_baseline(task: Task, judgement: Judgement) -> list[str]:
     return [f"The best baseline for {task.name} was {title_of(best)}, with {score}."]
 
 
-def _summarise_task(evaluation: Evaluation, task: Task, record: Record) -> TaskSummary[Any]:
+def _summarise_task(evaluation: Evaluation, task: Task, record: Record, screened: Screen | None) -> TaskSummary[Any]:
     rows = evaluation.rows(task.name)
     others = evaluation.models("baseline", "comparison", task=task.name)
     shown = {name: evaluation.rows(task.name, name) for name in others}
     judged = {name: shown[name] for name in evaluation.models("baseline", task=task.name)}
     judgement = judge(task, rows, judged, record.simulated, record.tested)
+    following = (
+        {name: screened.columns[name].loc[rows.index] for name in screened.following[task.name]} if screened else {}
+    )
+    shortcuts = {name: shortcut_of(task, rows, own, judgement.verdict == "chance") for name, own in following.items()}
+    judgement = replace(judgement, sentence=warning_of(task, shortcuts, record.tested) + judgement.sentence)
+    confounded_by = [name for name, own in shortcuts.items() if own.could_account]
     paper_rows = None
     if any(np.any(mixed.predictions["task"] == task.name) for mixed in evaluation.select(NETWORK, RANDOM_WINDOWS)):
         paper_rows = evaluation.rows(task.name, NETWORK, RANDOM_WINDOWS)
@@ -166,9 +176,11 @@ def _summarise_task(evaluation: Evaluation, task: Task, record: Record) -> TaskS
         remarks += _numeric_remarks(task, scores, paper, same_model)
         points = pooled(rows, ())[["label", "predicted"]]
     beside, people = {name: scored(table) for name, table in shown.items()}, _people_table(task, rows)
-    return TaskSummary(judgement, task.kind, task.reference, scores, paper, beside, remarks, people, points)
+    return TaskSummary(
+        judgement, task.kind, task.reference, scores, paper, beside, remarks, confounded_by, shortcuts, people, points
+    )
 
 
-def summarise(evaluation: Evaluation, record: Record) -> Summary:
-    tasks = {task.name: _summarise_task(evaluation, task, record) for task in evaluation.tasks}
+def summarise(evaluation: Evaluation, record: Record, screened: Screen | None = None) -> Summary:
+    tasks = {task.name: _summarise_task(evaluation, task, record, screened) for task in evaluation.tasks}
     return Summary(record, tasks, evaluation)

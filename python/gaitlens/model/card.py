@@ -26,6 +26,10 @@ class Card:
     verdicts: Mapping[str, str] = _NOTHING  #: on unseen people, by task
     tested: Mapping[str, str] = _NOTHING  #: the same in sentences
     agreement: str | None = None  #: a sentence on a segmenter's error for unseen people
+    #: By task: the verdict's score, its ranking and its threshold, which a test in another lab is set beside.
+    scores: Mapping[str, Mapping[str, Any]] = _NOTHING
+    confounded_by: Mapping[str, Sequence[str]] = _NOTHING  #: by task, what else could account for that score
+    external: Sequence[Mapping[str, Any]] = ()  #: tests on other cohorts: `data`, `simulated`, `verdicts`, `tested`
     search: Mapping[str, Any] = _NOTHING  #: the settings that a search on the training people chose
     errors: Mapping[str, float] = _NOTHING  #: by numeric task, the root mean square error
     widths: Mapping[str, Sequence[float]] = _NOTHING  #: by numeric task, the half-widths of conformal intervals
@@ -33,6 +37,9 @@ class Card:
     mixture: Mapping[str, Any] = _NOTHING
     placement: str | None = None  #: of the sensor from which its gait inputs were measured
 
+    envelope: Mapping[str, Any] = _NOTHING  #: the limits of the training movement; see models/envelope.hpp
+    with_strides: float | None = None  #: the share of training recordings that gave gait parameters
+    fingerprints: Sequence[str] = ()  #: of the training recordings; see intake/fingerprints.py
     input_range: Sequence[float] | None = None  #: of the conditioned training examples
     training_statistics: Sequence[Any] | None = None  #: the 1st and 99th percentile of each value's mean and spread
     sizes: Sequence[Sequence[float]] | None = None  #: for a segmenter, the least and the most length of each vector
@@ -44,3 +51,9 @@ class Card:
 
     def __repr__(self) -> str:
         return f"Card of {', '.join(vars(self)) or 'nothing'}"
+
+
+def envelope_entry(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """The one entry that the engine acts on, or nothing. A user's own entry of that name is not it."""
+    envelope = entries.get("envelope")
+    return {"envelope": dict(envelope)} if isinstance(envelope, Mapping) and "vectors" in envelope else {}

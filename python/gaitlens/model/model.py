@@ -13,7 +13,7 @@ from gaitlens import _core
 from gaitlens._helpers import model_file
 from gaitlens._helpers.arrays import Array, plain, real_array
 from gaitlens._helpers.files import PathLike, write_atomically
-from gaitlens.model.card import Card
+from gaitlens.model.card import Card, envelope_entry
 from gaitlens.model.decoders import Classes, Decoder
 from gaitlens.model.inputs import Input, ReadyCut, WholeRecording
 from gaitlens.model.parts import Steps, part_from
@@ -98,7 +98,7 @@ class Model(_FlatForm):
         if not (isinstance(calibration, dict) and {"gain", "offsets"} <= set(calibration)):
             calibration = None
         known = examples if examples in _EXAMPLES else "unknown"
-        input, _, decoders = self.network._engine.typed_parts(list(steps), dict(self.classes), known, calibration)
+        input, _, decoders, _ = self.network._engine.typed_parts(list(steps), dict(self.classes), known, calibration)
         first = next((number + 1 for number, step in enumerate(steps) if step["op"] == "windows"), 0)
         transforms = [step for step in steps[first:] if step["op"] not in ("episodes", "risk")]
         return {"input": part_from(Input, input), "transforms": transforms, "decoders": _decoders_from(decoders)}
@@ -109,12 +109,14 @@ class Model(_FlatForm):
 
     def _parts(self) -> tuple[Any, ...]:
         """As the engine takes them."""
-        return self.input.plain(), list(self.transforms), {name: part.plain() for name, part in self.decoders.items()}
+        decoders = {name: part.plain() for name, part in self.decoders.items()}
+        card = {"channels": list(map(str, self.channels)), "sampling_rate_hz": self.sampling_rate_hz or 0}
+        return self.input.plain(), list(self.transforms), decoders, card | envelope_entry(self.details)
 
     def _steps_around(self) -> list[dict[str, Any]]:
         """The flat form's steps for the input and the decoders, as those were last read."""
         decoders = {name: part.plain() for name, part in vars(self)["decoders"].items()}
-        return self.network._engine.flat_steps((vars(self)["input"].plain(), [], decoders))
+        return self.network._engine.flat_steps((vars(self)["input"].plain(), [], decoders, {}))
 
     def _flat_steps(self) -> Steps:
         around = self._steps_around()
@@ -196,10 +198,12 @@ def with_parts(model: Model, **parts: Any) -> Model:
 
 
 def typed_model(network: Network, parts: tuple[Any, ...], **others: Any) -> Model:
-    """From the input, the transforms and the decoders as plain data."""
+    """From the input, the transforms, the decoders and the engine's entries of the card, as plain data."""
     _core.check_parts(parts)
     typed = {"input": part_from(Input, parts[0]), "transforms": parts[1], "decoders": _decoders_from(parts[2])}
-    return with_parts(Model(network), **typed, **others)
+    model = with_parts(Model(network), **typed, **others)
+    model.details.update(envelope_entry(parts[3]))
+    return model
 
 
 def model_of(source: Any) -> Model:
@@ -211,7 +215,7 @@ def model_of(source: Any) -> Model:
 
 
 def _contents(model: Model) -> model_file.Contents:
-    input, transforms, decoders = model._parts()
+    input, transforms, decoders, _ = model._parts()
     details = dict(model.details)
     if any(stored["op"] == "classes" and stored["attributes"] for stored in decoders.values()):
         details.pop("calibration", None)  # the decoder has it
@@ -239,6 +243,7 @@ def read_model(path: Path, verify: bool = True) -> Model:
         shared = {key: getattr(file, key) for key in ("channels", "sampling_rate_hz", "classes")}
         if file.input is None:
             return Model(network, file.conditioning, **shared, details=file.details)
-        return typed_model(network, (file.input, file.conditioning, file.decoders), **shared, card=Card(**file.details))
+        parts = file.input, file.conditioning, file.decoders, envelope_entry(file.details)
+        return typed_model(network, parts, **shared, card=Card(**file.details))
 
     return model_file.read(path, build)

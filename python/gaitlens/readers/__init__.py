@@ -21,6 +21,7 @@ from gaitlens.readers.roles import assign_roles
 from gaitlens.readers.selection import select_person
 from gaitlens.readers.sheet import Sheet, find_name
 from gaitlens.readers.source import Source
+from gaitlens.readers.stated_units import state_units
 from gaitlens.readers.timing import UnknownRateError, require_agreement
 from gaitlens.recordings.recording import Recording
 
@@ -39,6 +40,7 @@ def read(
     force_plates: bool = True,
     roles: Mapping[str, str] | None = None,
     select: str | None = None,
+    units: Mapping[str, str] | None = None,
 ) -> Recording:
     """Reads a file, a folder of OpenPose frames, a pandas frame or an array. docs/formats.md lists the formats.
 
@@ -58,8 +60,12 @@ def read(
         By column: "signal", "time", "counter", "id", "label" or "confidence", where the guess is wrong.
     select
         For a file that holds several recordings: an array or group, a person, or rows as in "subject=3".
+    units
+        By column, marker or angle: its unit, where the file states none or a wrong one. A * stands for any text.
     """
-    options = ReadOptions(sampling_rate_hz, names, skeleton, encoding, decimal, sheet, force_plates, roles, select)
+    options = ReadOptions(
+        sampling_rate_hz, names, skeleton, encoding, decimal, sheet, force_plates, roles, select, units
+    )
     recording = read_with(source, options)
     require_columns(roles or {}, list(recording.roles), recording.name or "it")
     return recording
@@ -102,5 +108,6 @@ def _finish(recording: Recording, options: ReadOptions) -> None:
     require_agreement(recording.sampling_rate_hz, options.sampling_rate_hz)
     if options.select and not recording.selection:
         select_person(recording, options.select)
+    state_units(recording, options.units or {})
     drop_absurd_values(recording)
     assign_roles(recording, options)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from gaitlens._helpers.words import listed, name_key
 from gaitlens.readers.sheet import find_name
+from gaitlens.recordings.alignment import is_physical
 from gaitlens.recordings.recording import ROLES, Event, Interval, Recording, Role
 
 
@@ -23,6 +24,7 @@ class ReadOptions:
     force_plates: bool = True
     roles: Mapping[str, str] | None = None
     select: str | None = None
+    units: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         if self.sampling_rate_hz is not None:
@@ -32,6 +34,9 @@ class ReadOptions:
         for name, role in (self.roles or {}).items():
             if str(role).lower() not in ROLES:
                 raise ValueError(f"the role of {name!r} is {role!r}; give one of {', '.join(ROLES)}")
+        for name, unit in (self.units or {}).items():
+            if not is_physical(str(unit)):
+                raise ValueError(f"the unit of {name!r} is {unit!r}; give one such as g, m/s2, deg/s, rad/s, N or mm")
 
     @property
     def selects_rows(self) -> bool:

@@ -49,6 +49,16 @@ def unit_factor(source: str, target: str) -> float | None:
     return next((sizes[a] / sizes[b] for sizes in _UNITS.values() if a in sizes and b in sizes), None)
 
 
+def factor_for(owner: str, name: str, source: str, target: str) -> float:
+    """`unit_factor` for a column of the recording `owner`, which is refused if there is none."""
+    if (factor := unit_factor(source, target)) is None:
+        raise ValueError(
+            f"{owner} has {name!r} in {source}, which cannot be converted to {target}; "
+            "correct the unit, or leave the recording out"
+        )
+    return factor
+
+
 @dataclass(frozen=True)
 class Layout:
     """The form that every recording of a study is brought to."""
@@ -109,12 +119,7 @@ def align(recording: Recording, layout: Layout, notes: list[str]) -> tuple[Array
     changes: dict[str, None] = {}
     columns, own_times = _with_short_skips_as_gaps(recording, find_columns(recording, layout.channels))
     for column, unit in zip(columns, layout.units, strict=True):
-        factor = unit_factor(column.unit, unit)
-        if factor is None:
-            raise ValueError(
-                f"{recording.name} has {column.name!r} in {column.unit}, which cannot be converted to {unit}; "
-                "correct the unit, or leave the recording out"
-            )
+        factor = factor_for(recording.name, column.name, column.unit, unit)
         if factor != 1:
             changes[f"converted from {column.unit} to {unit}"] = None
         elif bool(unit) != bool(column.unit):
@@ -158,6 +163,14 @@ def _resampled(values: Array, from_hz: float, to_hz: float, times_s: Array | Non
     for start, end in runs(missing):
         result[math.floor(start * to_hz / from_hz) : math.ceil(end * to_hz / from_hz)] = np.nan
     return result, None
+
+
+def with_skips_as_gaps(values: Array, times_s: Array | None, rate_hz: float) -> tuple[Array, Array]:
+    """With a missing frame wherever time skips, and the time of every frame."""
+    if times_s is None:
+        return values, np.arange(len(values)) / rate_hz
+    skips = np.flatnonzero(np.diff(times_s) > 1.5 / rate_hz) + 1
+    return np.insert(values, skips, np.nan, axis=0), np.insert(times_s, skips, times_s[skips - 1] + 1 / rate_hz)
 
 
 def markers_for(recording: Recording, joints: Sequence[str]) -> dict[str, list[str]]:

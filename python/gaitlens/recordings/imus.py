@@ -48,6 +48,20 @@ def named_vectors(names: Sequence[str]) -> list[tuple[tuple[str, ...], list[int]
     return vectors
 
 
+def axis_of(name: str) -> str:
+    """For one of the `named_vectors`' channels."""
+    return [word for word in channel_words(name) if any(word in axes for axes in _AXES)][-1]
+
+
+def kind_of(words: Sequence[str], unit: str) -> str | None:
+    """ "accelerometer" or "gyroscope": by the unit, or without one by the name."""
+    is_angular = any(re.fullmatch(r"gyr\w*|angular\w*|rotationrate|omega|g", word) for word in words)
+    if is_in(unit, "deg/s") or (not unit and is_angular):
+        return "gyroscope"
+    is_linear = "a" in words or any(map(_ACCELERATION.fullmatch, words))
+    return "accelerometer" if is_in(unit, "m/s2") or (not unit and is_linear) else None
+
+
 def inertial_sensors(names: Sequence[str], units: Sequence[str], all_inertial: bool = False) -> list[list[int]]:
     """For each sensor its channels, three at a time. Its accelerometer and gyroscope share the rest of their names.
 

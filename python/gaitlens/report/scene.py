@@ -38,6 +38,7 @@ class Layer:
     rows: Array  #: (points, rows)
     bands: Array  #: (points, bands)
     sign: int = 1  #: of those values; a class and its opposite share their arrays
+    strength: float = 1  #: the share of full colour that its strongest parts get
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,20 +119,21 @@ class _Packer:
         codes = np.where(known, 1 + np.round((np.where(known, values, least) - least) / step), 0).astype(np.int64)
         return self._put(np.diff(codes, prepend=0).astype("<u2"), "signal", first=least, step=step)
 
-    def colours(self, values: Array, sign: int) -> tuple[float, list[dict[str, Any]]]:
+    def colours(self, values: Array, factor: float) -> tuple[float, list[dict[str, Any]]]:
         """The relevance at full colour, and each column as shares of it."""
         if id(values) not in self._maps:
             full = full_colour(values)
             codes = np.where(np.isfinite(values), np.round(63 * np.clip(np.nan_to_num(values) / full, -2, 2)), -128)
             self._maps[id(values)] = full, [self._put(own, "colours") for own in codes.astype(np.int8).T]
         full, entries = self._maps[id(values)]
-        return full, [entry | {"step": sign / 63} for entry in entries]
+        return full / abs(factor), [entry | {"step": factor / 63} for entry in entries]
 
 
 def _packed_layer(layer: Layer, packer: _Packer) -> dict[str, Any]:
-    full, rows = packer.colours(layer.rows, layer.sign)
+    factor = layer.sign * layer.strength
+    full, rows = packer.colours(layer.rows, factor)
     words = {key: getattr(layer, key) for key in ("task", "target", "reference", "speaks_for", "sentence")}
-    return words | {"full": full, "rows": rows, "bands": packer.colours(layer.bands, layer.sign)[1]}
+    return words | {"full": full, "rows": rows, "bands": packer.colours(layer.bands, factor)[1]}
 
 
 def packed(scene: Scene) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from gaitlens.report.scene import Layer, Scene, Track, full_colour
 #: From strongly against, through neutral, to strongly for. The page's script gets the same.
 SHADES = ("#14508f", "#3f86c0", "#8fb9d9", "#9aa1aa", "#eba58b", "#d6553c", "#a10f22")
 SHADE_STEPS = (0.12, 0.35, 0.7)  # shares of full colour
-SPAN_COLOURS = {"episode": COLOURS[1], "to review": COLOURS[5], "rated": "#1c2127"}
+SPAN_COLOURS = {"episode": COLOURS[1], "to review": COLOURS[5], "rated": "#1c2127", "not judged": "#9aa1aa"}
 _MOST_POINTS = 1500
 
 
@@ -51,7 +51,7 @@ def _draw_signals(ax: Axes, scene: Scene, layer: Layer, points: Array) -> None:
     heights[breaks] = np.nan
     y = (0.85 * (heights - 0.5) - np.arange(len(ranges))).reshape(-1, len(ranges))
     x = np.repeat(times, 2)
-    shares = np.repeat(np.nan_to_num(layer.rows[points]) / full_colour(layer.rows), 2, axis=0)
+    shares = np.repeat(layer.strength * np.nan_to_num(layer.rows[points]) / full_colour(layer.rows), 2, axis=0)
     levels = np.sign(shares) * np.digitize(np.abs(shares), SHADE_STEPS)
     for level in (0, -1, 1, -2, 2, -3, 3):
         shown = levels == level
@@ -66,7 +66,7 @@ def _draw_signals(ax: Axes, scene: Scene, layer: Layer, points: Array) -> None:
 
 def _draw_bands(ax: Axes, scene: Scene, layer: Layer, points: Array) -> None:
     edges = np.append(scene.starts_s[points], scene.starts_s[points[-1]] + scene.lengths_s[points[-1]])
-    scale = centred_scale(layer.bands, full_colour(layer.bands))
+    scale = centred_scale(layer.bands, full_colour(layer.bands) / layer.strength)
     rows = np.arange(len(scene.bands) + 1) - 0.5
     ax.pcolormesh(edges, rows, layer.bands[points].T, cmap=DIVERGING, norm=scale, rasterized=True)
     ax.set_yticks(range(len(scene.bands)), scene.bands, fontsize="x-small")

@@ -9,10 +9,11 @@ from typing import Any, cast
 import pandas as pd
 
 from gaitlens._helpers.findings import Finding, grouped
-from gaitlens._helpers.words import number
+from gaitlens._helpers.words import in_a_row, number
 from gaitlens.evaluation.baselines import title_of
 from gaitlens.evaluation.runs import CHANCE
 from gaitlens.evaluation.scores import ClassScores, Level, NumericScores
+from gaitlens.evaluation.shortcuts import Shortcut, column_title
 from gaitlens.evaluation.summary import Record, Summary, TaskSummary
 from gaitlens.evaluation.verdict import MEASURE_TITLES, Judgement
 from gaitlens.plots import results
@@ -28,6 +29,7 @@ TRUST = "How far to trust the heatmaps"
 PEOPLE = "Each person"
 RECORD = "Record"
 UNSEEN, PAPER = "Unseen people", "Random windows (the paper's protocol)"
+_MOST_LEVELS = 12
 
 _MEANINGS = {
     "auc": "AUC is the chance that a positive case ranks above a negative one",
@@ -61,6 +63,7 @@ def render(summary: Summary) -> Report:
     for name, task in summary.tasks.items():
         section.heading(name)
         _add_comparisons(section, task.judgement, record.tested)
+        _add_shortcuts(section, task.shortcuts, record.tested)
         if task.kind == "numeric":
             _add_errors(section, name, cast("TaskSummary[NumericScores]", task), record.example)
         else:
@@ -100,6 +103,43 @@ def _add_comparisons(section: Section, judgement: Judgement, tested: str) -> Non
         f"Verdict: {judgement.verdict.replace('_', ' ')}. {_MEANINGS[judgement.measure]}. Every model had the same "
         "folds. A lead is clear if its interval, paired by person, lies above 0.",
     )
+
+
+def _add_shortcuts(section: Section, shortcuts: Mapping[str, Shortcut], tested: str) -> None:
+    rows = [
+        {
+            "column or trait": column_title(name),
+            "ranking": own.ranked,
+            "by itself": own.column_alone,
+            tested: own.overall,
+            "within its levels": own.within_levels,
+            "could account for it": "yes" if own.could_account else "no",
+        }
+        for name, own in shortcuts.items()
+    ]
+    if not rows:
+        return
+    section.table(
+        rows,
+        "These follow the label by more than luck. Each score is the chance that the higher of two cases ranks higher. "
+        "Within levels, only cases that are alike in the column are compared. If one is another measure of the "
+        "disease, name it with --outcomes.",
+    )
+    for name, own in ((name, own) for name, own in shortcuts.items() if own.could_account):
+        largest = sorted(own.by_level.items(), key=lambda entry: -entry[1]["people"])[:_MOST_LEVELS]
+        levels = [{column_title(name): level, "people": at["people"], tested: at["score"]} for level, at in largest]
+        caption = f"Ranking {own.ranked} at each level. Where all have one label, there is no score."
+        section.table(levels, caption)
+
+
+def mark_confounded_maps(report: Report, summary: Summary) -> None:
+    """Once the analyses have drawn. Each figure is marked, since it may be read without the rest."""
+    names = list(dict.fromkeys(column_title(name) for task in summary.tasks.values() for name in task.confounded_by))
+    for section in (report.section(title) for title in (DROVE, VIEW, TRUST) if names):
+        mark = f"Confounded: this may show {in_a_row(names, 'or')}, and not gait."
+        for block in (block for block in section.blocks if block["kind"] in ("figure", "scene")):
+            block["text"] = f"{mark} {block['text']}"
+        section.blocks[:0] = [{"kind": "warning", "text": mark}] if section.blocks else []
 
 
 def _class_row(level: Level) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def evaluate(
     *,
     label_kind: StatedKind | None = None,
     window_s: float | None = None,
-    folds: int = 5,
+    folds: int | str = 5,
     training: Mapping[str, Any] | None = None,
     jobs: int = 1,
     seed: int = 0,
@@ -83,7 +83,7 @@ def evaluate(
     window_s
         The length of a window in seconds: 5 by default, or as long as a network's input.
     folds
-        The number of folds of people.
+        The number of folds of people; or a label such as "site", whose values are left out in turn.
     training
         For an `nn.Network`: keywords of `nn.train`. By default it trains for 20 epochs, on standardised channels.
     jobs, seed
@@ -140,7 +140,7 @@ def _own_study(
     label: str | None,
     kind: StatedKind | None,
     window_s: float | None,
-    folds: int,
+    folds: int | str,
     seed: int,
 ) -> Study:
     """These estimators need the examples of their own study."""
@@ -217,7 +217,7 @@ def _of_cycles(
     label: str | None,
     kind: StatedKind | None,
     training: Mapping[str, Any] | None,
-    folds: int,
+    folds: int | str,
     seed: int,
 ) -> Study:
     data = replace(data, tasks=[_only_label(list(data.tasks), label)])
@@ -239,7 +239,7 @@ def _of_windows(
     kind: StatedKind | None,
     window_s: float | None,
     training: Mapping[str, Any] | None,
-    folds: int,
+    folds: int | str,
     seed: int,
 ) -> Study:
     rate_hz = cohort.sampling_rate_hz

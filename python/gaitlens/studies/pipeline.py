@@ -10,31 +10,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.arrays import Array, runs
+from gaitlens._helpers.arrays import Array, plain, runs
 from gaitlens._helpers.as_json import as_json, merged
 from gaitlens._helpers.files import PathLike
+from gaitlens._helpers.words import listed
+from gaitlens.analyses.acceptance import Acceptance
 from gaitlens.analyses.base import TASK, Analysis, Design
 from gaitlens.analyses.bias import Bias
 from gaitlens.analyses.contrasts.controls import AgainstControls
 from gaitlens.analyses.mixture import Mixture
 from gaitlens.analyses.showcase import Showcase
+from gaitlens.analyses.sites import BySite
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation.baselines import Baseline, baseline_runs, confounders_of
 from gaitlens.evaluation.cohort_gait import cohort_gait
 from gaitlens.evaluation.moments import FROZEN, ONSET
+from gaitlens.evaluation.operating import operating_scores
 from gaitlens.evaluation.runner import evaluate
 from gaitlens.evaluation.runs import BY_SUBJECT, NETWORK, RANDOM_WINDOWS, Evaluation, Role, Run, final_run
+from gaitlens.evaluation.screening import Screen, screen
 from gaitlens.evaluation.splits import Fold
 from gaitlens.evaluation.summary import Record, Summary, summarise
+from gaitlens.intake.applicability import NOT_FROM_STRIDES
+from gaitlens.intake.fingerprints import fingerprints_of
 from gaitlens.model import Model
 from gaitlens.model.inputs import Clips, Cycles, Windows
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import render
+from gaitlens.report.study_pages import mark_confounded_maps, render
 from gaitlens.studies import record
 from gaitlens.viewing.facts import cohort_ranges
 
 #: Every study gets each of these that suits it.
-SHARED: tuple[type[Analysis], ...] = (Bias, Mixture, AgainstControls, Showcase)
+SHARED: tuple[type[Analysis], ...] = (Bias, Mixture, Acceptance, AgainstControls, Showcase)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -64,12 +71,18 @@ class Study(Design):
     def run(self, *, jobs: int = 1, checkpoints: PathLike | None = None, beside: Sequence[Study] = ()) -> StudyResult:
         """`beside` are studies of further tasks, which join the same report. The saved model is this study's."""
         studies = [self, *beside]
-        opening = self._record(studies)
+        screens = [study._screen() for study in studies]
+        opening = self._record(studies, screens)
         analyses = [study._analyses() for study in studies]
-        plans = [study._runs(chosen) for study, chosen in zip(studies, analyses, strict=True)]
+        plans = [
+            study._runs(chosen, screened) for study, chosen, screened in zip(studies, analyses, screens, strict=True)
+        ]
         evaluation = evaluate([run for plan in plans for run in plan], jobs=jobs, checkpoints=checkpoints)
         outcomes = iter(evaluation.outcomes)
-        summaries = [summarise(Evaluation([next(outcomes) for _ in plan]), opening) for plan in plans]
+        summaries = [
+            summarise(Evaluation([next(outcomes) for _ in plan]), opening, screened)
+            for plan, screened in zip(plans, screens, strict=True)
+        ]
         whole = Summary(opening, {name: task for part in summaries for name, task in part.tasks.items()}, evaluation)
 
         predictions, baselines = _predictions(evaluation)
@@ -81,37 +94,63 @@ class Study(Design):
                 _add(result, analysis, analysis.pool(folds, summary), summary)
         paths = map(PurePath, predictions["recording"].astype(str).unique())
         result.report.hide({path.parent.as_posix() for path in paths if path.is_absolute()})
-        if self.learner.is_network:
-            describe_input(model := result.estimator.model_, self.cohort, self.stride, self.gait)
-            model.card.placement = self.placement
-            model.card.verdicts = {name: task.judgement.verdict for name, task in summaries[0].tasks.items()}
-            model.card.tested = {name: task.judgement.sentence for name, task in summaries[0].tasks.items()}
+        mark_confounded_maps(result.report, whole)
+        if self.learner.is_network and self.learner.learns:
+            self._fill_card(result.estimator.model_, summaries[0])
         return result
 
-    def _record(self, studies: Sequence[Study]) -> Record:
+    def _fill_card(self, model: Model, summary: Summary) -> None:
+        describe_input(model, self.cohort, self.stride, self.gait)
+        card, evaluation = model.card, summary.evaluation
+        card.placement = self.placement
+        card.verdicts = {name: task.judgement.verdict for name, task in summary.tasks.items()}
+        card.tested = {name: task.judgement.sentence for name, task in summary.tasks.items()}
+        card.confounded_by = {name: task.confounded_by for name, task in summary.tasks.items()}
+        card.scores = plain(
+            {task.name: operating_scores(task, evaluation.rows(task.name)) for task in evaluation.tasks}
+        )
+
+    def _screen(self) -> Screen:
+        lengths = self.lengths
+        if lengths is None:
+            lengths = np.array([len(trial.signal) for trial in self.cohort.trials])[self.examples.index["trial"]]
+        return screen(self.cohort, self.examples, lengths, self.example == "cycle")
+
+    def _record(self, studies: Sequence[Study], screens: Sequence[Screen]) -> Record:
         labels = [task for study in studies for task in study.examples.tasks if task not in (FROZEN, ONSET)]
         protocol = f"People were tested in {len(self.folds)} folds."
         if len(self.folds) == len(set(self.examples.groups)):
             protocol = f"Each of {len(self.folds)} people was left out in turn."
+        if self.folds[0].site is not None:
+            protocol = f"Left out in turn: {listed([str(fold.site) for fold in self.folds], 12)}."
+        folds = self.settings.get("folds")
+        audit = record.audit_of(self.cohort, labels, folds if isinstance(folds, int) else 2)
         return record.begin(
             self.name,
             self.title,
             self.question,
             self.cohort,
             settings={**self.settings, "seed": self.seed},
-            findings=[*record.audit_of(self.cohort, labels, self.settings.get("folds") or 2), *self.findings],
-            assumed=[*record.kinds_assumed(labels), self.protocol or protocol, *self.assumed],
+            findings=[*audit, *record.following_a_label(screens), *self.findings],
+            assumed=[
+                *record.kinds_assumed(labels),
+                self.protocol or protocol,
+                *self.assumed,
+                *record.outcomes_assumed(screens),
+            ],
             example=self.example,
             tested="the network" if self.learner.is_network else "the model",
         )
 
     def _analyses(self) -> list[Analysis]:
         suited = [analysis for analysis in (*self.shared, *self.analyses) if analysis.suits(self)]
+        suited += [BySite] if self.folds[0].site is not None else []
         return [analysis(self) if isinstance(analysis, type) else analysis for analysis in suited]
 
-    def _runs(self, analyses: Sequence[Analysis]) -> list[Run]:
+    def _runs(self, analyses: Sequence[Analysis], screened: Screen) -> list[Run]:
         network = self.variant(observers=[analysis.observe for analysis in analyses])
-        baselines = baseline_runs(network, confounders_of(self.cohort, self.examples, self.lengths), self.baselines)
+        confounders = confounders_of(self.cohort, self.examples, self.lengths, screened.of_any_task())
+        baselines = baseline_runs(network, confounders, self.baselines)
         return [network, final_run(self.examples, self.learner, self.seed), *baselines, *self.others]
 
 
@@ -122,7 +161,10 @@ def describe_input(model: Model, cohort: Cohort, stride: int = 0, gait: pd.DataF
     model.channels = list(cohort.channels)
     model.sampling_rate_hz = None if isinstance(model.input, Cycles) else cohort.sampling_rate_hz
     model.card.units, model.card.trained_on, model.card.simulated = list(cohort.units), cohort.name, cohort.simulated
-    gait = _with_freezing(cohort_gait(cohort).table if gait is None else gait.reset_index(drop=True), cohort)
+    model.card.fingerprints = fingerprints_of(trial.signal for trial in cohort.trials)
+    gait = cohort_gait(cohort).table if gait is None else gait.reset_index(drop=True)
+    model.card.with_strides = float(gait.drop(columns=NOT_FROM_STRIDES, errors="ignore").notna().any(axis=1).mean())
+    gait = _with_freezing(gait, cohort)
     model.card.gait = cohort_ranges(gait.groupby([trial.subject for trial in cohort.trials]).mean())
 
 

@@ -12,10 +12,13 @@ import pandas as pd
 from gaitlens import _core
 from gaitlens._helpers.findings import Finding, finding, in_full
 from gaitlens._helpers.version import VERSION
+from gaitlens._helpers.words import listed
 from gaitlens.datasets.audit import audit
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.label_kinds import reference_class
 from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.screening import Screen
+from gaitlens.evaluation.shortcuts import column_title
 from gaitlens.evaluation.summary import DataRecord, Record
 
 
@@ -49,6 +52,21 @@ def kinds_assumed(tasks: Sequence[Task]) -> list[str]:
     if any(task.kind == "class" and len(task.classes) == 2 and not reference_class(task.classes) for task in tasks):
         sentences.append("To choose the positive class, give --label-kind NEGATIVE,POSITIVE.")
     return sentences
+
+
+def following_a_label(screens: Sequence[Screen]) -> list[str]:
+    """Audit findings. Whether such a column could account for the result is known only after training."""
+    return [
+        finding(f"These follow {task!r}, and could be a shortcut to it", list(map(column_title, names)))
+        for screened in screens
+        for task, names in screened.following.items()
+        if names
+    ]
+
+
+def outcomes_assumed(screens: Sequence[Screen]) -> list[str]:
+    names = list(dict.fromkeys(name for screened in screens for name in screened.outcomes))
+    return [f"Taken as outcomes, and not screened as shortcuts: {listed(names, 8)}."] if names else []
 
 
 def size_of(cohort: Cohort, examples: Examples) -> str:

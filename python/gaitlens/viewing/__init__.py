@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,11 @@ from typing import Any
 import pandas as pd
 
 from gaitlens._helpers.files import PathLike, write_atomically
+from gaitlens.intake.prepared import UNNAMED, Intake
 from gaitlens.report.document import FORMATS, Report, figure_bytes
 from gaitlens.report.scene import Scene
 from gaitlens.report.scene_figure import scene_figure
-from gaitlens.viewing.pages import UNNAMED, Applier, add_record
+from gaitlens.viewing.pages import Applier, add_record, model_to_apply
 
 __all__ = ["View", "view"]
 
@@ -56,6 +58,7 @@ def view(
     reference: Any = None,
     method: str = "lrp_epsilon",
     height_m: float | None = None,
+    channel_map: Mapping[str, str] | None = None,
     **reading: Any,
 ) -> View:
     """A page with the model's answer in words, and the signals coloured by relevance on an axis of time that zooms.
@@ -74,13 +77,15 @@ def view(
         For the map that is measured from zero.
     height_m
         The person's height, for a model that takes stride lengths from a sensor on the lower back.
+    channel_map
+        By the model's channel, the recording's column for it, where their names differ.
     reading
         Keywords for `gaitlens.read`. An array needs `sampling_rate_hz` unless it is at the model's rate.
     """
     are_read = any(isinstance(own, str | os.PathLike | pd.DataFrame) for own in (recording, reference))
     if not are_read and (unused := sorted(set(reading) - {"sampling_rate_hz"})):
         raise TypeError(f"{unused[0]!r} is no keyword for an array or a Recording; the only one is sampling_rate_hz")
-    applier = Applier(model, method, reference, reading, height_m)
+    applier = Applier(Intake(model_to_apply(model), reading, channel_map or {}, height_m), method, reference)
     applied = applier.apply(recording)
     shown = applier.show(applied)
     report = Report(shown.scene.name if shown.scene.name != UNNAMED else "A recording")

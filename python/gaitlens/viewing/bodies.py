@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.intake.signals import Signal
 from gaitlens.model import Model
 from gaitlens.model.inputs import Cycles
 from gaitlens.plots.force_plots import SENSOR_PLACES
@@ -16,7 +17,6 @@ from gaitlens.recordings import legs
 from gaitlens.recordings.skeletons import Skeleton, skeleton
 from gaitlens.report.scene import Body
 from gaitlens.viewing.grid import Grid
-from gaitlens.viewing.signals import Signal
 
 _SEGMENTS = (0.8, 0.8, 0.3)  # thigh, shank and foot, in a figure that is 2 high
 

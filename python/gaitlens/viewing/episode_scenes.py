@@ -12,24 +12,26 @@ from gaitlens._helpers.arrays import Array, by_row, mask_of, runs
 from gaitlens._helpers.words import counted
 from gaitlens.estimators.freezing import walk_finding
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
-from gaitlens.estimators.freezing.segmentation import OUTPUT, Segmentation, network_rate_hz, segment
+from gaitlens.estimators.freezing.segmentation import OUTPUT, Segmentation, network_rate_hz, segmented
 from gaitlens.evaluation.evidence import Evidence, log_powers, settings_of
+from gaitlens.intake.applicability import Applicability
+from gaitlens.intake.signals import Signal
 from gaitlens.model import Model
 from gaitlens.relevance import typical
 from gaitlens.report.scene import Track
 from gaitlens.viewing import scenes
 from gaitlens.viewing.grid import Grid
 from gaitlens.viewing.scenes import Map, Shown
-from gaitlens.viewing.signals import Signal
 
 _FROZEN, _NOT_FROZEN = "frozen", "not frozen"
 _MOST_EXPLAINED, _LONGEST_EXPLAINED_S = 200, 120
 _AROUND_S, _SUSPECT_S, _SMOOTHING_S = 5, 4, 0.25
 
 
-def segmented(model: Model, signal: Signal) -> Segmentation:
-    found = segment(model, signal.values, signal.times_s)
-    if not found.judged_s:
+def segmented_or_refused(model: Model, signal: Signal, known: Applicability | None = None) -> Segmentation:
+    """Without its `known` applicability, all of it gets an answer."""
+    found = segmented(model, signal, known, withholds=known is not None)
+    if not found.judged_s and not len(found.applicability._withheld):
         raise ValueError(
             f"{signal.name} has no valid second without a gap, which is the least that can be judged; leave it out"
         )
@@ -43,7 +45,7 @@ def walking_references(
     references = {}
     if given is not None:
         references[scenes.given_title(given)] = walking = walk_finding.own_walking(
-            model, given.values, segmented(model, given)
+            model, given.values, segmented_or_refused(model, given)
         )
         if walking is None:
             raise ValueError(
@@ -109,7 +111,10 @@ def _measures(signal: Signal, found: Segmentation, walking: Any) -> dict[str, fl
 
 def _result(found: Segmentation) -> str:
     if not len(found.spans):
-        return f"The model found no freezing in {found.judged_s:,.0f} s."
+        return (
+            f"The model marked no episode in the {found.judged_s:,.0f} s that it judged. That does not rule out "
+            "freezing, least of all in a lab where it has not been tested."
+        )
     seconds = np.diff(found.spans)[:, 0] / found.rate_hz
     return (
         f"The model found {counted(len(seconds), 'freezing episode')}, taking up {found.percent_time_frozen:.1f}% of "
@@ -136,6 +141,8 @@ def episode_scene(
     maps.append(explain((scenes.zero_title(method), over), method=method, **settings_of(method)))
     layers = [each.layer(scenes.FREEZING, _FROZEN, _NOT_FROZEN) for each in maps]
     layers += [each.layer(scenes.FREEZING, _NOT_FROZEN, _FROZEN, -1) for each in maps]
+    if max(found.probabilities[start:end].max() for start, end in spans) < scenes.UNLIKELY:
+        layers = [scenes.faint(layer, _FROZEN) for layer in layers]
     track = Track(scenes.FREEZING, "probability", {_FROZEN: grid.means(found.probabilities)}, True, found.threshold)
     marks = {"episode": found.spans, "to review": found.doubtful_spans}
     notes = [f"Relevance is shown round {over}; the rest stays grey."]

@@ -2,29 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.arrays import Array, plain
-from gaitlens._helpers.words import counted, listed, number
-from gaitlens.estimators.base import channel_statistics
-from gaitlens.estimators.body_axes import has_body_frame
+from gaitlens._helpers.arrays import plain
+from gaitlens._helpers.words import counted, in_a_row, listed, number
 from gaitlens.estimators.freezing.segmentation import Segmentation
-from gaitlens.estimators.freezing.sizes import unlike_channels
 from gaitlens.gait.measuring import features_of, measure
 from gaitlens.gait.titles import TITLES
+from gaitlens.intake.applicability import Applicability
+from gaitlens.intake.cutting import Cut
+from gaitlens.intake.signals import Signal
 from gaitlens.model import Model
 from gaitlens.recordings.recording import Recording
 from gaitlens.relevance import typical
-from gaitlens.viewing.cutting import Cut
-from gaitlens.viewing.signals import Signal, channel_names
 
-_FAR_DEVIATIONS = 4.0  # of a joint from its training mean, in the body's own frame
-_IS_FAR = "is far from the training data"
-_FAR = 1.0  # beyond the training range by this many times its width
 _MOST_MISSING = 0.25  # of the time
 #: By key: the title, and the decimals to show.
 MEASURES = {
@@ -51,46 +46,41 @@ def model_warnings(model: Model) -> list[str]:
                 f"On unseen people the model was not clearly better than chance for {task}, so its predictions and "
                 "maps say nothing about it."
             )
+    for task, names in model.card.confounded_by.items():
+        if names:
+            warnings.append(
+                f"In its study, the model may have learnt {task} from {in_a_row(names, 'or')}, not from gait."
+            )
     return warnings
+
+
+def where_tested(model: Model) -> str:
+    home = f"unseen people of {model.card.trained_on}" if model.card.verdicts else ""
+    cohorts = [test["data"] + " (simulated)" * test["simulated"] for test in model.card.external]
+    if not (places := [*filter(None, [home]), *cohorts]):
+        return "The model has not been tested in any lab, as far as its file says."
+    others = "any other lab" if cohorts else "any lab but its own"
+    return (
+        f"The model has been tested on {', and on '.join(places)}. It has not been tested in {others}. With another "
+        "device, placement or task, its answers can be wrong with no warning; gaitlens validate measures that."
+    )
 
 
 def how_it_did(model: Model) -> list[str]:
     """From the study that saved the model. The earliest files have the verdict alone."""
     verdicts, sentences = model.card.verdicts, model.card.tested
+    elsewhere = [
+        f"On {test['data']}: {sentence}" for test in model.card.external for sentence in test["tested"].values()
+    ]
     if not verdicts:
-        return ["This model carries no test on unseen people, so how far it holds is unknown. A study stores one."]
+        untested = "This model carries no test on unseen people, so how far it holds is unknown. A study stores one."
+        return [where_tested(model), *(elsewhere or [untested])]
     found = [
         sentences.get(task, f"The model was tested for {task} on unseen people.")
         + f" Verdict: {verdict.replace('_', ' ')}."
         for task, verdict in verdicts.items()
     ]
-    return [*found, *filter(None, [model.card.agreement])]
-
-
-def far_from_training(model: Model, raw: Array) -> list[str]:
-    """The channels whose usual level or spread lies well outside that of the training examples."""
-    if has_body_frame(model.transforms):  # then place, heading and unit mean nothing
-        deviations = np.median(np.abs(model.condition(raw)), axis=(0, 1)).max(axis=1)
-        return [name for name, own in zip(model.channels, deviations, strict=True) if own > _FAR_DEVIATIONS]
-    if model.card.training_statistics is None:
-        return []
-    (low_level, low_spread), (high_level, high_spread) = np.array(model.card.training_statistics, dtype=float)
-    level, spread = np.median(channel_statistics(np.nan_to_num(raw)), axis=0)
-    margin = _FAR * np.maximum(high_level - low_level, high_spread)
-    far = (spread > (1 + 2 * _FAR) * high_spread + 1e-9) | (spread < low_spread / (1 + 2 * _FAR))
-    if raw.ndim == 3:  # where a skeleton stands does not matter: it is centred
-        far |= (level < low_level - margin) | (level > high_level + margin)
-    if spread.sum() < low_spread.sum() / 2:
-        far[:] = True
-    names = channel_names(model, raw.shape[2])
-    return [name for name, flags in zip(names, far.reshape(len(names), -1), strict=True) if flags.any()]
-
-
-def _far_warnings(name: str, channels: Sequence[str]) -> list[str]:
-    sentence = (
-        f"{name} {_IS_FAR} in {listed(channels, 8)}. Check its units and sensors; its predictions may mean nothing."
-    )
-    return [sentence] if channels else []
+    return [where_tested(model), *elsewhere, *found, *filter(None, [model.card.agreement])]
 
 
 def _missing_joints(signal: Signal) -> list[str]:
@@ -107,9 +97,9 @@ def _missing_joints(signal: Signal) -> list[str]:
     return [sentence] if names else []
 
 
-def window_warnings(model: Model, cut: Cut) -> list[str]:
+def window_warnings(cut: Cut, applicability: Applicability) -> list[str]:
     signal = cut.signal
-    warnings = _far_warnings(signal.name, far_from_training(model, cut.raw)) + _missing_joints(signal)
+    warnings = applicability._sentences(signal.name) + _missing_joints(signal)
     if not cut.are_cycles and len(signal.values) < (length := cut.raw.shape[1]):
         warnings.append(
             f"{signal.name} lasts {len(signal.values) / signal.rate_hz:.2g} s, and was run back and forth to fill "
@@ -118,25 +108,30 @@ def window_warnings(model: Model, cut: Cut) -> list[str]:
     return warnings
 
 
-def episode_warnings(model: Model, signal: Signal, found: Segmentation) -> list[str]:
-    name, far = signal.name, unlike_channels(model.transforms, signal.values, model.card.sizes)
-    warnings = _far_warnings(name, [signal.channels[channel] for channel in far]) + _missing_joints(signal)
-    if np.nanmax(found.probabilities) == 0:
+def episode_warnings(signal: Signal, found: Segmentation) -> list[str]:
+    name = signal.name
+    warnings = found.applicability._sentences(name) + _missing_joints(signal)
+    if found.judged_s and np.nanmax(found.probabilities) == 0:
         warnings.append(f"{name} shows too little movement to hold a freeze. If the person walked, check its units.")
-    if (share := float(np.isnan(found.probabilities).mean())) > 0.05:
+    in_gaps = np.isnan(found.probabilities) & found.applicability._answered(len(found.probabilities))
+    if (share := float(in_gaps.mean())) > 0.05:
         warnings.append(f"{share:.0%} of {name} is in gaps or marked invalid, and was not judged.")
     return warnings
 
 
-def resemblance(model: Model, warnings: Sequence[str]) -> list[str]:
-    """Nothing if a warning says it already."""
-    if any(_IS_FAR in warning for warning in warnings):
+def checks_passed(model: Model, applicability: Applicability) -> list[str]:
+    """Nothing if a warning says otherwise."""
+    if not applicability.applies:
         return []
-    if model.card.training_statistics is not None or np.size(model.card.sizes or ()):
-        return ["The recording resembles the training data in the size of its signals, which is all that is checked."]
-    return [
-        "The model keeps no summary of its training signals, so it cannot tell whether this recording is like them."
-    ]
+    if model.card.envelope:
+        checked = "the size and the kind of its movement"
+    elif model.card.training_statistics is not None or np.size(model.card.sizes or ()):
+        checked = "the size of its signals"
+    else:
+        return [
+            "The model keeps no summary of its training signals, so it cannot tell whether this recording is like them."
+        ]
+    return [f"The recording passed a check of {checked}. That finds gross faults, and does not prove the answer."]
 
 
 def cohort_ranges(table: pd.DataFrame) -> dict[str, Any]:

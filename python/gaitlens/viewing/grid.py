@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from gaitlens._helpers.arrays import Array, runs
-from gaitlens.viewing.signals import Signal
+from gaitlens.intake.signals import Signal
 
 _DETAIL_HZ = 32
 _OVERVIEW_SHARE = 0.3  # of the points

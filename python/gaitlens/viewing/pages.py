@@ -9,37 +9,20 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
-import pandas as pd
-
-from gaitlens._helpers.arrays import real_array
+from gaitlens._helpers.arrays import mask_of
 from gaitlens.estimators.base import NetworkEstimator
 from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.estimators.freezing.walk_finding import References
 from gaitlens.estimators.loading import load
+from gaitlens.intake.prepared import Intake, Prepared
 from gaitlens.model import Model, model_of, with_parts
-from gaitlens.model.inputs import Cycles, WholeRecording
 from gaitlens.nn._frames_first import taking_frames_first
-from gaitlens.recordings.recording import Recording
 from gaitlens.report.document import Report, Section
 from gaitlens.viewing import facts
-from gaitlens.viewing.cutting import Cut, cut_recording, end_to_end
-from gaitlens.viewing.episode_scenes import episode_scene, segmented, walking_references
+from gaitlens.viewing.episode_scenes import episode_scene, segmented_or_refused, walking_references
 from gaitlens.viewing.grid import bytes_for
-from gaitlens.viewing.scenes import GIVEN, Shown
-from gaitlens.viewing.signals import Signal, as_recording, read_for, signal_for
+from gaitlens.viewing.scenes import GIVEN, Shown, unjudged_scene
 from gaitlens.viewing.window_scenes import window_scene
-
-UNNAMED = "the recording"
-
-
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """A recording in the model's form."""
-
-    signal: Signal
-    cut: Cut | None  #: None for a segmenter
-    recording: Recording | None  #: None for ready-made cycles
-    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,71 +32,68 @@ class Applied:
     warnings: list[str]
     walking: Callable[[], dict[str, References]] = dict  #: for a segmenter: by title, the best first
 
+    @property
+    def is_answered(self) -> bool:
+        """Whether any of it could be judged."""
+        if self.prepared.cut is None:
+            return bool(self.found and self.found.judged_s)
+        return bool(self.prepared.applicability._answered(len(self.prepared.cut.raw)).any())
+
+
+def model_to_apply(source: Any) -> Model:
+    """From a file's path, a fitted estimator, a model, or a network with one input."""
+    source = load(source) if isinstance(source, str | os.PathLike) else source
+    model = model_of(source)
+    if isinstance(source, NetworkEstimator):
+        model = source._to_model()  # its card then has the estimator's settings
+    if len(model.network.inputs) != 1:
+        raise ValueError("the model has several inputs, and a recording is one; use gaitlens.explain in Python")
+    if model.network.time_axis() and not model.transforms:
+        return with_parts(model, network=taking_frames_first(model.network))
+    return model
+
 
 class Applier:
     """A model, with what is the same for every recording that it is applied to."""
 
-    def __init__(
-        self, source: Any, method: str, reference: Any, reading: dict[str, Any], height_m: float | None = None
-    ) -> None:
-        source = load(source) if isinstance(source, str | os.PathLike) else source
-        model = model_of(source)
-        if isinstance(source, NetworkEstimator):
-            model = source._to_model()  # its card then has the estimator's settings
-        if len(model.network.inputs) != 1:
-            raise ValueError("the model has several inputs, and a recording is one; use gaitlens.explain in Python")
-        if model.network.time_axis() and not model.transforms:
-            model = with_parts(model, network=taking_frames_first(model.network))
-        self.model, self.method, self.reading, self.height_m = model, method, reading, height_m
+    def __init__(self, intake: Intake, method: str, reference: Any) -> None:
+        self.intake, self.model, self.method = intake, (model := intake.model), method
         if isinstance(reference, str) and reference in ("own", "training") and not Path(reference).exists():
             raise ValueError(f"the page offers the reference {reference!r} wherever there is one; leave it out")
-        self.reference = None if reference is None else self._prepared(reference, GIVEN)
+        self.reference = None if reference is None else intake.prepared(reference, GIVEN)
         #: About the model and the reference.
         self.warnings = facts.model_warnings(model)
         if self.reference is not None:
             self.warnings += [f"As the reference: {warning}" for warning in self._applied(self.reference).warnings]
 
-    def _prepared(self, source: Any, name: str) -> Prepared:
-        model = self.model
-        if isinstance(source, str | os.PathLike):
-            recording = read_for(Path(source), model, self.reading)
-        elif isinstance(source, pd.DataFrame) and not isinstance(source.columns, pd.RangeIndex):
-            recording = replace(read_for(source, model, self.reading), name=name)
-        elif isinstance(source, Recording):
-            recording = replace(source, name=Path(source.name).name or name)
-        elif isinstance(model.input, Cycles):
-            cycles = end_to_end(name, real_array(source, name), model)
-            return Prepared(cycles.signal, cycles, None, [])
-        else:
-            known_hz = model.sampling_rate_hz or model.card.settings.get("sampling_rate_hz")
-            recording = as_recording(source, name, model, self.reading.get("sampling_rate_hz", known_hz))
-        notes = [f"{recording.name}: {note}." for note in recording.notes]
-        if isinstance(model.input, WholeRecording):
-            return Prepared(signal_for(model, recording, notes), None, recording, notes)
-        cut = cut_recording(model, recording, notes, self.height_m)
-        return Prepared(cut.signal, cut, recording, notes)
-
     def apply(self, source: Any) -> Applied:
-        return self._applied(self._prepared(source, UNNAMED))
+        return self._applied(self.intake.prepared(source))
 
     def _applied(self, prepared: Prepared) -> Applied:
         if prepared.cut is not None:
-            return Applied(prepared, None, facts.window_warnings(self.model, prepared.cut))
-        found = segmented(self.model, prepared.signal)
+            return Applied(prepared, None, facts.window_warnings(prepared.cut, prepared.applicability))
+        found = segmented_or_refused(self.model, prepared.signal, prepared.applicability)
         given = self.reference.signal if self.reference else None
         walking = cache(partial(walking_references, self.model, prepared.signal, found, given))
-        return Applied(prepared, found, facts.episode_warnings(self.model, prepared.signal, found), walking)
+        return Applied(prepared, found, facts.episode_warnings(prepared.signal, found), walking)
 
     def show(self, applied: Applied, recordings: int = 1) -> Shown:
         """As one of that many recordings on a page."""
         prepared, share = applied.prepared, 1 / recordings
         budget = bytes_for(prepared.signal, recordings)
-        if prepared.cut is not None:
-            given = self.reference.cut if self.reference else None
-            shown = window_scene(self.model, prepared.cut, self.method, budget, given, share)
+        if not applied.is_answered:
+            shown = unjudged_scene(self.model, prepared.signal, budget)
+        elif prepared.cut is not None:
+            given, cut = self.reference.cut if self.reference else None, prepared.cut
+            answered = prepared.applicability._answered(len(cut.raw))
+            rests = mask_of(prepared.applicability._rest, len(cut.raw))[answered]
+            shown = window_scene(self.model, cut.take(answered), self.method, budget, given, share, rests)
         else:
             found = cast(Segmentation, applied.found)
             shown = episode_scene(self.model, prepared.signal, found, applied.walking(), self.method, budget, share)
+        if len(prepared.applicability._withheld):
+            stretches = prepared.applicability.unjudged[["start_s", "end_s"]].to_numpy(dtype=float)
+            shown = replace(shown, scene=replace(shown.scene, spans={**shown.scene.spans, "not judged": stretches}))
         gait, source = ({}, "") if prepared.recording is None else facts.gait_of(prepared.recording)
         return replace(shown, measures={**shown.measures, **gait}, about_measures=source)
 
@@ -121,13 +101,16 @@ class Applier:
         """The whole page, for a single recording."""
         report.summary = "\n".join(shown.result)
         report.warnings = [*self.warnings, *applied.warnings]
-        report.remarks = [*facts.how_it_did(self.model), *facts.resemblance(self.model, applied.warnings)]
+        report.remarks = [
+            *facts.how_it_did(self.model),
+            *facts.checks_passed(self.model, applied.prepared.applicability),
+        ]
         self._add_gait(report.section("Gait"), shown)
         report.section("What drove the answer").scene(shown.scene)
 
     def add(self, section: Section, applied: Applied, shown: Shown) -> None:
         """One of several recordings."""
-        section.text(" ".join([*shown.result, *facts.resemblance(self.model, applied.warnings)]))
+        section.text(" ".join([*shown.result, *facts.checks_passed(self.model, applied.prepared.applicability)]))
         for warning in applied.warnings:
             section.warning(warning)
         self._add_gait(section, shown)

@@ -10,6 +10,7 @@ import numpy as np
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.words import class_title, signed
 from gaitlens.evaluation.evidence import BAND_EDGES_HZ, BAND_NAMES, Evidence
+from gaitlens.intake.signals import Signal
 from gaitlens.model import Model
 from gaitlens.relevance import typical
 from gaitlens.relevance._bands import Bands
@@ -17,10 +18,10 @@ from gaitlens.relevance.explanation import compares
 from gaitlens.report.scene import Layer, Scene, Track
 from gaitlens.viewing.bodies import drawn
 from gaitlens.viewing.grid import Grid
-from gaitlens.viewing.signals import Signal
 
 FREEZING, OWN_WALKING, GIVEN = "freezing", "own walking", "the given reference"
 LONGEST_FOCUS_S = 30
+UNLIKELY = 0.05  # a probability; under it, a map at full colour would look like a finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,12 @@ class Map:
         return Layer(task, target, self.reference, speaks_for, sentence, self.rows, self.bands, sign)
 
 
+def faint(layer: Layer, answer: str) -> Layer:
+    """For a map that speaks for an `answer` which the model all but rules out."""
+    sentence = f"The probability of {answer} is under {UNLIKELY}, so this map is drawn faintly. {layer.sentence}"
+    return replace(layer, sentence=sentence, strength=1 / 8)
+
+
 def grid_for(signal: Signal, budget: int, curves: int, maps: int, wanted: Array) -> Grid:
     """`budget` is in bytes."""
     rows = signal.values.shape[1]
@@ -140,3 +147,15 @@ def scene_of(
         signal.time_label,
         notes,
     )
+
+
+def unjudged_scene(model: Model, signal: Signal, budget: int) -> Shown:
+    """The signals alone."""
+    focus = np.array([0, round(LONGEST_FOCUS_S * signal.rate_hz)])
+    grid = grid_for(signal, budget, 1, 1, focus[None])
+    nothing = np.full((len(grid.firsts), signal.values.shape[1]), np.nan)
+    task = task_title(model, model.network.outputs[0])
+    layer = Layer(task, "no answer", "none", "nothing here", "There is no answer to explain.", nothing, nothing[:, :0])
+    track = Track(task, "no answer", {"no answer": nothing[:, 0]}, True)
+    scene = scene_of(model, signal, grid, [track], [layer], focus, {}, [])
+    return Shown(scene, ["The model cannot judge this recording, and gives no answer."])

@@ -17,6 +17,7 @@ from gaitlens.estimators.freezing.classifier import STATES
 from gaitlens.estimators.subnetwork import outputs_by_name
 from gaitlens.evaluation.evidence import Evidence, log_powers, settings_of
 from gaitlens.gait.titles import title_of
+from gaitlens.intake.cutting import Cut
 from gaitlens.model import Model
 from gaitlens.model.decoders import Cue
 from gaitlens.model.gait_input import gait_contributions, gait_input, with_gait
@@ -26,7 +27,6 @@ from gaitlens.relevance.explanation import chosen_method, explain_prepared
 from gaitlens.relevance.result import Explanation
 from gaitlens.report.scene import Layer, Track
 from gaitlens.viewing import scenes
-from gaitlens.viewing.cutting import Cut
 from gaitlens.viewing.grid import Grid
 from gaitlens.viewing.scenes import Map, Shown
 
@@ -64,6 +64,12 @@ class _Task:
     @property
     def likeliest_first(self) -> list[int]:
         return np.argsort(-self.values.mean(axis=0), kind="stable")[:_MOST_CLASSES].tolist()
+
+    def toned(self, layer: Layer, unit: int) -> Layer:
+        """A monitor's answer is about each moment, and another model's about the whole recording."""
+        probability = self.values[:, unit].max() if self.is_cue else self.values[:, unit].mean()
+        is_unlikely = self.baseline is not None and probability < scenes.UNLIKELY
+        return scenes.faint(layer, self.names[unit]) if is_unlikely else layer
 
     def sentence(self, examples: str) -> str:
         first, *others = self.likeliest_first
@@ -192,9 +198,12 @@ def _layers(work: _Explaining, task: _Task, baselines: dict[str, Array], judged:
             rows, over = judged == unit, f"{counted(np.sum(judged == unit), 'window')} judged {task.names[unit]}"
         sources = {**baselines, scenes.zero_title(work.method): None}
         maps[unit] = [work.map(task, unit, name, own, rows, over) for name, own in sources.items()]
-        yield from (own.layer(task.title, task.names[unit], versus) for own in maps[unit])
-    if versus is not None:
-        yield from (own.layer(task.title, versus, task.names[units[0]], -1) for own in maps[units[0]])
+        yield from (task.toned(own.layer(task.title, task.names[unit], versus), unit) for own in maps[unit])
+    if task.baseline is not None:
+        opposites = (
+            own.layer(task.title, task.names[task.baseline], task.names[units[0]], -1) for own in maps[units[0]]
+        )
+        yield from (task.toned(layer, task.baseline) for layer in opposites)
 
 
 def _frozen_spans(cut: Cut, frozen: Array) -> Array:
@@ -245,8 +254,19 @@ def _gait_sentences(model: Model, task: _Task, cut: Cut) -> list[str]:
     return [" ".join(sentences)] if parts else []
 
 
-def window_scene(model: Model, cut: Cut, method: str, budget: int, given: Cut | None = None, share: float = 1) -> Shown:
-    """`budget` is in bytes, and `share` is the recording's part of a page's work. `given` is a reference recording."""
+def window_scene(
+    model: Model,
+    cut: Cut,
+    method: str,
+    budget: int,
+    given: Cut | None = None,
+    share: float = 1,
+    rests: Array | None = None,
+) -> Shown:
+    """`budget` is in bytes, and `share` is the recording's part of a page's work. `given` is a reference recording.
+
+    `rests` marks the windows in which a monitor's wearer rests, and so is not frozen.
+    """
     signal = cut.signal
     rows = np.array_split(np.arange(len(cut.raw)), min(len(cut.raw), 1 + cut.raw.size // 2**23))
     inputs = (
@@ -257,6 +277,8 @@ def window_scene(model: Model, cut: Cut, method: str, budget: int, given: Cut | 
     names: Sequence[str] = tasks_of(model)
     tasks = [_Task.of(model, name, np.concatenate([own[name] for own in outputs])) for name in names]
     shown, is_cue = tasks[:_MOST_TASKS], tasks[0].is_cue
+    if is_cue and rests is not None:
+        tasks[0].values[rests] = (1, 0, 0)
     baselines = [_references(model, task, cut, given) for task in shown]
     units = [len(task.likeliest_first) - (task.baseline is not None) for task in shown]
     pairs = sum(count * (1 + sum(map(len, own.values()))) for count, own in zip(units, baselines, strict=True))

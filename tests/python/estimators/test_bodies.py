@@ -17,9 +17,9 @@ from gaitlens.estimators import body_axes
 from gaitlens.estimators.base import conditioned, untrained
 from gaitlens.estimators.skeleton.clips import skeleton_windows
 from gaitlens.estimators.skeleton.prediction_intervals import conformal_interval, conformal_widths
+from gaitlens.intake.sizes import far_from_training
 from gaitlens.model import step
 from gaitlens.studies.skeleton.study import study_of
-from gaitlens.viewing.facts import far_from_training
 from slow import assert_close
 
 BODY = SKELETONS["helen_hayes"]

@@ -73,6 +73,8 @@ def test_a_dead_sensors_rounding_errors_are_not_scaled_up():
 def test_quiet_standing_is_not_freezing_whatever_the_network_says(fitted):
     standing = np.array([0, 9.8, 0] * 3) + np.random.default_rng(0).normal(0, 0.01, (4000, 9))
     eager = changed(fitted, threshold=1e-9)
+    assert not eager.predict(standing).any() and not changed(eager, stillness=0).predict(standing).any()
+    del eager.model_.card.envelope  # as in a file of an earlier release, which has only the rule of stillness
     assert not eager.predict(standing).any() and changed(eager, stillness=0).predict(standing).all()
 
 

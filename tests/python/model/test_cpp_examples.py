@@ -14,6 +14,7 @@ from scipy.special import softmax
 from sklearn.metrics import roc_auc_score
 
 import gaitlens as gl
+import pages
 from gait_references import imu
 from slow import assert_close
 from walkers import Walker
@@ -195,3 +196,15 @@ def test_strides_in_cpp_are_pythons(placement, tmp_path):
     expected = gl.strides(imu(signal, 100), placement, 1.7)
     assert len(printed) >= 15
     np.testing.assert_allclose(printed.astype(float), expected[printed.columns].astype(float), atol=1e-7)
+
+
+@pytest.mark.parametrize("kind", ["segmenter", "insoles"])
+def test_cpp_withholds_the_same_stretch_as_python(kind, tmp_path):
+    model, walk = getattr(pages, kind)()
+    rate_hz, spoilt = model.sampling_rate_hz, walk.copy()
+    spoilt[len(walk) // 2 :] = np.random.default_rng(0).uniform(0, 2 * walk.std(axis=0), spoilt[len(walk) // 2 :].shape)
+    expected = gl.applicability(model, spoilt)
+    (applies, judged_share), *spans = applied("judge", model, spoilt, tmp_path)
+    assert not applies and not expected.applies and judged_share == pytest.approx(expected.judged_share)
+    assert_close(np.array(spans) / rate_hz, expected.unjudged[["start_s", "end_s"]].to_numpy(), 1e-6)
+    assert applied("judge", model, walk, tmp_path).tolist() == [1, 1]

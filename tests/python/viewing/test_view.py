@@ -55,7 +55,9 @@ def test_gait_parameters_stand_beside_the_training_cohorts():
     assert re.search(shown, words_in(view_of("insoles").html()))
     slow = gl.view(model, walk[:1500], sampling_rate_hz=50)
     assert re.search(r"cadence \(steps/min\)[^a-z]+to[^a-z]+below", words_in(slow.html()))
-    assert "resembles the training data" in repr(view_of("insoles")) and "carries no test on unseen" in repr(slow)
+    assert "passed a check of the size and the kind" in repr(
+        view_of("insoles")
+    ) and "carries no test on unseen" in repr(slow)
     far = repr(gl.view(model, 50 * walk[:500]))
     assert "is far from the training data" in far and "resembles" not in far
 
@@ -68,7 +70,7 @@ def test_gaps_skips_and_a_recording_without_a_freeze():
     recording = gl.Recording(64, len(calm), channels=dict(zip(model.channels, calm.T, strict=True)), times_s=times)
     found = gl.view(model, recording)
     (scene,) = scenes_in(found.html())
-    assert "found no freezing" in repr(found) and "most like a freeze" in repr(found)
+    assert "marked no episode" in repr(found) and "most like a freeze" in repr(found)
     assert scene["extent"][1] == pytest.approx(times[-1], abs=0.02) and np.isnan(scene["rows"][0]["low"]).sum() == 101
 
 

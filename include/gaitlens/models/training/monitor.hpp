@@ -3,6 +3,7 @@
 #include <gaitlens/models/members.hpp>
 #include <gaitlens/models/training/devices.hpp>
 #include <gaitlens/models/training/ensemble.hpp>
+#include <gaitlens/models/training/envelope.hpp>
 #include <gaitlens/models/training/sensors.hpp>
 #include <gaitlens/models/typed_model.hpp>
 
@@ -74,6 +75,25 @@ std::vector<std::vector<double>> risk_streams(const View<const T>& windows, cons
         streams.back().push_back(high + std::log1p(std::exp(low - high)) - logits.row(i)[0]);
     }
     return streams;
+}
+
+/// The threshold for standing still, from the movement in the seconds before each frozen decision.
+template <class T>
+double monitor_stillness(const Conditioning& conditioning, const View<const T>& windows,
+                         const std::vector<Index>& states, const MonitorRecipe& recipe) {
+    const auto recent = std::max<Index>(1, rounded(gaitlens::detail::RecentLooks::stillness_s / recipe.hop_s));
+    std::vector<double> squares_before{0}, frozen;
+    inspector_for(monitor_input(recipe), conditioning, recipe.sampling_rate_hz, {windows.shape[2]}, {})
+        .for_each_example(windows, [&](const Movement& movement) {
+            squares_before.push_back(squares_before.back() + movement.size * movement.size);
+        });
+    for (Index end = 1; end <= windows.shape[0]; ++end) {
+        const Index count = std::min(recent, end);
+        if (states[end - 1] == 2)
+            frozen.push_back(
+                std::sqrt((squares_before[end] - squares_before[end - count]) / static_cast<double>(count)));
+    }
+    return stillness_below(frozen);
 }
 
 } // namespace detail
@@ -153,7 +173,10 @@ TypedModel<T> train_monitor(const View<const T>& windows, const std::vector<Inde
         const auto streams = detail::risk_streams(windows, logits, people, input.stride);
         cue.level = decoders::Cue::level_within_budget(streams, frozen, recipe.hop_s, *recipe.false_cueing);
     }
-    return {input, conditioning, network, {{"out", cue}}, {.sampling_rate_hz = recipe.sampling_rate_hz}};
+    Card card{.sampling_rate_hz = recipe.sampling_rate_hz};
+    const double stillness = detail::monitor_stillness(conditioning, windows, states, recipe);
+    card.envelope = fit_envelope(input, conditioning, windows, people, {recipe.sampling_rate_hz, {}, stillness});
+    return {input, conditioning, network, {{"out", cue}}, card};
 }
 
 } // namespace gaitlens::models

@@ -4,6 +4,7 @@
 #include <gaitlens/models/segmenter.hpp>
 #include <gaitlens/models/training/devices.hpp>
 #include <gaitlens/models/training/ensemble.hpp>
+#include <gaitlens/models/training/envelope.hpp>
 #include <gaitlens/models/training/episode_rule.hpp>
 #include <gaitlens/models/training/segmenter_recipe.hpp>
 
@@ -50,7 +51,6 @@ std::vector<RatedStretch<T>> rated_on_other_devices(RatedRecordings<T> data, con
     return rated_stretches(data, conditioning, averaged_for_freezing(recipe.sampling_rate_hz));
 }
 
-/// The threshold for standing still: 0.8 times the 0.5th percentile of the RMS around rated freezes, but at most 0.6.
 template <class T> double stillness_of(const std::vector<RatedStretch<T>>& rated, Index radius) {
     std::vector<double> around;
     for (const RatedStretch<T>& stretch : rated) {
@@ -58,7 +58,7 @@ template <class T> double stillness_of(const std::vector<RatedStretch<T>>& rated
         for (std::size_t t = 0; t < levels.size(); ++t)
             if (stretch.frozen[t] == 1) around.push_back(levels[t]);
     }
-    return std::min(0.6, 0.8 * quantile(around, 0.005));
+    return stillness_below(around);
 }
 
 inline TrainOptions crop_training(const std::vector<std::string>& outputs, const Augmentation& augmentation,
@@ -175,6 +175,7 @@ TypedModel<T> train_segmenter(const RatedRecordings<T>& data, const SegmenterRec
     for (std::size_t i = 0; i < judges.size() && !folds.empty(); ++i)
         judges[i] = trained.members[folds[data.people[i]]];
     model.decoders["frozen"] = decoders::Episodes{{"0", "1"}, detail::tuned(model, settings, judges, data, people)};
+    model.card.envelope = detail::envelope_of_recordings(model, data.recordings, data.people, settings.stillness);
     return model;
 }
 
@@ -207,6 +208,8 @@ TypedModel<T> adapt_segmenter(TypedModel<T> model, const RatedRecordings<T>& dat
                                                  static_cast<double>(settings.rule.shortest_gap) / rate_hz,
                                                  static_cast<double>(settings.rule.shortest) / rate_hz};
     const std::vector<Network<T>> judges(data.recordings.size(), model.network);
+    const Envelope local = detail::envelope_of_recordings(model, data.recordings, data.people, settings.stillness);
+    if (!local.empty()) model.card.envelope.widen(local);
     settings.rule.threshold = detail::best_rule_with(model, settings, judges, data, before, caution).rule.threshold;
     model.decoders["frozen"] = decoder;
     return model;

@@ -100,6 +100,11 @@ inline Augmentation any_orientation(Index channels, const InertialSensors& senso
     return result;
 }
 
+/// The threshold for standing still, just under the conditioned movement round nearly every rated freeze.
+inline double stillness_below(const std::vector<double>& round_freezes) {
+    return std::min(0.6, 0.8 * quantile(round_freezes, 0.005));
+}
+
 /// For each frame, 1 outside episodes. A few long ones hold most frozen frames, so the many short ones weigh more.
 inline std::vector<double> episode_weights(const std::vector<float>& frozen, double rate_hz, double evenness) {
     constexpr double usual_episode_s = 8;

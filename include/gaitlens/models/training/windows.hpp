@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gaitlens/models/training/ensemble.hpp>
+#include <gaitlens/models/training/envelope.hpp>
 #include <gaitlens/models/training/signal_kind.hpp>
 #include <gaitlens/models/training/window_recipe.hpp>
 #include <gaitlens/models/typed_model.hpp>
@@ -107,7 +108,9 @@ std::pair<TypedModel<T>, Tensor<T>> train_on_windows(const View<const T>& window
         Mixer<T>(trained.network, data, recipe.mixture).mix_into(trained);
     }
     const inputs::Windows input{.length = frames, .load_channels = conditioning.load_channels()};
-    const Card card{.sampling_rate_hz = recipe.sampling_rate_hz, .mixture = trained.mixture};
+    Card card{.sampling_rate_hz = recipe.sampling_rate_hz, .mixture = trained.mixture};
+    card.envelope = fit_envelope(input, conditioning, windows, recipe.knows_people ? labels.people : Shape{},
+                                 {recipe.sampling_rate_hz, vector_numbers(channels, {recipe.rotated})});
     return {{input, conditioning, trained.network, {}, card},
             Tensor<T>(trained.held_out[0].view().rows(0, windows.shape[0]))};
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,9 @@ from gaitlens._helpers.arrays import Array, freeze_mask, real_array
 from gaitlens.estimators.base import NetworkClassifier, group_codes, on_its_device
 from gaitlens.estimators.freezing.walk_finding import walking_windows
 from gaitlens.estimators.references import keep_typical
+from gaitlens.intake.frames import FrameColumns
+from gaitlens.intake.prepared import has_names
+from gaitlens.intake.signals import Channels
 from gaitlens.model import typed_model
 from gaitlens.recordings import imus
 
@@ -65,8 +69,10 @@ class FreezeClassifier(NetworkClassifier):
     rotated: Sequence[Sequence[int]] = ()
     gyroscopes: Sequence[int] | None = None
 
-    def windows(self, recording: ArrayLike, frozen: ArrayLike) -> tuple[Array, Array, Array]:
+    def windows(self, recording: Any, frozen: ArrayLike) -> tuple[Array, Array, Array]:
         """From one stream (frames, channels) and its freeze mask: filtered windows, labels and first frames."""
+        if has_names(recording) and hasattr(self, "model_"):
+            recording = FrameColumns.of(recording, Channels.of(self.model_)).values(recording)
         values, mask = real_array(recording, "the recording"), freeze_mask(frozen, "the mask")
         if values.ndim != 2 or mask.shape != values.shape[:1]:
             raise ValueError(
@@ -88,7 +94,8 @@ class FreezeClassifier(NetworkClassifier):
             )
         recipe = self.get_params() | {"rotated": imus.listed_sensors(self.rotated, raw.shape[2]), "seed": self._seed()}
         trained = self._trained_by(_core.train_monitor, raw, codes, [] if groups is None else people, **recipe)
-        self._keep_classifier(model := typed_model(*trained, sampling_rate_hz=self.sampling_rate_hz), raw, classes)
+        model = typed_model(*trained, sampling_rate_hz=self.sampling_rate_hz)
+        self._keep_classifier(model, raw, classes, people)
         model.classes, walking = {"out": STATES}, np.zeros(len(raw), dtype=bool)
         for rows in pd.Series(codes).groupby(np.zeros(len(raw)) if groups is None else people).indices.values():
             walking[rows[walking_windows(model, raw[rows], codes[rows] == 0)]] = True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
@@ -12,6 +12,9 @@ from scipy.special import expit, logit
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, mask_of
+from gaitlens.intake.applicability import Applicability, of_signal
+from gaitlens.intake.prepared import UNNAMED
+from gaitlens.intake.signals import Signal, channel_names
 from gaitlens.model import Model
 from gaitlens.model.decoders import Episodes
 from gaitlens.model.inputs import WholeRecording
@@ -21,23 +24,17 @@ _DOUBT = 1.0  # in logits, on either side of the threshold
 _SHORTEST_DOUBT_S = 1.0
 
 
-def with_skips_as_gaps(values: Array, times_s: Array | None, rate_hz: float) -> tuple[Array, Array]:
-    """With a missing frame wherever time skips, and the time of every frame."""
-    if times_s is None:
-        return values, np.arange(len(values)) / rate_hz
-    skips = np.flatnonzero(np.diff(times_s) > 1.5 / rate_hz) + 1
-    return np.insert(values, skips, np.nan, axis=0), np.insert(times_s, skips, times_s[skips - 1] + 1 / rate_hz)
-
-
 @dataclass(frozen=True, eq=False)
 class Segmentation:
     """What a segmenter found in one recording."""
 
     times_s: Array
-    probabilities: Array  #: for each frame; NaN in a gap
+    probabilities: Array  #: for each frame; NaN in a gap, and where the model cannot judge
     spans: Array  #: (episodes, 2): the first frame of each, and the one after its last
     threshold: float
     rate_hz: float
+    #: Whether the model applies, and which stretches it could not judge.
+    applicability: Applicability = field(default_factory=lambda: Applicability([]))
 
     @property
     def frozen(self) -> Array:
@@ -79,7 +76,8 @@ class Segmentation:
         )
 
     def __repr__(self) -> str:
-        return f"{len(self.spans)} episode(s), {self.percent_time_frozen:.1f}% of {self.judged_s:.0f} s"
+        found = f"{len(self.spans)} episode(s), {self.percent_time_frozen:.1f}% of {self.judged_s:.0f} s"
+        return "\n".join([found if self.judged_s else "Nothing judged", *self.applicability._sentences(UNNAMED)])
 
 
 def network_rate_hz(rate_hz: float) -> float:
@@ -111,7 +109,16 @@ def engine_of(model: Model) -> _core._Segmenter:
     return _core.Network32.Segmenter(network._engine, model._parts())
 
 
-def segment(model: Model, values: Array, times_s: Array) -> Segmentation:
-    """`values` are in the model's channels, units and rate."""
-    probabilities, spans, _ = engine_of(model).segment(values)
-    return Segmentation(times_s, probabilities, spans, decoder_of(model).threshold, model.sampling_rate_hz or 1)
+def segmented(model: Model, signal: Signal, known: Applicability | None = None, withholds: bool = True) -> Segmentation:
+    """`known` is the signal's applicability, if the caller has it."""
+    known = of_signal(model, signal) if known is None else known
+    withheld = known._withheld.tolist() if withholds else []
+    probabilities, spans, _ = engine_of(model).segment(signal.values, withheld, known._rest.tolist())
+    return Segmentation(signal.times_s, probabilities, spans, decoder_of(model).threshold, signal.rate_hz, known)
+
+
+def segment(model: Model, values: Array, times_s: Array | None, withholds: bool = True) -> Segmentation:
+    """`values` are in the model's channels, units and rate. A study `withholds` nothing, since its baselines do not."""
+    names = channel_names(model, values.shape[1])
+    signal = Signal(UNNAMED, values, model.sampling_rate_hz or 1, names, stated_times_s=times_s)
+    return segmented(model, signal, withholds=withholds)

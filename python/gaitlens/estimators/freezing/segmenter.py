@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -23,20 +23,30 @@ from gaitlens.estimators.freezing.segmentation import (
     Segmentation,
     rule_of,
     segment,
+    segmented,
     stretches,
-    with_skips_as_gaps,
 )
-from gaitlens.estimators.freezing.sizes import size_range
+from gaitlens.intake.applicability import warn_of
+from gaitlens.intake.fingerprints import fingerprints_of
+from gaitlens.intake.frames import FrameColumns, frame_as_recording, names_and_units
+from gaitlens.intake.prepared import UNNAMED, has_names
+from gaitlens.intake.signals import Channels, Signal, channel_names, matched, signal_for
+from gaitlens.intake.sizes import size_range
 from gaitlens.model import Model, typed_model
 from gaitlens.model.card import Card
 from gaitlens.recordings import imus
-from gaitlens.recordings.alignment import Layout, align, align_joints
 from gaitlens.recordings.recording import Recording
 from gaitlens.recordings.skeletons import Skeleton, skeleton
 from gaitlens.relevance._explained import TRAINING
 from gaitlens.relevance.explanation import stretches_of
 from gaitlens.relevance.result import Explanation
 from gaitlens.relevance.typical import stored_examples
+
+
+def _in_order(recordings: Sequence[Any], channels: Channels) -> Sequence[Any]:
+    if not isinstance(recordings, list | tuple):
+        return recordings
+    return [FrameColumns.of(own, channels).values(own) if has_names(own) else own for own in recordings]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -52,8 +62,9 @@ class FreezeSegmenter(NetworkEstimator):
     sampling_rate_hz
         The recordings' rate.
     channels, units
-        Optional. With names, a fitted segmenter also takes a `Recording` from `gaitlens.read`. That is brought to the
-        model's rate and units, with one missing frame wherever its time skips; `segment` gives each frame's time.
+        Optional. With names, a fitted segmenter also takes a pandas frame, or a `Recording` from `gaitlens.read`.
+        That is brought to the model's channels, rate and units, with one missing frame wherever its time skips;
+        `segment` gives each frame's time.
     rotated
         Inertial sensors that may be worn at any orientation, each as its channel numbers in threes. By default they
         are found from `channels`; without names, every three channels in a row are one, if that leaves none over.
@@ -88,17 +99,6 @@ class FreezeSegmenter(NetworkEstimator):
             return imus.worn_sensors(list(self.channels), list(self.units))
         return np.arange(channels).reshape(-1, 3).tolist() if channels % 3 == 0 else []
 
-    def _aligned(self, recording: Recording, notes: list[str]) -> tuple[Array, Array]:
-        names, rate_hz = self._names(), self.sampling_rate_hz
-        if not names:
-            raise ValueError(f"the segmenter does not know its channels' names, so give {recording.name} as an array")
-        units = list(self.units) or [""] * len(names)
-        if self.skeleton is None:
-            values, times = align(recording, Layout(names, units, rate_hz), notes)
-        else:
-            values, times = align_joints(recording, names, units[0], rate_hz, notes)
-        return with_skips_as_gaps(values, times, rate_hz)
-
     def _values(self, recording: ArrayLike, name: str, like: Sequence[int] | None = None) -> Array:
         values = real_array(recording, name)
         if like is None and hasattr(self, "model_"):
@@ -120,12 +120,16 @@ class FreezeSegmenter(NetworkEstimator):
                 f"{self.model_.sampling_rate_hz}; set it back, and resample the recording with gaitlens.signal.resample"
             )
 
-    def _input(self, recording: ArrayLike | Recording, notes: list[str]) -> tuple[Array, Array]:
+    def _signal(self, recording: Any) -> Signal:
         self._check_fitted_rate()
-        if isinstance(recording, Recording):
-            values, times = self._aligned(recording, notes)
-            return self._values(values, recording.name), times
-        return with_skips_as_gaps(self._values(recording, "the recording"), None, self.sampling_rate_hz)
+        model = self.model_
+        if has_names(recording):
+            recording = frame_as_recording(recording, model)
+        if not isinstance(recording, Recording):
+            values = self._values(recording, UNNAMED)
+            return Signal(UNNAMED, values, self.sampling_rate_hz, channel_names(model, values.shape[1]))
+        recording = replace(recording, name=recording.name or UNNAMED)
+        return signal_for(model, matched(model, recording, {}, []), [])
 
     def _rated(
         self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], like: Sequence[int] | None
@@ -155,6 +159,12 @@ class FreezeSegmenter(NetworkEstimator):
 
     def _trained(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: Any, start: Model | None) -> Model:
         """A new model, or `start` adapted. See models/training/segmenter.hpp."""
+        names, units = self._names(), list(self.units)
+        if start is not None:
+            names = list(start.channels)
+        elif not names and len(X) and has_names(first := next(iter(X))):
+            names, units = names_and_units(first)
+        X = _in_order(X, Channels(names, units) if start is None else Channels.of(start))
         recordings, masks = self._rated(X, y, () if start is None else None)
         people = group_codes(groups, len(X))
         dealing = self._dealing(people)
@@ -166,10 +176,11 @@ class FreezeSegmenter(NetworkEstimator):
             recipe |= {"body": body_of(skeleton(self.skeleton)), "flat": is_flat(self.space)}
         parts = None if start is None else (start.network._engine, start._parts())
         trained = self._trained_by(_core.train_segmenter, recordings, masks, people, parts, **recipe, **dealing)
-        card = Card(units=list(self.units)) if start is None else start.card
-        model = typed_model(*trained, card=card, channels=self._names(), sampling_rate_hz=self.sampling_rate_hz)
+        card = Card(units=units) if start is None else start.card
+        model = typed_model(*trained, card=card, channels=names, sampling_rate_hz=self.sampling_rate_hz)
         model.classes = {OUTPUT: ("0", "1")}
         model.card.sizes = size_range(model.transforms, recordings, card.sizes)
+        model.card.fingerprints = fingerprints_of(recordings, card.fingerprints)
         if start is None:
             walk_finding.keep_typical_walk(model, recordings, masks, people)
         return model
@@ -188,7 +199,7 @@ class FreezeSegmenter(NetworkEstimator):
         self._check_fitted_rate()
         twin = copy.copy(self)
         twin.model_ = self._trained(X, y, groups, self.model_)
-        for outdated in ("verdicts", "tested", "agreement"):
+        for outdated in ("verdicts", "tested", "agreement", "scores", "confounded_by", "external"):
             twin.model_.details.pop(outdated, None)
         return twin
 
@@ -198,9 +209,14 @@ class FreezeSegmenter(NetworkEstimator):
         return rule_of(self.model_)
 
     def segment(self, recording: ArrayLike | Recording) -> Segmentation:
-        """One recording's `probabilities`, `frozen` frames, table of `episodes`, and `percent_time_frozen`."""
-        values, times = self._input(recording, [])
-        return segment(self.model_, values, times)
+        """One recording's `probabilities`, `frozen` frames, table of `episodes`, and `percent_time_frozen`.
+
+        A stretch that the model cannot judge gets NaN and a warning, and counts neither as frozen nor as unfrozen.
+        """
+        signal = self._signal(recording)
+        found = segmented(self.model_, signal)
+        warn_of(found.applicability, signal.name)
+        return found
 
     def _each(self, X: Any, part: str) -> Any:
         check_is_fitted(self)
@@ -219,7 +235,8 @@ class FreezeSegmenter(NetworkEstimator):
 
     def score(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike]) -> float:
         """F1 over all rated frames."""
-        recordings, masks = self._rated(X, y, None)
+        check_is_fitted(self)
+        recordings, masks = self._rated(_in_order(X, Channels.of(self.model_)), y, None)
         rated = np.concatenate(masks)
         frozen, marked = rated == 1, np.concatenate(self.predict(recordings)) & ~np.isnan(rated)
         return float(2 * np.sum(frozen & marked) / max(frozen.sum() + marked.sum(), 1))
@@ -229,7 +246,7 @@ class FreezeSegmenter(NetworkEstimator):
             return None
         if not isinstance(reference, str):
             is_several = isinstance(reference, list | tuple) or np.ndim(reference) == values.ndim + 1
-            given = [self._input(walk, [])[0] for walk in (reference if is_several else [reference])]
+            given = [self._signal(walk).values for walk in (reference if is_several else [reference])]
             walks = [part for walk in given for _, _, part in stretches(self.model_, walk)]
             references = walk_finding.joined(self.model_, walks)
         elif reference == walk_finding.OWN:
@@ -249,11 +266,12 @@ class FreezeSegmenter(NetworkEstimator):
     def _explain_recording(
         self, x: Any, method: str, target: Any, versus: Any, reference: Any, **options: Any
     ) -> Explanation:
-        values, times = self._input(x, [])
+        signal = self._signal(x)
+        values, times = signal.values, signal.times_s
         frames = options.pop("frames")
         if len(options.pop("layers")):
             raise ValueError("a segmenter is explained piece by piece, so layers cannot be returned; leave them out")
-        spans = segment(self.model_, values, times).spans if frames is None else np.array(stretches_of(frames))
+        spans = self.segment(x).spans if frames is None else np.array(stretches_of(frames))
         aim = (1, 0 if versus is None else versus) if target is None else (target, versus)
         options["references"] = self._references(reference, values, times)
         # The explanation keeps the recording, to split by frequency.

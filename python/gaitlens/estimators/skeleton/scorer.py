@@ -32,6 +32,7 @@ from gaitlens.estimators.skeleton import ablations, prediction_intervals, start
 from gaitlens.estimators.skeleton.clips import averaged_frames, window_for
 from gaitlens.estimators.skeleton.tasks import Labelled, Task, define_tasks, label_frame, to_real_units
 from gaitlens.estimators.subnetwork import outputs_by_name, subnetwork
+from gaitlens.intake.applicability import warn_of_examples
 from gaitlens.model import Steps
 from gaitlens.model.card import Card
 from gaitlens.model.decoders import Classes, Number
@@ -237,7 +238,7 @@ class SkeletonScorer(NetworkEstimator):
         model = new_model(cutter, steps, network, decoders=decoders, card=card, channels=body.joints)
         model.sampling_rate_hz = self.sampling_rate_hz
         model.classes = {task.name: [class_name(label) for label in task.labels] for task in tasks if task.labels}
-        self._keep(model, raw)
+        self._keep(model, raw, people)
         for task in tasks:
             name = baseline_class(model.classes[task.name]) if task.labels else None
             wanted = (frame[task.name].map(class_name) == name).to_numpy() if task.labels else None
@@ -301,6 +302,7 @@ class SkeletonScorer(NetworkEstimator):
         cut = self._fitted_windows(X)
         by_clip = self._gait_input(gait, cut.owners[-1] + 1)
         outputs = self._in_blocks(cut.windows, None if by_clip is None else by_clip[cut.owners])
+        warn_of_examples(self.model_, cut.windows)
         outputs = outputs if isinstance(outputs, dict) else {self._default_output(): outputs}
         firsts, counts = np.unique(cut.owners, return_index=True, return_counts=True)[1:]
         return {

@@ -210,7 +210,7 @@ class WindowClassifier(NetworkClassifier, _WindowNetwork):
             model = self._default_model(data, codes, names, stages=stages, controls=controls)
         else:
             model = self._paper_model(raw, codes, people, len(classes), self.class_weight == "balanced")
-        self._keep_classifier(model, raw, classes)
+        self._keep_classifier(model, raw, classes, people)
         self._keep_controls(raw, codes, people)
         return self
 

@@ -11,6 +11,7 @@ from gaitlens._helpers.arrays import whole_number
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding
 from gaitlens._helpers.words import class_name, listed
+from gaitlens.analyses.acceptance import Acceptance
 from gaitlens.analyses.showcase import Showcase
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.cycle_selection import CycleSet
@@ -129,18 +130,20 @@ def _add_control(study: Study, learner: Learner) -> None:
         study.others.append(study.variant(SHUFFLED, "control", examples=examples, learner=learner, folds=folds))
 
 
-def _leaves_one_out(people: int, folds: int | None, leave_one_out: bool | None) -> bool:
+def _leaves_one_out(people: int, folds: int | str | None, leave_one_out: bool | None) -> bool:
     if leave_one_out and folds is not None:
         raise ValueError(f"{folds} folds and leaving one person out were both asked for; choose one")
     return folds is None and people <= _MOST_LEFT_OUT if leave_one_out is None else leave_one_out
 
 
-def _protocol_in_words(examples: Examples, folds: int, trials: int, leaves_one_out: bool) -> str:
+def _protocol_in_words(examples: Examples, folds: int | str, trials: int, leaves_one_out: bool) -> str:
     people = len(set(examples.groups))
     if leaves_one_out:
         inner = f", and {trials} setting(s) tried on the others, who were also left out in turn" if trials else ""
         return f"The paper's protocol ran: each of {people} people was left out in turn{inner}."
     inner = f", with {trials} setting(s) tried in {_INNER_FOLDS} inner folds of the training people" if trials else ""
+    if isinstance(folds, str):
+        return f"Each {folds} was left out in turn{inner}."
     return f"People were tested in {min(folds, people)} folds{inner}. --leave-one-out gives the paper's protocol."
 
 
@@ -153,7 +156,7 @@ def cycles_study(
     members: int = 4,
     kernels: bool = True,
     gait: bool = True,
-    folds: int | None = None,
+    folds: int | str | None = None,
     leave_one_out: bool | None = None,
     jobs: int = -1,
     checkpoints: PathLike | None = None,
@@ -187,7 +190,7 @@ def cycles_study(
             _add_control(study, CycleLearner(template))
     first, *further = studies
     for study in further:
-        study.shared = [kind for kind in study.shared if kind is not Showcase]
+        study.shared = [kind for kind in study.shared if kind not in (Acceptance, Showcase)]
     first.question = _question(cycles, everything)
     first.protocol = _protocol_in_words(everything, count, trials, leaves_one_out)
     protocol = {"protocol": "leave_one_out", "folds": None} if leaves_one_out else {"protocol": "folds", "folds": count}

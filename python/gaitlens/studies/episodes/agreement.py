@@ -57,7 +57,7 @@ class RatedEpisodes(Analysis):
     def observe(self, fold: HeldOut) -> EpisodesFold:
         tables, standing, doubts = [], [], np.zeros((2, 2))
         for trial in trials_of(self.trials, fold.examples):
-            segmentation = segment(fold.estimator.model_, trial.signal, np.asarray(trial.times_s))
+            segmentation = segment(fold.estimator.model_, trial.signal, np.asarray(trial.times_s), withholds=False)
             names = {"recording": trial.name, "subject": trial.subject}
             tables.append(segmentation.episodes.assign(**names, source=ESTIMATED))
             if trial.frozen is not None:

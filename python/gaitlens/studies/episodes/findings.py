@@ -10,13 +10,13 @@ import pandas as pd
 
 from gaitlens._helpers.words import number, without_folders
 from gaitlens.analyses import DRAWN, PEOPLE, WORKS, Report, Section, Summary
-from gaitlens.estimators.freezing.segmentation import with_skips_as_gaps
 from gaitlens.evaluation.agreement import ESTIMATED, OUTCOMES, RATED, Agreement
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.moments import STEP_S
 from gaitlens.evaluation.runs import FEATURES, NETWORK
 from gaitlens.plots._style import grid, literal
 from gaitlens.plots.episode_plots import bland_altman, episodes_over_time
+from gaitlens.recordings.alignment import with_skips_as_gaps
 
 TITLES = {
     "auc": "AUC",

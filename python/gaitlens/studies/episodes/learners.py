@@ -12,6 +12,7 @@ from gaitlens import _core
 from gaitlens._helpers.arrays import Array, mask_of
 from gaitlens.datasets.cohort import Trial
 from gaitlens.estimators.folds import assign_folds
+from gaitlens.estimators.freezing.segmentation import segment
 from gaitlens.evaluation.baselines import Shallow, seeded
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.learners import EstimatorLearner
@@ -38,7 +39,8 @@ class SegmenterLearner(EstimatorLearner):
     def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs:
         probabilities, frozen = np.empty(len(x)), np.empty(len(x))
         for number in np.unique(x[:, 0]):
-            segmentation, rows = model.segment(self.trials[number].signal), x[:, 0] == number
+            segmentation = segment(model.model_, self.trials[number].signal, None, withholds=False)
+            rows = x[:, 0] == number
             probabilities[rows], frozen[rows] = segmentation.probabilities[x[rows, 1]], segmentation.frozen[x[rows, 1]]
         return _outputs(probabilities, frozen)
 

@@ -49,7 +49,7 @@ def _sensors(cohort: Cohort, body: Skeleton | None, conditioning: str) -> tuple[
     return sensors, f"{imus.described(cohort.channels, sensors)} See --conditioning, or --skeleton for markers."
 
 
-def _folds(examples: Examples, folds: int | None, seed: int) -> list[splits.Fold]:
+def _folds(examples: Examples, folds: int | str | None, seed: int) -> list[splits.Fold]:
     """Each gets its share of those who never freeze, freeze a little, and freeze much."""
     index = examples.index
     shares = (index[FROZEN.column] == "1").groupby(index["group"]).transform("mean")
@@ -63,7 +63,7 @@ def _folds(examples: Examples, folds: int | None, seed: int) -> list[splits.Fold
     return splits.by_subject(index, np.digitize(shares, [1e-12, 0.1, 0.5]), count, seed)
 
 
-def study_of(cohort: Cohort, template: FreezeSegmenter, folds: int | None, seed: int) -> Study:
+def study_of(cohort: Cohort, template: FreezeSegmenter, folds: int | str | None, seed: int) -> Study:
     """It gives `template` the cohort's rate, channels and units."""
     template.set_params(
         sampling_rate_hz=cohort.sampling_rate_hz, channels=tuple(cohort.channels), units=tuple(cohort.units)
@@ -112,7 +112,7 @@ def episodes_study(
     space: str = "auto",
     members: int = 4,
     draws: int | None = None,
-    folds: int | None = None,
+    folds: int | str | None = None,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,

@@ -75,6 +75,7 @@ class Monitoring(Analysis):
             decisions = pd.DataFrame(monitor.push(stream.signal), columns=Decision._fields).astype({"frame": int})
             frames = decisions["frame"].to_numpy()
             decisions = decisions.assign(
+                risk=decisions["risk"].fillna(0),  # what is not judged gets no cue at any threshold
                 spread=self._spread(stream, fold.examples.x.shape[1])[frames],
                 time_s=stream.times_s[frames],
                 truth=stream.frozen[frames],

@@ -51,7 +51,12 @@ def _features(x: Array, rate_hz: float) -> Array:
 
 
 def study_of(
-    cohort: Cohort, template: FreezeClassifier, folds: int, seed: int, cue_on: float = CUE_ON, cue_off: float = CUE_OFF
+    cohort: Cohort,
+    template: FreezeClassifier,
+    folds: int | str,
+    seed: int,
+    cue_on: float = CUE_ON,
+    cue_off: float = CUE_OFF,
 ) -> Study:
     """Unless `template` names its gyroscopes, it gets them from the channels' names and units."""
     if template.gyroscopes is None:
@@ -100,7 +105,7 @@ def freezing_study(
     cue_off: float = 0.4,
     false_cueing: float | None = None,
     draws: int = 32_000,
-    folds: int = 12,
+    folds: int | str = 12,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,

@@ -31,13 +31,22 @@ ANSWERS: tuple[type[Analysis], ...] = (PersonAnswers, CovariatesAlone)
 MAPS: tuple[type[Analysis], ...] = (Regions, Stability, ChannelMaps, ConfidentWindows)
 
 
+def window_statistics_baseline(
+    cohort: Cohort, examples: Examples, gait: CohortGait, by_body_weight: bool = False
+) -> dict[str, Baseline]:
+    """On each channel's statistics and the recording's gait parameters."""
+    x = examples.x / insoles.loads(examples.x).astype(np.float32)[:, None, None] if by_body_weight else examples.x
+    table = np.hstack([features.window_statistics(x, cohort.sampling_rate_hz), gait.of(examples)])
+    return from_features(table)
+
+
 def window_baselines(
     cohort: Cohort, examples: Examples, gait: CohortGait, by_body_weight: bool = False
 ) -> dict[str, Baseline]:
-    """One on each channel's statistics and the recording's gait parameters, and MiniRocket."""
-    x = examples.x / insoles.loads(examples.x).astype(np.float32)[:, None, None] if by_body_weight else examples.x
-    table = np.hstack([features.window_statistics(x, cohort.sampling_rate_hz), gait.of(examples)])
-    return from_features(table) | minirocket_baseline(examples, by_body_weight)
+    """That one, and MiniRocket."""
+    return window_statistics_baseline(cohort, examples, gait, by_body_weight) | minirocket_baseline(
+        examples, by_body_weight
+    )
 
 
 def window_features(cohort: Cohort, examples: Examples, by_body_weight: bool = False) -> dict[str, Baseline]:
@@ -53,7 +62,7 @@ def windows_study(
     architecture: str = "robust",
     conditioning: str = "auto",
     window_s: float | None = None,
-    folds: int = 5,
+    folds: int | str = 5,
     epochs: int | None = None,
     mirror: Mirror = None,
     kernels: bool = True,

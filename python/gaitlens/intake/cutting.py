@@ -14,12 +14,12 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import listed
 from gaitlens.datasets.cycle_selection import Walk, all_cycles
 from gaitlens.gait.measuring import aligned_recording, gait_numbers, model_inputs_of
+from gaitlens.intake.signals import Signal, channel_names, signal_for, without_invalid
 from gaitlens.model import Model
 from gaitlens.model.gait_input import gait_names
 from gaitlens.model.inputs import Clips, Cycles, Windows
 from gaitlens.recordings import legs
 from gaitlens.recordings.recording import Recording
-from gaitlens.viewing.signals import Signal, channel_names, signal_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ def cut_signal(model: Model, signal: Signal, notes: list[str]) -> Cut:
     return Cut(signal, x, spans, signal.times_s[starts])
 
 
-def _cycles_of(model: Model, recording: Recording) -> Cut:
+def _cycles_of(model: Model, recording: Recording, notes: list[str]) -> Cut:
     shape = model.example_shape
     if tuple(model.channels or legs.JOINTS) != legs.JOINTS or shape != (101, 3):
         raise ValueError(
@@ -87,6 +87,9 @@ def _cycles_of(model: Model, recording: Recording) -> Cut:
             "which cannot be cut from a recording; give them as an array to gaitlens.explain or gaitlens.view in Python"
         )
     walk = Walk.from_recording(recording, "")
+    walk.angles = {
+        side: without_invalid(recording, own, recording.frame_times_s, notes) for side, own in walk.angles.items()
+    }
     curves, table = all_cycles([walk])
     sides = list(walk.angles)
     names = [f"{side} {joint}" for side in sides for joint in legs.JOINTS]
@@ -116,7 +119,7 @@ def end_to_end(name: str, curves: Array, model: Model) -> Cut:
 
 def cut_recording(model: Model, recording: Recording, notes: list[str], height_m: float | None = None) -> Cut:
     if isinstance(model.input, Cycles):
-        return _cycles_of(model, recording)
+        return _cycles_of(model, recording, notes)
     cut = cut_signal(model, signal := signal_for(model, recording, notes), notes)
     if not gait_names(model):
         return cut

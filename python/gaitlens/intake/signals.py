@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,15 +12,23 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array, real_array
-from gaitlens._helpers.words import listed
+from gaitlens._helpers.words import listed, name_key
 from gaitlens.datasets.ratings import unusable_spans
 from gaitlens.datasets.spans import ALWAYS, Rating
-from gaitlens.estimators.freezing.segmentation import with_skips_as_gaps
 from gaitlens.model import Model
-from gaitlens.model.inputs import Clips, WholeRecording
+from gaitlens.model.inputs import Clips, Cycles, WholeRecording
 from gaitlens.readers import read
+from gaitlens.readers.sheet import find_name
 from gaitlens.readers.timing import UnknownRateError
-from gaitlens.recordings.alignment import LONGEST_FILLED_GAP_S, Layout, align, align_joints, default_channels
+from gaitlens.recordings.alignment import (
+    LONGEST_FILLED_GAP_S,
+    Layout,
+    align,
+    align_joints,
+    default_channels,
+    with_skips_as_gaps,
+)
+from gaitlens.recordings.matching import matched_by_kind, renamed
 from gaitlens.recordings.recording import Recording
 
 
@@ -34,6 +42,7 @@ class Signal:
     stated_times_s: Array | None = None  #: if they do not run evenly from 0
     frozen: Array | None = None  #: a rating, if there is one
     time_label: str = "time (s)"
+    source_rate_hz: float = np.inf  #: of the slowest of its channels, before they were resampled
 
     @cached_property
     def times_s(self) -> Array:
@@ -103,8 +112,8 @@ def _layout(model: Model, recording: Recording, rate_hz: float, notes: list[str]
     return Layout(channels, model.card.units or [""] * len(channels), rate_hz)
 
 
-def _without_invalid(recording: Recording, values: Array, times_s: Array, notes: list[str]) -> Array:
-    """As in a study, so that both give a recording the same percent time frozen."""
+def without_invalid(recording: Recording, values: Array, times_s: Array, notes: list[str]) -> Array:
+    """As in a study, so that both give a recording the same answer."""
     spans = [(start, end) for start, end in unusable_spans(recording, notes) if end - start > LONGEST_FILLED_GAP_S]
     if spans:
         values = values.copy()
@@ -112,7 +121,54 @@ def _without_invalid(recording: Recording, values: Array, times_s: Array, notes:
     return values
 
 
-def signal_for(model: Model, recording: Recording, notes: list[str]) -> Signal:
+@dataclass(frozen=True)
+class Channels:
+    """A model's, as far as matching columns needs them."""
+
+    names: Sequence[str]
+    units: Sequence[str] = ()
+    turnable: Sequence[str] = ()  #: those of the sensors that it was trained to take at any orientation
+    placement: str = ""
+
+    @classmethod
+    def of(cls, model: Model) -> Channels:
+        settings = model.card.settings
+        turned = [] if settings.get("as_worn") else [i for sensor in settings.get("rotated") or () for i in sensor]
+        for step in (step for step in model.transforms if step["op"] == "compress"):
+            vectors = np.ravel(step["attributes"]["vectors"])
+            turned = np.flatnonzero(np.bincount(vectors)[vectors] == 3).tolist()
+        turnable = [name for position, name in enumerate(model.channels) if position in turned]
+        return cls(list(model.channels), list(model.card.units), turnable, model.card.placement or "")
+
+    def pairs(self, recording: Recording) -> dict[str, str]:
+        """A column for each that the recording lacks by name."""
+        units = self.units or [""] * len(self.names)
+        return matched_by_kind(recording, self.names, units, self.turnable, self.placement)
+
+
+def matched(model: Model, recording: Recording, channel_map: Mapping[str, str], notes: list[str]) -> Recording:
+    """With the model's names for its columns: those of `channel_map`, and those that kind and unit settle."""
+    if isinstance(model.input, Cycles):  # angles and markers go by their usual names
+        return renamed(recording, channel_map)
+    names = {given: find_name(given, model.channels) for given in channel_map}
+    if unknown := [given for given, name in names.items() if name is None]:
+        raise ValueError(
+            f"a column is mapped to {unknown[0]!r}, but the model takes {listed(model.channels, 40)}; "
+            "write each as MODEL_CHANNEL=COLUMN"
+        )
+    if len(set(map(name_key, channel_map.values()))) < len(channel_map):
+        raise ValueError(f"one column is mapped twice in {dict(channel_map)}; give each channel a column of its own")
+    recording = renamed(recording, {str(names[given]): column for given, column in channel_map.items()})
+    if len(model.example_shape) != 2:
+        return recording
+    if pairs := Channels.of(model).pairs(recording):
+        taken = listed([f"{column} as {channel}" for channel, column in pairs.items()])
+        notes.append(f"{recording.name}: by their kind and unit, the model takes {taken}.")
+    return renamed(recording, pairs)
+
+
+def signal_for(model: Model, recording: Recording, notes: list[str], honours_valid: bool = True) -> Signal:
+    """For a recording that is `matched`."""
     rate_hz, channels = model.sampling_rate_hz or recording.sampling_rate_hz, model.channels
     is_whole = isinstance(model.input, WholeRecording)
     if is_whole and not channels and list(recording.channels) != channel_names(model, model.example_shape[1]):
@@ -124,7 +180,12 @@ def signal_for(model: Model, recording: Recording, notes: list[str]) -> Signal:
         channels, (values, times) = layout.channels, align(recording, layout, notes)
     if is_whole:
         values, times = with_skips_as_gaps(values.astype(np.float32), times, rate_hz)
-        values = _without_invalid(recording, values, times, notes)
+    if honours_valid:
+        values = without_invalid(recording, values, np.arange(len(values)) / rate_hz if times is None else times, notes)
     stated = model.card.units or [""] * len(channels)
     units = [unit or recording.units.get(name, "") for name, unit in zip(channels, stated, strict=False)]
-    return Signal(recording.name, values, rate_hz, channels, units, times)
+    own_hz = recording.sampling_rate_hz
+    slowest_hz = min(
+        recording.channel_rates_hz.get(find_name(name, recording.channels) or "", own_hz) for name in channels
+    )
+    return Signal(recording.name, values, rate_hz, channels, units, times, source_rate_hz=slowest_hz)
