@@ -13,7 +13,7 @@ struct Unjudged {
 };
 
 struct Applicability {
-    bool applies = true;                ///< false if over a quarter cannot be judged, or a sensor is at fault
+    bool applies = true;                ///< false if over 40% cannot be judged, or a sensor is at fault
     std::vector<std::string> reasons{}; ///< why it does not
     std::vector<Unjudged> unjudged{};   ///< there may be some even if it does
     double judged_share = 1;
@@ -171,7 +171,7 @@ private:
 
     [[nodiscard]] Applicability judged(const std::vector<Look>& looks, const std::vector<signal::Span>& spans,
                                        Index length) const {
-        constexpr double least_judged = 0.75, most_faulty = 0.05;
+        constexpr double least_judged = 0.6, most_faulty = 0.05;
         if (looks.empty()) return {false, {"There is no second without a gap."}, {}, 0};
         const Index count = std::ssize(looks);
         const double hop_s = hop_for(length) / envelope.rate_hz;

@@ -28,13 +28,16 @@ struct Look {
     bool moves = false;
     bool is_like_steps = false; ///< whatever its size
     Cause fault{};
+    bool is_proven = true; ///< of that fault. A sensor may be quiet beside another, as when one leg trembles at rest.
 
     [[nodiscard]] bool steps() const { return moves && is_like_steps; }
 };
 
+/// A live sensor at rest has more noise than this.
+inline bool is_flat(double size, const Envelope& envelope) { return size <= 1e-3 * envelope.least_size; }
+
 inline Cause fault_of(const Movement& movement, const Envelope& envelope) {
-    constexpr double flat = 1e-3; // of the least movement; a live sensor at rest has more noise than that
-    if (movement.size <= flat * envelope.least_size) return {Doubt::silent};
+    if (is_flat(movement.size, envelope)) return {Doubt::silent};
     if (!(movement.size <= envelope.most_size)) return {Doubt::too_large};
     for (Index v = 0; v < std::ssize(envelope.least_shares); ++v) {
         if (movement.size >= envelope.least_size && movement.shares[v] < envelope.least_shares[v])
@@ -51,8 +54,11 @@ inline Look look_at(const Movement& movement, const Envelope& envelope, bool fit
     const bool lands = movement.impacts >= envelope.least_impacts && movement.steadiness >= envelope.least_steadiness;
     const bool is_any =
         (movement.impacts > 0.3 && movement.steadiness > -2.5) || (movement.rhythm > 0.6 && movement.tone < 0.6);
-    return {movement.size, movement.size >= envelope.least_size, fitted ? has_pace && repeats && lands : is_any,
-            fault_of(movement, envelope)};
+    Look look{movement.size, movement.size >= envelope.least_size, fitted ? has_pace && repeats && lands : is_any,
+              fault_of(movement, envelope)};
+    if (look.fault.doubt == Doubt::silent && look.fault.vector >= 0)
+        look.is_proven = look.is_like_steps || is_flat(movement.size * movement.shares[look.fault.vector], envelope);
+    return look;
 }
 
 /// Of examples that together last up to `context_s`. For a freezing model, `no_movement` is rest, and so an answer.
@@ -112,10 +118,13 @@ inline Doubts doubts_of(const std::vector<Look>& looks, double length_s, double 
 
     const Index shortest = examples_in(shortest_fault_s - length_s + hop_s);
     const Index overlapping = length_s > hop_s ? examples_in(length_s) : 0; // these hold the fault's beginning or end
-    for (const auto& [start, end] : runs_where(count, [&](Index i) { return looks[i].fault.doubt != Doubt::none; }))
-        if (end - start >= shortest)
-            for (Index i = std::max<Index>(start - overlapping, 0); i < std::min(end + overlapping, count); ++i)
-                found.causes[i] = looks[std::clamp(i, start, end - 1)].fault;
+    for (const auto& [start, end] : runs_where(count, [&](Index i) { return looks[i].fault.doubt != Doubt::none; })) {
+        const auto proven =
+            std::count_if(looks.begin() + start, looks.begin() + end, [](const Look& look) { return look.is_proven; });
+        if (end - start < shortest || 3 * proven < end - start) continue;
+        for (Index i = std::max<Index>(start - overlapping, 0); i < std::min(end + overlapping, count); ++i)
+            found.causes[i] = looks[std::clamp(i, start, end - 1)].fault;
+    }
     return found;
 }
 
@@ -132,7 +141,8 @@ public:
     Cause next(const Look& look, double least_size) {
         const Index room = std::ssize(looks_);
         looks_[count_++ % room] = look;
-        if (look.fault.doubt != Doubt::none) return look.fault;
+        is_faulty_ = look.fault.doubt != Doubt::none && (look.is_proven || is_faulty_);
+        if (is_faulty_) return look.fault;
         const Doubt doubt = doubt_in_context(std::span(looks_).first(std::min(count_, room)), true);
         double excess = 0;
         for (Index i = std::max<Index>(count_ - recent_, 0); i < count_; ++i)
@@ -140,11 +150,15 @@ public:
         return {excess < 0 && doubt != Doubt::faint_steps ? Doubt::no_movement : doubt};
     }
 
-    void reset() { count_ = 0; }
+    void reset() {
+        count_ = 0;
+        is_faulty_ = false;
+    }
 
 private:
     std::vector<Look> looks_;
     Index recent_, count_ = 0;
+    bool is_faulty_ = false;
 };
 
 /// A sentence for the user. `names` are those of the channels or joints, if they are known.

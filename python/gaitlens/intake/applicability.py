@@ -52,7 +52,7 @@ class Applicability:
 
     @property
     def applies(self) -> bool:
-        """False if over a quarter of it cannot be judged, a sensor is at fault, or its units or rate are not right."""
+        """False if over 40% of it cannot be judged, a sensor is at fault, or its units or rate are not right."""
         return not self.reasons
 
     def __bool__(self) -> bool:

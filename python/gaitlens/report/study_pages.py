@@ -132,11 +132,15 @@ def _add_shortcuts(section: Section, shortcuts: Mapping[str, Shortcut], tested: 
         section.table(levels, caption)
 
 
+def confounded_words(names: Sequence[str]) -> str:
+    return f"Confounded: this may show {in_a_row(list(map(column_title, names)), 'or')}, and not gait."
+
+
 def mark_confounded_maps(report: Report, summary: Summary) -> None:
     """Once the analyses have drawn. Each figure is marked, since it may be read without the rest."""
-    names = list(dict.fromkeys(column_title(name) for task in summary.tasks.values() for name in task.confounded_by))
+    names = list(dict.fromkeys(name for task in summary.tasks.values() for name in task.confounded_by))
     for section in (report.section(title) for title in (DROVE, VIEW, TRUST) if names):
-        mark = f"Confounded: this may show {in_a_row(names, 'or')}, and not gait."
+        mark = confounded_words(names)
         for block in (block for block in section.blocks if block["kind"] in ("figure", "scene")):
             block["text"] = f"{mark} {block['text']}"
         section.blocks[:0] = [{"kind": "warning", "text": mark}] if section.blocks else []

@@ -132,8 +132,8 @@ def test_a_segmenter_is_scored_on_what_it_can_judge(tmp_path):
     segmenter = pages.segmenter()[0]
     cohort = replace(FREEZING, channels=segmenter.channels, trials=[replace(own) for own in FREEZING.trials])
     first = cohort.trials[0]
-    first.signal = np.vstack([first.signal, not_gait.simulate("tremor", first.signal, 64)])
-    first.frozen = np.concatenate([first.frozen, np.zeros(60 * 64, dtype=bool)])
+    first.signal = np.vstack([first.signal, not_gait.simulate("tremor", first.signal, 64, seconds=80)])
+    first.frozen = np.concatenate([first.frozen, np.zeros(80 * 64, dtype=bool)])
     result = gl.validate(segmenter, cohort)
     assert result.predictions["start_s"].max() < 106 and "does not apply to 1 of 3" in result.report.warnings[0]
     percent = result.tables["recordings"]["percent_time_frozen_estimated"]

@@ -15,6 +15,7 @@ from gaitlens.analyses.maps import UNTRAINED_KEY, add_map
 from gaitlens.plots._style import GREY, grid
 from gaitlens.plots.cluster_plots import cluster_bars, cluster_curve, cluster_map
 from gaitlens.relevance.clusters import ClusterTest
+from gaitlens.report.study_pages import confounded_words
 
 _METHODS = {"deeplift": "DeepLIFT", "expected_gradients": "expected gradients"}
 _MOST_CURVES = 6
@@ -93,4 +94,7 @@ class Contrasts(Analysis, ABC):
         tested = [contrast for contrast in findings if contrast.maps.trained.test]
         if clear := [contrast for contrast in tested if summary.verdict(contrast.question.task) != "chance"]:
             remarks = [remark for remark in report.remarks if remark not in summary.record.assumed]
-            report.remarks = [*remarks, clear[0].sentences[0], *summary.record.assumed]
+            finding = clear[0].sentences[0]
+            if confounders := summary.tasks[clear[0].question.task].confounded_by:
+                finding = f"{confounded_words(confounders)} {finding}"
+            report.remarks = [*remarks, finding, *summary.record.assumed]

@@ -64,10 +64,10 @@ def draw(report: Report, findings: EpisodesFindings, summary: Summary) -> None:
     _add_people(report.section(PEOPLE), findings)
 
 
-def expected_error(findings: EpisodesFindings) -> str:
+def expected_error(findings: EpisodesFindings, whom: str = "unseen people of the study") -> str:
     limits = findings.agreement[NETWORK].limits_of_agreement["percent_time_frozen"]
     return (
-        f"For unseen people of the study, a recording's percent time frozen was off by {limits.low:+.0f} to "
+        f"For {whom}, a recording's percent time frozen was off by {limits.low:+.0f} to "
         f"{limits.high:+.0f} points (95% limits of agreement)."
     )
 
@@ -79,7 +79,7 @@ def _remarks(findings: EpisodesFindings) -> list[str]:
     remarks = [
         f"Percent time frozen agreed with the rating with an ICC of {number(scores.pooled[icc])}, against "
         f"{number(trees[icc]['value'])} for boosted trees.",
-        expected_error(findings),
+        expected_error(findings, "these people"),
         f"It found {rated[f'episodes_{ESTIMATED}'].sum()} episodes where {rated[f'episodes_{RATED}'].sum():.0f} were "
         f"rated, with an ICC of {number(scores.pooled['icc_episodes'])} and segment F1@50 "
         f"{number(scores.pooled['segment_f1_50'])}.",
