@@ -36,6 +36,9 @@ class Trial:
         if self.frozen is not None:
             self.frozen = freeze_mask(self.frozen, f"the freeze mask of {self.name}")
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"traits": {}} | state)  # pickles of release 0.1.0 lack them
+
     @cached_property
     def checksum(self) -> str:
         """Of the values, so that one recording saved in two ways is still recognised."""

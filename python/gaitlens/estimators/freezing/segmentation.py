@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,9 @@ class Segmentation:
     rate_hz: float
     #: Whether the model applies, and which stretches it could not judge.
     applicability: Applicability = field(default_factory=lambda: Applicability([]))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"applicability": Applicability([])} | state)  # pickles of release 0.1.0 lack it
 
     @property
     def frozen(self) -> Array:

@@ -234,11 +234,13 @@ class FreezeSegmenter(NetworkEstimator):
         return self._each(X, "frozen")
 
     def score(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike]) -> float:
-        """F1 over all rated frames."""
+        """F1 over all rated frames that the model can judge."""
         check_is_fitted(self)
         recordings, masks = self._rated(_in_order(X, Channels.of(self.model_)), y, None)
-        rated = np.concatenate(masks)
-        frozen, marked = rated == 1, np.concatenate(self.predict(recordings)) & ~np.isnan(rated)
+        found = [self.segment(recording) for recording in recordings]
+        answered = np.concatenate([own.applicability._answered(len(own.frozen)) for own in found])
+        rated = np.where(answered, np.concatenate(masks), np.nan)
+        frozen, marked = rated == 1, np.concatenate([own.frozen for own in found]) & ~np.isnan(rated)
         return float(2 * np.sum(frozen & marked) / max(frozen.sum() + marked.sum(), 1))
 
     def _references(self, reference: Any, values: Array, times_s: Array) -> walk_finding.References | None:
