@@ -146,6 +146,7 @@ private:
         any.vectors = vectors;
         any.least_shares.assign(*std::max_element(vectors.begin(), vectors.end()) + 1,
                                 steps.find("fill_missing") ? 0 : least_share);
+        any.least_axis = steps.find("fill_missing") ? 0 : least_live_axis;
         any.most_levels.assign(any.least_shares.size(), 1e30);
         return any;
     }

@@ -16,10 +16,13 @@ namespace detail {
 
 /// Freezing interrupts stepping, so an example is judged with the half minute round it.
 inline constexpr double context_s = 30;
+/// However a sensor is turned, each axis of a moving one has more than this share of its size.
+inline constexpr double least_live_axis = 0.01;
 
 struct Cause {
     Doubt doubt = Doubt::none;
-    Index vector = -1; ///< the one at fault, if it is not all of them
+    Index vector = -1;  ///< the one at fault, if it is not all of them
+    Index channel = -1; ///< its axis at fault, if it is not all of them
 };
 
 /// One example, set against an envelope.
@@ -44,6 +47,8 @@ inline Cause fault_of(const Movement& movement, const Envelope& envelope) {
             return {Doubt::silent, v};
         if (movement.levels[v] > envelope.most_levels[v]) return {Doubt::displaced, v};
     }
+    if (movement.size >= envelope.least_size && movement.least_axis < envelope.least_axis && movement.stillest >= 0)
+        return {Doubt::silent, envelope.vectors[movement.stillest], movement.stillest};
     return {};
 }
 
@@ -56,7 +61,7 @@ inline Look look_at(const Movement& movement, const Envelope& envelope, bool fit
         (movement.impacts > 0.3 && movement.steadiness > -2.5) || (movement.rhythm > 0.6 && movement.tone < 0.6);
     Look look{movement.size, movement.size >= envelope.least_size, fitted ? has_pace && repeats && lands : is_any,
               fault_of(movement, envelope)};
-    if (look.fault.doubt == Doubt::silent && look.fault.vector >= 0)
+    if (look.fault.doubt == Doubt::silent && look.fault.vector >= 0 && look.fault.channel < 0)
         look.is_proven = look.is_like_steps || is_flat(movement.size * movement.shares[look.fault.vector], envelope);
     return look;
 }
@@ -166,7 +171,7 @@ inline std::string reason_for(const Cause& cause, const Shape& vectors, const st
     const Index each = names.empty() ? 1 : std::max<Index>(std::ssize(vectors) / std::ssize(names), 1);
     std::vector<std::string> own;
     for (Index i = 0; i < std::ssize(vectors); i += each)
-        if (vectors[i] == cause.vector)
+        if (vectors[i] == cause.vector && (cause.channel < 0 || cause.channel / each == i / each))
             own.push_back(i / each < std::ssize(names) ? names[i / each] : "channel " + std::to_string(i + 1));
     switch (cause.doubt) {
     case Doubt::none: break;
@@ -174,11 +179,13 @@ inline std::string reason_for(const Cause& cause, const Shape& vectors, const st
     case Doubt::no_stepping:
         return "The movement is not the stepping that the model knows. It may be another activity, a tremor, noise, "
                "or a sensor in another place.";
-    case Doubt::faint_steps: return "The steps are far smaller than any in the training data. Check the units.";
+    case Doubt::faint_steps:
+        return "The movement is far smaller than any steps in the training data. If the person walked, check the "
+               "units.";
     case Doubt::too_large: return "The movement is far larger than any in the training data. Check the units.";
     case Doubt::silent:
         if (own.empty()) return "The signals are flat. Check the sensors.";
-        return "There is next to no movement in " + join(own) +
+        return "There is far too little movement in " + join(own) +
                ", beside the other channels. Check that sensor, and its unit.";
     case Doubt::displaced:
         return "The level of " + join(own) +

@@ -11,6 +11,7 @@ struct Envelope {
     Shape vectors{};    ///< for each value of a frame, the number of its sensor or joint
     double least_size = 0, most_size = 1e30;
     std::vector<double> least_shares{}, most_levels{}; ///< by vector
+    double least_axis = 0;                             ///< an axis that moves less, beside its sensor's others, is dead
     // What counts as stepping.
     double slowest = -1e30, fastest = 1e30, most_tone = 1;
     double least_rhythm = -1, least_impacts = -1e30, least_steadiness = -1e30;
@@ -44,8 +45,8 @@ struct Envelope {
 
     /// Takes in whatever another envelope of the same model holds.
     void widen(const Envelope& other) {
-        for (const auto limit : {&Envelope::least_size, &Envelope::slowest, &Envelope::least_rhythm,
-                                 &Envelope::least_impacts, &Envelope::least_steadiness})
+        for (const auto limit : {&Envelope::least_size, &Envelope::least_axis, &Envelope::slowest,
+                                 &Envelope::least_rhythm, &Envelope::least_impacts, &Envelope::least_steadiness})
             this->*limit = std::min(this->*limit, other.*limit);
         for (const auto limit : {&Envelope::most_size, &Envelope::fastest, &Envelope::most_tone})
             this->*limit = std::max(this->*limit, other.*limit);
@@ -59,6 +60,7 @@ private:
     static std::vector<std::pair<std::string, double Envelope::*>> limits() {
         return {{"least_size", &Envelope::least_size},
                 {"most_size", &Envelope::most_size},
+                {"least_axis", &Envelope::least_axis},
                 {"slowest", &Envelope::slowest},
                 {"fastest", &Envelope::fastest},
                 {"most_tone", &Envelope::most_tone},

@@ -8,7 +8,7 @@
 #include <numeric>
 #include <vector>
 
-/// What kind of movement a few seconds of signal show. No trait depends on how a sensor is turned.
+/// What kind of movement a few seconds of signal show. Only `least_axis` depends on how a sensor is turned.
 namespace gaitlens::detail {
 
 struct Movement {
@@ -18,6 +18,8 @@ struct Movement {
     double rhythm = 0;     ///< the highest autocorrelation at the lag of a step or a stride
     double impacts = 0;    ///< log2 of the jerk's kurtosis over a Gaussian's: 0 for noise, and about 1 where feet land
     double steadiness = 0; ///< log2 of the quietest second's size over `size`: far below 0 for a burst
+    double least_axis = 1; ///< of the vectors that move, the smallest axis's size over its vector's
+    Index stillest = -1;   ///< that axis's channel
     std::vector<double> shares{}; ///< by vector, its own size over `size`
     std::vector<double> levels{}; ///< by vector, the root mean square of its channels' means
 };
@@ -30,7 +32,7 @@ public:
         : vectors_(std::move(vectors)), channels_(std::ssize(vectors_)),
           averaged_(std::clamp<Index>(std::lround(rate_hz / measured_rate_hz), 1, std::max<Index>(frames / 8, 1))),
           frames_(frames / averaged_), rate_hz_(rate_hz / static_cast<double>(averaged_)), values_(frames_ * channels_),
-          energy_(frames_ + 1), covariance_(channels_ * channels_),
+          energy_(frames_ + 1), covariance_(channels_ * channels_), sizes_(channels_),
           widths_(*std::max_element(vectors_.begin(), vectors_.end()) + 1) {
         for (const Index vector : vectors_) ++widths_[vector];
         found_.shares = found_.levels = widths_;
@@ -43,6 +45,7 @@ public:
             for (Index c = 0; c < channels_; ++c)
                 values_[t / averaged_ * channels_ + c] += example[t * channels_ + c] / static_cast<double>(averaged_);
         centre_and_measure_sizes();
+        find_stillest_axis();
         measure_repetition();
         found_.steadiness = steadiness();
         found_.impacts = impacts();
@@ -76,6 +79,7 @@ private:
                 const double centred = values_[t * channels_ + c] -= mean;
                 squares += centred * centred;
             }
+            sizes_[c] = std::sqrt(squares / frames);
             found_.levels[vectors_[c]] += mean * mean / widths_[vectors_[c]];
             found_.shares[vectors_[c]] += squares / frames / widths_[vectors_[c]];
         }
@@ -83,6 +87,18 @@ private:
         found_.size = std::sqrt(energy_[frames_] / frames / static_cast<double>(channels_));
         for (double& level : found_.levels) level = std::sqrt(level);
         for (double& share : found_.shares) share = std::sqrt(share) / (found_.size + tiny);
+    }
+
+    void find_stillest_axis() {
+        constexpr double moving_share = 0.1;
+        found_.least_axis = 1;
+        found_.stillest = -1;
+        for (Index c = 0; c < channels_; ++c) {
+            const double share = found_.shares[vectors_[c]];
+            if (share < moving_share || sizes_[c] >= found_.least_axis * share * found_.size) continue;
+            found_.least_axis = sizes_[c] / (share * found_.size);
+            found_.stillest = c;
+        }
     }
 
     [[nodiscard]] double autocorrelation(Index lag) const {
@@ -138,7 +154,7 @@ private:
     Shape vectors_;
     Index channels_, averaged_, frames_;
     double rate_hz_;
-    std::vector<double> values_, energy_, covariance_, widths_;
+    std::vector<double> values_, energy_, covariance_, sizes_, widths_;
     Movement found_;
 };
 

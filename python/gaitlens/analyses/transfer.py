@@ -20,6 +20,7 @@ from gaitlens.model.card import Card
 BESIDE_HOME = "Beside its test at home"
 _NOTABLE_LOSS = 0.05  # of a ranking score
 _NOTABLE_GAIN = 0.1  # of balanced accuracy or F1 from a local threshold, beyond what one gains at home
+_NEARLY_NONE = 0.1
 _NOTABLE_BIAS = 0.4  # of the RMSE
 _TITLES = MEASURE_TITLES | {
     "people": "people",
@@ -75,7 +76,14 @@ def _ranking(task: Task, home: Mapping[str, Any], here: Mapping[str, Any]) -> tu
         "lower": "clearly worse than at home, which no other threshold can mend",
         "perhaps_lower": "worse than at home, though these people are too few to be sure",
     }[state]
+    if state == "held" and not now["low"] > 0.5:
+        finding = "no worse than at home, but not clearly better than chance"
     return state, f"It ranks {task.name} {finding}: {MEASURE_TITLES[measure]} {number(now)}, against {number(before)}."
+
+
+def _is_one_sided(scores: Mapping[str, Any]) -> bool:
+    """Whether it misses nearly all of one class."""
+    return bool(np.any(np.array([scores.get("sensitivity"), scores.get("specificity")], dtype=float) < _NEARLY_NONE))
 
 
 def _threshold(task: Task, home: Mapping[str, Any], here: Mapping[str, Any]) -> tuple[str, str]:
@@ -87,12 +95,14 @@ def _threshold(task: Task, home: Mapping[str, Any], here: Mapping[str, Any]) -> 
     if "criterion" not in here:
         return "unknown", ""
     gain, at_home = (own.get("at_local_threshold", 0) - own.get("at_own_threshold", 0) for own in (here, home))
-    shares = f"it calls {here['share_called_positive']:.0%} of cases positive, where {here['share_positive']:.0%} are"
+    helps = gain - max(at_home, 0) >= _NOTABLE_GAIN
+    is_shifted = helps or (_is_one_sided(here) and not _is_one_sided(home))
     own, local = number(here["at_own_threshold"]), number(here["at_local_threshold"])
-    effect = f"{_CRITERIA[here['criterion']]} from {own} to {local}"
-    is_shifted = gain - max(at_home, 0) >= _NOTABLE_GAIN
-    finding = f"Its threshold for {task.name} is {'' if is_shifted else 'not clearly '}shifted"
-    return "shifted" if is_shifted else "held", f"{finding}: {shares}. A local one would take {effect}."
+    return "shifted" if is_shifted else "held", (
+        f"Its threshold for {task.name} is {'' if is_shifted else 'not clearly '}shifted: sensitivity is "
+        f"{number(here['sensitivity'])} and specificity {number(here['specificity'])}. A local threshold would "
+        f"{'' if helps else 'not clearly '}help, taking {_CRITERIA[here['criterion']]} from {own} to {local}."
+    )
 
 
 @dataclass(frozen=True, eq=False)

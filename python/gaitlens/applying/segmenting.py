@@ -46,7 +46,7 @@ def _outcomes(found: Segmentation) -> dict[str, float]:
     return {
         "duration_s": found.judged_s,
         f"percent_time_frozen_{ESTIMATED}": found.percent_time_frozen,
-        f"episodes_{ESTIMATED}": len(found.spans),
+        f"episodes_{ESTIMATED}": len(found.spans) if found.judged_s else np.nan,
         "percent_time_doubtful": 100
         * float(np.diff(found.doubtful_spans).sum())
         / found.rate_hz
@@ -88,6 +88,8 @@ def segment_recordings(pages: Pages) -> StudyResult:
         f"{Path(pages.model_file).name} found {len(tables['episodes'])} episode(s) in {len(paths)} recording(s), "
         f"and {percent:.1f}% of the time frozen."
     )
+    if unjudged := int((seconds == 0).sum()):
+        summary += f" It cannot judge {unjudged} of them at all."
     summary = summary if seconds.any() else f"{Path(pages.model_file).name} can judge none of these recordings."
     remark = (
         "These are a model's marks. To correct them, open a recording's .eaf file in ELAN, look first at the tier "

@@ -315,6 +315,7 @@ def parser() -> argparse.ArgumentParser:
     validate.add("data", metavar="DATA", help="your table of recordings, or a public data set's folder")
     label = "the column for the model's task (default: the one of its name); for several tasks, with commas"
     validate.add("--label", type=_label, metavar="[TASK=]COLUMN", help=label)
+    validate.add("--name", dest="cohort_name", metavar="TEXT", help="the cohort's, for the report and the card")
     validate.count("--seed", "of the baselines", least=0, default=0)
     validate.count("--jobs", "baselines to fit at once (default: 1)")
     _add_columns(validate)

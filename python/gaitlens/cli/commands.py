@@ -228,6 +228,7 @@ def _adapt(model_file: str, data: str, options: Options, reading: Options) -> St
 
 def _validate(model_file: str, data: str, options: Options, reading: Options) -> StudyResult:
     model, units = model_to_apply(model_file), {"units": reading["units"]} if "units" in reading else {}
+    options["name"] = options.pop("cohort_name", None)
     cohort: Any
     if not _is_table(data, options, {key: reading[key] for key in reading if key != "units"}, "skeleton"):
         loaders: list[Any] = [datasets.load_gaitpdb, datasets.load_remap, datasets.load_koa]

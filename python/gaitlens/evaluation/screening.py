@@ -24,6 +24,7 @@ _OUTCOME = re.compile(
     r".*(updrs|hoehn|severity|diagnos|patholog|fogq|freezer|moca|mmse|pdq|minibest|ledd|medication|diseaseduration).*"
     r"|(hy|handy)(stage|score)?|stage|group|label|disease|tug|tuag"
 )
+_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d")
 _FALSE_ALARMS = 0.03  # the share of cohorts in which any harmless column may seem to follow a label
 _SHUFFLES, _SHUFFLES_AT_ONCE = 10_000, 500
 _MOST_LEVELS, _BANDS = 6, 4  # a number with more values is cut into bands
@@ -39,11 +40,24 @@ class Screen:
         return {name: self.columns[name] for names in self.following.values() for name in names}
 
 
+def _years(values: pd.Series) -> pd.Series:
+    """Dates as years with a fraction, and NaN for other text."""
+    texts = [text for text in values.dropna().unique() if _DATE.match(str(text))]
+    dates = pd.to_datetime(pd.Series(texts, texts, dtype=str), errors="coerce", format="mixed", dayfirst=True, utc=True)
+    return values.map(dates.dt.year + (dates.dt.day_of_year - 1) / 366).astype(float)
+
+
 def _as_numbers_or_text(values: pd.Series) -> pd.Series:
-    numbers = pd.to_numeric(values, errors="coerce").astype(float)
-    if numbers.count() == values.count() and numbers.nunique() > _MOST_LEVELS:
-        return numbers.where(np.isfinite(numbers))
-    return values.astype(object).map(class_name, na_action="ignore").astype(object)
+    """A column with one value is a tick, so its blanks are a level. In any other, they are unknown."""
+    for numbers in (pd.to_numeric(values, errors="coerce").astype(float), _years(values)):
+        if numbers.count() == values.count() and numbers.nunique() > _MOST_LEVELS:
+            return numbers.where(np.isfinite(numbers))
+    texts = values.astype(object).map(class_name, na_action="ignore").astype(object)
+    return texts.where(texts.notna(), "blank") if texts.nunique() == 1 else texts
+
+
+def _short(value: float) -> str:
+    return f"{value:.3g}" if abs(value) < 1000 else f"{value:.1f}"
 
 
 def levels_of(values: pd.Series) -> pd.Series:
@@ -51,9 +65,7 @@ def levels_of(values: pd.Series) -> pd.Series:
     if values.dtype == object:
         return values
     bands = values.groupby(np.ceil(values.rank(pct=True) * _BANDS))
-    return (bands.transform("min").map("{:.3g}".format) + bands.transform("max").map(" to {:.3g}".format)).where(
-        values.notna()
-    )
+    return (bands.transform("min").map(_short) + " to " + bands.transform("max").map(_short)).where(values.notna())
 
 
 def contrasts_of(task: Task, labels: pd.Series) -> dict[str, Array]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array, evenly
 from gaitlens._helpers.words import class_title, in_a_row, number
+from gaitlens.datasets.traits import NOISE_FLOOR, RESOLUTION
 from gaitlens.evaluation import metrics
 from gaitlens.evaluation.examples import Task, has_one_label_each
 from gaitlens.evaluation.intervals import Estimate, wilson_interval
@@ -97,7 +98,7 @@ def shortcut_of(task: Task, rows: pd.DataFrame, values: pd.Series, at_chance: bo
 
 
 def column_title(name: str) -> str:
-    return name.replace("_", " ")
+    return f"the sensor's {name}" if name in (NOISE_FLOOR, RESOLUTION) else name.replace("_", " ")
 
 
 def warning_of(task: Task, shortcuts: dict[str, Shortcut], tested: str) -> str:
@@ -109,6 +110,6 @@ def warning_of(task: Task, shortcuts: dict[str, Shortcut], tested: str) -> str:
     if np.isnan(worst.within_levels["value"]):
         within = "no two people who are alike in it differ in the label"
     return (
-        f"The result for {task.name} is confounded by {in_a_row(list(blamed))}, and may not come from gait. "
+        f"The result for {task.name} may be confounded by {in_a_row(list(blamed))}, and not come from gait. "
         f"By itself, {name} ranks {worst.ranked} with a score of {number(worst.column_alone)}, and {within}. "
     )

@@ -80,6 +80,11 @@ class Summary:
         """The first."""
         return self.evaluation.tasks[0]
 
+    @property
+    def is_trained(self) -> bool:
+        """False if the model was taken as it was saved."""
+        return self.evaluation.select(NETWORK)[0].run.learner.learns
+
     def verdict(self, task: str) -> str:
         return self.tasks[task].judgement.verdict
 

@@ -21,8 +21,9 @@ from gaitlens.model.decoders import Cue
 from gaitlens.model.gait_input import DURATION
 
 _LOWEST_RATE_HZ, _LOWEST_SHARE_OF_RATE = 16.0, 0.4  # the lower of the two is needed; trembling reaches 8 Hz
-_NEARLY_ALL = 0.97  # of the training recordings
+_NEARLY_ALL = 0.97
 _MOST_INSPECTED = 256  # examples, for a warning
+_NOTABLE_SHARE = 0.05  # of the examples; a smaller one that cannot be judged gives no warning
 NOT_FROM_STRIDES = [DURATION, "own_stride_time_s"]
 
 
@@ -158,6 +159,8 @@ def of_signal(model: Model, signal: Signal) -> Applicability:
         return refusal
     found, spans = _by_envelope(model, signal.values)
     far = [signal.channels[channel] for channel in unlike_channels(model.transforms, signal.values, model.card.sizes)]
+    if len(far) < len(signal.channels) and mask_of(found._rest, len(signal.values)).mean() >= _NEARLY_ALL:
+        far = []  # at rest a gyroscope is small in any unit, and gravity has shown the accelerometer's
     return replace(_in_seconds(found, signal.in_seconds(spans)), reasons=[*_unit_reasons(far), *found.reasons])
 
 
@@ -167,4 +170,11 @@ def warn_of(found: Applicability, name: str) -> None:
 
 
 def warn_of_examples(model: Model, raw: Array) -> None:
-    warn_of(of_examples(model, evenly(raw, _MOST_INSPECTED)), "X")
+    found = of_examples(model, evenly(raw, _MOST_INSPECTED))
+    warn_of(found, "X")
+    if found.applies and found.judged_share < 1 - _NOTABLE_SHARE:
+        sentence = (
+            f"About {1 - found.judged_share:.0%} of X cannot be judged; gaitlens.applicability says which examples. "
+            f"{found.unjudged['reason'].iloc[0]}"
+        )
+        warnings.warn(sentence, ApplicabilityWarning, stacklevel=3)

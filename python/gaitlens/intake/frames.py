@@ -79,19 +79,28 @@ class FrameColumns:
         return values
 
 
-def require_rate(frame: pd.DataFrame, rate_hz: float) -> bool:
-    """Refuses a frame whose own clock runs at another rate. False if it has too few rows to tell."""
-    if len(frame) < _ROWS_FOR_A_RATE:
-        return False
-    own_hz = rate_hz
-    with suppress(ValueError):  # it has no clock
-        own_hz = read(frame.iloc[:1000]).sampling_rate_hz
-    if abs(own_hz / rate_hz - 1) > _RATE_TOLERANCE:
-        raise ValueError(
-            f"{_NAME} is at {own_hz:g} Hz, but the model takes {rate_hz:g} Hz; "
-            "resample it with gaitlens.signal.resample"
-        )
-    return True
+class ClockCheck:
+    """Refuses a stream of frames whose own clock runs at another rate, as soon as its first rows tell."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._first: list[pd.DataFrame] | None = []  # None once the check is passed
+
+    def check(self, frame: pd.DataFrame) -> None:
+        if self._first is None:
+            return
+        if sum(map(len, frames := [*self._first, frame.iloc[:1000].copy()])) < _ROWS_FOR_A_RATE:
+            self._first = frames
+            return
+        own_hz = self._rate_hz
+        with suppress(ValueError):  # it has no clock
+            own_hz = read(pd.concat(frames)).sampling_rate_hz
+        if abs(own_hz / self._rate_hz - 1) > _RATE_TOLERANCE:
+            raise ValueError(
+                f"{_NAME} is at {own_hz:g} Hz, but the model takes {self._rate_hz:g} Hz; "
+                "resample it with gaitlens.signal.resample"
+            )
+        self._first = None
 
 
 def frame_as_recording(frame: pd.DataFrame, model: Model) -> Recording | Array:

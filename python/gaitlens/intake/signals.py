@@ -121,22 +121,27 @@ def without_invalid(recording: Recording, values: Array, times_s: Array, notes: 
     return values
 
 
+def turnable_channels(model: Model) -> list[int]:
+    """Those of the sensors that it was trained to take at any orientation."""
+    for step in (step for step in model.transforms if step["op"] == "compress"):
+        vectors = np.ravel(step["attributes"]["vectors"])
+        return np.flatnonzero(np.bincount(vectors)[vectors] == 3).tolist()
+    settings = model.card.settings
+    return [] if settings.get("as_worn") else [i for sensor in settings.get("rotated") or () for i in sensor]
+
+
 @dataclass(frozen=True)
 class Channels:
     """A model's, as far as matching columns needs them."""
 
     names: Sequence[str]
     units: Sequence[str] = ()
-    turnable: Sequence[str] = ()  #: those of the sensors that it was trained to take at any orientation
+    turnable: Sequence[str] = ()
     placement: str = ""
 
     @classmethod
     def of(cls, model: Model) -> Channels:
-        settings = model.card.settings
-        turned = [] if settings.get("as_worn") else [i for sensor in settings.get("rotated") or () for i in sensor]
-        for step in (step for step in model.transforms if step["op"] == "compress"):
-            vectors = np.ravel(step["attributes"]["vectors"])
-            turned = np.flatnonzero(np.bincount(vectors)[vectors] == 3).tolist()
+        turned = turnable_channels(model)
         turnable = [name for position, name in enumerate(model.channels) if position in turned]
         return cls(list(model.channels), list(model.card.units), turnable, model.card.placement or "")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.intake.signals import channel_names
+from gaitlens.intake.signals import channel_names, turnable_channels
 from gaitlens.model import Model, Steps
 
 _FAR_TIMES = 3  # a g is about 10 m/s2
@@ -69,6 +69,8 @@ def far_from_training(model: Model, raw: Array) -> list[str]:
     far = (spread > (1 + 2 * _FAR) * high_spread + 1e-9) | (spread < low_spread / (1 + 2 * _FAR))
     if raw.ndim == 3:  # where a skeleton stands does not matter: it is centred
         far |= (level < low_level - margin) | (level > high_level + margin)
+    if model.card.envelope and raw.ndim == 3:  # an axis says nothing if the sensor may be turned
+        far[turnable_channels(model)] = False
     if spread.sum() < low_spread.sum() / 2:
         far[:] = True
     names = channel_names(model, raw.shape[2])

@@ -22,15 +22,16 @@ def is_as_written(content: bytes) -> bool:
 
 
 def checksum_of_marks(root: ElementTree.Element) -> str:
-    """Of the tiers, their annotators and their marks. Saving in ELAN changes the file, but not this."""
+    """Of each tier's annotator and marks. Saving in ELAN, or renaming a tier, changes the file but not this."""
     times = {slot.get("TIME_SLOT_ID"): slot.get("TIME_VALUE") for slot in root.iter("TIME_SLOT")}
-    marks = []
+    tiers = []
     for tier in root.iter("TIER"):
-        marks.append(f"{tier.get('TIER_ID')} {tier.get('ANNOTATOR')}")
+        marks = []
         for mark in tier.iterfind("ANNOTATION/*"):
             ends = [times.get(mark.get(f"TIME_SLOT_REF{end}")) for end in (1, 2)]
-            marks.append(f"{tier.get('TIER_ID')} {ends} {mark.findtext('ANNOTATION_VALUE')}")
-    return hashlib.sha256("\n".join(sorted(marks)).encode()).hexdigest()
+            marks.append(f"{ends} {mark.findtext('ANNOTATION_VALUE')}")
+        tiers.append(f"{tier.get('ANNOTATOR')} {sorted(marks)}")
+    return hashlib.sha256("\n".join(sorted(tiers)).encode()).hexdigest()
 
 
 def is_a_models_own(path: Path) -> bool:

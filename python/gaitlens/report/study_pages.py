@@ -56,9 +56,9 @@ def render(summary: Summary) -> Report:
     report.section(ASKED).text(record.question)
     section = report.section(WORKS)
     if summary.tasks:
+        protocol = "Each person was tested by a model that was trained, scaled and tuned on other people only. "
         section.text(
-            "Each person was tested by a model that was trained, scaled and tuned on other people only. "
-            "Brackets give 95% intervals, with the person as the unit."
+            f"{protocol if summary.is_trained else ''}Brackets give 95% intervals, with the person as the unit."
         )
     for name, task in summary.tasks.items():
         section.heading(name)
@@ -100,8 +100,8 @@ def _add_comparisons(section: Section, judgement: Judgement, tested: str) -> Non
     ]
     section.table(
         rows,
-        f"Verdict: {judgement.verdict.replace('_', ' ')}. {_MEANINGS[judgement.measure]}. Every model had the same "
-        "folds. A lead is clear if its interval, paired by person, lies above 0.",
+        f"Verdict: {judgement.verdict.replace('_', ' ')}. {_MEANINGS[judgement.measure]}. Every model was tested on "
+        "the same people. A lead is clear if its interval, paired by person, lies above 0.",
     )
 
 

@@ -132,6 +132,7 @@ def test_a_model_holds_when_the_sensor_is_strapped_on_another_way():
         for sensors in ((), [[0, 1, 2]])
     )
     assert rotated.score(turned, y[200:]) > 0.95 and plain.score(turned, y[200:]) < 0.8
+    assert gl.applicability(rotated, turned[:1]).applies
 
 
 def test_sensor_dropout_silences_a_whole_sensor_as_often_as_asked():

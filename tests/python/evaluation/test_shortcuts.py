@@ -56,6 +56,18 @@ def test_harmless_columns_are_rarely_flagged_however_many_recordings_a_person_ha
     assert np.mean(flagged) <= 0.05
 
 
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y %H:%M"])
+def test_dates_and_ticks_are_screened(form):
+    rng, y = np.random.default_rng(0), np.arange(32) % 2
+    dates = pd.Timestamp("2018-01-01") + pd.to_timedelta(rng.integers(300, size=32) + 1000 * y, "D")
+    table = pd.DataFrame(
+        {"y": y.astype(str), "visit": dates.strftime(form), "born": rng.permutation(dates.strftime(form))}
+    )
+    table["aid"] = np.where((y == 1) & (np.arange(32) > 6), "cane", None)
+    table["side"] = np.where(y == 1, rng.choice(["left", "right"], 32), None)
+    assert followers(table) == ["visit", "aid"]
+
+
 def test_a_column_that_follows_the_label_is_found_unless_it_is_an_outcome():
     table = harmless(np.random.default_rng(1), 16, 2)
     is_b = table["y"] == "b"
@@ -116,7 +128,7 @@ def test_a_made_up_label_that_follows_the_rate_is_flagged_first(tmp_path):
     result = gl.evaluate(cohort, simple_model(), "label", window_s=2.5, folds=2)
     task, page = result.metrics["tasks"]["label"], words_in(result.report.html())
     assert "sampling rate" in task["confounded_by"] and "score" not in task["shortcuts"]
-    assert result.report.summary.startswith("The result for label is confounded by sampling rate")
+    assert result.report.summary.startswith("The result for label may be confounded by sampling rate")
     assert task["verdict"] != "beats_baselines" and task["comparisons"]["sampling rate alone"]["score"]["value"] == 1
     assert "Nothing was found" not in page and page.count("Confounded: this may show sampling rate") > 1
     assert json.loads((result.save(tmp_path / "out") / "metrics.json").read_text())["tasks"]["label"]["shortcuts"]

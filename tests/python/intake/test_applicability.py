@@ -1,6 +1,7 @@
 """When a model must not answer. What is not walking is simulated; the walks are real where `data` is used."""
 
 import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -96,6 +97,28 @@ def test_a_dying_gyroscope_and_one_in_radians_are_named(turning):
     assert 54 < start_s <= 60
 
 
+@pytest.mark.parametrize("channel", range(6))
+def test_one_dead_axis_is_named(turning, channel):
+    segmenter, monitor, tested, cohort = turning
+    dying = next(trial.signal for trial in tested if trial.frozen is not None and not trial.frozen.any()).copy()
+    dying[60 * 128 :, channel] = dying[60 * 128, channel]
+    assert_withheld(segmenter, monitor, dying)
+    for model in (segmenter, monitor, without_envelope(segmenter)):
+        assert f"movement in {cohort.channels[channel]}, beside" in " ".join(gl.applicability(model, dying).reasons)
+
+
+def test_an_axis_that_was_flat_in_training_is_no_fault():
+    planar = [replace(trial, signal=trial.signal * (np.arange(9) != 2)) for trial in COHORT.trials]
+    assert gl.applicability(fitted_segmenter(COHORT, planar[:-1], 16), planar[-1].signal).applies
+    assert not gl.applicability(simulated()[0], planar[-1].signal).applies
+
+
+def test_standing_is_no_wrong_unit_for_a_model_that_never_saw_it(turning):
+    trials = turning[3].trials
+    segmenter = fitted_segmenter(turning[3], [trial for trial in trials if trial.frozen is not None][:30], 16)
+    assert np.mean([gl.applicability(segmenter, own.signal).applies for own in trials if own.frozen is None]) >= 0.9
+
+
 def test_unseen_peoples_real_recordings_are_accepted_and_standing_is_not_cued(turning):
     segmenter, monitor, tested, cohort = turning
     for model in (segmenter, monitor):
@@ -143,6 +166,8 @@ def test_uniform_noise_is_not_parkinsons(tmp_path):
     assert not gl.applicability(model, noise).applies and not gl.applicability(model, noise.reshape(-1, 250, 18))
     with pytest.warns(gl.ApplicabilityWarning):
         model.predict_proba(noise.reshape(-1, 250, 18))
+    with pytest.warns(gl.ApplicabilityWarning, match=r"About [23]\d% of X"):
+        model.predict_proba(np.vstack([walk[:5000], walk[:5000], noise]).reshape(-1, 250, 18))
     page = gl.view(model, noise)
     assert repr(page).startswith("The model cannot judge this recording") and "probability" not in repr(page)
     assert np.isnan(scenes_in(page.html())[0]["layers"][0]["rows"]).all() and page.save(tmp_path / "page.png").exists()
@@ -200,8 +225,11 @@ def test_a_data_frame_goes_by_its_names_and_units():
         assert np.array_equal(segmenter.predict(unnamed), segmenter.predict(WALK))
     with pytest.raises(ValueError, match="has no channel 'ankle_forward'"):
         gl.Monitor(monitor).push(frame.drop(columns="ankle_forward [g]"))
-    with pytest.raises(ValueError, match="is at 100 Hz, but the model takes 64 Hz"):
-        gl.Monitor(monitor).push(frame.assign(time=np.arange(len(frame)) / 100))
+    faster = frame.assign(time=np.arange(len(frame)) / 100)
+    for rows in (1, 10, 100):
+        stream = gl.Monitor(monitor)
+        with pytest.raises(ValueError, match="is at 100 Hz, but the model takes 64 Hz"):
+            [stream.push(faster.iloc[first : first + rows]) for first in range(0, 100, rows)]
 
 
 def test_a_segmenter_that_was_fitted_on_frames_keeps_their_names():

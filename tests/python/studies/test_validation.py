@@ -16,6 +16,7 @@ from gaitlens.analyses.transfer import _ranking, _threshold, scores_at_home
 from gaitlens.cli import main
 from gaitlens.evaluation.examples import Task
 from gaitlens.evaluation.operating import operating_scores
+from gaitlens.readers.elan_seal import is_a_models_own
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 RELEASED = Path(__file__).parents[2] / "fixtures/release-b3b2f12"
@@ -72,7 +73,7 @@ def test_the_command_takes_files_as_they_are_and_puts_the_test_on_a_copys_card(s
     command = ["validate", str(saved[0]), table, "--out", str(tmp_path / "out")]
     assert main(command) == 1 and "it has sensor R_total" in capsys.readouterr().err and not (tmp_path / "out").exists()
     command += [option for name in AWAY.channels for option in ("--map", f"{name}=sensor {name}")]
-    assert main([*command, "--unit", "sensor*=kN"]) == 0
+    assert main([*command, "--unit", "sensor*=kN", "--name", "the other lab"]) == 0
 
     rows = pd.read_csv(tmp_path / "out/predictions.csv").sort_values(["recording", "start_s"])
     x, index = AWAY.windows(250)
@@ -83,7 +84,7 @@ def test_the_command_takes_files_as_they_are_and_puts_the_test_on_a_copys_card(s
     assert task["score"]["value"] == pytest.approx(roc_auc_score(people["label"] == "PD", people["p_PD"]))
     copy, walk = tmp_path / "out/model.safetensors", AWAY.trials[0].signal
     assert "tested on unseen people of home. It has not been tested in any lab but" in repr(gl.view(saved[0], walk))
-    assert "of home, and on table.csv. It has not been tested in any other lab" in repr(gl.view(copy, walk))
+    assert "of home, and on the other lab. It has not been tested in any other lab" in repr(gl.view(copy, walk))
     assert np.array_equal(gl.load(copy).predict_proba(x), gl.load(saved[0]).predict_proba(x))
 
 
@@ -97,10 +98,22 @@ def test_training_recordings_are_warned_of_and_leave_the_card_alone(saved):
     )
     result = gl.validate(saved[0], mixed)
     assert result.metrics["in_training"] == ["again"] and "no external test" in result.report.warnings[0]
+    assert result.report.summary.startswith("This is no external test")
     assert result.estimator is None and "had not seen" not in result.report.summary
     x, index = HOME.windows(250)
     fitted = gl.WindowClassifier("single", epochs=1).fit(x, index["label:severity"], index["subject"])
     assert len(gl.validate(fitted, HOME, "severity").metrics["in_training"]) == len(HOME.trials)
+
+
+def test_a_test_on_recordings_that_fail_the_checks_says_so_first_and_on_the_card(saved):
+    model = gl.load(saved[0])
+    model.model_.card.confounded_by = {"severity": ["sensor"]}
+    rng = np.random.default_rng(0)
+    noise = [replace(trial, signal=rng.permutation(trial.signal)) for trial in AWAY.trials]
+    result = gl.validate(model, replace(AWAY, trials=noise))
+    assert result.report.summary.startswith("The model does not apply to 12 of these 12")
+    assert "does not apply" in result.estimator.model_.card.external[0]["tested"]["severity"]
+    assert any("At home" in warning and "sensor" in warning for warning in result.report.warnings)
 
 
 def test_a_label_of_other_classes_is_refused(saved):
@@ -124,6 +137,7 @@ def test_a_loss_of_ranking_is_told_from_a_shifted_threshold():
         (scores(3, 0), "held held"),
         (scores(3, -3), "held shifted"),
         (scores(0.5, 0), "lower held"),
+        (scores(0, 5), "lower shifted"),
     ):
         assert f"{_ranking(task, home, here)[0]} {_threshold(task, home, here)[0]}" == expected
 
@@ -167,6 +181,9 @@ def test_a_models_own_elan_file_is_no_rating(tmp_path):
         (tmp_path / name).write_bytes(content.replace(b"  <", b"\t<"))  # as after opening and saving it
     with pytest.raises(ValueError, match=r"nothing is rated.*a model's own marks, unedited"):
         gl.datasets.load_table(table, freezes_from="FOG")
+    renamed = tmp_path / "renamed.eaf"
+    renamed.write_bytes(files[0].with_suffix(".eaf").read_bytes().replace(b'TIER_ID="FOG"', b'TIER_ID="Freezing"'))
+    assert b"Freezing" in renamed.read_bytes() and is_a_models_own(renamed)
     signed = files[0].with_suffix(".eaf")
     signed.write_bytes(signed.read_bytes().replace(b"gaitlens model", b"a rater", 1))
     cohort = gl.datasets.load_table(table, freezes_from="FOG")

@@ -66,6 +66,8 @@ inline Envelope with_limits(Envelope envelope, const std::map<Index, std::vector
     std::vector<Movement> moving = lively;
     std::copy_if(all.begin(), all.end(), std::back_inserter(moving),
                  [&](const Movement& movement) { return movement.size >= envelope.least_size; });
+    envelope.least_axis =
+        std::min(quantile_of(moving, &Movement::least_axis, tail) / far, gaitlens::detail::least_live_axis);
     envelope.least_shares = envelope.most_levels = all[0].shares;
     for (std::size_t v = 0; v < all[0].shares.size(); ++v) {
         const auto share = [v](const Movement& movement) { return movement.shares[v]; };
@@ -88,7 +90,9 @@ inline Inspector inspector_for(const inputs::Any& input, const Conditioning& con
 
 /// A skeleton's models fill in a missing joint, so one that does not move is no fault.
 inline void allow_missing_joints(Envelope& envelope, const Shape& frame) {
-    if (frame.size() > 1) std::fill(envelope.least_shares.begin(), envelope.least_shares.end(), 0);
+    if (frame.size() < 2) return;
+    std::fill(envelope.least_shares.begin(), envelope.least_shares.end(), 0);
+    envelope.least_axis = 0;
 }
 
 /// For a segmenter, on its raw recordings.

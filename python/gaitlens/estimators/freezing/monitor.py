@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, real_array
 from gaitlens.intake.applicability import ApplicabilityWarning
-from gaitlens.intake.frames import FrameColumns, require_rate
+from gaitlens.intake.frames import ClockCheck, FrameColumns
 from gaitlens.intake.prepared import has_names
 from gaitlens.intake.signals import Channels
 from gaitlens.model import Model
@@ -54,7 +54,7 @@ class Monitor:
             raise ValueError("a monitor needs a fitted FreezeClassifier, or the model that the freezing study saves")
         self._channels, self._rate_hz = Channels.of(source), source.sampling_rate_hz
         self._columns: FrameColumns | None = None
-        self._knows_rate = False
+        self._clock = ClockCheck(self._rate_hz)
         #: Why the last decision could not be judged, or "".
         self.reason = ""
         network = _core.Network32(source.network.description(), source.network.parameters())
@@ -70,7 +70,7 @@ class Monitor:
             return np.atleast_2d(real_array(samples, "the samples"))
         if self._columns is None or not self._columns.headers.equals(samples.columns):
             self._columns = FrameColumns.of(samples, self._channels)
-        self._knows_rate = self._knows_rate or require_rate(samples, self._rate_hz)
+        self._clock.check(samples)
         return self._columns.values(samples)
 
     def _decisions(self, rows: Sequence[tuple[int, float, float, float, bool, str]]) -> list[Decision]:
@@ -106,5 +106,5 @@ class Monitor:
 
     def reset(self) -> None:
         """Starts a new stream."""
-        self.reason, self._knows_rate = "", False
+        self.reason, self._clock = "", ClockCheck(self._rate_hz)
         self._engine.reset()

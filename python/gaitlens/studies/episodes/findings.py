@@ -60,7 +60,7 @@ class EpisodesFindings:
 
 def draw(report: Report, findings: EpisodesFindings, summary: Summary) -> None:
     report.remarks = [*_remarks(findings), *summary.record.assumed]
-    _add_agreement(report.section(WORKS), findings)
+    _add_agreement(report.section(WORKS), findings, summary)
     _add_people(report.section(PEOPLE), findings)
 
 
@@ -103,7 +103,7 @@ def _scores_table(by_model: Mapping[str, Mapping[str, Estimate]]) -> pd.DataFram
     return pd.DataFrame({"measure": [TITLES[key] for key in by_model[NETWORK]], **columns})
 
 
-def _add_agreement(section: Section, findings: EpisodesFindings) -> None:
+def _add_agreement(section: Section, findings: EpisodesFindings, summary: Summary) -> None:
     section.heading("Agreement with the rating")
     section.table(
         _scores_table({name: scores.pooled for name, scores in findings.agreement.items()}),
@@ -119,7 +119,7 @@ def _add_agreement(section: Section, findings: EpisodesFindings) -> None:
     for ax, (outcome, title) in zip(axes[0], _OUTCOME_TITLES.items(), strict=True):
         bland_altman(rated[f"{outcome}_{RATED}"], rated[f"{outcome}_{ESTIMATED}"], label=title, ax=ax)
     section.figure(figure, "Bland-Altman plots, with a dot for each recording, the bias, and 95% limits of agreement.")
-    rules = {f"fold {fold}": rule for fold, rule in enumerate(findings.rules_by_fold)}
+    rules = {f"fold {fold}": rule for fold, rule in enumerate(findings.rules_by_fold) if summary.is_trained}
     rules["the saved model"] = findings.rule
     titles = {"shortest_s": "shortest episode (s)", "shortest_gap_s": "shortest gap (s)"}
     section.table(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import plain
 from gaitlens._helpers.findings import finding
-from gaitlens._helpers.words import counted, without_folders
+from gaitlens._helpers.words import counted, in_a_row, without_folders
 from gaitlens.analyses.transfer import BesideHome, scores_at_home
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.cycle_selection import CycleSet
@@ -95,10 +96,13 @@ def _warnings(model: Model, design: Design, seen: list[str]) -> list[str]:
     warnings: list[str] = []
     if seen:
         advice = "Scores that include them are too high; leave those people out."
-        cause = f"This is no external test: {counted(len(seen), 'recording')} were in the model's training data"
+        cause = "This is no external test, since these were in the model's training data"
         warnings.append(finding(cause, list(map(without_folders, seen)), advice))
     if model.card.simulated:
         warnings.append("The model was trained on simulated data.")
+    for task, names in model.card.confounded_by.items():
+        if names:
+            warnings.append(f"At home, its score for {task} may have come from {in_a_row(names, 'or')}, not from gait.")
     refused = {name: own for name, own in design.checked.items() if not own.applies}
     if refused:
         name, first = next(iter(refused.items()))
@@ -114,7 +118,20 @@ def _warnings(model: Model, design: Design, seen: list[str]) -> list[str]:
     return warnings
 
 
-def _with_test(source: Any, result: StudyResult, cohort: Cohort) -> Any:
+def _caveat(design: Design, seen: list[str]) -> str:
+    """What a reader must know before any score, or nothing."""
+    if seen:
+        return f"This is no external test: the model was trained on {counted(len(seen), 'recording')} of these. "
+    refused = sum(not own.applies for own in design.checked.values())
+    if 2 * refused <= len(design.checked):
+        return ""
+    return (
+        f"The model does not apply to {refused} of these {counted(len(design.checked), 'recording')}, so a wrong unit "
+        "or placement may lie behind its scores. "
+    )
+
+
+def _with_test(source: Any, result: StudyResult, cohort: Cohort, caveat: str) -> Any:
     """A copy whose card has this test, in place of any earlier one on the same recordings."""
     tasks, checksum = result.metrics["tasks"], result.metrics["data"]["sha256"]
     test = {
@@ -122,7 +139,9 @@ def _with_test(source: Any, result: StudyResult, cohort: Cohort) -> Any:
         "sha256": checksum,
         "simulated": cohort.simulated,
         "verdicts": {name: task["verdict"] for name, task in tasks.items()},
-        "tested": {name: " ".join([task["sentence"], *task["transfer"]["sentences"]]) for name, task in tasks.items()},
+        "tested": {
+            name: caveat + " ".join([task["sentence"], *task["transfer"]["sentences"]]) for name, task in tasks.items()
+        },
         "scores": {name: task["transfer"]["here"] for name, task in tasks.items()},
     }
     model = with_parts(model_of(source))
@@ -141,6 +160,7 @@ def validate(
     *,
     channel_map: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
+    name: str | None = None,
     jobs: int = 1,
     seed: int = 0,
 ) -> StudyResult:
@@ -158,6 +178,8 @@ def validate(
         By the model's channel, the cohort's, where names differ and kind and unit do not settle it.
     units
         By the cohort's channel, its unit, where it states none or a wrong one.
+    name
+        What to call the cohort in the report and on the card; by default its table's name.
     jobs, seed
         For the baselines, which are cross-validated on the cohort.
 
@@ -171,6 +193,7 @@ def validate(
     design = _design_for(source, cohort, label, channel_map or {}, units or {}, seed)
     fitted, study = model_of(source), design.study
     card, seen = fitted.card, _trained_on(fitted, design, design.whole)
+    study.cohort = replace(study.cohort, name=name or study.cohort.name)
     study.name, study.title = "validate", "External validation"
     study.question = f"Does a model that was trained on {card.trained_on} hold on {study.cohort.name}?"
     study.settings = {"trained_on": card.trained_on, "channel_map": dict(channel_map or {}) or None}
@@ -187,6 +210,7 @@ def validate(
     report, warnings = result.report, _warnings(fitted, design, seen)
     report.sections = [section for section in report.sections if section.title not in (DROVE, TRUST)]
     report.warnings = result.metrics["warnings"] = warnings
+    report.summary = (caveat := _caveat(design, seen)) + report.summary
     if seen:
         report.summary = report.summary.replace("people it had not seen", "people, some of whom it was trained on")
     entries = [own._entries(name) for name, own in design.checked.items()]
@@ -209,7 +233,7 @@ def validate(
             *report.remarks,
         ]
     result.predictions = result.predictions.assign(protocol=EXTERNAL, fold=0)
-    result.estimator = None if seen else _with_test(source, result, study.cohort)
+    result.estimator = None if seen else _with_test(source, result, study.cohort, caveat)
     if isinstance(result.estimator, Model):
         result.files["model.safetensors"] = model_bytes(result.estimator)
     result._read = [*result._read, *([model] if isinstance(model, str | os.PathLike) else [])]
