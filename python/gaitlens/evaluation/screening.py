@@ -24,6 +24,7 @@ _OUTCOME = re.compile(
     r".*(updrs|hoehn|severity|diagnos|patholog|fogq|freezer|moca|mmse|pdq|minibest|ledd|medication|diseaseduration).*"
     r"|(hy|handy)(stage|score)?|stage|group|label|disease|tug|tuag"
 )
+_GAIT_MEASURE = re.compile(r".*(speed|velocity|cadence|(stride|step|stance|swing)(length|time|width)).*")
 _DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d")
 _FALSE_ALARMS = 0.03  # the share of cohorts in which any harmless column may seem to follow a label
 _SHUFFLES, _SHUFFLES_AT_ONCE = 10_000, 500
@@ -136,10 +137,12 @@ def screen(cohort: Cohort, examples: Examples, lengths: Array, are_cycles: bool)
         {name: _as_numbers_or_text(own) for name, own in found.items() if covariate_name(name) not in learnt},
         index.index,
     )
-    columns = columns.loc[:, columns.nunique() > 1]
+    # A measured speed is gait itself. One with a few set values, as on a treadmill, is part of the protocol.
+    measured = [str(name) for name in columns.select_dtypes("number") if _GAIT_MEASURE.fullmatch(name_key(str(name)))]
+    columns = columns.loc[:, columns.nunique() > 1].drop(columns=measured)
     most_p = max(_FALSE_ALARMS / max(columns.shape[1] * len(examples.tasks), 1), 1 / _SHUFFLES)
     following = {
         task.name: [str(name) for name, own in columns.items() if _follows(*_units(task, index, own), most_p)]
         for task in examples.tasks
     }
-    return Screen(columns, following, outcomes)
+    return Screen(columns, following, [*outcomes, *measured])

@@ -75,6 +75,13 @@ def test_a_column_that_follows_the_label_is_found_unless_it_is_an_outcome():
     assert followers(table) == ["brand", "day"]
 
 
+def test_measured_gait_is_no_shortcut_but_a_set_speed_is():
+    rng, y = np.random.default_rng(0), np.arange(24) % 2
+    table = pd.DataFrame({"y": y.astype(str), "treadmill_speed": 1.2 - 0.4 * y})
+    table = table.assign(speed_m_s=rng.normal(1.2 - 0.4 * y, 0.05), stride_length=rng.normal(1.4 - 0.4 * y, 0.05))
+    assert followers(table) == ["treadmill_speed"]
+
+
 def predictions(truth, scores):
     labels = np.array(TASK.classes)[truth]
     return pd.DataFrame(
