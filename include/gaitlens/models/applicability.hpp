@@ -13,7 +13,7 @@ struct Unjudged {
 };
 
 struct Applicability {
-    bool applies = true;                ///< false if over 40% cannot be judged, or a sensor is at fault
+    bool applies = true;                ///< false if over 40%, waits aside, cannot be judged, or a sensor is at fault
     std::vector<std::string> reasons{}; ///< why it does not
     std::vector<Unjudged> unjudged{};   ///< there may be some even if it does
     double judged_share = 1;
@@ -185,6 +185,7 @@ private:
         Applicability found;
         std::map<std::string, double> shares;
         double faulty = 0;
+        Index waiting = 0;
         for (Index i = 0; i < count; ++i) {
             const Cause& cause = doubts.causes[i];
             found.judged.push_back(cause.doubt == Doubt::none);
@@ -192,6 +193,7 @@ private:
             const std::string reason = reason_for(cause, envelope.vectors, channels);
             shares[reason] += 1 / static_cast<double>(count);
             faulty += cause.doubt >= Doubt::silent ? 1 / static_cast<double>(count) : 0;
+            waiting += !looks[i].moves && cause.doubt < Doubt::faint_steps ? 1 : 0;
             const bool goes_on = i > 0 && !found.judged[i - 1] && spans[i].start <= spans[i - 1].end;
             if (goes_on && found.unjudged.back().reason == reason) found.unjudged.back().span.end = spans[i].end;
             else if (goes_on) found.unjudged.push_back({{spans[i - 1].end, spans[i].end}, cause.doubt, reason});
@@ -202,7 +204,10 @@ private:
             found.rest.push_back({spans[start].start, spans[end - 1].end});
         const auto judged_count = std::count(found.judged.begin(), found.judged.end(), true);
         found.judged_share = static_cast<double>(judged_count) / static_cast<double>(count);
-        found.applies = found.judged_share >= least_judged && faulty <= most_faulty;
+        // A wait before or between walks says nothing against them, if they are long enough to be judged alone.
+        const bool has_walks = !may_rest && static_cast<double>(judged_count) * hop_s >= context_s / 2;
+        const double weighed = static_cast<double>(has_walks ? count - waiting : count);
+        found.applies = static_cast<double>(judged_count) / weighed >= least_judged && faulty <= most_faulty;
         if (found.applies) return found;
         for (const auto& [reason, share] : shares)
             found.reasons.push_back(std::to_string(std::max(1L, std::lround(100 * share))) + "% cannot be judged. " +

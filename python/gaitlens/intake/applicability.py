@@ -53,7 +53,7 @@ class Applicability:
 
     @property
     def applies(self) -> bool:
-        """False if over 40% of it cannot be judged, a sensor is at fault, or its units or rate are not right."""
+        """False if over 40%, waits aside, cannot be judged, a sensor is at fault, or its units or rate are wrong."""
         return not self.reasons
 
     def __bool__(self) -> bool:
@@ -128,7 +128,8 @@ def _of_raw(model: Model, raw: Array) -> tuple[Applicability, Array]:
     found, spans = _by_envelope(model, raw)
     # A monitor's windows are filtered, so its envelope knows all of their size, and also tells rest from a wrong unit.
     is_known = model.card.envelope and isinstance(model.decoders.get("out"), Cue)
-    far = [] if is_known else far_from_training(model, evenly(raw, _MOST_INSPECTED))
+    judged = np.flatnonzero(~mask_of(spans, len(raw))) if found.applies else np.arange(len(raw))
+    far = [] if is_known else far_from_training(model, raw[evenly(judged, _MOST_INSPECTED)])
     return replace(found, reasons=[*_unit_reasons(far), *found.reasons]), spans
 
 

@@ -182,6 +182,14 @@ def test_uniform_noise_is_not_parkinsons(tmp_path):
     assert scenes_in(result.report.html())[0]["spans"]["not judged"][-1][1] == 110
 
 
+def test_a_long_wait_is_left_out_and_does_not_count_against_the_walk():
+    model, walk = pages.insoles()
+    waiting = walk.mean(axis=0) + np.random.default_rng(0).normal(0, 1, (6000, 18))
+    found = gl.applicability(model, np.vstack([waiting, walk[:3000]]))
+    assert found.applies and found.unjudged[["start_s", "end_s"]].to_numpy().tolist() == [[0, 60]]
+    assert not gl.applicability(model, np.vstack([waiting, walk[:1000]])).applies
+
+
 def test_noise_is_no_skeleton_and_no_cycle():
     model, clip = pages.skeleton()
     noise = np.random.default_rng(0).normal(np.nanmean(clip, axis=0), np.nanstd(clip), clip.shape)
