@@ -86,7 +86,7 @@ def test_zoom_switch_and_play(kind, width, opened):
         assert shown_s(page) == pytest.approx(0.4 * whole * 300 / (box["width"] - 58), rel=0.05)
         part(page, "wider").click()
 
-    for key in ("target", "reference", *["task"] * (kind == "skeleton")):
+    for key in ("reference", "target", *["task"] * (kind == "skeleton")):
         before = part(page, "sentence").inner_text(), red_points(page)
         part(page, key).select_option(index=part(page, key).locator("option").count() - 1)
         assert part(page, "sentence").inner_text() != before[0] and red_points(page) != before[1]
@@ -100,6 +100,19 @@ def test_zoom_switch_and_play(kind, width, opened):
     page.wait_for_timeout(100)
     assert part(page, "clock").inner_text() == stopped and part(page, "body").inner_html() != body
     assert part(page, "body").locator("circle").count() == {"segmenter": 0, "insoles": 16, "skeleton": 21}[kind]
+
+
+def test_a_class_that_is_ruled_out_gets_only_the_palest_colours(opened):
+    page = opened(view_of("insoles").html())
+    page.locator(".viewer.ready").wait_for()
+    assert red_points(page) > 0
+    part(page, "target").select_option(label="control")
+    for index in range(part(page, "reference").locator("option").count()):
+        part(page, "reference").select_option(index=index)
+        assert part(page, "sentence").inner_text().startswith("The probability of control is under 0.05")
+        points = part(page, "chart").evaluate("chart => chart.data.slice(-6).map(trace => trace.x.length)")
+        pale, strong = points[:2], points[2:]
+        assert sum(pale) > 0 and sum(strong) == 0
 
 
 @pytest.mark.parametrize("kind", ["segmenter", "insoles"])
