@@ -27,6 +27,9 @@ target_include_directories(gaitlens INTERFACE
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(gaitlens INTERFACE "$<BUILD_INTERFACE:${GAITLENS_DEPENDENCIES}>")
 
+# An installed package sets this too.
+set(gaitlens_MODELS_DIR ${PROJECT_SOURCE_DIR}/python/gaitlens/weights CACHE INTERNAL "The models that come with gaitlens")
+
 if(GAITLENS_COMPILED)
   add_subdirectory(compiled)
 endif()

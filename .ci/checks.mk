@@ -19,7 +19,7 @@ tidy:
 	  $(filter-out %/read_table.cpp,$(wildcard examples/cpp/*.cpp)); do \
 	  printf '#define main main_%s\n#include "$(CURDIR)/%s"\n#undef main\n' $$(basename $$main .cpp) $$main; done >>$(OUT)/tests.cpp
 	clang-tidy --quiet --checks=-bugprone-suspicious-include $(OUT)/bindings.cpp $(OUT)/tests.cpp -- $(FLAGS) $(SPLIT) $(CUDA) \
-	  -Wno-return-type -Wno-psabi -DGAITLENS_FIXTURES='""' $$(python -m pybind11 --includes | sed 's/-I/-isystem /g')
+	  -Wno-return-type -Wno-psabi -DGAITLENS_FIXTURES='""' -DFREEZING_MODEL='""' $$(python -m pybind11 --includes | sed 's/-I/-isystem /g')
 	@echo passed: $@
 
 threads:

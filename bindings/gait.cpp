@@ -30,6 +30,21 @@ std::vector<double> values(const py::dict& description, const char* key) {
     return description.contains(key) ? to_vector<double>(description[key]) : std::vector<double>{};
 }
 
+gait::Imu to_imu(const py::dict& sensor, Arrays& arrays) {
+    return {arrays.series(sensor, "acceleration"), arrays.series(sensor, "angular_velocity"),
+            value(sensor, "rate_hz", 0.0), value<double>(sensor, "acceleration_unit", NAN),
+            value<double>(sensor, "angular_velocity_unit", NAN)};
+}
+
+/// By part, the factor to m/s^2 or deg/s that its values suggest, or NaN.
+py::dict imu_units(const py::dict& sensor) {
+    Arrays arrays;
+    const gait::Imu imu = to_imu(sensor, arrays);
+    Walk remarks;
+    const gait::detail::Converted found = released([&] { return gait::detail::converted(imu, remarks); });
+    return py::dict("acceleration"_a = found.acceleration_unit, "angular_velocity"_a = found.angular_velocity_unit);
+}
+
 using Pair = const std::array<py::dict, 2>&; ///< left and right
 
 template <class Convert> auto by_foot(Pair sides, const Convert& convert) {
@@ -132,15 +147,13 @@ void bind_sources(py::module_& module) {
                               value(about, "is_view", false), value(about, "in_fractions", false)};
         return released([&] { return gait::from_markers(body); });
     });
+    module.def("imu_units", &imu_units);
     module.def("walk_from_imus", [](const std::vector<py::dict>& sensors, const py::str& placement, double height_m,
                                     Index foot) {
         Arrays arrays;
         std::vector<gait::Imu> imus;
         imus.reserve(sensors.size());
-        for (const py::dict& sensor : sensors)
-            imus.push_back({arrays.series(sensor, "acceleration"), arrays.series(sensor, "angular_velocity"),
-                            value(sensor, "rate_hz", 0.0), value<double>(sensor, "acceleration_unit", NAN),
-                            value<double>(sensor, "angular_velocity_unit", NAN)});
+        for (const py::dict& sensor : sensors) imus.push_back(to_imu(sensor, arrays));
         const gait::ImuOptions options{
             choose<gait::Placement>("placement", placement, {"", "foot", "shank", "lower_back"}), height_m, foot};
         return released([&] {

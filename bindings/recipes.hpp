@@ -4,6 +4,7 @@
 #include "parts.hpp"
 #include "train.hpp"
 
+#include <gaitlens/models/training/leg_segmenter.hpp>
 #include <gaitlens/models/training/monitor.hpp>
 #include <gaitlens/models/training/segmenter.hpp>
 #include <gaitlens/models/training/skeleton.hpp>
@@ -110,6 +111,26 @@ py::tuple trained_segmenter(const std::vector<Array<T>>& recordings, const std::
     return from_model(released([&] { return adapt_segmenter(model, data, recipe); }, on_progress));
 }
 
+inline std::vector<models::SensorKind> to_kinds(const py::handle& names) {
+    std::vector<models::SensorKind> kinds;
+    for (const py::handle name : names)
+        kinds.push_back(choose<models::SensorKind>("a sensor's kind", name, {"accelerometer", "gyroscope"}));
+    return kinds;
+}
+
+template <class T>
+py::tuple trained_leg_segmenter(const std::vector<Array<T>>& recordings, const std::vector<Array<float>>& masks,
+                                const Shape& people, const py::list& kind_names, const py::dict& given,
+                                const std::string& device, const py::function& on_progress) {
+    const models::SegmenterRecipe recipe = to_segmenter_recipe(given);
+    const models::RatedRecordings<T> data{views(recordings), views(masks), people};
+    const std::vector<models::SensorKind> kinds = to_kinds(kind_names);
+    const auto train = [&] {
+        return models::detail::train_leg_segmenter(data, kinds, recipe, device_named<T>(device));
+    };
+    return from_model(released(train, on_progress));
+}
+
 /// The steps, and the mirror with its signs.
 template <class T>
 py::tuple fitted_body_conditioning(const Array<T>& windows, const py::dict& body, const py::dict& given) {
@@ -196,6 +217,10 @@ template <class T> void bind_recipes(py::module_& module) {
     module.def("train_on_windows", &trained_on_windows<T>).def("train_segmenter", &trained_segmenter<T>);
     module.def("monitor_windows", &windows_with_states<T>).def("train_monitor", &trained_monitor<T>);
     module.def("body_conditioning", &fitted_body_conditioning<T>).def("train_skeleton", &trained_skeleton<T>);
+    module.def("train_leg_segmenter", &trained_leg_segmenter<T>);
+    module.def("for_sensors", [](const Network<T>& network, const py::tuple& parts, const py::list& kinds) {
+        return from_model(models::for_sensors(to_model(network, parts), to_kinds(kinds)));
+    });
     module.def("train_on_cycles", &trained_on_cycles<T>);
     module.def("averaged_for_freezing", &models::detail::averaged_for_freezing);
 }

@@ -14,7 +14,8 @@ inline std::vector<signal::Span> to_spans(const Ends& ends) {
     return spans;
 }
 
-/// For each: its span's number, its share, its first frame, its values, the explained frames, and their values.
+/// For each: its span's number, its share, its first frame, its values, the explained frames, their values, and
+/// the shares of the raw axes or None.
 template <class T> py::list pieces_of(const Segmenter<T>& segmenter, const Array<float>& recording, const Ends& ends) {
     const std::vector<signal::Span> spans = to_spans(ends);
     py::list pieces;
@@ -22,8 +23,10 @@ template <class T> py::list pieces_of(const Segmenter<T>& segmenter, const Array
         const auto [start, end] = piece.explained;
         const py::array values = to_numpy(std::move(piece.values));
         const py::slice explained(start * segmenter.stride(), end * segmenter.stride(), 1);
+        const py::object shares =
+            piece.axis_shares.values.empty() ? py::none() : py::object(to_numpy(std::move(piece.axis_shares)));
         pieces.append(py::make_tuple(piece.span, piece.share, piece.first_frame, values, py::make_tuple(start, end),
-                                     values[explained]));
+                                     values[explained], shares));
     }
     return pieces;
 }

@@ -4,6 +4,7 @@ set(package_folder ${CMAKE_INSTALL_DATADIR}/cmake/gaitlens)
 write_basic_package_version_file(gaitlensConfigVersion.cmake COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
 
 install(DIRECTORY include/gaitlens DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY ${gaitlens_MODELS_DIR}/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gaitlens/models)
 install(TARGETS gaitlens EXPORT gaitlensTargets)
 if(GAITLENS_COMPILED)
   install(TARGETS gaitlens_compiled EXPORT gaitlensTargets)

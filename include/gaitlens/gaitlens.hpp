@@ -6,6 +6,7 @@
 #include <gaitlens/backend/cpu/instruction_set.hpp>
 #include <gaitlens/backend/device.hpp>
 #include <gaitlens/io/model_file.hpp>
+#include <gaitlens/models/any_sensors.hpp>
 #include <gaitlens/models/applicability.hpp>
 #include <gaitlens/models/cycles.hpp>
 #include <gaitlens/models/ensemble.hpp>

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gaitlens.estimators.freezing.classifier import FreezeClassifier
     from gaitlens.estimators.freezing.monitor import Monitor
     from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
-    from gaitlens.estimators.loading import load
+    from gaitlens.estimators.loading import load, pretrained
     from gaitlens.estimators.skeleton.scorer import SkeletonScorer
     from gaitlens.estimators.windows.networks import ForceClassifier, ForceRegressor, WindowClassifier, WindowRegressor
     from gaitlens.gait import gait_parameters, strides
@@ -45,7 +45,7 @@ _NAMES = {
     "estimators.freezing.classifier": ("FreezeClassifier",),
     "estimators.freezing.monitor": ("Monitor",),
     "estimators.freezing.segmenter": ("FreezeSegmenter",),
-    "estimators.loading": ("load",),
+    "estimators.loading": ("load", "pretrained"),
     "estimators.skeleton.scorer": ("SkeletonScorer",),
     "estimators.windows.networks": ("ForceClassifier", "ForceRegressor", "WindowClassifier", "WindowRegressor"),
     "applying.judging": ("applicability",),
@@ -95,6 +95,7 @@ __all__ = [
     "nn",
     "perturbation_analysis",
     "plots",
+    "pretrained",
     "read",
     "relevance",
     "set_num_threads",

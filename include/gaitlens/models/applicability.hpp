@@ -23,9 +23,12 @@ struct Applicability {
 
 namespace detail {
 
-/// A model's conditioning without its compression, which would give a smooth tremor the edges of a step.
+/// A model's conditioning without its compression, which would give a smooth tremor the edges of a step. It also ends
+/// before any step to a sensor's own axes and size, which would hide a dead axis or a wrong unit.
 inline Conditioning before_compression(const Conditioning& conditioning) {
     std::vector<ConditioningStep> steps = conditioning.transforms().steps();
+    const auto turns = [](const ConditioningStep& step) { return step.op == "own_axes"; };
+    steps.erase(std::find_if(steps.begin(), steps.end(), turns), steps.end());
     std::erase_if(steps, [](const ConditioningStep& step) { return step.op == "compress"; });
     return Conditioning(std::move(steps));
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gaitlens/models/any_sensors.hpp>
 #include <gaitlens/models/skeleton.hpp>
 #include <gaitlens/network/nn.hpp>
 
@@ -16,6 +17,39 @@ inline std::string normed_block(nn::Builder& builder, const std::string& input, 
                               .named(name("conv")),
                           nn::BatchNorm().named(name("norm")), nn::ReLU()},
                          input);
+}
+
+/// Dilated residual blocks, and two logits for each frame.
+inline std::string segmenter_stage(nn::Builder& builder, std::string node, Index maps, const Shape& dilations,
+                                   const char* name) {
+    for (const Index dilation : dilations)
+        node = builder.join(nn::Add(), {node, normed_block(builder, node, maps, 3, dilation)});
+    return builder.add(nn::Dense(2).named(name), node);
+}
+
+/// As in MS-TCN (Abu Farha and Gall 2019), a second stage sees only the answer of the first, and tidies it.
+inline Description with_second_stage(nn::Builder& builder, const std::string& first) {
+    constexpr Index maps = 16;
+    const std::string node = builder.chain({nn::Tanh(), nn::Dense(maps, {{"bias", false}})}, first);
+    return builder.describe({first, segmenter_stage(builder, node, maps, {1, 3, 9, 27}, "frozen")});
+}
+
+/// A `segmenter_member` whose first stage takes each vector alone, and ends in their mean. See any_sensors.hpp.
+inline Description vector_member(Index frames, Index vectors, double sampling_rate_hz) {
+    constexpr Index maps = 16;
+    nn::Builder builder;
+    const auto block = [&](const std::string& input, Index kernel, Index dilation = 1) {
+        const Attributes settings{{"padding", "same"}, {"dilation", Shape{dilation, 1}}, {"bias", false}};
+        return builder.chain({nn::Conv2D(maps, {kernel, 1}, settings), nn::BatchNorm(), nn::ReLU()}, input);
+    };
+    std::string node = block(builder.input({frames, vectors, 4}, shared_input), 7);
+    node = block(builder.add(nn::MaxPool2D({2, 1}), node), 5);
+    const bool is_fast = sampling_rate_hz >= 24;
+    if (is_fast) node = builder.add(nn::MaxPool2D({2, 1}), node);
+    for (const Index dilation : {1, 2, 4, 8, 16}) node = builder.join(nn::Add(), {node, block(node, 3, dilation)});
+    node = builder.chain(
+        {nn::AvgPool2D({1, vectors}).named(pooling_layer), nn::Reshape({frames / (is_fast ? 4 : 2), maps})}, node);
+    return with_second_stage(builder, builder.add(nn::Dense(2).named("stage1"), node));
 }
 
 inline void require_axes(const Shape& input, std::size_t axes) {
@@ -74,10 +108,9 @@ inline Description monitor_member(const Shape& input, Index averaged = 1) {
 }
 
 /// A stem that comes down to about 8 Hz, and two stages of dilated residual blocks with the outputs "stage1" and
-/// "frozen". As in MS-TCN (Abu Farha and Gall 2019), the second sees only the answer of the first, and tidies it.
-/// With an `adjacency` the stem takes each joint's own motion, then its neighbours', then the whole body's.
+/// "frozen". With an `adjacency` the stem takes each joint's own motion, then its neighbours', then the whole body's.
 inline Description segmenter_member(const Shape& input, double sampling_rate_hz, const Tensor<double>& adjacency = {}) {
-    constexpr Index maps = 32, joint_maps = 8, later_maps = 16;
+    constexpr Index maps = 32, joint_maps = 8;
     detail::require_axes(input, adjacency.values.empty() ? 2 : 3);
     nn::Builder builder;
     std::string node = builder.input(input);
@@ -94,16 +127,7 @@ inline Description segmenter_member(const Shape& input, double sampling_rate_hz,
     }
     node = detail::normed_block(builder, node, maps, 5);
     if (sampling_rate_hz >= 24) node = builder.add(nn::MaxPool1D(2), node);
-    const auto stage = [&](std::string at, Index width, const Shape& dilations, const char* name) {
-        for (const Index dilation : dilations) {
-            const std::string changed = detail::normed_block(builder, at, width, 3, dilation);
-            at = builder.join(nn::Add(), {at, changed});
-        }
-        return builder.add(nn::Dense(2).named(name), at);
-    };
-    const std::string first = stage(node, maps, {1, 2, 4, 8, 16}, "stage1");
-    node = builder.chain({nn::Tanh(), nn::Dense(later_maps, {{"bias", false}})}, first);
-    return builder.describe({first, stage(node, later_maps, {1, 3, 9, 27}, "frozen")});
+    return detail::with_second_stage(builder, detail::segmenter_stage(builder, node, maps, {1, 2, 4, 8, 16}, "stage1"));
 }
 
 struct SkeletonMemberOptions {

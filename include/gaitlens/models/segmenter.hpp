@@ -13,11 +13,12 @@ template <class T = float> class Segmenter {
 public:
     /// A part of a span to explain, with all the conditioned input that can reach it.
     struct Piece {
-        Index span = 0;         ///< the number of its span
-        double share = 0;       ///< of that span
-        Index first_frame = 0;  ///< of `values`, in the recording
-        Tensor<T> values;       ///< averaged and conditioned
-        signal::Span explained; ///< in the frames of the network's output for `values`
+        Index span = 0;               ///< the number of its span
+        double share = 0;             ///< of that span
+        Index first_frame = 0;        ///< of `values`, in the recording
+        Tensor<T> values;             ///< averaged and conditioned
+        signal::Span explained;       ///< in the frames of the network's output for `values`
+        Tensor<double> axis_shares{}; ///< of its stretch
     };
 
     explicit Segmenter(const Model<T>& model) : Segmenter(model.typed()) {}
@@ -50,6 +51,7 @@ public:
     }
 
     /// Shaped like the recording: the relevance for freezing against none, as the mean over the frames of `span`.
+    /// Where a sensor was turned to its own axes, the relevance of each goes to the raw axes by its squared cosines.
     [[nodiscard]] Tensor<T> relevance(const View<const double>& recording, signal::Span span,
                                       const ExplainOptions& options = {}) const {
         Tensor<T> total(recording.shape);
@@ -58,7 +60,8 @@ public:
             const Index frames = piece.values.shape[0];
             const Inputs<T> example{{piece.values.data(), detail::batch_shape(1, piece.values.shape)}};
             const Targets aim{{1}, {0}, {{piece.explained.start, piece.explained.end}}};
-            const Tensor<T> map = explain(with_frames(model_.network, frames), example, options, aim).relevance[0];
+            Tensor<T> map = explain(with_frames(model_.network, frames), example, options, aim).relevance[0];
+            if (!piece.axis_shares.values.empty()) map = on_raw_axes(map, piece.axis_shares);
             const auto weight = static_cast<T>(piece.share / static_cast<double>(averaged));
             T* const to = total.row(piece.first_frame);
             for (Index i = 0; i < frames * averaged * size; ++i)
@@ -91,7 +94,8 @@ public:
                                   static_cast<double>(end - start) / static_cast<double>(last - first),
                                   stretch.span.start + skipped * step,
                                   Tensor<T>(stretch.values.view().rows(skipped * stride, length)),
-                                  {start - skipped, end - skipped}});
+                                  {start - skipped, end - skipped},
+                                  stretch.axis_shares});
             }
         }
         return result;
@@ -108,6 +112,15 @@ private:
             !model.template decoder<decoders::Episodes>() || output.size() != 2 || output[1] != 2)
             detail::fail("a segmenter needs a model with two classes for each frame, as the episodes study saves");
         return model;
+    }
+
+    static Tensor<T> on_raw_axes(const Tensor<T>& map, const Tensor<double>& shares) {
+        Tensor<T> raw(map.shape);
+        const Index channels = shares.shape[0];
+        for (Index i = 0; i < map.size(); ++i)
+            for (Index c = 0; c < channels; ++c)
+                raw[i - i % channels + c] += static_cast<T>(shares.row(i % channels)[c]) * map[i];
+        return raw;
     }
 
     static const Stretch<T>& stretch_with(const std::vector<Stretch<T>>& all, signal::Span span, Index frames) {

@@ -4,6 +4,7 @@
 #include <gaitlens/core/thread_pool.hpp>
 #include <gaitlens/signal/body_frame.hpp>
 #include <gaitlens/signal/inputs.hpp>
+#include <gaitlens/signal/own_axes.hpp>
 #include <gaitlens/signal/risk_level.hpp>
 #include <gaitlens/signal/scaling.hpp>
 
@@ -25,7 +26,7 @@ template <class T> struct Windows {
 };
 
 /// What happens to a raw example before the network sees it, with its fitted values. No step changes a shape, so
-/// relevance lines up with the raw signal cell for cell.
+/// relevance lines up with the raw signal frame for frame, and sensor for sensor.
 ///
 /// For a flat `Model`, it also takes the steps "windows", "episodes" and "risk", and a "filter" before "windows". A
 /// `TypedModel` has those in its input and its decoders.
@@ -137,9 +138,10 @@ public:
                                                     const inputs::WholeRecording& input) const {
         std::vector<Stretch<T>> result;
         for (const signal::Span& span : input.spans(raw, fills_missing())) {
-            Tensor<double> example = input.example(raw, span);
-            apply_to_example(example.data(), example.shape[0], example.row_size());
-            result.push_back({span, cast<T>(example)});
+            Tensor<double> example = input.example(raw, span), shares;
+            for (const Action& action : actions_)
+                action({example.data(), example.shape[0], example.row_size(), &shares});
+            result.push_back({span, cast<T>(example), std::move(shares)});
         }
         return result;
     }
@@ -237,6 +239,7 @@ private:
         if (op == "median")
             return [reach = attributes.integer("reach", 1)](const Example& x) { detail::running_median(x, reach); };
         if (op == "body_frame") return detail::BodyFrame(attributes);
+        if (op == "own_axes") return detail::OwnAxes(attributes);
         if (op == "clip")
             return [limit = attributes.number("limit", 0, 1e30)](const Example& x) {
                 x.map([limit](double value) { return std::clamp(value, -limit, limit); });
@@ -253,8 +256,8 @@ private:
             return [vectors](const Example& x) { detail::compress_lengths(x, vectors); };
         }
         detail::fail("there is no such step; the steps are: windows, filter, scale, rescale_each, divide_by_mean, "
-                     "centre, unit_size, root, difference, bridge_gaps, median, body_frame, clip, contact, "
-                     "shrink_mean, fill_missing, compress, episodes, risk");
+                     "centre, unit_size, root, difference, bridge_gaps, median, body_frame, own_axes, clip, "
+                     "contact, shrink_mean, fill_missing, compress, episodes, risk");
     }
 
     std::vector<ConditioningStep> steps_, transforms_;

@@ -12,6 +12,8 @@ namespace gaitlens::detail {
 struct Example {
     double* values;
     Index frames, features;
+    /// If given, a step that turns axes writes here how each new axis (row) is shared among the old ones (columns).
+    Tensor<double>* axis_shares = nullptr;
 
     [[nodiscard]] Index size() const { return frames * features; }
     [[nodiscard]] double& at(Index frame, Index feature) const { return values[frame * features + feature]; }

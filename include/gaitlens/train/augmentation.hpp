@@ -20,7 +20,8 @@ struct Augmentation {
     double stretch = 0;                 ///< time runs up to this share faster or slower, as far as the frames allow
     /// Sensors that are each turned to any orientation. Each lists the features of its vectors, three at a time.
     std::vector<std::vector<Index>> rotated{};
-    double sensor_dropout = 0; ///< the chance that one of those sensors is zero throughout
+    double sensor_dropout = 0;     ///< the chance that one of those sensors is zero throughout
+    std::vector<Index> reversed{}; ///< features that each change their sign half the time
 };
 
 namespace detail {
@@ -49,6 +50,9 @@ public:
         for (const Index source : s.mirror)
             if (source < 0 || source >= features)
                 fail("mirror names feature ", source, ", but they are numbered 0 to ", features - 1);
+        for (const Index feature : s.reversed)
+            if (feature < 0 || feature >= features)
+                fail("reversed names feature ", feature, ", but they are numbered 0 to ", features - 1);
         for (const auto& sensor : s.rotated)
             if (sensor.size() % 3 != 0 ||
                 std::any_of(sensor.begin(), sensor.end(), [&](Index i) { return i < 0 || i >= features; }))
@@ -57,7 +61,7 @@ public:
 
     [[nodiscard]] bool only_copies() const {
         const auto& s = settings_;
-        return source_frames_ == frames_ && s.mirror.empty() && s.rotated.empty() &&
+        return source_frames_ == frames_ && s.mirror.empty() && s.rotated.empty() && s.reversed.empty() &&
                s.gain + s.overall_gain + s.feature_dropout + s.noise + s.stretch == 0;
     }
 
@@ -125,6 +129,8 @@ private:
         for (const auto& sensor : s.rotated)
             if (s.sensor_dropout > 0 && random.uniform() < s.sensor_dropout)
                 for (const Index i : sensor) gains_[i] = 0;
+        for (const Index i : s.reversed)
+            if (random.uniform() < 0.5) gains_[i] = -gains_[i];
     }
 
     Augmentation settings_;

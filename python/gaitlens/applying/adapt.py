@@ -12,6 +12,7 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.files import PathLike, sha256_of
+from gaitlens._helpers.findings import finding
 from gaitlens._helpers.words import number
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.ratings import UNEDITED, UNRATED, UNREAD_ELAN
@@ -20,10 +21,12 @@ from gaitlens.estimators.folds import assign_folds
 from gaitlens.estimators.freezing.segmentation import segment
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.estimators.loading import load
+from gaitlens.estimators.shipped import model_path
 from gaitlens.evaluation import metrics
 from gaitlens.evaluation.moments import FROZEN, mask_to_learn, predictions_at_moments, without_skips
 from gaitlens.intake.applicability import of_signal
-from gaitlens.intake.cohorts import cohort_for, signal_of
+from gaitlens.intake.cohorts import cohort_for, model_for, signal_of
+from gaitlens.intake.fingerprints import were_trained_on
 from gaitlens.report.document import Report
 from gaitlens.report.result import StudyResult
 from gaitlens.viewing.pages import add_record
@@ -35,7 +38,9 @@ _MOST_DOUBTS = 5
 def load_segmenter(model_file: PathLike) -> FreezeSegmenter:
     segmenter = load(model_file)
     if not isinstance(segmenter, FreezeSegmenter):
-        raise ValueError(f"{model_file} holds no segmenter; give a model that 'gaitlens study episodes' saved")
+        raise ValueError(
+            f"{model_file} holds no segmenter; give freezing, or a model that 'gaitlens study episodes' saved"
+        )
     return segmenter
 
 
@@ -67,7 +72,7 @@ def _halves(trials: Sequence[Trial], seed: int) -> tuple[list[Array], str] | Non
 def _adapted(segmenter: FreezeSegmenter, trials: Sequence[Trial], kept: Sequence[Array]) -> FreezeSegmenter:
     """It sees the `kept` frames only, which in each trial are one stretch."""
     parts = [(trial, own) for trial, own in zip(trials, kept, strict=True) if own.any()]
-    return segmenter.adapt(
+    return segmenter._adapted(
         [trial.signal[own] for trial, own in parts],
         [mask_to_learn(trial)[own] for trial, own in parts],
         [trial.subject for trial, _ in parts],
@@ -119,6 +124,7 @@ def adapt_model(
     """
     segmenter = load_segmenter(model_file).set_params(random_state=seed)
     cohort = cohort_for(segmenter.model_, cohort, channel_map, units)
+    segmenter = segmenter._with_model(model_for(segmenter.model_, cohort))
     trials = without_skips(cohort).trials
     final = _adapted(segmenter, trials, [np.ones(len(trial.signal), dtype=bool) for trial in trials])
     minutes = sum(len(trial.signal) for trial in trials) / cohort.sampling_rate_hz / 60
@@ -147,7 +153,10 @@ def adapt_model(
     else:
         found["warnings"] = ["With one rated episode, nothing is left to test the adapted model on; rate more."]
     found["warnings"] += [note for note in cohort.notes if note.startswith((UNRATED, UNREAD_ELAN, UNEDITED))]
+    if any(seen := were_trained_on(segmenter.model_, (trial.signal for trial in trials))):
+        names = [trial.name for trial, own in zip(trials, seen, strict=True) if own]
+        found["warnings"].append(finding("The earlier model was trained on these, so both scores are too high", names))
     found["warnings"] += islice(_doubts(segmenter, cohort), _MOST_DOUBTS)
     report.remarks = list(found["warnings"])
-    add_record(report, segmenter.model_, cohort.notes, sha256_of(Path(model_file).expanduser()))
+    add_record(report, segmenter.model_, cohort.notes, sha256_of(model_path(model_file)))
     return StudyResult(found, rows, final, report, _read=[model_file])

@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from gaitlens._helpers.files import PathLike, sha256_of
+from gaitlens.estimators.shipped import model_path
 from gaitlens.report.document import Report
-from gaitlens.viewing import facts
+from gaitlens.viewing import facts, other_labs
 from gaitlens.viewing.pages import Applied, Applier, add_record
 
 _MOST_SHOWN = 20
@@ -25,8 +26,11 @@ class Pages:
         self.applier, self.model_file, self.paths = applier, model_file, paths
         self.warnings, self.notes = list(applier.warnings), applier.reference_notes()
         self.applicability: list[dict[str, Any]] = []
+        self.sensors: list[list[str]] = []  # by recording, what a model that takes any sensors used and assumed
         self._report = Report(paths[0].name if len(paths) == 1 else "Predictions and what drove them")
         self._overview = self._report.section("Results")
+        if len(paths) > 1:
+            other_labs.add_table(self._report, applier.model)
 
     def _title(self, number: int) -> str:
         return f"{number + 1}. {self.paths[number].name}"
@@ -37,6 +41,7 @@ class Pages:
         self.warnings += applied.warnings
         self.applicability.append(applied.prepared.applicability._entries(str(self.paths[number])))
         self.notes += applied.prepared.notes
+        self.sensors.append(list(applied.prepared.signal.remarks))
         if count == 1:
             applier.open(self._report, applied, applier.show(applied))
         elif number < _MOST_SHOWN:
@@ -50,7 +55,8 @@ class Pages:
         """`summary` and `table`, which has a row for each recording, are for several."""
         report, model, count = self._report, self.applier.model, len(self.paths)
         if count > 1:
-            report.summary = f"{summary} There are {len(self.warnings)} warning(s)." if self.warnings else summary
+            summary = f"{summary} There are {len(self.warnings)} warning(s)." if self.warnings else summary
+            report.summary = "\n".join([*other_labs.headline(model), summary])
             report.warnings, report.remarks = self.applier.warnings, facts.how_it_did(model)
             self._overview.items(self.warnings[len(report.warnings) :])
             titles = pd.DataFrame({"recording": map(self._title, range(count))})
@@ -58,10 +64,11 @@ class Pages:
                 caption += f" The first {_MOST_SHOWN} are shown below."
             self._overview.table(pd.concat([titles, table], axis=1), caption, digits)
         report.remarks = [*report.remarks, *remarks]
-        add_record(report, model, self.notes, sha256_of(Path(self.model_file).expanduser()))
+        add_record(report, model, self.notes, sha256_of(model_path(self.model_file)))
         return report
 
     def metrics(self) -> dict[str, Any]:
+        card = self.applier.model.card
         return {
             "model": str(self.model_file),
             "method": self.applier.method,
@@ -69,4 +76,4 @@ class Pages:
             "applicability": self.applicability,
             "warnings": self.warnings,
             "notes": self.notes,
-        }
+        } | ({"sensors": self.sensors, "other_labs": card.other_labs} if card.any_sensors else {})

@@ -15,13 +15,15 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.progress import tracked
 from gaitlens.applying.pages import Pages
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
-from gaitlens.estimators.freezing.segmentation import Segmentation, rule_of
+from gaitlens.estimators.freezing.segmentation import Segmentation, range_text, rule_of
 from gaitlens.evaluation.agreement import ESTIMATED
 from gaitlens.evaluation.evidence import settings_of
 from gaitlens.evaluation.moments import FROZEN, STEP_S, predictions_at_moments
 from gaitlens.report import elan
 from gaitlens.report.result import StudyResult
 from gaitlens.viewing.pages import Applied, Applier
+
+_LIMITS = ("percent_time_frozen_low", "percent_time_frozen_high")
 
 
 def _moments(found: Segmentation) -> pd.DataFrame:
@@ -37,7 +39,7 @@ def _maps(applier: Applier, applied: Applied) -> tuple[dict[str, Array], Array]:
         ways[f"{FROZEN.name}/walking"] = {"method": None, "references": walking}
     maps = {}
     for name, options in ways.items():
-        own = episode_maps(applier.model, signal.values, found.spans, ledger=False, progress=False, **options)
+        own = episode_maps(applied.prepared.model, signal.values, found.spans, ledger=False, progress=False, **options)
         maps[name] = own.explanation.relevance
     return maps, np.array(signal.channels)[own.by_channel.argmax(axis=1)]
 
@@ -52,6 +54,10 @@ def _outcomes(found: Segmentation) -> dict[str, float]:
         / found.rate_hz
         / (found.judged_s or np.nan),
     }
+
+
+def _limits(found: Segmentation) -> dict[str, float]:
+    return dict(zip(_LIMITS, found.percent_time_frozen_range or (), strict=False))
 
 
 def _elan_names(paths: Sequence[Path]) -> list[str]:
@@ -74,7 +80,7 @@ def segment_recordings(pages: Pages) -> StudyResult:
         own, names = found.episodes.assign(main_channel=main_channels), {"recording": str(path), "subject": ""}
         moments.append(pd.DataFrame({"task": FROZEN.name, "recording": str(path), "number": number, **_moments(found)}))
         episodes.append(pd.DataFrame({**names, "source": ESTIMATED, **own}))
-        rows.append(names | _outcomes(found) | {"elan_file": elan_name})
+        rows.append(names | _outcomes(found) | {"elan_file": elan_name} | _limits(found))
         maps |= {f"{number}/{name}": values for name, values in own_maps.items()}
         files[elan_name] = elan.elan_bytes(
             own, found.in_seconds(found.doubtful_spans), found.in_seconds(found.applicability._withheld)
@@ -84,18 +90,23 @@ def segment_recordings(pages: Pages) -> StudyResult:
     outcomes = tables["recordings"].drop(columns=["recording", "subject", "elan_file"])
     seconds = outcomes["duration_s"]
     percent = (outcomes[f"percent_time_frozen_{ESTIMATED}"] * seconds).sum() / (seconds.sum() or np.nan)
-    summary = (
-        f"{Path(pages.model_file).name} found {len(tables['episodes'])} episode(s) in {len(paths)} recording(s), "
-        f"and {percent:.1f}% of the time frozen."
-    )
+    name, count = Path(pages.model_file).name, len(tables["episodes"])
+    summary = f"{name} found {count} episode(s) in {len(paths)} recording(s), and {percent:.1f}% of the time frozen."
+    titles = ["seconds judged", "% time frozen", "episodes", "% time to review"]
+    if _LIMITS[0] in outcomes:
+        low, high = ((outcomes[key] * seconds).sum() / seconds.sum() for key in _LIMITS)
+        summary = (
+            f"Raters may find {range_text(low, high)} of the time frozen in these {len(paths)} recordings. The model "
+            f"marked {percent:.0f}%, in {count} episode(s). A stretch without a mark may still hold a freeze."
+        )
+        titles += ["% time frozen, at least", "at most"]
     if unjudged := int((seconds == 0).sum()):
         summary += f" It cannot judge {unjudged} of them at all."
-    summary = summary if seconds.any() else f"{Path(pages.model_file).name} can judge none of these recordings."
+    summary = summary if seconds.any() else f"{name} can judge none of these recordings."
     remark = (
         "These are a model's marks. To correct them, open a recording's .eaf file in ELAN, look first at the tier "
         f"{elan.REVIEW_TIER}, and edit the tier {elan.EPISODES_TIER}."
     )
-    titles = ["seconds judged", "% time frozen", "episodes", "% time to review"]
     report = pages.finish(summary, outcomes.set_axis(titles, axis=1), "", [remark], digits=1)
     packed = io.BytesIO()
     np.savez_compressed(packed, **maps)

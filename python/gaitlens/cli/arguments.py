@@ -231,6 +231,7 @@ def _episodes(studies: Any) -> _Options:
     markers = "for markers: a built-in skeleton, a table of edges, or auto for what fits"
     study.add("--skeleton", metavar="NAME", help=markers)
     study.count("--members", "networks in the ensemble (default: 4)")
+    study.add("--start", metavar="MODEL", help="a segmenter to adapt in each fold: freezing, or a model file")
     return study
 
 
@@ -299,19 +300,20 @@ def parser() -> argparse.ArgumentParser:
     _add_studies(studies.add_subparsers(dest="name", required=True))
 
     explain = _command(commands, "explain", "apply a saved model to new recordings")
-    explain.add("model", metavar="MODEL")
+    model = "a model file, or freezing for the detector that comes with gaitlens"
+    explain.add("model", metavar="MODEL", help=model)
     explain.add("recordings", metavar="RECORDING", nargs="+")
     explain.add("--method", help="for the map that is measured from zero (default: lrp_epsilon)")
     explain.add("--reference", metavar="FILE", help="a recording to compare with, such as the person's walking")
     height = "the person's height in m or cm, for lengths from the lower back"
     explain.amount("--height", "HEIGHT", f"{height}, if the model takes those")
     adapt = _command(commands, "adapt", "fit a saved segmenter to a new person or lab, from a few rated minutes")
-    adapt.add("model", metavar="MODEL")
+    adapt.add("model", metavar="MODEL", help=model)
     adapt.add("data", metavar="DATA", help="your table of rated recordings")
     adapt.count("--seed", least=0, default=0)
     _add_ratings(adapt)
     validate = _command(commands, "validate", "score a saved model on another labelled cohort, fitting nothing")
-    validate.add("model", metavar="MODEL")
+    validate.add("model", metavar="MODEL", help=model)
     validate.add("data", metavar="DATA", help="your table of recordings, or a public data set's folder")
     label = "the column for the model's task (default: the one of its name); for several tasks, with commas"
     validate.add("--label", type=_label, metavar="[TASK=]COLUMN", help=label)

@@ -57,7 +57,7 @@ def outputs_of(command: str, name: str | None) -> list[str]:
 
 def run(command: str, options: Options, reading: Options) -> None:
     out, name = check_output_folder(options.pop("out")), options.pop("name", None)
-    given = [options[key] for key in ("data", "model", "reference") if options.get(key)]
+    given = [options[key] for key in ("data", "model", "reference", "start") if options.get(key)]
     refuse_to_replace(out, outputs_of(command, name), name or command, given)
     _core.set_num_threads(options.pop("threads", 0))
     with device(options.pop("device", "cpu")), _cluster(options.pop("dask", None)), files_read() as read:
@@ -171,6 +171,9 @@ def _episodes(data: str | None, options: Options, reading: Options) -> StudyResu
             raise ValueError(
                 "--skeleton takes the markers, and --placement is for an inertial sensor; give one of them"
             )
+        if "start" in options and not options.keys() & {"channels", "placement", "resample"}:
+            table = RecordingTable(str(data), options.pop("covariates", ()), **reading)
+            return studies.episodes_study(table, **options)  # each file's sensors are then found as in `adapt`
         is_open = not options.keys() & {"skeleton", "channels", "placement"}
         if "skeleton" in options or (is_open and RecordingTable(str(data), **reading).holds_markers()):
             return studies.episodes_study(*_table_of_skeletons(str(data), options, reading)[1:], **options)

@@ -10,6 +10,7 @@ import numpy as np
 
 from gaitlens._helpers.arrays import Array, by_row
 from gaitlens._helpers.words import in_a_row, signed
+from gaitlens.estimators.freezing.episode_relevance import EpisodeMaps
 
 #: Stepping, trembling, and faster changes such as a heel strike's.
 BAND_EDGES_HZ = (0.0, 3.0, 8.0, np.inf)
@@ -31,6 +32,13 @@ def log_powers(parts: Iterable[Array], rate_hz: float) -> Array:
         bands = np.digitize(np.fft.rfftfreq(len(values), 1 / rate_hz), BAND_EDGES_HZ[1:-1])
         energy, frames = energy + (bands == np.arange(len(BAND_NAMES))[:, None]) @ spectrum, frames + len(values)
     return np.log(np.asarray(energy) / frames + 1e-12)
+
+
+def power_ratios(maps: Sequence[EpisodeMaps], walks: Iterable[Array], rate_hz: float) -> Array:
+    """(bands, channels): the logarithm of the explained spans' power over that of conditioned walking."""
+    pieces = [piece for each in maps for piece in each.pieces]
+    ratios = log_powers([piece.within for piece in pieces], rate_hz) - log_powers(walks, rate_hz)
+    return np.mean([piece.on_raw_axes(ratios) for piece in pieces], axis=0)
 
 
 @dataclass(frozen=True, eq=False)

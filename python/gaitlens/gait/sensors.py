@@ -32,7 +32,7 @@ _FILLER = re.compile("velocity|vel|rate|speed|cal|raw|ln|wr|rad|deg|dps|s|free|l
 _TERSE = re.compile("([LR])([AGR])([XYZ])")  # side, acceleration or rotation, and axis, as in LAX and RRZ
 _NUMBERED = re.compile(r"(.*(?:acc|gyr)[a-z]*)[\W_]?([123])", re.IGNORECASE)
 _BODY_AXES = re.compile(r"(.*)_(is|ml|pa)")  # Mobilise-D's, in the order of x, y and z
-_UNITS = {"acceleration": "m/s2", "angular_velocity": "deg/s"}
+PART_UNITS = {"acceleration": "m/s2", "angular_velocity": "deg/s"}
 
 
 class Placement(NamedTuple):
@@ -43,14 +43,14 @@ class Placement(NamedTuple):
 @dataclass(eq=False)
 class Sensor:
     placement: Placement
-    parts: dict[str, list[Column]] = field(default_factory=dict)  #: the three axes of each key of _UNITS
+    parts: dict[str, list[Column]] = field(default_factory=dict)  #: the three axes of each key of PART_UNITS
 
     @property
     def channels(self) -> list[str]:
         return [column.name for axes in self.parts.values() for column in axes]
 
 
-def _placement_in(words: Sequence[str]) -> Placement:
+def placement_in(words: Sequence[str]) -> Placement:
     text = " ".join(words)
     place = next((place for place, pattern in _PLACES.items() if re.search(rf"\b({pattern})\b", text)), "")
     side = re.search(r"\b(left|right|[lr](t|f|foot|shank|ankle)?\b)", text)
@@ -61,7 +61,7 @@ def parse_placement(text: str | None) -> Placement:
     """Such as "foot", "left_foot", "ankle", "lf" or "Lower back"."""
     if text is None:
         return Placement()
-    placement = _placement_in(channel_words(str(text)))
+    placement = placement_in(channel_words(str(text)))
     if placement.place in ("", ELSEWHERE):
         raise ValueError(
             f"the placement is {text!r}, but strides need a sensor on the foot, the shank or the lower back; "
@@ -74,7 +74,7 @@ def _part_of(words: Sequence[str], axes: Sequence[Column], is_stated: bool) -> s
     """By unit, else by name. If the user says that there is a sensor, also by whether gravity shows."""
     if any(map(_DERIVED.fullmatch, words)) or ("angular" in words and any(map(_ACCELERATION.fullmatch, words))):
         return None
-    if by_unit := next((part for part, unit in _UNITS.items() if is_in(axes[0].unit, unit)), None):
+    if by_unit := next((part for part, unit in PART_UNITS.items() if is_in(axes[0].unit, unit)), None):
         return by_unit
     if is_in(axes[0].unit, "m", "deg", "N", "V"):
         return None
@@ -112,7 +112,7 @@ def _joined(sensors: Sequence[Sensor]) -> list[Sensor]:
         by_placement.setdefault(sensor.placement, []).append(sensor)
     joined = []
     for placement, alike in by_placement.items():
-        is_one = sorted(part for sensor in alike for part in sensor.parts) == sorted(_UNITS)
+        is_one = sorted(part for sensor in alike for part in sensor.parts) == sorted(PART_UNITS)
         joined += [Sensor(placement, alike[0].parts | alike[-1].parts)] if is_one else alike
     return joined
 
@@ -127,7 +127,7 @@ def sensors_in(recording: Recording, is_stated: bool = False) -> list[Sensor]:
         axes = [columns[position] for position in positions]
         if part := _part_of(words, axes, is_stated):
             rest = tuple(w for w in words if not any(p.fullmatch(w) for p in (_ACCELERATION, _ROTATION, _FILLER)))
-            sensors.setdefault(rest, Sensor(_placement_in(words))).parts.setdefault(part, axes)
+            sensors.setdefault(rest, Sensor(placement_in(words))).parts.setdefault(part, axes)
     return _joined(list(sensors.values()))
 
 
@@ -136,8 +136,8 @@ def without_sensors(recording: Recording) -> Recording:
     return replace(recording, channels={name: own for name, own in recording.channels.items() if name not in inertial})
 
 
-def _description(sensor: Sensor) -> dict[str, Any]:
-    """For the headers, with both parts at the higher of their rates."""
+def described_for_headers(sensor: Sensor) -> dict[str, Any]:
+    """With both parts at the higher of their rates."""
     fastest = max((column for axes in sensor.parts.values() for column in axes), key=lambda column: column.rate_hz)
 
     def at_rate(column: Column) -> Array:
@@ -149,8 +149,8 @@ def _description(sensor: Sensor) -> dict[str, Any]:
     description: dict[str, Any] = {"rate_hz": fastest.rate_hz}
     for part, axes in sensor.parts.items():
         description[part] = np.column_stack([at_rate(column) for column in axes])
-        if is_in(axes[0].unit, _UNITS[part]):
-            description[f"{part}_unit"] = unit_factor(axes[0].unit, _UNITS[part])
+        if is_in(axes[0].unit, PART_UNITS[part]):
+            description[f"{part}_unit"] = unit_factor(axes[0].unit, PART_UNITS[part])
     return description
 
 
@@ -182,7 +182,7 @@ def _groups(sensors: Sequence[Sensor], stated: Placement) -> list[list[Sensor]]:
 
 def _from_group(group: Sequence[Sensor], stated: Placement, height_m: float, has_rivals: bool) -> Source:
     place, side = stated.place or group[0].placement.place, stated.side or group[0].placement.side
-    descriptions = [_description(sensor) for sensor in group]
+    descriptions = [described_for_headers(sensor) for sensor in group]
     channels = " and ".join(sensor.channels[0] for sensor in group)
     if (rate_hz := min(description["rate_hz"] for description in descriptions)) < 20:
         return Source(f"sensor of {channels}", None, f"its rate is {rate_hz:g} Hz, and strides need at least 20 Hz")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +12,12 @@ from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.datasets.traits import RATE, file_traits
 from gaitlens.gait.measuring import aligned_recording
-from gaitlens.intake.signals import Signal, matched, signal_for
+from gaitlens.intake.leg_sensors import for_channels, in_one_layout, is_on_a_leg
+from gaitlens.intake.signals import Signal, matched, model_and_signal, signal_for
 from gaitlens.model import Model, with_parts
 from gaitlens.readers.options import ReadOptions
 from gaitlens.readers.stated_units import state_units
-from gaitlens.recordings.alignment import default_channels
+from gaitlens.recordings.alignment import default_channels, nearest_frames
 from gaitlens.recordings.recording import Recording
 
 
@@ -41,23 +42,62 @@ class _Aligner:
         traits = file_traits(own, model.channels) | {RATE: float(f"{signal.source_rate_hz:.3g}")}
         return Trial(recording.name, subject, signal.values, dict(labels), signal.stated_times_s, traits=traits)
 
-    def layout(self) -> dict[str, object]:
-        """A cohort's fields."""
+    def layout(self, trials: Sequence[Trial]) -> dict[str, object]:
+        """A cohort's fields, once all its `trials` are made."""
         model = self.model
         return {"channels": list(model.channels), "sampling_rate_hz": model.sampling_rate_hz, "units": model.card.units}
 
 
+class _LegAligner(_Aligner):
+    """For a model that takes any leg sensors."""
+
+    def __init__(self, model: Model, channel_map: Mapping[str, str], notes: list[str]) -> None:
+        super().__init__(model, channel_map, notes)
+        self._layouts: list[tuple[Sequence[str], Sequence[str]]] = []
+        self._remarks: dict[str, list[str]] = {}
+
+    def trial(self, recording: Recording, subject: str, labels: Mapping[str, object]) -> Trial:
+        if "placement" in labels and not is_on_a_leg(str(labels["placement"])):
+            raise ValueError(
+                f"{recording.name} has the placement {labels['placement']!r}, but the model takes sensors on a shank, "
+                "ankle or foot; leave that row out of the table"
+            )
+        signal = model_and_signal(self.model, recording, self.channel_map, self.notes, honours_valid=False)[1]
+        self._layouts.append((signal.channels, signal.units))
+        for remark in signal.remarks:
+            self._remarks.setdefault(remark, []).append(recording.name)
+        traits = file_traits(recording, signal.channels) | {RATE: float(f"{signal.source_rate_hz:.3g}")}
+        return Trial(recording.name, subject, signal.values, dict(labels), signal.stated_times_s, traits=traits)
+
+    def layout(self, trials: Sequence[Trial]) -> dict[str, object]:
+        signals, channels, units = in_one_layout([trial.signal for trial in trials], *zip(*self._layouts, strict=True))
+        for trial, signal in zip(trials, signals, strict=True):
+            trial.signal = signal
+        self.notes += [f"{listed(names, 3)}: {remark}" for remark, names in self._remarks.items()]
+        if len({tuple(own) for _, own in self._layouts}) > 1:
+            self.notes.append(
+                f"The recordings differ in their sensors. All are given as {listed(channels, 24)}: a kind that one "
+                "lacks is left out, and a missing sensor is replaced by another of its kind."
+            )
+        return {"channels": channels, "sampling_rate_hz": self.model.sampling_rate_hz, "units": units}
+
+
+def _aligner(model: Model, channel_map: Mapping[str, str], notes: list[str]) -> _Aligner:
+    return (_LegAligner if model.card.any_sensors else _Aligner)(model, channel_map, notes)
+
+
 def _from_table(model: Model, table: RecordingTable, channel_map: Mapping[str, str]) -> Cohort:
-    aligner = _Aligner(model, channel_map, table.notes)
+    aligner = _aligner(model, channel_map, table.notes)
     trials = [aligner.trial(recording, entry.subject, entry.labels) for entry, recording in table.recordings()]
+    layout = aligner.layout(trials)
     rated = table.rated(zip(trials, table.ratings(), strict=True), aligner.model.sampling_rate_hz or 0)
     facts = {"people": table.people(), "notes": table.notes, "_files": table.files(), "outcomes": table.outcomes}
-    return Cohort(table.path.name, rated, **aligner.layout(), **facts)  # type: ignore[arg-type]
+    return Cohort(table.path.name, rated, **layout, **facts)  # type: ignore[arg-type]
 
 
 def _from_cohort(model: Model, cohort: Cohort, channel_map: Mapping[str, str], units: Mapping[str, str]) -> Cohort:
     ReadOptions(units=units)  # refuses what is no unit
-    aligner, trials = _Aligner(model, channel_map, list(cohort.notes)), []
+    aligner, trials = _aligner(model, channel_map, list(cohort.notes)), []
     for trial in cohort.trials:
         recording = aligned_recording(
             trial.signal, cohort.sampling_rate_hz, cohort.channels, cohort.units, trial.times_s
@@ -67,15 +107,10 @@ def _from_cohort(model: Model, cohort: Cohort, channel_map: Mapping[str, str], u
         own = aligner.trial(recording, trial.subject, trial.labels)
         own.traits = trial.traits | {RATE: min(own.traits[RATE], trial.traits.get(RATE, np.inf))}
         if trial.frozen is not None:
-            times = (
-                np.arange(len(own.signal)) / (aligner.model.sampling_rate_hz or 1)
-                if own.times_s is None
-                else own.times_s
-            )
-            nearest = np.searchsorted(recording.frame_times_s, times - 0.5 / cohort.sampling_rate_hz)
-            own.frozen = trial.frozen[np.minimum(nearest, len(trial.frozen) - 1)]
+            evenly_s = np.arange(len(own.signal)) / (aligner.model.sampling_rate_hz or 1)
+            own.frozen = trial.frozen[nearest_frames(recording, evenly_s if own.times_s is None else own.times_s)]
         trials.append(own)
-    return replace(cohort, trials=trials, notes=aligner.notes, planted={}, **aligner.layout())  # type: ignore[arg-type]
+    return replace(cohort, trials=trials, notes=aligner.notes, planted={}, **aligner.layout(trials))  # type: ignore[arg-type]
 
 
 def cohort_for(
@@ -88,6 +123,11 @@ def cohort_for(
     if isinstance(data, RecordingTable):
         return _from_table(model, data, channel_map or {})
     return _from_cohort(model, data, channel_map or {}, units or {})
+
+
+def model_for(model: Model, cohort: Cohort) -> Model:
+    """The one that takes the signals of its `cohort_for`."""
+    return for_channels(model, cohort.channels, cohort.units) if model.card.any_sensors else model
 
 
 def signal_of(cohort: Cohort, trial: Trial) -> Signal:

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.model import Model
 
 _BITS, _MOST_BLOCKS = 256, 130
 _MOST_DIFFERING = 12  # bits; two different recordings differ in about half
@@ -43,6 +44,11 @@ def fingerprints_of(signals: Iterable[Array], earlier: Sequence[str] = ()) -> li
     return sorted({*earlier, *found})
 
 
+def vectors_in(signal: Array) -> list[Array]:
+    """A model that takes any sensors knows each three channels by themselves."""
+    return np.split(signal, signal.shape[1] // 3, axis=1)
+
+
 def are_among(signals: Iterable[Array], fingerprints: Sequence[str]) -> list[bool]:
     """For each signal, whether it gave one of these."""
     known = np.unpackbits(np.frombuffer(bytes.fromhex("".join(fingerprints)), dtype=np.uint8)).reshape(-1, _BITS)
@@ -50,3 +56,10 @@ def are_among(signals: Iterable[Array], fingerprints: Sequence[str]) -> list[boo
         bits is not None and bool(np.any((known != bits).sum(axis=1) <= _MOST_DIFFERING))
         for bits in map(_bits, signals)
     ]
+
+
+def were_trained_on(model: Model, signals: Iterable[Array]) -> list[bool]:
+    """For whole recordings in the model's form."""
+    if model.card.any_sensors:
+        return [any(are_among(vectors_in(signal), model.card.fingerprints)) for signal in signals]
+    return are_among(signals, model.card.fingerprints)

@@ -105,6 +105,8 @@ class ClockCheck:
 
 def frame_as_recording(frame: pd.DataFrame, model: Model) -> Recording | Array:
     """With its own clock, or else at the model's rate. Columns that do not go by name give an array."""
+    if model.card.any_sensors:  # its own rate says nothing of the user's device
+        return read(frame)
     if len(model.example_shape) == 2 and not (columns := FrameColumns.of(frame, Channels.of(model))).is_by_name:
         return columns.values(frame)
     try:

@@ -13,7 +13,7 @@ import pandas as pd
 from gaitlens._helpers.arrays import real_array
 from gaitlens.intake.applicability import Applicability, of_cut, of_signal
 from gaitlens.intake.cutting import Cut, cut_recording, end_to_end
-from gaitlens.intake.signals import Signal, as_recording, matched, read_for, signal_for
+from gaitlens.intake.signals import Signal, as_recording, matched, model_and_signal, read_for
 from gaitlens.model import Model
 from gaitlens.model.inputs import Cycles, WholeRecording
 from gaitlens.recordings.recording import Recording
@@ -23,6 +23,7 @@ UNNAMED = "the recording"
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
+    model: Model  #: the one that takes this signal
     signal: Signal
     cut: Cut | None  #: None for a segmenter
     recording: Recording | None  #: None for ready-made cycles
@@ -62,11 +63,10 @@ class Intake:
         model = self.model
         if (recording := self.recording(source, name)) is None:
             cycles = end_to_end(name, real_array(source, name), model)
-            return Prepared(cycles.signal, cycles, None, [], of_cut(model, cycles))
+            return Prepared(model, cycles.signal, cycles, None, [], of_cut(model, cycles))
         notes = [f"{recording.name}: {note}." for note in recording.notes]
-        own = matched(model, recording, self.channel_map, notes)
         if isinstance(model.input, WholeRecording):
-            signal = signal_for(model, own, notes)
-            return Prepared(signal, None, recording, notes, of_signal(model, signal))
-        cut = cut_recording(model, own, notes, self.height_m)
-        return Prepared(cut.signal, cut, recording, notes, of_cut(model, cut))
+            model, signal = model_and_signal(model, recording, self.channel_map, notes)
+            return Prepared(model, signal, None, recording, notes, of_signal(model, signal))
+        cut = cut_recording(model, matched(model, recording, self.channel_map, notes), notes, self.height_m)
+        return Prepared(model, cut.signal, cut, recording, notes, of_cut(model, cut))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from gaitlens._helpers.arrays import Array, real_array
 from gaitlens._helpers.words import listed, name_key
 from gaitlens.datasets.ratings import unusable_spans
 from gaitlens.datasets.spans import ALWAYS, Rating
+from gaitlens.intake.leg_sensors import for_channels, with_leg_sensors
 from gaitlens.model import Model
 from gaitlens.model.inputs import Clips, Cycles, WholeRecording
 from gaitlens.readers import read
@@ -43,6 +44,7 @@ class Signal:
     frozen: Array | None = None  #: a rating, if there is one
     time_label: str = "time (s)"
     source_rate_hz: float = np.inf  #: of the slowest of its channels, before they were resampled
+    remarks: Sequence[str] = ()  #: on the sensors that were chosen for a model that takes any
 
     @cached_property
     def times_s(self) -> Array:
@@ -60,7 +62,8 @@ def read_for(path: Path | pd.DataFrame, model: Model, reading: dict[str, Any]) -
     try:
         recording = read(path, **reading)
     except UnknownRateError as error:
-        trained_at = f" (the model was trained at {model.sampling_rate_hz:g} Hz)" if model.sampling_rate_hz else ""
+        is_a_hint = model.sampling_rate_hz and not model.card.any_sensors
+        trained_at = f" (the model was trained at {model.sampling_rate_hz:g} Hz)" if is_a_hint else ""
         raise ValueError(f"{error}{trained_at}") from None
     # The earliest models took counters as channels, and still ask for them.
     if counters := [name for name in model.channels if recording.roles.get(name) == "counter"]:
@@ -194,3 +197,31 @@ def signal_for(model: Model, recording: Recording, notes: list[str], honours_val
         recording.channel_rates_hz.get(find_name(name, recording.channels) or "", own_hz) for name in channels
     )
     return Signal(recording.name, values, rate_hz, channels, units, times, source_rate_hz=slowest_hz)
+
+
+def model_and_signal(
+    model: Model, recording: Recording, channel_map: Mapping[str, str], notes: list[str], honours_valid: bool = True
+) -> tuple[Model, Signal]:
+    """A model that takes any leg sensors is rebuilt for those of the recording. Any other stays as it is."""
+    if not model.card.any_sensors:
+        return model, signal_for(model, matched(model, recording, channel_map, notes), notes, honours_valid)
+    own, remarks = with_leg_sensors(model, recording, channel_map)
+    rebuilt = for_channels(model, own.signal_names, [own.units[name] for name in own.signal_names])
+    return rebuilt, replace(signal_for(rebuilt, own, notes, honours_valid), remarks=remarks)
+
+
+def as_reference(model: Model, signal: Signal) -> Signal:
+    """Another recording's signal, for a model that may have been rebuilt for other sensors."""
+    if not model.card.any_sensors:
+        return signal
+    wanted, own = np.array(model.card.units), np.array(signal.units)
+    if not set(wanted) <= set(own):
+        raise ValueError(
+            f"the reference {signal.name} has {listed(signal.channels, 12)}, which are not of the same kinds as "
+            f"{listed(model.channels, 12)}; give a reference from the same sensors"
+        )
+    positions = np.empty(len(wanted), dtype=int)
+    for unit in set(wanted):
+        positions[wanted == unit] = np.resize(np.flatnonzero(own == unit), np.sum(wanted == unit))
+    values = np.ascontiguousarray(signal.values[:, positions])
+    return replace(signal, values=values, channels=model.channels, units=model.card.units)

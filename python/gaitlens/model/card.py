@@ -21,6 +21,8 @@ class Card:
     trained_on: str = "data that it does not name"
     simulated: bool = False
     units: Sequence[str] = ()
+    credits: Sequence[str] = ()  #: the sources and licences of public training data
+    any_sensors: bool = False  #: whether it takes whichever leg sensors a recording has; see intake/leg_sensors.py
     task: str | None = None  #: the name of the label behind the output "out"
 
     verdicts: Mapping[str, str] = _NOTHING  #: on unseen people, by task
@@ -30,6 +32,8 @@ class Card:
     scores: Mapping[str, Mapping[str, Any]] = _NOTHING
     confounded_by: Mapping[str, Sequence[str]] = _NOTHING  #: by task, what else could account for that score
     external: Sequence[Mapping[str, Any]] = ()  #: tests on other cohorts: `data`, `simulated`, `verdicts`, `tested`
+    #: Of a shipped model: how its recipe did in labs that were left out. See docs/model-file.md.
+    other_labs: Mapping[str, Any] = _NOTHING
     search: Mapping[str, Any] = _NOTHING  #: the settings that a search on the training people chose
     errors: Mapping[str, float] = _NOTHING  #: by numeric task, the root mean square error
     widths: Mapping[str, Sequence[float]] = _NOTHING  #: by numeric task, the half-widths of conformal intervals

@@ -96,6 +96,47 @@ def _compress(g: Graph, step: Step) -> str:
     return g.op("Mul", step.x, g.where_positive(lengths, g.op("Div", g.op("Asinh", lengths), lengths), 1.0))
 
 
+def _cross(g: Graph, a: str, b: str) -> str:
+    first, second = ([g.take(vector, order, 3) for order in ([1, 2, 0], [2, 0, 1])] for vector in (a, b))
+    return g.op("Sub", g.op("Mul", first[0], second[1]), g.op("Mul", first[1], second[0]))
+
+
+def _leading_axis(g: Graph, moments: str) -> str:
+    """From (batch, vectors, 3, 3) to (batch, vectors, 1, 3)."""
+    for _ in range(20):
+        moments = g.op("Div", moments, g.sum(g.op("Mul", moments, np.eye(3)), 2, 3))
+        moments = g.op("MatMul", moments, moments)
+    longest = g.op("Hardmax", g.transpose(g.length(moments), 0, 1, 3, 2))
+    row = g.op("MatMul", longest, moments)
+    return g.op("Div", row, g.length(row))
+
+
+def _own_axes(g: Graph, step: Step) -> str:
+    """As signal/own_axes.hpp. Values are (batch, vectors, frames, 3)."""
+    channels = step.numbers("channels", int)
+    x = g.transpose(g.take(step.x, channels.reshape(-1, 3), 2), 0, 2, 1, 3)
+    shorter = g.op("Asinh", lengths := g.length(x))
+    compressed = g.op("Mul", x, g.where_positive(lengths, g.op("Div", shorter, lengths), 0.0))
+    moments = g.op("MatMul", g.transpose(compressed, 0, 1, 3, 2), compressed)
+    slight = g.affine(g.sum(g.op("Mul", moments, np.eye(3)), 2, 3), 1e-6, 1e-30)
+    moments = g.op("Add", moments, g.op("Mul", slight, np.eye(3)))
+    first = _leading_axis(g, moments)
+    across = g.op("Sub", np.eye(3), g.op("MatMul", g.transpose(first, 0, 1, 3, 2), first))
+    second = _leading_axis(g, g.op("MatMul", across, g.op("MatMul", moments, across)))
+    axes = g.transpose(g.op("Concat", first, second, _cross(g, first, second), axis=2), 0, 1, 3, 2)
+    skews = g.sum(g.op("Pow", g.op("MatMul", compressed, axes), 3.0), 2)
+    signs = g.where_positive(g.op("Neg", skews), -1.0, 1.0)
+
+    squares, cubes = (g.sum(g.op("Pow", shorter, power), 2) for power in (2.0, 3.0))
+    size = g.op("Sinh", g.op("Div", cubes, g.op("Add", squares, 1e-30)))
+    excess = g.op("Max", g.op("Div", size, float(step.attributes.get("floor", 1))), 1.0)
+    gains = g.op("Mul", signs, g.op("Pow", excess, -float(step.attributes.get("levelling", 0))))
+    turned = g.transpose(g.op("Mul", g.op("MatMul", x, axes), gains), 0, 2, 1, 3)
+    sources = np.arange(step.values)
+    sources[channels] = step.values + np.arange(len(channels))
+    return g.take(g.op("Concat", step.x, g.reshape(turned, (step.frames, len(channels))), axis=2), sources, 2)
+
+
 def _body_frame(g: Graph, step: Step) -> str:
     """As signal/body_frame.hpp. Vectors are (batch, frames or 1, 1, coordinates)."""
     own, frames, points = step.attributes, step.frames, _as_joints(g, step)
@@ -129,8 +170,7 @@ def _body_frame(g: Graph, step: Step) -> str:
     turned_up = g.op("MatMul", up, np.outer(axes[1], axes[0]) - np.outer(axes[0], axes[1]))
     directions = [unit(level, unit(turned_up, axes[0])), up]
     if coordinates == 3:
-        first, second = ([g.take(vector, order, 3) for order in ([1, 2, 0], [2, 0, 1])] for vector in directions)
-        directions.append(g.op("Sub", g.op("Mul", first[0], second[1]), g.op("Mul", first[1], second[0])))
+        directions.append(_cross(g, *directions))
     along = g.op("Concat", *(g.sum(g.op("Mul", points, direction), 3) for direction in directions), axis=3)
     return g.reshape(g.op("Div", along, size), (frames, step.values))
 
@@ -146,6 +186,7 @@ STEPS: dict[str, Callable[[Graph, Step], str]] = {
     "contact": _contact,
     "compress": _compress,
     "body_frame": _body_frame,
+    "own_axes": _own_axes,
     "shrink_mean": lambda g, step: g.op("Sub", step.x, g.op("Mul", g.mean(step.x, 1), float(step.attributes["share"]))),
     "root": lambda g, step: g.op("Mul", g.op("Sign", step.x), g.op("Sqrt", g.op("Abs", step.x))),
     "difference": lambda g, step: _change(g, step.x, step.frames),

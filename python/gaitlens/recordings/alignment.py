@@ -173,6 +173,11 @@ def with_skips_as_gaps(values: Array, times_s: Array | None, rate_hz: float) -> 
     return np.insert(values, skips, np.nan, axis=0), np.insert(times_s, skips, times_s[skips - 1] + 1 / rate_hz)
 
 
+def nearest_frames(recording: Recording, times_s: Array) -> Array:
+    frames = np.searchsorted(recording.frame_times_s, times_s - 0.5 / recording.sampling_rate_hz)
+    return np.minimum(frames, recording.n_frames - 1)
+
+
 def markers_for(recording: Recording, joints: Sequence[str]) -> dict[str, list[str]]:
     """For each joint that is there, the markers whose mean it is: its own, or for a pelvis the two hips."""
     found = {joint: [marker] for joint, marker in match_joints(joints, recording.markers).items()}

@@ -160,8 +160,10 @@ def describe_input(model: Model, cohort: Cohort, stride: int = 0, gait: pd.DataF
         model.input = replace(model.input, stride=stride or model.input.length)
     model.channels = list(cohort.channels)
     model.sampling_rate_hz = None if isinstance(model.input, Cycles) else cohort.sampling_rate_hz
-    model.card.units, model.card.trained_on, model.card.simulated = list(cohort.units), cohort.name, cohort.simulated
-    model.card.fingerprints = fingerprints_of(trial.signal for trial in cohort.trials)
+    card, is_adapted = model.card, "trained_on" in model.details
+    card.units, card.simulated = list(cohort.units), cohort.simulated or card.simulated
+    card.trained_on = f"{card.trained_on}, and adapted to {cohort.name}" if is_adapted else cohort.name
+    card.fingerprints = fingerprints_of((own.signal for own in cohort.trials), card.fingerprints if is_adapted else ())
     gait = cohort_gait(cohort).table if gait is None else gait.reset_index(drop=True)
     model.card.with_strides = float(gait.drop(columns=NOT_FROM_STRIDES, errors="ignore").notna().any(axis=1).mean())
     gait = _with_freezing(gait, cohort)

@@ -12,8 +12,8 @@ from gaitlens._helpers.arrays import Array, by_row, mask_of, runs
 from gaitlens._helpers.words import counted
 from gaitlens.estimators.freezing import walk_finding
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
-from gaitlens.estimators.freezing.segmentation import OUTPUT, Segmentation, network_rate_hz, segmented
-from gaitlens.evaluation.evidence import Evidence, log_powers, settings_of
+from gaitlens.estimators.freezing.segmentation import OUTPUT, Segmentation, network_rate_hz, range_text, segmented
+from gaitlens.evaluation.evidence import Evidence, power_ratios, settings_of
 from gaitlens.intake.applicability import Applicability
 from gaitlens.intake.signals import Signal
 from gaitlens.model import Model
@@ -83,7 +83,7 @@ def _map(model: Model, signal: Signal, grid: Grid, spans: Array, words: tuple[st
     found, slow_hz = maps.explanation, network_rate_hz(signal.rate_hz)
     spectra, hop, ratios = by_row(found._by_bands(bands), 2), bands.window // 2, None
     if (references := options.get("references")) is not None:
-        ratios = log_powers(maps.values, slow_hz) - log_powers(references(round(8 * slow_hz)), slow_hz)
+        ratios = power_ratios([maps], references(round(8 * slow_hz)), slow_hz)
     gap = float(np.average(found.gap, weights=seconds))
     evidence = Evidence(gap, spectra.sum(axis=0) / seconds.sum(), signal.channels, ratios)
     near = np.clip(spans + round(_AROUND_S * signal.rate_hz) * np.array([-1, 1]), 0, len(signal.values))
@@ -110,17 +110,24 @@ def _measures(signal: Signal, found: Segmentation, walking: Any) -> dict[str, fl
 
 
 def _result(found: Segmentation) -> str:
+    limits = found.percent_time_frozen_range
     if not len(found.spans):
         return (
             f"The model marked no episode in the {found.judged_s:,.0f} s that it judged. That does not rule out "
             "freezing, least of all in a lab where it has not been tested."
+            + (f" Raters may find {range_text(*limits)} of the time frozen." if limits else "")
         )
     seconds = np.diff(found.spans)[:, 0] / found.rate_hz
-    return (
-        f"The model found {counted(len(seconds), 'freezing episode')}, taking up {found.percent_time_frozen:.1f}% of "
-        f"{found.judged_s:,.0f} s. The longest lasts {seconds.max():.1f} s, from "
-        f"{found.times_s[found.spans[seconds.argmax(), 0]]:,.1f} s on."
+    episodes, percent = counted(len(seconds), "freezing episode"), found.percent_time_frozen
+    longest = (
+        f"The longest lasts {seconds.max():.1f} s, from {found.times_s[found.spans[seconds.argmax(), 0]]:,.1f} s on."
     )
+    if limits:
+        return (
+            f"Raters may find {range_text(*limits)} of these {found.judged_s:,.0f} s frozen. The model marked "
+            f"{percent:.0f}%, in {episodes}. {longest}"
+        )
+    return f"The model found {episodes}, taking up {percent:.1f}% of {found.judged_s:,.0f} s. {longest}"
 
 
 def episode_scene(

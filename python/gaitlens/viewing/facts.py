@@ -19,6 +19,7 @@ from gaitlens.intake.signals import Signal
 from gaitlens.model import Model
 from gaitlens.recordings.recording import Recording
 from gaitlens.relevance import typical
+from gaitlens.viewing import other_labs
 
 _MOST_MISSING = 0.25  # of the time
 #: By key: the title, and the decimals to show.
@@ -72,6 +73,8 @@ def how_it_did(model: Model) -> list[str]:
     elsewhere = [
         f"On {test['data']}: {sentence}" for test in model.card.external for sentence in test["tested"].values()
     ]
+    if not verdicts and model.card.other_labs:
+        return [*other_labs.caveat(model), *elsewhere]
     if not verdicts:
         untested = "This model carries no test on unseen people, so how far it holds is unknown. A study stores one."
         return [where_tested(model), *(elsewhere or [untested])]

@@ -15,10 +15,11 @@ from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.estimators.freezing.walk_finding import References
 from gaitlens.estimators.loading import load
 from gaitlens.intake.prepared import Intake, Prepared
+from gaitlens.intake.signals import as_reference
 from gaitlens.model import Model, model_of, with_parts
 from gaitlens.nn._frames_first import taking_frames_first
 from gaitlens.report.document import Report, Section
-from gaitlens.viewing import facts
+from gaitlens.viewing import facts, other_labs
 from gaitlens.viewing.episode_scenes import episode_scene, segmented_or_refused, walking_references
 from gaitlens.viewing.grid import bytes_for
 from gaitlens.viewing.scenes import GIVEN, Shown, unjudged_scene
@@ -72,9 +73,9 @@ class Applier:
     def _applied(self, prepared: Prepared) -> Applied:
         if prepared.cut is not None:
             return Applied(prepared, None, facts.window_warnings(prepared.cut, prepared.applicability))
-        found = segmented_or_refused(self.model, prepared.signal, prepared.applicability)
-        given = self.reference.signal if self.reference else None
-        walking = cache(partial(walking_references, self.model, prepared.signal, found, given))
+        found = segmented_or_refused(prepared.model, prepared.signal, prepared.applicability)
+        given = as_reference(prepared.model, self.reference.signal) if self.reference else None
+        walking = cache(partial(walking_references, prepared.model, prepared.signal, found, given))
         return Applied(prepared, found, facts.episode_warnings(prepared.signal, found), walking)
 
     def show(self, applied: Applied, recordings: int = 1) -> Shown:
@@ -82,7 +83,7 @@ class Applier:
         prepared, share = applied.prepared, 1 / recordings
         budget = bytes_for(prepared.signal, recordings)
         if not applied.is_answered:
-            shown = unjudged_scene(self.model, prepared.signal, budget)
+            shown = unjudged_scene(prepared.model, prepared.signal, budget)
         elif prepared.cut is not None:
             given, cut = self.reference.cut if self.reference else None, prepared.cut
             answered = prepared.applicability._answered(len(cut.raw))
@@ -90,7 +91,7 @@ class Applier:
             shown = window_scene(self.model, cut.take(answered), self.method, budget, given, share, rests)
         else:
             found = cast(Segmentation, applied.found)
-            shown = episode_scene(self.model, prepared.signal, found, applied.walking(), self.method, budget, share)
+            shown = episode_scene(prepared.model, prepared.signal, found, applied.walking(), self.method, budget, share)
         if len(prepared.applicability._withheld):
             stretches = prepared.applicability.unjudged[["start_s", "end_s"]].to_numpy(dtype=float)
             shown = replace(shown, scene=replace(shown.scene, spans={**shown.scene.spans, "not judged": stretches}))
@@ -99,18 +100,21 @@ class Applier:
 
     def open(self, report: Report, applied: Applied, shown: Shown) -> None:
         """The whole page, for a single recording."""
-        report.summary = "\n".join(shown.result)
+        report.summary = "\n".join([*other_labs.headline(self.model), *shown.result])
         report.warnings = [*self.warnings, *applied.warnings]
         report.remarks = [
             *facts.how_it_did(self.model),
+            *applied.prepared.signal.remarks,
             *facts.checks_passed(self.model, applied.prepared.applicability),
         ]
+        other_labs.add_table(report, self.model)
         self._add_gait(report.section("Gait"), shown)
         report.section("What drove the answer").scene(shown.scene)
 
     def add(self, section: Section, applied: Applied, shown: Shown) -> None:
         """One of several recordings."""
         section.text(" ".join([*shown.result, *facts.checks_passed(self.model, applied.prepared.applicability)]))
+        section.items(applied.prepared.signal.remarks)
         for warning in applied.warnings:
             section.warning(warning)
         self._add_gait(section, shown)
@@ -137,4 +141,4 @@ def add_record(report: Report, model: Model, notes: Sequence[str], checksum: str
     origin = f"The model was trained on {model.card.trained_on}."
     if checksum:
         origin += f" The model file's SHA-256 is {checksum}."
-    report.section("Record").items([origin, *notes])
+    report.section("Record").items([origin, *model.card.credits, *notes])

@@ -104,6 +104,7 @@ BODY = {"hips": [0, 1], "bones": [0, 2, 1, 3], "lengths": [1, 2], "up": [0, 0, -
         step("median", reach=2),
         step("median", reach=40),
         step("contact", threshold=0.15, softness=0.1),
+        step("own_axes", channels=[7, 0, 2, 3, 4, 5, 11, 10, 9], levelling=0.5, floor=0.3),
         step("compress", vectors=np.arange(12) // 3),
         step("shrink_mean", share=0.7),
         step("clip", limit=3),

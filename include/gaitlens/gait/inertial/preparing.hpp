@@ -24,14 +24,14 @@ inline void scale(Vectors& x, double factor) {
     for (Vector& vector : x) vector *= factor;
 }
 
-/// Brings acceleration to m/s^2, and returns whether it holds gravity. Without gravity it is of no use for lengths.
-inline bool convert_acceleration(Vectors& x, double unit, double rate_hz, Walk& walk) {
+/// The factor that brings acceleration to m/s^2, by the size of gravity. It is NaN if gravity does not show.
+inline double acceleration_factor(const Vectors& x, double unit, double rate_hz, Walk& walk) {
     // The mean over a second is 1 g at rest and on the trunk, and up to 2 g on a swinging foot. Once gravity is
     // removed, it varies and nears 0.
     const Blocks blocks(x, rounded(rate_hz));
     const Curve sizes = norms(blocks.means);
     const double level = quantile(sizes, 0.1);
-    if (!(median_of(sizes) < 2.2 * level && median_of(blocks.spreads) < 2 * level)) return false;
+    if (!(median_of(sizes) < 2.2 * level && median_of(blocks.spreads) < 2 * level)) return NAN;
     const auto size_where = [&](double spread) {
         return median_of(
             each_of(count_of(sizes), [&](Index s) { return blocks.spreads[s] < spread * sizes[s] ? sizes[s] : NAN; }));
@@ -44,22 +44,18 @@ inline bool convert_acceleration(Vectors& x, double unit, double rate_hz, Walk& 
     const std::array<std::pair<double, const char*>, 4> units{
         {{1, "m/s^2"}, {gravity, "g"}, {gravity / 1000, "mg"}, {1e-3, "mm/s^2"}}};
     const auto known = std::find_if(units.begin(), units.end(), [&](const auto& entry) { return fits(entry.first); });
-    if (fits(unit)) {
-        scale(x, unit);
-    } else if (known != units.end()) {
+    if (fits(unit)) return unit;
+    if (known != units.end()) {
         const std::string finding =
             std::string("by the size of gravity, acceleration was taken to be in ") + known->second;
         if (std::isnan(unit)) walk.notes.push_back(finding);
         else walk.warnings.push_back(finding + ", and not in its stated unit");
-        scale(x, known->first);
-    } else if (one_g > 0.5 && size_where(0.03) > 0) { // raw counts
-        walk.warnings.push_back("acceleration is in no known unit, and was scaled so that " + text_of(one_g, 2) +
-                                " is 1 g");
-        scale(x, gravity / one_g);
-    } else {
-        return false;
+        return known->first;
     }
-    return true;
+    if (!(one_g > 0.5 && size_where(0.03) > 0)) return NAN;
+    walk.warnings.push_back("acceleration is in no known unit, and was scaled so that " + text_of(one_g, 2) +
+                            " is 1 g");
+    return gravity / one_g; // raw counts
 }
 
 /// A lone value far beyond all others is a fault of the logger, and takes its neighbours' mean.
@@ -72,24 +68,23 @@ inline void remove_spikes(Vectors& x) {
             x[t] = (x[t - 1] + x[t + 1]) / 2;
 }
 
-/// Brings angular velocity to deg/s. Anywhere on a walker it spreads by 5 to 40 deg/s for each m/s^2 of acceleration.
-/// Without acceleration, its size tells: a trunk spreads by more than 7 deg/s, and a foot by less than 7 rad/s.
-inline void convert_angular_velocity(Motion& whole, double unit, Walk& walk) {
-    Vectors& x = whole.angular_velocity;
+/// The factor that brings angular velocity to deg/s, or NaN if no walker moves so. Anywhere on one it spreads by 5 to
+/// 40 deg/s for each m/s^2 of acceleration. Without acceleration, its size tells: a trunk spreads by more than 7 deg/s,
+/// and a foot by less than 7 rad/s.
+inline double angular_velocity_factor(const Motion& whole, double unit, Walk& walk) {
     const auto largest_spread = [&](const Vectors& part) {
         return quantile(Blocks(part, rounded(whole.rate_hz)).spreads, 0.995);
     };
-    const double peak = largest_spread(x);
+    const double peak = largest_spread(whole.angular_velocity);
     if (std::isnan(unit)) {
         unit = peak > (whole.acceleration.empty() ? 7 : 2 * largest_spread(whole.acceleration)) ? 1 : degrees;
         walk.notes.push_back(std::string("angular velocity was taken to be in ") + (unit == 1 ? "deg/s" : "rad/s") +
                              ", by its size");
     }
-    scale(x, unit);
-    if (!(peak * unit > 1200)) return;
+    if (!(peak * unit > 1200)) return unit;
     walk.warnings.push_back("the gyroscope is not used: it swings by " + text_of(peak * unit) +
                             " deg/s, which no walker does. Give it in deg/s or rad/s, and state that unit");
-    x.clear();
+    return NAN;
 }
 
 /// The gyroscope's reading at rest. If the person never rests, its median over strides, which is 0 in a straight walk.
@@ -141,7 +136,12 @@ inline Index frames_of(const Imu& imu) {
     return first.empty() ? second[0] : first[0];
 }
 
-inline std::vector<Motion> motions_of(const Imu& imu, Walk& walk) {
+struct Converted {
+    Motion whole;                                                ///< in m/s^2 and deg/s; a part of no use is empty
+    double acceleration_unit = NAN, angular_velocity_unit = NAN; ///< the factors that it took
+};
+
+inline Converted converted(const Imu& imu, Walk& walk) {
     const Index longest_gap = rounded(0.1 * imu.rate_hz);
     Motion whole{0, imu.rate_hz, vectors_of(imu.acceleration, longest_gap, "acceleration"),
                  vectors_of(imu.angular_velocity, longest_gap, "angular velocity")};
@@ -152,12 +152,24 @@ inline std::vector<Motion> motions_of(const Imu& imu, Walk& walk) {
     remove_spikes(angular_velocity);
     if (is_dead(acceleration)) acceleration.clear();
     if (is_dead(angular_velocity)) angular_velocity.clear();
-    if (!acceleration.empty() && !convert_acceleration(acceleration, imu.acceleration_unit, imu.rate_hz, walk)) {
+    const double to_m_s2 =
+        acceleration.empty() ? NAN : acceleration_factor(acceleration, imu.acceleration_unit, imu.rate_hz, walk);
+    if (!acceleration.empty() && std::isnan(to_m_s2)) {
         walk.warnings.emplace_back("the accelerometer is not used, so there are no lengths: it does not show gravity. "
                                    "Give raw acceleration, in m/s^2 or g");
         acceleration.clear();
     }
-    if (!angular_velocity.empty()) convert_angular_velocity(whole, imu.angular_velocity_unit, walk);
+    scale(acceleration, to_m_s2);
+    const double to_deg_s =
+        angular_velocity.empty() ? NAN : angular_velocity_factor(whole, imu.angular_velocity_unit, walk);
+    if (std::isnan(to_deg_s)) angular_velocity.clear();
+    scale(angular_velocity, to_deg_s);
+    return {std::move(whole), to_m_s2, to_deg_s};
+}
+
+inline std::vector<Motion> motions_of(const Imu& imu, Walk& walk) {
+    Motion whole = converted(imu, walk).whole;
+    Vectors &acceleration = whole.acceleration, &angular_velocity = whole.angular_velocity;
     const Vector bias = bias_of(angular_velocity, imu.rate_hz);
     for (Vector& vector : angular_velocity) vector -= bias;
 

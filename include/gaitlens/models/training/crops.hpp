@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gaitlens/core/random.hpp>
+#include <gaitlens/models/any_sensors.hpp>
 #include <gaitlens/models/training/sensors.hpp>
 
 /// The crops of whole recordings that a segmenter trains on.
@@ -17,6 +18,33 @@ template <class T> struct RatedStretch {
     Index person = 0;
 };
 
+/// How many vectors a training example has. In twos they learn to complement each other, at a cost that does not grow
+/// with the number of sensors.
+inline Index trained_together(const std::vector<SensorVector>& vectors) {
+    return std::min<Index>(std::ssize(vectors), 2);
+}
+
+/// Each vector of each stretch with the next, as (frames, vectors, 4). Without `vectors`, the stretches stay as they
+/// are.
+template <class T>
+std::vector<RatedStretch<T>> by_vector(std::vector<RatedStretch<T>> rated, const std::vector<SensorVector>& vectors) {
+    if (vectors.empty()) return rated;
+    const Index count = std::ssize(vectors), together = trained_together(vectors);
+    std::vector<RatedStretch<T>> groups;
+    for (const RatedStretch<T>& stretch : rated)
+        for (Index first = 0; first < (count > together ? count : 1); ++first) {
+            Tensor<T> values({stretch.values.shape[0], together, 4});
+            for (Index i = 0; i < values.size() / 4; ++i) {
+                const SensorVector& vector = vectors[(first + i % together) % count];
+                const T* const frame = stretch.values.row(i / together);
+                for (Index axis = 0; axis < 3; ++axis) values[4 * i + axis] = frame[vector.channels[axis]];
+                values[4 * i + 3] = static_cast<T>(flag_of(vector.kind));
+            }
+            groups.push_back({std::move(values), stretch.frozen, stretch.person});
+        }
+    return groups;
+}
+
 template <class T> struct Crops {
     Tensor<T> windows;           ///< a quarter longer than a crop, to shift and stretch it
     Tensor<T> labels;            ///< (windows, frames, 2): each class's weight, NaN where nothing was rated
@@ -25,9 +53,10 @@ template <class T> struct Crops {
 };
 
 /// By person, the weight of each class. Among few people, a network learns to tell who is who, and answers with how
-/// much each froze. So each person's classes are brought to one ratio. Among many, a gait that freezes much is
-/// evidence, and this fades.
-template <class T> std::map<Index, std::array<double, 2>> class_weights(const std::vector<RatedStretch<T>>& rated) {
+/// much each froze. So with a `strength` of 1, each person's classes are brought to one ratio. Among many, a gait that
+/// freezes much is evidence, and it may be 0.
+template <class T>
+std::map<Index, std::array<double, 2>> class_weights(const std::vector<RatedStretch<T>>& rated, double strength) {
     constexpr std::array<double, 2> shares_of_loss{0.7, 0.3};
     constexpr double rarest = 0.02; // a person's share of either class is taken to be at least this
     std::map<Index, std::array<double, 2>> counts;
@@ -38,7 +67,6 @@ template <class T> std::map<Index, std::array<double, 2>> class_weights(const st
             ++counts[stretch.person][label > 0 ? 1 : 0];
             ++all[label > 0 ? 1 : 0];
         }
-    const double strength = scarcity(std::ssize(counts));
     for (auto& [person, frames] : counts) {
         const double total = frames[0] + frames[1];
         for (const std::size_t c : {0U, 1U}) {
@@ -93,11 +121,12 @@ inline std::vector<CropPlace> drawn_places(const std::vector<CropPlace>& places,
 }
 
 /// Up to `most` overlapping windows for crops of that many frames. Those with much weight are drawn more often, and
-/// count for less each time.
+/// count for less each time. `evenness` is the strength for `class_weights`.
 template <class T>
-Crops<T> crops_of(const std::vector<RatedStretch<T>>& rated, Index frames, Index most, std::uint64_t seed) {
+Crops<T> crops_of(const std::vector<RatedStretch<T>>& rated, Index frames, Index most, double evenness,
+                  std::uint64_t seed) {
     const Index length = rounded(1.25 * static_cast<double>(frames)), size = rated[0].values.row_size();
-    const auto by_person = class_weights(rated);
+    const auto by_person = class_weights(rated, evenness);
     std::vector<Tensor<float>> labels;
     std::vector<CropPlace> places;
     for (const RatedStretch<T>& stretch : rated) {

@@ -51,6 +51,8 @@ std::vector<RatedStretch<T>> rated_on_other_devices(RatedRecordings<T> data, con
     return rated_stretches(data, conditioning, averaged_for_freezing(recipe.sampling_rate_hz));
 }
 
+inline constexpr double stillness_radius_s = 10;
+
 template <class T> double stillness_of(const std::vector<RatedStretch<T>>& rated, Index radius) {
     std::vector<double> around;
     for (const RatedStretch<T>& stretch : rated) {
@@ -67,6 +69,23 @@ inline TrainOptions crop_training(const std::vector<std::string>& outputs, const
     for (const std::string& output : outputs) options.objectives.push_back({.output = output, .smoothing = 0.15});
     options.augmentation = augmentation;
     return options;
+}
+
+inline Index crop_frames(double rate_hz) { return 4 * std::max<Index>(8, rounded(crop_s * rate_hz / 4)); }
+
+/// Both `stages` learn, and the members keep the output of the last. `folds` is as from `segmenter_folds`.
+template <class T>
+TrainedEnsemble<T> trained_on_crops(const Description& stages, const Crops<T>& crops, const Augmentation& augmentation,
+                                    const SegmenterRecipe& recipe, const std::vector<Index>& folds,
+                                    const BackendFactory<T>& backend) {
+    const MemberBuilder<T> builder{[&](std::uint64_t seed) { return on_backend(Network<T>(stages, seed), backend); },
+                                   [&](std::uint64_t) {
+                                       return on_backend(Network<T>({stages.nodes, {"frozen"}}), backend);
+                                   }};
+    const TrainOptions training =
+        crop_training(stages.outputs, augmentation, member_training(recipe.draws, 16, 0.012, recipe.seed));
+    return train_ensemble<T>(builder, {{crops.windows}, {crops.labels, crops.labels}, crops.weights}, crops.people,
+                             {recipe.members, training, folds});
 }
 
 /// For each person, the member that does not train on them. It is empty if no member can spare any.
@@ -137,43 +156,40 @@ EpisodeSettings tuned(const TypedModel<T>& model, EpisodeSettings settings, cons
 template <class T>
 TypedModel<T> train_segmenter(const RatedRecordings<T>& data, const SegmenterRecipe& recipe = {},
                               const BackendFactory<std::type_identity_t<T>>& backend = make_cpu_backend<T>) {
-    constexpr double stillness_radius_s = 10;
     const Index people = detail::require_rated(data, recipe);
     const Index averaged = detail::averaged_for_freezing(recipe.sampling_rate_hz);
     const double rate_hz = recipe.sampling_rate_hz / static_cast<double>(averaged);
-    const auto [steps, augmentation] = detail::segmenter_conditioning(data.recordings, recipe, people);
+    const auto [steps, augmentation, vectors] = detail::segmenter_conditioning(data.recordings, recipe, people);
     const auto rated = detail::rated_stretches(data, Conditioning(steps), averaged);
+    SegmenterRecipe settled = recipe;
     // Longer training on a few people only learns those people.
-    const Index draws = recipe.draws > 0 ? recipe.draws : std::clamp<Index>(600 * people, 6400, 16'000);
-    const Index frames = 4 * std::max<Index>(8, detail::rounded(detail::crop_s * rate_hz / 4));
-    const detail::Crops<T> crops = detail::crops_of(detail::rated_on_other_devices(data, Conditioning(steps), recipe),
-                                                    frames, 2 * draws, recipe.seed);
+    if (recipe.draws <= 0) settled.draws = std::clamp<Index>(600 * people, 6400, 16'000);
+    const Index frames = detail::crop_frames(rate_hz);
+    const detail::Crops<T> crops =
+        detail::crops_of(detail::by_vector(detail::rated_on_other_devices(data, Conditioning(steps), recipe), vectors),
+                         frames, 2 * settled.draws, detail::scarcity(people), recipe.seed);
 
-    const Description stages = segmenter_member(signal::detail::with_frames(rated[0].values.shape, frames), rate_hz,
-                                                recipe.body ? recipe.body->adjacency() : Tensor<double>());
-    const MemberBuilder<T> builder{
-        [&](std::uint64_t seed) { return detail::on_backend(Network<T>(stages, seed), backend); },
-        [&](std::uint64_t) {
-            return detail::on_backend(Network<T>({stages.nodes, {"frozen"}}), backend);
-        }};
-    const TrainOptions training =
-        detail::crop_training(stages.outputs, augmentation, detail::member_training(draws, 16, 0.012, recipe.seed));
+    const Description stages =
+        vectors.empty() ? segmenter_member(signal::detail::with_frames(rated[0].values.shape, frames), rate_hz,
+                                           recipe.body ? recipe.body->adjacency() : Tensor<double>())
+                        : detail::vector_member(frames, detail::trained_together(vectors), rate_hz);
     const std::vector<Index> folds = detail::segmenter_folds(data, crops, recipe, people);
-    const TrainedEnsemble<T> trained =
-        train_ensemble<T>(builder, {{crops.windows}, {crops.labels, crops.labels}, crops.weights}, crops.people,
-                          {recipe.members, training, folds});
+    const TrainedEnsemble<T> trained = detail::trained_on_crops(stages, crops, augmentation, settled, folds, backend);
+    const auto on_channels = [&vectors = vectors](const Network<T>& network) {
+        return vectors.empty() ? network : detail::for_vectors(network, vectors);
+    };
 
     TypedModel<T> model{inputs::WholeRecording{averaged},
                         Conditioning(steps),
-                        trained.network,
+                        on_channels(trained.network),
                         {},
                         {.sampling_rate_hz = recipe.sampling_rate_hz}};
     EpisodeSettings settings;
-    settings.stillness_reach = detail::rounded(stillness_radius_s * rate_hz);
+    settings.stillness_reach = detail::rounded(detail::stillness_radius_s * rate_hz);
     settings.stillness = detail::stillness_of(rated, settings.stillness_reach);
-    std::vector<Network<T>> judges(data.people.size(), trained.network);
+    std::vector<Network<T>> judges(data.people.size(), model.network);
     for (std::size_t i = 0; i < judges.size() && !folds.empty(); ++i)
-        judges[i] = trained.members[folds[data.people[i]]];
+        judges[i] = on_channels(trained.members[folds[data.people[i]]]);
     model.decoders["frozen"] = decoders::Episodes{{"0", "1"}, detail::tuned(model, settings, judges, data, people)};
     model.card.envelope = detail::envelope_of_recordings(model, data.recordings, data.people, settings.stillness);
     return model;
@@ -182,23 +198,32 @@ TypedModel<T> train_segmenter(const RatedRecordings<T>& data, const SegmenterRec
 /// A copy after a short, slow training on a few rated minutes, with a threshold for those people.
 template <class T>
 TypedModel<T> adapt_segmenter(TypedModel<T> model, const RatedRecordings<T>& data, const SegmenterRecipe& recipe) {
-    constexpr Index draws = 960;
-    constexpr double learning_rate = 0.001, caution = 0.1;
+    constexpr double learning_rate = 0.001;
     const Index people = detail::require_rated(data, recipe);
+    const Index draws = std::clamp<Index>(192 * people, 960, 6400);
+    // One person's best threshold serves that person. The best for a few says less about the next.
+    const double caution = people == 1 ? 0.1 : 0.4;
     static_cast<void>(Segmenter<T>(model)); // checks that it is one
     decoders::Episodes decoder = *model.template decoder<decoders::Episodes>();
     const auto rated =
         detail::rated_stretches(data, model.conditioning, std::get<inputs::WholeRecording>(model.input).averaged);
+    const std::vector<detail::SensorVector> vectors = detail::vectors_of(model);
     const detail::Crops<T> crops =
-        detail::crops_of(rated, gaitlens::detail::example_shape(model.network)[0], 2 * draws, recipe.seed);
-    const Augmentation augmentation = detail::segmenter_conditioning(data.recordings, recipe, people).augmentation;
-    const std::vector<T> start = model.network.values();
-    train(model.network, Dataset<T>{{crops.windows}, {crops.labels}, crops.weights},
+        detail::crops_of(detail::by_vector(rated, vectors), gaitlens::detail::example_shape(model.network)[0],
+                         2 * draws, 0, recipe.seed);
+    const Index together = detail::trained_together(vectors);
+    const Augmentation augmentation = vectors.empty()
+                                          ? detail::joint_conditioning(data.recordings, recipe, people).augmentation
+                                          : detail::vector_augmentation(together);
+    Network<T> network = vectors.empty() ? model.network : detail::for_flagged_vectors(model.network, together);
+    const std::vector<T> start = network.values();
+    train(network, Dataset<T>{{crops.windows}, {crops.labels}, crops.weights},
           detail::crop_training({"frozen"}, augmentation,
                                 detail::member_training(draws, 16, learning_rate, recipe.seed)));
-    std::vector<T> halfway = model.network.values(); // which keeps most of what many people taught
+    std::vector<T> halfway = network.values(); // which keeps most of what many people taught
     for (std::size_t i = 0; i < start.size(); ++i) halfway[i] = (halfway[i] + start[i]) / 2;
-    model.network.set_values(std::move(halfway));
+    network.set_values(std::move(halfway));
+    model.network = vectors.empty() ? network : detail::for_vectors(network, vectors);
 
     EpisodeSettings& settings = decoder.settings;
     settings.levelling = 0;

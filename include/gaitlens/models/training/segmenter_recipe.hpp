@@ -2,6 +2,7 @@
 
 #include <gaitlens/models/training/body_conditioning.hpp>
 #include <gaitlens/models/training/crops.hpp>
+#include <gaitlens/models/training/vectors.hpp>
 
 /// What a segmenter does to whole recordings, and how it varies them in training. See docs/episodes-study.md.
 namespace gaitlens::models {
@@ -72,7 +73,27 @@ template <class T> Tensor<T> windows_with_a_body(const Inputs<T>& recordings, In
 struct SegmenterConditioning {
     std::vector<ConditioningStep> steps;
     Augmentation augmentation;
+    std::vector<SensorVector> vectors{}; ///< if they share one network
 };
+
+/// For recordings whose every channel is an axis of an inertial sensor.
+template <class T>
+SegmenterConditioning vector_conditioning(const Inputs<T>& recordings, const SegmenterRecipe& recipe, Index averaged) {
+    const double rate_hz = recipe.sampling_rate_hz / static_cast<double>(averaged);
+    Shape numbers(recordings[0].shape[1]);
+    const std::vector<double> mirrored = any_orientation(std::ssize(numbers), recipe.sensors).mirror_signs;
+    std::vector<SensorVector> vectors;
+    for (const Shape& sensor : recipe.sensors.rotated)
+        for (std::size_t i = 0; i < sensor.size(); i += 3) {
+            const std::array<Index, 3> channels{sensor[i], sensor[i + 1], sensor[i + 2]};
+            const bool is_gyroscope = mirrored[sensor[i]] > 0 && !holds_a_level(recordings, channels);
+            for (const Index channel : channels) numbers[channel] = std::ssize(vectors);
+            vectors.push_back({channels, is_gyroscope ? SensorKind::gyroscope : SensorKind::accelerometer});
+        }
+    const std::vector<T> moving = conditioned_values(without_gravity(vectors, rate_hz), recordings, averaged);
+    return {vector_steps(vectors, usual_lengths<T>(moving, numbers), rate_hz),
+            vector_augmentation(trained_together(vectors)), vectors};
+}
 
 /// Every step commutes with rotating a sensor. Among few people, size mostly tells who is who, so less of it is kept.
 template <class T>
@@ -111,8 +132,9 @@ SegmenterConditioning skeleton_conditioning(const Inputs<T>& recordings, const B
     return {steps, augmentation};
 }
 
+/// For a network that takes all channels or joints together.
 template <class T>
-SegmenterConditioning segmenter_conditioning(const Inputs<T>& recordings, const SegmenterRecipe& recipe, Index people) {
+SegmenterConditioning joint_conditioning(const Inputs<T>& recordings, const SegmenterRecipe& recipe, Index people) {
     const Index averaged = averaged_for_freezing(recipe.sampling_rate_hz);
     const double rate_hz = recipe.sampling_rate_hz / static_cast<double>(averaged);
     const ConditioningStep high_pass{"filter", high_pass_filter(0.3, rate_hz).attributes()};
@@ -122,6 +144,13 @@ SegmenterConditioning segmenter_conditioning(const Inputs<T>& recordings, const 
                                        : sensor_conditioning(recordings, recipe, people, high_pass, averaged);
     result.augmentation.stretch = 0.1;
     return result;
+}
+
+template <class T>
+SegmenterConditioning segmenter_conditioning(const Inputs<T>& recordings, const SegmenterRecipe& recipe, Index people) {
+    if (recipe.body || !are_all_vectors(recordings[0].shape[1], recipe.sensors))
+        return joint_conditioning(recordings, recipe, people);
+    return vector_conditioning(recordings, recipe, averaged_for_freezing(recipe.sampling_rate_hz));
 }
 
 } // namespace detail

@@ -15,7 +15,7 @@ from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.estimators.freezing import walk_finding
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
 from gaitlens.estimators.freezing.segmentation import network_rate_hz, stretches
-from gaitlens.evaluation.evidence import Evidence, log_powers
+from gaitlens.evaluation.evidence import Evidence, power_ratios
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.moments import FROZEN, ONSET, trials_of
@@ -76,8 +76,7 @@ class EpisodesAgainstWalking(Contrasts):
         ]
         spectrum = by_row(np.concatenate([each.explanation._by_bands(bands) for each in maps]).mean(axis=0), 1)
         gap = float(np.concatenate([each.explanation.gap for each in maps]).mean())
-        slow_hz = network_rate_hz(self.rate_hz)
-        ratios = log_powers([part for each in maps for part in each.values], slow_hz) - log_powers(walks, slow_hz)
+        ratios = power_ratios(maps, walks, network_rate_hz(self.rate_hz))
         evidence = Evidence(gap, self.axis.coarse(spectrum), self.channels, ratios)
         return PersonMap(_EPISODES, person, None, maps[0].explanation.method, spectrum, evidence)
 

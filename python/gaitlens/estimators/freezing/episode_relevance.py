@@ -31,13 +31,17 @@ class _Piece(NamedTuple):
     values: Array
     frames: tuple[int, int]  #: of its output
     within: Array  #: the values in those frames
+    axis_shares: Array | None  #: (its channels, the recording's), if conditioning turned the axes
+
+    def on_raw_axes(self, maps: Array) -> Array:
+        return maps if self.axis_shares is None else maps @ self.axis_shares.astype(maps.dtype)
 
 
 @dataclass(frozen=True, eq=False)
 class EpisodeMaps:
     explanation: Explanation  #: its relevance is shaped like the recording, and is the sum over the spans
     by_channel: Array  #: (spans, channels or joints), each span's own relevance summed over time
-    values: list[Array]  #: the spans' conditioned values, in parts
+    pieces: Sequence[_Piece]
 
 
 def _batches(model: Model, pieces: Sequence[_Piece]) -> Iterator[tuple[Explained, Sequence[_Piece]]]:
@@ -71,7 +75,7 @@ class _Totals:
 
     def add(self, explanation: Explanation, row: int, piece: _Piece) -> None:
         span, weight = piece.span, piece.share * self.weights[piece.span]
-        maps = explanation.relevance[row]
+        maps = piece.on_raw_axes(explanation.relevance[row])
         covered = slice(piece.first_frame, piece.first_frame + len(maps) * self.averaged)
         self.relevance[covered] += np.repeat(weight * maps / self.averaged, self.averaged, axis=0)
         self.by_channel[span] += piece.share * by_row(maps, 1).sum(axis=0)
@@ -84,7 +88,7 @@ class _Totals:
             self.ledger = np.zeros((len(self.layers), 4, len(self.scores)))
         self.ledger[:, :, span] += piece.share * explanation._ledger[1][:, :, row]
         for bands, totals in self.in_bands.items():
-            values = explanation._by_bands(self.slowed(bands))[row]
+            values = piece.on_raw_axes(explanation._by_bands(self.slowed(bands))[row])
             if bands.window:
                 centres = piece.first_frame + self.averaged * self.slowed(bands).centres(len(values))
                 bands.add_windows(totals, centres, weight * values)
@@ -140,4 +144,4 @@ def episode_maps(
         _split=partial(split_again, again),
         _in_bands={split: [values] for split, values in totals.in_bands.items()},
     )
-    return EpisodeMaps(whole, totals.by_channel, [piece.within for piece in pieces])
+    return EpisodeMaps(whole, totals.by_channel, pieces)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -35,6 +35,8 @@ class Segmentation:
     rate_hz: float
     #: Whether the model applies, and which stretches it could not judge.
     applicability: Applicability = field(default_factory=lambda: Applicability([]))
+    notes: Sequence[str] = ()  #: for a model that takes any leg sensors: which it used, and what it assumed
+    _spread: Mapping[str, float] | None = None  #: the card's `range`
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"applicability": Applicability([])} | state)  # pickles of release 0.1.0 lack it
@@ -56,6 +58,17 @@ class Segmentation:
     def percent_time_frozen(self) -> float:
         """Of the time that could be judged."""
         return 100 * float(np.diff(self.spans).sum()) / self.rate_hz / self.judged_s if self.judged_s else np.nan
+
+    @property
+    def percent_time_frozen_range(self) -> tuple[float, float] | None:
+        """Where raters in a new lab may put it. None unless the model was tested in labs that it had not met."""
+        if self._spread is None or not self.judged_s:
+            return None
+        judged, estimate = self.probabilities[~np.isnan(self.probabilities)], self.percent_time_frozen
+        strict, lenient = expit(logit(self.threshold) + self._spread["logits"] * np.array([1, -1]))
+        low = min(100 * np.mean(judged >= strict), estimate) - self._spread["points"]
+        high = max(100 * np.mean(judged >= lenient), estimate) + self._spread["points"]
+        return float(max(low, 0)), float(min(high, 100))
 
     @property
     def doubtful_spans(self) -> Array:
@@ -80,7 +93,14 @@ class Segmentation:
 
     def __repr__(self) -> str:
         found = f"{len(self.spans)} episode(s), {self.percent_time_frozen:.1f}% of {self.judged_s:.0f} s"
-        return "\n".join([found if self.judged_s else "Nothing judged", *self.applicability._sentences(UNNAMED)])
+        if limits := self.percent_time_frozen_range:
+            found += f"; raters may find {range_text(*limits)}"
+        warnings = self.applicability._sentences(UNNAMED)
+        return "\n".join([found if self.judged_s else "Nothing judged", *warnings, *self.notes])
+
+
+def range_text(low: float, high: float) -> str:
+    return f"{np.floor(low):.0f} to {np.ceil(high):.0f}%"
 
 
 def network_rate_hz(rate_hz: float) -> float:
@@ -117,7 +137,8 @@ def segmented(model: Model, signal: Signal, known: Applicability | None = None, 
     known = of_signal(model, signal) if known is None else known
     withheld = known._withheld.tolist() if withholds else []
     probabilities, spans, _ = engine_of(model).segment(signal.values, withheld, known._rest.tolist())
-    return Segmentation(signal.times_s, probabilities, spans, decoder_of(model).threshold, signal.rate_hz, known)
+    threshold, spread = decoder_of(model).threshold, model.card.other_labs.get("range")
+    return Segmentation(signal.times_s, probabilities, spans, threshold, signal.rate_hz, known, signal.remarks, spread)
 
 
 def segment(model: Model, values: Array, times_s: Array | None, withholds: bool = True) -> Segmentation:

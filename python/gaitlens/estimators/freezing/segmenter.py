@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import copy
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, real_array
+from gaitlens._helpers.files import PathLike
 from gaitlens.estimators.base import NetworkEstimator, group_codes, on_its_device
 from gaitlens.estimators.body_axes import body_of, is_flat
 from gaitlens.estimators.freezing import walk_finding
@@ -27,14 +30,16 @@ from gaitlens.estimators.freezing.segmentation import (
     stretches,
 )
 from gaitlens.intake.applicability import warn_of
-from gaitlens.intake.fingerprints import fingerprints_of
+from gaitlens.intake.fingerprints import fingerprints_of, vectors_in
 from gaitlens.intake.frames import FrameColumns, frame_as_recording, names_and_units
+from gaitlens.intake.leg_sensors import for_channels, in_one_layout
 from gaitlens.intake.prepared import UNNAMED, has_names
-from gaitlens.intake.signals import Channels, Signal, channel_names, matched, signal_for
+from gaitlens.intake.signals import Channels, Signal, as_reference, channel_names, model_and_signal, read_for
 from gaitlens.intake.sizes import size_range
 from gaitlens.model import Model, typed_model
 from gaitlens.model.card import Card
 from gaitlens.recordings import imus
+from gaitlens.recordings.alignment import nearest_frames
 from gaitlens.recordings.recording import Recording
 from gaitlens.recordings.skeletons import Skeleton, skeleton
 from gaitlens.relevance._explained import TRAINING
@@ -47,6 +52,30 @@ def _in_order(recordings: Sequence[Any], channels: Channels) -> Sequence[Any]:
     if not isinstance(recordings, list | tuple):
         return recordings
     return [FrameColumns.of(own, channels).values(own) if has_names(own) else own for own in recordings]
+
+
+def _require_pairs(X: Sequence[Any], y: Sequence[ArrayLike]) -> None:
+    if isinstance(X, Recording):
+        raise ValueError("X must be a list of recordings; for one, give [recording] and [frozen]")
+    if len(X) != len(y) or not len(X) or np.ndim(next(iter(y))) == 0:
+        raise ValueError(
+            f"X and y must be lists with a recording and its mask each, but have {len(X)} and {len(y)} entries; "
+            "for one recording, give [recording] and [frozen]"
+        )
+
+
+def _mask(frozen: ArrayLike, frames: int, number: int) -> Array:
+    mask = real_array(frozen, f"the mask of recording {number}").astype(np.float32)
+    if mask.shape != (frames,):
+        raise ValueError(
+            f"recording {number} has {frames} frames, but its mask is shaped {mask.shape}; give a value for each frame"
+        )
+    if (odd := np.flatnonzero(~np.isnan(mask) & (mask != 0) & (mask != 1))).size:
+        raise ValueError(
+            f"the mask of recording {number} holds {mask[odd[0]]:g} at frame {odd[0]}; give 1 for a freeze, "
+            "0 for none, and NaN where nothing was rated"
+        )
+    return mask
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -120,41 +149,59 @@ class FreezeSegmenter(NetworkEstimator):
                 f"{self.model_.sampling_rate_hz}; set it back, and resample the recording with gaitlens.signal.resample"
             )
 
-    def _signal(self, recording: Any) -> Signal:
+    def _recording(self, source: Any) -> Any:
+        """A `Recording`, or else the array that it is."""
+        if isinstance(source, str | os.PathLike):
+            source = read_for(Path(source), self.model_, {})
+        if has_names(source):
+            source = frame_as_recording(source, self.model_)
+        return replace(source, name=source.name or UNNAMED) if isinstance(source, Recording) else source
+
+    def _signal(self, source: Any) -> tuple[Model, Signal]:
+        """With the model that takes it."""
         self._check_fitted_rate()
-        model = self.model_
-        if has_names(recording):
-            recording = frame_as_recording(recording, model)
-        if not isinstance(recording, Recording):
-            values = self._values(recording, UNNAMED)
-            return Signal(UNNAMED, values, self.sampling_rate_hz, channel_names(model, values.shape[1]))
-        recording = replace(recording, name=recording.name or UNNAMED)
-        return signal_for(model, matched(model, recording, {}, []), [])
+        model, recording = self.model_, self._recording(source)
+        if isinstance(recording, Recording):
+            return model_and_signal(model, recording, {}, [])
+        if model.card.any_sensors:
+            raise ValueError(
+                "an array does not say which sensors it holds, nor their rate; name its columns, as in gaitlens.read("
+                "pandas.DataFrame(array, columns=['ankle_acc_x', 'ankle_acc_y', 'ankle_acc_z']), sampling_rate_hz=100)"
+            )
+        values = self._values(recording, UNNAMED)
+        return model, Signal(UNNAMED, values, self.sampling_rate_hz, channel_names(model, values.shape[1]))
+
+    def _with_model(self, model: Model) -> FreezeSegmenter:
+        twin = copy.copy(self)
+        twin.model_ = model
+        if model.card.any_sensors:
+            twin.channels, twin.units, twin.rotated = tuple(model.channels), tuple(model.card.units), None
+        return twin
+
+    def _in_its_form(self, X: Any, y: Any) -> tuple[FreezeSegmenter, Sequence[Any], Sequence[Any]]:
+        """Rated recordings as arrays, and the segmenter that takes those."""
+        self._check_fitted_rate()
+        if not self.model_.card.any_sensors:
+            return self, _in_order(X, Channels.of(self.model_)), y
+        _require_pairs(X, y)
+        signals, masks = [], []
+        for number, (source, frozen) in enumerate(zip(X, y, strict=True)):
+            recording = self._recording(source)
+            signals.append(self._signal(recording)[1])
+            masks.append(_mask(frozen, recording.n_frames, number)[nearest_frames(recording, signals[-1].times_s)])
+        values, channels, units = in_one_layout(*zip(*((s.values, s.channels, s.units) for s in signals), strict=True))
+        return self._with_model(for_channels(self.model_, channels, units)), values, masks
 
     def _rated(
         self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], like: Sequence[int] | None
     ) -> tuple[list[Array], ...]:
-        if len(X) != len(y) or not len(X) or np.ndim(next(iter(y))) == 0:
-            raise ValueError(
-                f"X and y must be lists with a recording and its mask each, but have {len(X)} and {len(y)} entries; "
-                "for one recording, give [recording] and [frozen]"
-            )
+        _require_pairs(X, y)
         recordings, masks = [], []
         for number, (recording, frozen) in enumerate(zip(X, y, strict=True)):
             values = self._values(recording, f"recording {number}", like)
-            mask, like = real_array(frozen, f"the mask of recording {number}").astype(np.float32), values.shape[1:]
-            if mask.shape != values.shape[:1]:
-                raise ValueError(
-                    f"recording {number} has {len(values)} frames, but its mask is shaped {mask.shape}; "
-                    "give a value for each frame"
-                )
-            if (odd := np.flatnonzero(~np.isnan(mask) & (mask != 0) & (mask != 1))).size:
-                raise ValueError(
-                    f"the mask of recording {number} holds {mask[odd[0]]:g} at frame {odd[0]}; give 1 for a freeze, "
-                    "0 for none, and NaN where nothing was rated"
-                )
+            like = values.shape[1:]
             recordings.append(values)
-            masks.append(mask)
+            masks.append(_mask(frozen, len(values), number))
         return recordings, masks
 
     def _trained(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: Any, start: Model | None) -> Model:
@@ -164,7 +211,7 @@ class FreezeSegmenter(NetworkEstimator):
             names = list(start.channels)
         elif not names and len(X) and has_names(first := next(iter(X))):
             names, units = names_and_units(first)
-        X = _in_order(X, Channels(names, units) if start is None else Channels.of(start))
+        X = _in_order(X, Channels(names, units)) if start is None else X
         recordings, masks = self._rated(X, y, () if start is None else None)
         people = group_codes(groups, len(X))
         dealing = self._dealing(people)
@@ -176,11 +223,12 @@ class FreezeSegmenter(NetworkEstimator):
             recipe |= {"body": body_of(skeleton(self.skeleton)), "flat": is_flat(self.space)}
         parts = None if start is None else (start.network._engine, start._parts())
         trained = self._trained_by(_core.train_segmenter, recordings, masks, people, parts, **recipe, **dealing)
-        card = Card(units=units) if start is None else start.card
+        card = Card(units=units) if start is None else Card(**start.details)
         model = typed_model(*trained, card=card, channels=names, sampling_rate_hz=self.sampling_rate_hz)
         model.classes = {OUTPUT: ("0", "1")}
         model.card.sizes = size_range(model.transforms, recordings, card.sizes)
-        model.card.fingerprints = fingerprints_of(recordings, card.fingerprints)
+        known = [own for values in recordings for own in vectors_in(values)] if card.any_sensors else recordings
+        model.card.fingerprints = fingerprints_of(known, card.fingerprints)
         if start is None:
             walk_finding.keep_typical_walk(model, recordings, masks, people)
         return model
@@ -193,14 +241,19 @@ class FreezeSegmenter(NetworkEstimator):
         self.model_ = self._trained(X, y, groups, None)
         return self
 
-    @on_its_device
     def adapt(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: ArrayLike | None = None) -> FreezeSegmenter:
         """A copy that has also learnt from a few rated minutes of a new person or lab. They must hold a freeze."""
-        self._check_fitted_rate()
-        twin = copy.copy(self)
-        twin.model_ = self._trained(X, y, groups, self.model_)
+        start, X, y = self._in_its_form(X, y)
+        return start._adapted(X, y, groups)
+
+    @on_its_device
+    def _adapted(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: ArrayLike | None) -> FreezeSegmenter:
+        """To arrays in the model's channels, units and rate."""
+        twin = self._with_model(self._trained(X, y, groups, self.model_))
         for outdated in ("verdicts", "tested", "agreement", "scores", "confounded_by", "external"):
             twin.model_.details.pop(outdated, None)
+        if other_labs := twin.model_.card.other_labs:
+            twin.model_.card.other_labs = {**other_labs, "is_adapted": True}
         return twin
 
     @property
@@ -208,13 +261,13 @@ class FreezeSegmenter(NetworkEstimator):
         """What was chosen on the training people: threshold, shortest_s, shortest_gap_s and levelling."""
         return rule_of(self.model_)
 
-    def segment(self, recording: ArrayLike | Recording) -> Segmentation:
+    def segment(self, recording: ArrayLike | Recording | PathLike) -> Segmentation:
         """One recording's `probabilities`, `frozen` frames, table of `episodes`, and `percent_time_frozen`.
 
         A stretch that the model cannot judge gets NaN and a warning, and counts neither as frozen nor as unfrozen.
         """
-        signal = self._signal(recording)
-        found = segmented(self.model_, signal)
+        model, signal = self._signal(recording)
+        found = segmented(model, signal)
         warn_of(found.applicability, signal.name)
         return found
 
@@ -235,27 +288,29 @@ class FreezeSegmenter(NetworkEstimator):
 
     def score(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike]) -> float:
         """F1 over all rated frames that the model can judge."""
-        check_is_fitted(self)
-        recordings, masks = self._rated(_in_order(X, Channels.of(self.model_)), y, None)
-        found = [self.segment(recording) for recording in recordings]
+        segmenter, X, y = self._in_its_form(X, y)
+        recordings, masks = segmenter._rated(X, y, None)
+        found = [segment(segmenter.model_, recording, None) for recording in recordings]
+        for own in found:
+            warn_of(own.applicability, UNNAMED)
         answered = np.concatenate([own.applicability._answered(len(own.frozen)) for own in found])
         rated = np.where(answered, np.concatenate(masks), np.nan)
         frozen, marked = rated == 1, np.concatenate([own.frozen for own in found]) & ~np.isnan(rated)
         return float(2 * np.sum(frozen & marked) / max(frozen.sum() + marked.sum(), 1))
 
-    def _references(self, reference: Any, values: Array, times_s: Array) -> walk_finding.References | None:
+    def _references(self, reference: Any, model: Model, signal: Signal) -> walk_finding.References | None:
         if reference is None:
             return None
         if not isinstance(reference, str):
-            is_several = isinstance(reference, list | tuple) or np.ndim(reference) == values.ndim + 1
-            given = [self._signal(walk).values for walk in (reference if is_several else [reference])]
-            walks = [part for walk in given for _, _, part in stretches(self.model_, walk)]
-            references = walk_finding.joined(self.model_, walks)
+            is_several = isinstance(reference, list | tuple) or np.ndim(reference) == signal.values.ndim + 1
+            given = [self._signal(walk)[1] for walk in (reference if is_several else [reference])]
+            walks = [part for walk in given for _, _, part in stretches(model, as_reference(model, walk).values)]
+            references = walk_finding.joined(model, walks)
         elif reference == walk_finding.OWN:
-            references = walk_finding.own_walking(self.model_, values, segment(self.model_, values, times_s))
+            references = walk_finding.own_walking(model, signal.values, segmented(model, signal))
         elif reference == TRAINING:
-            stored_examples(self.model_, OUTPUT, 1)  # refuses now, even if there is no episode
-            references = partial(stored_examples, self.model_, OUTPUT)
+            stored_examples(model, OUTPUT, 1)  # refuses now, even if there is no episode
+            references = partial(stored_examples, model, OUTPUT)
         else:
             raise ValueError(f"the reference is {reference!r}; give a recording of walking, 'own' or 'training'")
         if references is None:
@@ -268,16 +323,15 @@ class FreezeSegmenter(NetworkEstimator):
     def _explain_recording(
         self, x: Any, method: str, target: Any, versus: Any, reference: Any, **options: Any
     ) -> Explanation:
-        signal = self._signal(x)
-        values, times = signal.values, signal.times_s
+        model, signal = self._signal(x)
         frames = options.pop("frames")
         if len(options.pop("layers")):
             raise ValueError("a segmenter is explained piece by piece, so layers cannot be returned; leave them out")
         spans = self.segment(x).spans if frames is None else np.array(stretches_of(frames))
         aim = (1, 0 if versus is None else versus) if target is None else (target, versus)
-        options["references"] = self._references(reference, values, times)
+        options["references"] = self._references(reference, model, signal)
         # The explanation keeps the recording, to split by frequency.
-        return episode_maps(self.model_, values.copy(), spans, method, *aim, **options).explanation
+        return episode_maps(model, signal.values.copy(), spans, method, *aim, **options).explanation
 
     def _network_input(self, X: Any) -> Array:
         check_is_fitted(self)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, runs
-from gaitlens.estimators.freezing.segmentation import Segmentation, averaged_by, stretches
+from gaitlens.estimators.freezing.segmentation import Segmentation, averaged_by, decoder_of, stretches
 from gaitlens.model import Model
 from gaitlens.relevance import typical
 
@@ -25,7 +25,9 @@ _CROPS = 8
 
 def _lively(sizes: Array, model: Model) -> Array:
     summary = typical.stored_summary(model)
-    floor = 0 if summary is None else _FAINTEST * movement(typical.stored_examples(model, "", 64)).mean()
+    floor = decoder_of(model).stillness if model.card.any_sensors else 0
+    if summary is not None:
+        floor = _FAINTEST * movement(typical.stored_examples(model, "", 64)).mean()
     moving = sizes > floor
     return moving & (sizes >= _LIVELY * np.quantile(sizes[moving], 0.75)) if moving.any() else moving
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,11 +31,15 @@ def _outputs(probabilities: Array, frozen: Array) -> Outputs:
 @dataclass(frozen=True, eq=False)
 class SegmenterLearner(EstimatorLearner):
     trials: Sequence[Trial]
+    start: Any = None  #: a fitted segmenter that takes these trials, to adapt in place of training anew
 
     def fit(self, training: Examples, validation: Examples | None, seed: int) -> Any:
         trials, groups = trials_of(self.trials, training), dict(zip(training.subjects, training.groups, strict=True))
         masks, people = [mask_to_learn(trial) for trial in trials], [groups[trial.subject] for trial in trials]
-        return seeded(self.template, seed).fit([trial.signal for trial in trials], masks, people)
+        signals = [trial.signal for trial in trials]
+        if self.start is not None:
+            return copy.copy(self.start).set_params(random_state=seed % 2**32)._adapted(signals, masks, people)
+        return seeded(self.template, seed).fit(signals, masks, people)
 
     def predict(self, model: Any, x: Array, tasks: Sequence[Task]) -> Outputs:
         probabilities, frozen = np.empty(len(x)), np.empty(len(x))

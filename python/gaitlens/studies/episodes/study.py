@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.utils.validation import check_is_fitted
 
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding
+from gaitlens._helpers.words import listed
 from gaitlens.analyses.contrasts.walking import EpisodesAgainstWalking
+from gaitlens.applying.adapt import load_segmenter
 from gaitlens.datasets.cohort import Cohort
+from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.evaluation import splits
 from gaitlens.evaluation.baselines import Baseline, Linear, Plain
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN, STEP_S, without_skips
 from gaitlens.evaluation.runs import FEATURES
+from gaitlens.intake.cohorts import cohort_for, model_for
+from gaitlens.intake.fingerprints import were_trained_on
+from gaitlens.model import with_parts
 from gaitlens.recordings import imus, skeletons
 from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.report.result import StudyResult
@@ -103,8 +113,28 @@ def study_of(cohort: Cohort, template: FreezeSegmenter, folds: int | str | None,
     )
 
 
+def _started_from(start: FreezeSegmenter | PathLike, data: Cohort | RecordingTable, folds: Any, seed: int) -> Study:
+    segmenter = start if isinstance(start, FreezeSegmenter) else load_segmenter(start)
+    check_is_fitted(segmenter)
+    cohort = cohort_for(segmenter.model_, data)
+    model = with_parts(model_for(segmenter.model_, cohort))
+    seen = were_trained_on(model, (trial.signal for trial in cohort.trials))
+    if names := [trial.name for trial, is_seen in zip(cohort.trials, seen, strict=True) if is_seen]:
+        raise ValueError(
+            f"the model to start from was trained on {listed(names, 6)}, so its people would not be unseen; "
+            "leave them out, or run the study without a start"
+        )
+    model.card.trained_on = model.card.trained_on  # stated, so that the study's card adds to it
+    segmenter = segmenter._with_model(model).set_params(progress=False)
+    study = study_of(cohort, clone(segmenter), folds, seed)
+    study.learner = replace(cast(SegmenterLearner, study.learner), start=segmenter)
+    study.settings = {"start": model.card.trained_on, "folds": study.settings["folds"]}
+    study.assumed = [f"Each fold adapted a model that was trained on {model.card.trained_on}."]
+    return study
+
+
 def episodes_study(
-    cohort: Cohort,
+    cohort: Cohort | RecordingTable,
     skeleton: str | Skeleton | None = None,
     *,
     conditioning: str = "auto",
@@ -116,6 +146,7 @@ def episodes_study(
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
+    start: FreezeSegmenter | PathLike | None = None,
 ) -> StudyResult:
     """Segments the recordings of held-out people, and compares the episodes with the rated ones.
 
@@ -123,7 +154,16 @@ def episodes_study(
     then as for `SkeletonScorer`. `conditioning` says which channels are inertial sensors: "auto" by their names and
     units, "imu" any named as axes, "standard" none.
     By default up to 7 people are each left out in turn, and more are tested in 5 folds.
+    With `start`, which is "freezing", a model file or a fitted segmenter, each fold adapts that in place of training.
     """
+    if start is not None:
+        if (skeleton, conditioning, joints, space, members, draws) != (None, "auto", None, "auto", 4, None):
+            raise ValueError(
+                "the model to start from has its own skeleton, conditioning, joints, space, members and draws; "
+                "leave those out"
+            )
+        return _started_from(start, cohort, folds, seed).run(jobs=jobs, checkpoints=checkpoints)
+    cohort = cohort.cohort() if isinstance(cohort, RecordingTable) else cohort
     body, left_out = None if skeleton is None else skeletons.skeleton(skeleton), list[str]()
     if body is None and (joints is not None or space != "auto"):
         raise ValueError(

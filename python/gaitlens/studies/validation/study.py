@@ -23,8 +23,8 @@ from gaitlens.estimators.freezing.classifier import FreezeClassifier
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.estimators.loading import load
 from gaitlens.evaluation.moments import FROZEN
-from gaitlens.intake.cohorts import cohort_for
-from gaitlens.intake.fingerprints import are_among
+from gaitlens.intake.cohorts import cohort_for, model_for
+from gaitlens.intake.fingerprints import are_among, were_trained_on
 from gaitlens.model import Model, model_bytes, model_of, with_parts
 from gaitlens.model.decoders import Cue
 from gaitlens.model.inputs import Cycles, WholeRecording, Windows
@@ -74,18 +74,18 @@ def _design_for(
         raise ValueError(f"label is {label!r}, but this model finds freezes; name their column with --freezes-from")
     cohort = cohort_for(model, data, channel_map, units)
     if finds_freezes(model):
-        return designs.of_freezing(_freezing_estimator(source, model), cohort, seed)
+        estimator = _freezing_estimator(source, model)
+        if model.card.any_sensors:
+            estimator = estimator._with_model(model_for(model, cohort))
+        return designs.of_freezing(estimator, cohort, seed)
     return designs.of_windows(with_parts(model, channels=cohort.channels), cohort, label, seed)
 
 
 def _trained_on(model: Model, design: Design, whole: Cohort) -> list[str]:
     """An estimator that was fitted on ready-cut examples knows the first of each person's."""
     examples, known = design.study.examples, model.card.fingerprints
-    found = {
-        own.name
-        for own, seen in zip(whole.trials, are_among((own.signal for own in whole.trials), known), strict=True)
-        if seen
-    }
+    seen = were_trained_on(model, (own.signal for own in whole.trials))
+    found = {own.name for own, is_seen in zip(whole.trials, seen, strict=True) if is_seen}
     if examples.x.ndim > 2:
         firsts = np.unique(examples.index["trial"], return_index=True)[1]
         found |= set(examples.index["recording"].iloc[firsts][are_among(examples.x[firsts], known)])
