@@ -21,7 +21,7 @@ STANDING, STROKE, HEALTHY = "standing", "stroke", "healthy"
 CREDITS = [
     turning.CREDIT,
     daphnet.CREDIT,
-    "FoG-STAR, 6 of its 22 people (Borz\u00ec, Demrozi et al., Sci Data 2026, doi:10.1038/s41597-026-06645-1), CC BY 4.0",
+    "Part of FoG-STAR (Borz\u00ec, Demrozi et al., Sci Data 2026, doi:10.1038/s41597-026-06645-1), CC BY 4.0",
     "Walking after stroke, and controls (Felius et al., PLOS ONE 19(10):e0304558, 2024), MIT licence",
 ]
 

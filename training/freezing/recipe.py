@@ -15,7 +15,7 @@ from gaitlens.estimators.freezing.segmentation import OUTPUT, decoder_of
 from gaitlens.gait.sensors import sensors_in
 from gaitlens.intake.fingerprints import fingerprints_of
 from gaitlens.intake.sizes import size_range
-from gaitlens.model import typed_model
+from gaitlens.model import Steps, typed_model
 from gaitlens.model.card import Card
 from gaitlens.recordings.alignment import Layout, align, nearest_frames, with_skips_as_gaps
 from labs import HEALTHY, RATED, STANDING, STROKE, Rated
@@ -43,7 +43,7 @@ def _vectors(rated: Rated) -> Iterator[Track]:
 
 
 def _unbroken(track: Track) -> Iterator[Track]:
-    for start, end in runs(np.isfinite(track.values).all(axis=1)):
+    for start, end in runs(np.isfinite(track.values.sum(axis=1))):
         if end - start >= 4 * RATE_HZ:
             yield replace(track, values=track.values[start:end], frozen=track.frozen[start:end])
 
@@ -60,7 +60,7 @@ def _copies(tracks: Sequence[Track], minutes: float, random: np.random.Generator
             yield interrupted(copy, random) if random.uniform() < _INTERRUPTED_SHARE else copy
 
 
-def _sizes(steps: Sequence[dict[str, object]], tracks: Sequence[Track]) -> list[list[float]]:
+def _sizes(steps: Steps, tracks: Sequence[Track]) -> list[list[float]]:
     """The least and the most, for the accelerometer and the gyroscope."""
     by_unit = [size_range(steps, [np.tile(own.values, 2) for own in tracks if own.unit == unit]) for unit in _KINDS]
     return np.array(by_unit)[:, :, 0].T.tolist()

@@ -162,7 +162,8 @@ def of_signal(model: Model, signal: Signal) -> Applicability:
     far = [signal.channels[channel] for channel in unlike_channels(model.transforms, signal.values, model.card.sizes)]
     if len(far) < len(signal.channels) and mask_of(found._rest, len(signal.values)).mean() >= _NEARLY_ALL:
         far = []  # at rest a gyroscope is small in any unit, and gravity has shown the accelerometer's
-    return replace(_in_seconds(found, signal.in_seconds(spans)), reasons=[*_unit_reasons(far), *found.reasons])
+    reasons = [*signal.doubts, *_unit_reasons(far), *found.reasons]
+    return replace(_in_seconds(found, signal.in_seconds(spans)), reasons=reasons)
 
 
 def warn_of(found: Applicability, name: str) -> None:

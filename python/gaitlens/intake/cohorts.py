@@ -64,7 +64,7 @@ class _LegAligner(_Aligner):
             )
         signal = model_and_signal(self.model, recording, self.channel_map, self.notes, honours_valid=False)[1]
         self._layouts.append((signal.channels, signal.units))
-        for remark in signal.remarks:
+        for remark in [*signal.remarks, *(() if "placement" in labels else signal.doubts)]:
             self._remarks.setdefault(remark, []).append(recording.name)
         traits = file_traits(recording, signal.channels) | {RATE: float(f"{signal.source_rate_hz:.3g}")}
         return Trial(recording.name, subject, signal.values, dict(labels), signal.stated_times_s, traits=traits)

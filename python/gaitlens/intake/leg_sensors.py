@@ -24,17 +24,22 @@ _KINDS = {"acceleration": ("accelerometer", "g"), "angular_velocity": ("gyroscop
 _LEGS = ("foot", "shank")
 _LOWEST_RATE_HZ = 20  # for units to be told; the checks refuse a rate that is too low for the model
 _MOST_LOST = 0.1  # of the time that the best sensor covers
+_FEWEST_STRIDES = 10  # without strides, a leg that is frozen throughout also moves like a trunk
 _USUAL_UNITS = ("g", "m/s2", "mg", "mm/s2", "deg/s", "rad/s")
 
 
 @dataclass(frozen=True, eq=False)
 class _Vector:
     columns: list[Column]  #: three, in the model's unit
-    remark: str = ""
+    guessed_unit: str = ""  #: if they stated none
 
     @property
     def name(self) -> str:
-        return self.columns[0].name
+        """Such as ankle_acc_x/y/z."""
+        names = [column.name for column in self.columns]
+        shared = max(length for length in range(len(names[0]) + 1) if len({own[:length] for own in names}) == 1)
+        is_short = all(len(name) - shared <= 2 for name in names)
+        return "/".join([names[0], *(name[shared * is_short :] for name in names[1:])])
 
     @property
     def live_share(self) -> float:
@@ -48,18 +53,25 @@ class _Vector:
         return float(np.mean(changes.sum(axis=0) > 0))
 
 
+@dataclass(frozen=True, eq=False)
+class Choice:
+    recording: Recording  #: its signals are those that the model takes, in the model's units
+    remarks: list[str]  #: on what was used and assumed
+    doubts: list[str]  #: reasons why the model may not apply
+
+
 def is_on_a_leg(placement: str) -> bool:
     """Or may be, if the words name no place."""
     return placement_in(channel_words(placement)).place in ("", *_LEGS)
 
 
-def _on_the_legs(recording: Recording, are_chosen: bool) -> tuple[list[Sensor], list[str]]:
-    """With a remark if that is assumed. Sensors that the user `are_chosen` count wherever their names put them."""
+def _on_the_legs(recording: Recording, are_chosen: bool) -> list[Sensor]:
+    """Those that are named so, or else those that name no place. If they `are_chosen` by the user, all count."""
     sensors = sensors_in(recording) or sensors_in(recording, is_stated=not recording.events)
     if named := [sensor for sensor in sensors if sensor.placement.place in _LEGS or are_chosen]:
-        return named, []
+        return named
     if unplaced := [sensor for sensor in sensors if not sensor.placement.place]:
-        return unplaced, ["The columns do not say where they were measured, and are taken to be from a shank or foot."]
+        return unplaced
     found = [sensor.channels[0] for sensor in sensors]
     has = f"by their names, its sensors ({listed(found, 6)}) are worn elsewhere"
     raise UnmatchedError(
@@ -70,10 +82,10 @@ def _on_the_legs(recording: Recording, are_chosen: bool) -> tuple[list[Sensor], 
     )
 
 
-def _unit_remark(name: str, factor: float, part: str) -> str:
-    """`factor` leads to the unit in PART_UNITS."""
-    unit = next((own for own in _USUAL_UNITS if np.isclose(unit_factor(own, PART_UNITS[part]) or 0, factor)), None)
-    return f"{name} states no unit. By its size, it is taken to be in {unit or 'raw counts'}."
+def _unit_with(factor: float, part: str) -> str:
+    """`factor` leads to the part's unit in PART_UNITS."""
+    fitting = (unit for unit in _USUAL_UNITS if np.isclose(unit_factor(unit, PART_UNITS[part]) or 0, factor))
+    return next(fitting, "raw counts")
 
 
 def _vectors_of(sensor: Sensor, left_out: list[str]) -> list[_Vector]:
@@ -81,7 +93,7 @@ def _vectors_of(sensor: Sensor, left_out: list[str]) -> list[_Vector]:
     unstated = [part for part, axes in sensor.parts.items() if not is_in(axes[0].unit, PART_UNITS[part])]
     guessed = _core.imu_units(description) if unstated and description["rate_hz"] >= _LOWEST_RATE_HZ else {}
     for part, axes in sensor.parts.items():
-        unit, name = _KINDS[part][1], axes[0].name
+        unit, name = _KINDS[part][1], _Vector(axes).name
         if part not in unstated:
             factors = [unit_factor(axis.unit or axes[0].unit, unit) or np.nan for axis in axes]
         else:
@@ -93,7 +105,7 @@ def _vectors_of(sensor: Sensor, left_out: list[str]) -> list[_Vector]:
             )
             continue
         columns = [axis._replace(values=axis.values * by, unit=unit) for axis, by in zip(axes, factors, strict=True)]
-        vectors.append(_Vector(columns, _unit_remark(name, guessed[part], part) if part in unstated else ""))
+        vectors.append(_Vector(columns, _unit_with(guessed[part], part) if part in unstated else ""))
     return vectors
 
 
@@ -102,23 +114,43 @@ def _without_patchy(vectors: Sequence[_Vector], left_out: list[str]) -> list[_Ve
     shares = np.array([vector.live_share for vector in vectors])
     is_patchy = shares < (1 - _MOST_LOST) * shares.max(initial=0)
     left_out += [
-        f"{vectors[i].name} is flat or missing for {1 - shares[i]:.0%} of the time" for i in np.flatnonzero(is_patchy)
+        f"{vectors[i].name} is flat or missing for {1 - shares[i]:.0%} of the time"
+        for i in np.flatnonzero(is_patchy).tolist()
     ]
-    return [vectors[i] for i in np.flatnonzero(~is_patchy)]
+    return [vectors[i] for i in np.flatnonzero(~is_patchy).tolist()]
 
 
-def with_leg_sensors(model: Model, recording: Recording, channel_map: Mapping[str, str]) -> tuple[Recording, list[str]]:
-    """A copy whose signals are those that the model can take, in its units; and sentences on that choice.
+def _remarks(vectors: Sequence[_Vector], are_placed: bool, left_out: Sequence[str]) -> list[str]:
+    counts = {kind: sum(own.columns[0].unit == unit for own in vectors) for kind, unit in _KINDS.values()}
+    used = in_a_row([counted(count, kind) for kind, count in counts.items() if count])
+    remarks = [f"The model used {used}: {listed([vector.name for vector in vectors], 12)}."]
+    if not are_placed:
+        remarks.append("The columns do not say where they were measured, and are taken to be from a shank or foot.")
+    guessed = {vector.guessed_unit: None for vector in vectors if vector.guessed_unit}
+    if guessed:
+        names = [f"{unit} for {listed([v.name for v in vectors if v.guessed_unit == unit], 4)}" for unit in guessed]
+        remarks.append(f"Units that were not stated are taken from the signals' size: {'; '.join(names)}.")
+    return remarks + ([f"Left out: {'; '.join(left_out)}."] if left_out else [])
 
-    With a `channel_map`, only the mapped columns are taken, under their new names.
-    """
+
+def _moves_like_a_back(sensor: Sensor) -> bool:
+    """A trunk's small, quick movements look frozen to a model of legs."""
+    description = described_for_headers(sensor)
+    if description["rate_hz"] < _LOWEST_RATE_HZ:
+        return False
+    walk = _core.walk_from_imus([description], "", np.nan, -1)
+    return walk.placement == "lower back" and len(walk) >= _FEWEST_STRIDES
+
+
+def with_leg_sensors(model: Model, recording: Recording, channel_map: Mapping[str, str]) -> Choice:
+    """With a `channel_map`, only the mapped columns are taken, under their new names."""
     if channel_map:
         whole = renamed(recording, channel_map)
         chosen = {name: whole.channels[name] for name in channel_map if name in whole.channels}
         recording = replace(whole, markers={}, angles={}, channels=chosen, roles={})
     else:
         whole = recording
-    sensors, remarks = _on_the_legs(recording, bool(channel_map))
+    sensors = _on_the_legs(recording, bool(channel_map))
     left_out: list[str] = []
     vectors = [vector for sensor in sensors for vector in _vectors_of(sensor, left_out)]
     left_out += [
@@ -141,11 +173,14 @@ def with_leg_sensors(model: Model, recording: Recording, channel_map: Mapping[st
         units={column.name: column.unit for column in columns},
         roles=whole.roles | {column.name: "signal" for column in columns},
     )
-    counts = {kind: sum(own.columns[0].unit == unit for own in vectors) for kind, unit in _KINDS.values()}
-    used = in_a_row([counted(count, kind) for kind, count in counts.items() if count])
-    remarks = [f"The model used {used}: {listed(taken.signal_names, 24)}.", *remarks]
-    remarks += [f"Left out: {'; '.join(left_out)}."] if left_out else []
-    return taken, [*remarks, *(vector.remark for vector in vectors if vector.remark)]
+    unplaced = [sensor for sensor in sensors if not sensor.placement.place]
+    doubts = [
+        f"The sensor of {sensor.channels[0]} moves like one on the lower back, where this model finds freezes that are "
+        "not there. If it is on a leg, name its columns like shank_acc_x."
+        for sensor in unplaced
+        if _moves_like_a_back(sensor)
+    ]
+    return Choice(taken, _remarks(vectors, not unplaced, left_out), doubts)
 
 
 def for_channels(model: Model, channels: Sequence[str], units: Sequence[str]) -> Model:
@@ -175,12 +210,9 @@ def in_one_layout(
     names, all_units, positions = list[str](), list[str](), [list[int]() for _ in signals]
     for unit, found in shared.items():
         fullest = int(np.argmax([len(own) for own in found]))
-        names += [channels[fullest][i] for i in found[fullest]]
+        names += [channels[fullest][i] for i in found[fullest].tolist()]
         all_units += [unit] * len(found[fullest])
         for own, taken in zip(found, positions, strict=True):
             taken += np.resize(own, len(found[fullest])).tolist()
-    return (
-        [np.ascontiguousarray(own[:, taken]) for own, taken in zip(signals, positions, strict=True)],
-        names,
-        all_units,
-    )
+    alike = [np.ascontiguousarray(own[:, taken]) for own, taken in zip(signals, positions, strict=True)]
+    return alike, names, all_units

@@ -45,6 +45,7 @@ class Signal:
     time_label: str = "time (s)"
     source_rate_hz: float = np.inf  #: of the slowest of its channels, before they were resampled
     remarks: Sequence[str] = ()  #: on the sensors that were chosen for a model that takes any
+    doubts: Sequence[str] = ()  #: of those sensors: reasons why the model may not apply
 
     @cached_property
     def times_s(self) -> Array:
@@ -205,9 +206,12 @@ def model_and_signal(
     """A model that takes any leg sensors is rebuilt for those of the recording. Any other stays as it is."""
     if not model.card.any_sensors:
         return model, signal_for(model, matched(model, recording, channel_map, notes), notes, honours_valid)
-    own, remarks = with_leg_sensors(model, recording, channel_map)
+    choice = with_leg_sensors(model, recording, channel_map)
+    own = choice.recording
     rebuilt = for_channels(model, own.signal_names, [own.units[name] for name in own.signal_names])
-    return rebuilt, replace(signal_for(rebuilt, own, notes, honours_valid), remarks=remarks)
+    return rebuilt, replace(
+        signal_for(rebuilt, own, notes, honours_valid), remarks=choice.remarks, doubts=choice.doubts
+    )
 
 
 def as_reference(model: Model, signal: Signal) -> Signal:
