@@ -20,7 +20,7 @@ from labs import STANDING, STROKE, Rated
 
 ADAPTED_MINUTES = 10
 _ADAPTED_PEOPLE, _FOLDS = 5, 3
-_RANGE_LOGITS, _COVERAGE = 1.0, 0.9
+_COVERAGE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def false_alarms(segmenter: gl.FreezeSegmenter, data: Sequence[Rated]) -> dict[s
     stroke = [rated for rated in data if rated.source == STROKE and rated.is_kept_out]
     chosen = {"stroke_percent": stroke, "standing_percent": [rated for rated in data if rated.source == STANDING]}
     return {
-        key: 100 * pd.concat([test.moments for test in tested(segmenter, own)])["marked"].mean()
+        key: float(100 * pd.concat([test.moments for test in tested(segmenter, own)])["marked"].mean())
         for key, own in chosen.items()
     }
 
@@ -102,16 +102,18 @@ def after_adapting(segmenter: gl.FreezeSegmenter, lab: Sequence[Rated], seed: in
 
 
 def range_for(by_lab: Sequence[Sequence[Tested]]) -> dict[str, float]:
-    """The card's `range`: the fewest whole points to add for it to hold nine rated figures in ten, in every lab."""
-    rated = [[100 * test.moments["rated"].mean() for test in lab] for lab in by_lab]
+    """The card's `range`: the narrowest that holds the rated percent in nine recordings of ten. Labs count equally."""
+    tests = [(lab, test) for lab, own in enumerate(by_lab) for test in own if test.found.judged_s]
+    labs = pd.Series([lab for lab, _ in tests])
+    rated = np.array([100 * test.moments["rated"].mean() for _, test in tests])
 
-    def coverages(spread: dict[str, float]) -> list[float]:
-        limits = [[replace(test.found, _spread=spread).percent_time_frozen_range for test in lab] for lab in by_lab]
-        return [
-            float(np.mean([own[0] <= value <= own[1] for own, value in zip(*pair, strict=True) if own]))
-            for pair in zip(limits, rated, strict=True)
-        ]
+    def tried(logits: float, points: int) -> dict[str, float]:
+        spread = {"logits": logits, "points": points}
+        low, high = np.array([replace(test.found, _spread=spread).percent_time_frozen_range for _, test in tests]).T
+        means = pd.DataFrame({"coverage": (low <= rated) & (rated <= high), "width": high - low}).groupby(labs).mean()
+        return spread | means.mean().round(3).to_dict()
 
-    spreads = ({"logits": _RANGE_LOGITS, "points": float(points)} for points in range(1, 101))
-    spread = next(own for own in spreads if min(coverages(own)) >= _COVERAGE)
-    return spread | {"coverage": float(np.average(coverages(spread), weights=[len(lab) for lab in by_lab]))}
+    def enough(logits: float) -> dict[str, float]:
+        return next(own for points in range(1, 101) if (own := tried(logits, points))["coverage"] >= _COVERAGE)
+
+    return min(map(enough, (0, 0.25, 0.5, 0.75, 1)), key=lambda own: own["width"])

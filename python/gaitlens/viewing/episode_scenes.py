@@ -102,6 +102,8 @@ def _map(model: Model, signal: Signal, grid: Grid, spans: Array, words: tuple[st
 
 def _measures(signal: Signal, found: Segmentation, walking: Any) -> dict[str, float]:
     measures, slow_hz = {"percent_time_frozen": found.percent_time_frozen}, network_rate_hz(signal.rate_hz)
+    if found.percent_time_frozen_range:  # the page opens with that range, and a bare figure would undo it
+        del measures["percent_time_frozen"]
     if len(found.spans):
         measures["episode_s"] = float(np.diff(found.spans).mean() / found.rate_hz)
     if walking is not None:

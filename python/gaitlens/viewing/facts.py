@@ -56,7 +56,7 @@ def model_warnings(model: Model) -> list[str]:
 
 
 def where_tested(model: Model) -> str:
-    home = f"unseen people of {model.card.trained_on}" if model.card.verdicts else ""
+    home = f"unseen people of {model.card.trained_on.rpartition('and adapted to ')[2]}" if model.card.verdicts else ""
     cohorts = [test["data"] + " (simulated)" * test["simulated"] for test in model.card.external]
     if not (places := [*filter(None, [home]), *cohorts]):
         return "The model has not been tested in any lab, as far as its file says."

@@ -25,13 +25,13 @@ def headline(model: Model) -> list[str]:
         return []
     labs = pd.DataFrame(tests["labs"])
 
-    def across(key: str) -> str:
-        return f"{number(labs[key].mean())} ({number(labs[key].min())} to {number(labs[key].max())})"
+    def across(key: str, of: str = "") -> str:
+        return f"{number(labs[key].mean())} ({number(labs[key].min())} to {number(labs[key].max())}{of})"
 
-    opening = "Before it was adapted, and in" if tests.get("is_adapted") else "In"
+    subject = "Before it was adapted, this detector" if tests.get("is_adapted") else "This detector"
     return [
-        f"{opening} each of {len(labs)} labs that was left out of training, this detector agreed only partly with "
-        f"raters: AUC within a person {across('auc')}, F1 {across('f1')}, and ICC for time frozen {across('icc')}."
+        f"{subject} agreed only partly with the raters of {len(labs)} labs, each left out of its training in turn: "
+        f"AUC within a person {across('auc', ' by lab')}, F1 {across('f1')}, and ICC for time frozen {across('icc')}."
     ]
 
 

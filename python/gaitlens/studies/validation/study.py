@@ -32,6 +32,7 @@ from gaitlens.report.result import StudyResult
 from gaitlens.report.study_pages import DROVE, TRUST
 from gaitlens.studies.validation import designs
 from gaitlens.studies.validation.designs import Design, Label
+from gaitlens.viewing import other_labs
 from gaitlens.viewing.pages import model_to_apply
 
 EXTERNAL = "external"
@@ -227,6 +228,7 @@ def validate(
         "unjudged_are_scored": design.scores_all or not card.envelope,
     }
     result.metrics["in_training"] = seen
+    report.remarks = [*other_labs.headline(fitted), *report.remarks]
     if judged_share < 1 and not result.metrics["applicability"]["unjudged_are_scored"]:
         report.remarks = [
             f"The model could not judge {1 - judged_share:.1%} of the data, which is left out.",
