@@ -201,8 +201,9 @@ TypedModel<T> adapt_segmenter(TypedModel<T> model, const RatedRecordings<T>& dat
     constexpr double learning_rate = 0.001;
     const Index people = detail::require_rated(data, recipe);
     const Index draws = std::clamp<Index>(192 * people, 960, 6400);
-    // One person's best threshold serves that person. The best for a few says less about the next.
-    const double caution = people == 1 ? 0.1 : 0.4;
+    // What suits one person serves that person. What suits a few says less about the next, so the model moves less.
+    const double caution = people == 1 ? 0.1 : 1.5;
+    const auto share_of_the_way = static_cast<T>(people == 1 ? 0.5 : 1.0 / 3);
     static_cast<void>(Segmenter<T>(model)); // checks that it is one
     decoders::Episodes decoder = *model.template decoder<decoders::Episodes>();
     const auto rated =
@@ -220,9 +221,9 @@ TypedModel<T> adapt_segmenter(TypedModel<T> model, const RatedRecordings<T>& dat
     train(network, Dataset<T>{{crops.windows}, {crops.labels}, crops.weights},
           detail::crop_training({"frozen"}, augmentation,
                                 detail::member_training(draws, 16, learning_rate, recipe.seed)));
-    std::vector<T> halfway = network.values(); // which keeps most of what many people taught
-    for (std::size_t i = 0; i < start.size(); ++i) halfway[i] = (halfway[i] + start[i]) / 2;
-    network.set_values(std::move(halfway));
+    std::vector<T> between = network.values(); // which keeps most of what many people taught
+    for (std::size_t i = 0; i < start.size(); ++i) between[i] = std::lerp(start[i], between[i], share_of_the_way);
+    network.set_values(std::move(between));
     model.network = vectors.empty() ? network : detail::for_vectors(network, vectors);
 
     EpisodeSettings& settings = decoder.settings;
