@@ -166,4 +166,29 @@ TEST_CASE("A segmenter that C++ trained finds the episodes of a new recording", 
     for (Index i = 0; i < 8; ++i) CHECK(std::abs(episodes[i].start - (12 * i + 8) * 32) <= 16);
 }
 
+TEST_CASE("A segmenter of sensors is rebuilt for more of the kinds that it knows", "[models]") {
+    using models::SensorKind;
+    const FreezingWalk walk(1);
+    const Index frames = walk.signal.shape[0];
+    Tensor<float> once({frames, 3}), twice({frames, 6});
+    for (Index t = 0; t < frames; ++t)
+        for (Index axis = 0; axis < 3; ++axis) // the second sensor has its axes in another order
+            once.row(t)[axis] = twice.row(t)[axis] = twice.row(t)[5 - axis] = static_cast<float>(
+                walk.signal.row(std::max<Index>(t - 3 * axis, 0))[0] / static_cast<double>(1 + axis));
+    const std::vector<float> mask(walk.frozen.begin(), walk.frozen.end());
+    const models::RatedRecordings<float> data{{once}, {{mask.data(), {frames}}}, {0}};
+    models::SegmenterRecipe recipe{.sampling_rate_hz = rate_hz, .members = 1, .draws = 160};
+    CHECK_THROWS(models::for_sensors(models::train_segmenter(data, recipe), {SensorKind::accelerometer}));
+
+    recipe.sensors.rotated = {{0, 1, 2}};
+    const TypedModel<float> model = models::train_segmenter(data, recipe);
+    const auto wider = models::for_sensors(model, {SensorKind::accelerometer, SensorKind::accelerometer});
+    const Segmentation one = Segmenter<float>(model).segment(View<const float>(once), {});
+    const Segmentation two = Segmenter<float>(wider).segment(View<const float>(twice), {});
+    CHECK(!one.episodes.empty());
+    for (Index t = 0; t < frames; t += 50) CHECK(std::abs(one.probabilities[t] - two.probabilities[t]) < 1e-4);
+    CHECK_THROWS(models::for_sensors(model, {SensorKind::gyroscope}));
+    CHECK_THROWS(models::for_sensors(model, {}));
+}
+
 } // namespace gaitlens::testing

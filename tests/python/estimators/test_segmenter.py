@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
+from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 from scipy.special import expit, logit
 from sklearn.base import clone
@@ -14,8 +15,9 @@ from sklearn.metrics import f1_score, roc_auc_score
 
 import gaitlens as gl
 from gaitlens import nn
+from gaitlens.estimators.base import conditioned
 from gaitlens.estimators.freezing.segmentation import stretches
-from gaitlens.model import with_parts
+from gaitlens.model import step, with_parts
 from slow import assert_close
 
 COHORT = gl.datasets.simulate_freezing(5, 150)
@@ -51,17 +53,65 @@ def test_it_finds_an_unseen_persons_episodes_and_an_untrained_network_does_not(f
 
 
 def test_it_does_not_matter_how_a_sensor_was_strapped_on(fitted):
-    usual = fitted.predict(UNSEEN.signal)
-    assert min(f1_score(usual, found) for found in fitted.predict([turned(UNSEEN.signal, s) for s in range(3)])) > 0.9
+    assert_close(fitted.predict_proba(turned(UNSEEN.signal, 0)), fitted.predict_proba(UNSEEN.signal), 1e-3)
+
+
+def test_beside_other_channels_sensors_are_rotated_in_training():
+    def with_another(values):
+        return np.column_stack([values, np.linalg.norm(values[:, :3], axis=1)])
+
+    sensors = np.arange(9).reshape(3, 3).tolist()
+    model = gl.FreezeSegmenter(rotated=sensors, members=1, draws=1600, random_state=0)
+    model.fit([with_another(values) for values in X], Y)
+    assert "own_axes" not in [step["op"] for step in model.model_.transforms]
+    assert model.score([with_another(turned(UNSEEN.signal, 0))], [UNSEEN.frozen]) > 0.8
+
+
+def compressed(vectors):
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors * np.arcsinh(lengths) / lengths
+
+
+def slowly_conditioned(model, recording):
+    """The values, and each vector's own axes as columns."""
+    high_pass, scale, own, _ = (entry["attributes"] for entry in model.transforms)
+    means = recording.astype(float).reshape(-1, 2, 9).mean(axis=1)
+    scaled = signal.sosfiltfilt(np.reshape(high_pass["sections"], (-1, 6)), means, axis=0) / scale["scale"]
+    values, all_axes = [], []
+    for vector in np.split(scaled, 3, axis=1):
+        axes = np.linalg.svd(compressed(vector), full_matrices=False)[2].T
+        axes *= np.sign(np.sum((compressed(vector) @ axes) ** 3, axis=0))
+        lengths = np.linalg.norm(compressed(vector), axis=1)
+        size = np.sinh(np.average(lengths, weights=lengths**2))
+        values.append(compressed(vector @ axes / max(size / own["floor"], 1) ** own["levelling"]))
+        all_axes.append(axes)
+    return np.hstack(values), all_axes
 
 
 def test_the_conditioning_follows_its_formula(fitted):
-    _, high_pass, scale, _ = (entry["attributes"] for entry in fitted.model_.conditioning)
-    means = UNSEEN.signal.astype(float).reshape(-1, 2, 9).mean(axis=1)
-    vectors = signal.sosfiltfilt(np.reshape(high_pass["sections"], (-1, 6)), means, axis=0) / scale["scale"]
-    lengths = np.linalg.norm(vectors.reshape(-1, 3, 3), axis=2).repeat(3, axis=1)
     [(_, _, values)] = stretches(fitted.model_, UNSEEN.signal)
-    assert_close(values, vectors * np.arcsinh(lengths) / lengths, 1e-5)
+    assert_close(values, slowly_conditioned(fitted.model_, UNSEEN.signal)[0], 1e-5)
+
+
+@pytest.mark.parametrize("live_axes", [0, 1, 2])
+def test_own_axes_keep_the_lengths_of_a_vector_with_dead_axes(live_axes):
+    x = np.random.default_rng(0).normal(size=(1, 50, 3)) * (np.arange(3) >= 3 - live_axes)
+    found = conditioned([step("own_axes", channels=[0, 1, 2])], x)
+    np.testing.assert_allclose(np.linalg.norm(found, axis=2), np.linalg.norm(x, axis=2), atol=1e-9)
+    assert np.abs(found[:, :, live_axes:]).max() < 1e-6
+
+
+@pytest.mark.parametrize("channels", [[0, 1], [0, 1, 1], [0, 1, 7]])
+def test_damaged_own_axes_are_refused(channels):
+    with pytest.raises(ValueError, match=r"three channels, and none twice|is for 8 channels"):
+        conditioned([step("own_axes", channels=channels)], np.ones((1, 5, 3)))
+
+
+def test_a_gyroscope_keeps_its_slow_part_and_a_magnetometer_does_not():
+    names = [f"shank_{part}_{axis}" for part in ("acc", "gyr", "mag") for axis in "xyz"]
+    values = X[0] - np.array([0, 0, 0, 0, 1000, 0, 0, 0, 0])
+    model = gl.FreezeSegmenter(channels=names, members=1, draws=16).fit([values], Y[:1]).model_
+    assert list(model.transforms[0]["attributes"]["only"]) == [0, 1, 2, 6, 7, 8]
 
 
 def test_a_dead_sensors_rounding_errors_are_not_scaled_up():
@@ -106,11 +156,12 @@ def test_unrated_frames_teach_nothing():
 def test_an_episodes_relevance_equals_that_of_the_whole_recording_in_one_piece(fitted):
     [(_, _, values)] = stretches(fitted.model_, UNSEEN.signal)
     whole = fitted.model_.network.with_frames(len(values))
+    shares = block_diag(*slowly_conditioned(fitted.model_, UNSEEN.signal)[1]) ** 2
     options = {"method": "lrp_epsilon", "epsilon": 1e-4, "target": 1, "versus": 0}
     for first, last in ((2, 30), (500, 800), (1190, 1200)):
         expected = gl.explain(whole, values[None], frames=(first, last), **options)
         found = gl.explain(fitted, UNSEEN.signal, frames=(8 * first, 8 * last), **options)
-        assert_close(found.relevance.reshape(-1, 2, 9).sum(axis=1), expected.relevance[0], 1e-3)
+        assert_close(found.relevance.reshape(-1, 2, 9).sum(axis=1), expected.relevance[0] @ shares.T, 1e-3)
         assert found.score == pytest.approx(expected.score, abs=1e-3)
     assert len(gl.explain(fitted, UNSEEN.signal).score) == len(fitted.segment(UNSEEN.signal).spans)
 

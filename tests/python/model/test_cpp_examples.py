@@ -16,6 +16,7 @@ from sklearn.metrics import roc_auc_score
 import gaitlens as gl
 import pages
 from gait_references import imu
+from legs import columns_of, frame_of, freezing_shank
 from slow import assert_close
 from walkers import Walker
 
@@ -208,3 +209,13 @@ def test_cpp_withholds_the_same_stretch_as_python(kind, tmp_path):
     assert not applies and not expected.applies and judged_share == pytest.approx(expected.judged_share)
     assert_close(np.array(spans) / rate_hz, expected.unjudged[["start_s", "end_s"]].to_numpy(), 1e-6)
     assert applied("judge", model, walk, tmp_path).tolist() == [1, 1]
+
+
+def test_the_installed_detector_finds_the_same_freezes_in_cpp(tmp_path):
+    values, other = freezing_shank(0)[0], freezing_shank(1)[0] * 0.2 + freezing_shank(0)[0]
+    frame = frame_of(values).join(columns_of(other, "foot").iloc[:, 3:])
+    np.savetxt(tmp_path / "walk.txt", np.hstack([values[:, 3:], values[:, :3], other[:, 3:]]))
+    found = pd.read_csv(io.StringIO(example("detect_freezing", tmp_path / "walk.txt", "100", "gyr", "acc", "gyr")))
+    expected = gl.pretrained("freezing").segment(frame).episodes
+    assert len(found) == 3
+    np.testing.assert_allclose(found, expected[["start_s", "end_s"]], atol=0.02)
