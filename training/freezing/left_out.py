@@ -14,8 +14,6 @@ import gaitlens as gl
 from gaitlens.estimators.folds import assign_folds
 from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.evaluation.agreement import icc
-from gaitlens.evaluation.moments import predictions_at_moments
-from gaitlens.recordings.alignment import nearest_frames
 from labs import STANDING, STROKE, Rated
 
 ADAPTED_MINUTES = 10
@@ -31,10 +29,10 @@ class Tested:
     @property
     def moments(self) -> pd.DataFrame:
         """A row for every 0.25 s that the model judged."""
-        rows = predictions_at_moments(self.found)
-        frozen = self.rated.frozen[nearest_frames(self.rated.recording, rows["start_s"].to_numpy())]
-        names = {"person": self.rated.person, "recording": self.rated.recording.name}
-        return pd.DataFrame({**names, "rated": frozen, "marked": rows["predicted"] == "1", "probability": rows["p_1"]})
+        found = self.found
+        rows = pd.DataFrame({"rated": self.rated.frozen, "marked": found.frozen, "probability": found.probabilities})
+        rows = rows.iloc[:: round(found.rate_hz / 4)].dropna()
+        return rows.assign(person=self.rated.person, recording=self.rated.recording.name)
 
 
 def tested(segmenter: gl.FreezeSegmenter, data: Sequence[Rated]) -> list[Tested]:
@@ -55,6 +53,12 @@ def scores(tests: Sequence[Tested]) -> dict[str, float]:
         "marked_percent": 100 * rows["marked"].mean(),
         "judged_share": float(np.mean([test.found.applicability.judged_share for test in tests])),
     }
+
+
+def with_only(rated: Rated, prefix: str) -> Rated:
+    """The channels whose names begin so."""
+    channels = {name: values for name, values in rated.recording.channels.items() if name.startswith(prefix)}
+    return replace(rated, recording=replace(rated.recording, channels=channels))
 
 
 def false_alarms(segmenter: gl.FreezeSegmenter, data: Sequence[Rated]) -> dict[str, float]:

@@ -14,6 +14,7 @@ from gaitlens.estimators.base import group_codes
 from gaitlens.estimators.freezing.segmentation import OUTPUT, decoder_of
 from gaitlens.gait.sensors import sensors_in
 from gaitlens.intake.fingerprints import fingerprints_of
+from gaitlens.intake.leg_sensors import KINDS
 from gaitlens.intake.sizes import size_range
 from gaitlens.model import Steps, typed_model
 from gaitlens.model.card import Card
@@ -21,14 +22,13 @@ from gaitlens.recordings.alignment import Layout, align, nearest_frames, with_sk
 from labs import HEALTHY, RATED, STANDING, STROKE, Rated
 from variants import RATE_HZ, Track, as_accelerometer, interrupted, varied
 
-MEMBERS, DRAWS = 8, 9600
+MEMBERS, DRAWS = 8, 16_000
 _UNITS = {"acceleration": "g", "angular_velocity": "deg/s"}
-_KINDS = {"g": "accelerometer", "deg/s": "gyroscope"}
 _CHANNELS = [f"{part}_{axis}" for part in ("acc", "gyr") for axis in "xyz"]
 #: How long each source's copies last together. The rated labs count equally, whatever their size.
 _MINUTES = dict.fromkeys(RATED, 600) | {STROKE: 300, HEALTHY: 100, STANDING: 30}
 _INTERRUPTED_SHARE = 0.5
-_THRESHOLD, _SHORTEST_GAP_S, _SHORTEST_S = 0.45, 0.5, 1.0
+_THRESHOLD, _SHORTEST_GAP_S, _SHORTEST_S = 0.4, 0.5, 1.0
 
 
 def _vectors(rated: Rated) -> Iterator[Track]:
@@ -62,7 +62,7 @@ def _copies(tracks: Sequence[Track], minutes: float, random: np.random.Generator
 
 def _sizes(steps: Steps, tracks: Sequence[Track]) -> list[list[float]]:
     """The least and the most, for the accelerometer and the gyroscope."""
-    by_unit = [size_range(steps, [np.tile(own.values, 2) for own in tracks if own.unit == unit]) for unit in _KINDS]
+    by_unit = [size_range(steps, [np.tile(own.values, 2) for own in tracks if own.unit == unit]) for unit in KINDS]
     return np.array(by_unit)[:, :, 0].T.tolist()
 
 
@@ -74,7 +74,7 @@ def trained(data: Sequence[Rated], seed: int, members: int = MEMBERS, draws: int
         if own := [track for track in tracks if track.source == source]:
             copies += [replace(copy, values=copy.values.astype(np.float32)) for copy in _copies(own, minutes, random)]
 
-    units = [unit for unit in _KINDS for _ in "xyz"]
+    units = [unit for unit in KINDS for _ in "xyz"]
     segmenter = gl.FreezeSegmenter(
         sampling_rate_hz=RATE_HZ, channels=tuple(_CHANNELS), units=tuple(units), members=members, draws=draws
     )
@@ -83,7 +83,7 @@ def trained(data: Sequence[Rated], seed: int, members: int = MEMBERS, draws: int
         [copy.values for copy in copies],
         [copy.frozen.astype(np.float32) for copy in copies],
         group_codes([copy.person for copy in copies], len(copies)),
-        [_KINDS[copy.unit] for copy in copies],
+        [KINDS[copy.unit] for copy in copies],
         **{"sampling_rate_hz": RATE_HZ, "members": members, "draws": draws, "seed": seed * members},
     )
     card = Card(units=units, any_sensors=True, fingerprints=fingerprints_of(track.values for track in vectors))

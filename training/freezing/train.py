@@ -30,7 +30,7 @@ def without(data: Sequence[Rated], lab: str) -> list[Rated]:
 
 def in_other_labs(data: Sequence[Rated], seeds: Sequence[int]) -> dict[str, Any]:
     """The card's entry `other_labs`."""
-    rows, tests = [], {lab: list[left_out.Tested]() for lab in RATED}
+    rows, one_kind, tests = [], [], {lab: list[left_out.Tested]() for lab in RATED}
     for lab in RATED:
         own = [rated for rated in data if rated.source == lab]
         for seed in seeds:
@@ -39,9 +39,13 @@ def in_other_labs(data: Sequence[Rated], seeds: Sequence[int]) -> dict[str, Any]
             adapted = left_out.scores(left_out.after_adapting(segmenter, own, seed))
             row = left_out.scores(found) | {f"adapted_{key}": adapted[key] for key in ("auc", "f1", "icc")}
             rows.append({"lab": lab, "seed": seed} | row | left_out.false_alarms(segmenter, data))
+            for part in ("ACC", "GYR") if lab == "turning" else ():  # the one lab that has both
+                halves = [left_out.with_only(rated, part) for rated in own]
+                one_kind.append({"part": part} | left_out.scores(left_out.tested(segmenter, halves)))
     table = pd.DataFrame(rows).set_index(["lab", "seed"])
     means = table.groupby("lab", sort=False).mean()
     print(table.round(3).to_string(), means.round(3).to_string(), means.mean().round(3).to_string(), sep="\n\n")
+    print(pd.DataFrame(one_kind).groupby("part").mean().round(3).to_string())
     people = {lab: len({rated.person for rated in data if rated.source == lab}) for lab in RATED}
     return {
         "labs": [

@@ -66,7 +66,7 @@ def _known(estimate: Mapping[str, Any]) -> Estimate:
 def _ranking(task: Task, home: Mapping[str, Any], here: Mapping[str, Any]) -> tuple[str, str]:
     wanted = ("concordance",) if task.kind == "numeric" else (measure_of(task), "auc")
     if (measure := next((key for key in wanted if key in home and key in here), None)) is None:
-        return "unknown", f"The model's card has no score of ranking for {task.name} to set this beside."
+        return "unknown", f"The model's card has no score from a study at home for {task.name} to set this beside."
     before, now = _known(home[measure]), _known(here[measure])
     loss = before["value"] - now["value"]
     margin = np.hypot(before["value"] - before["low"], now["high"] - now["value"])  # the cohorts are independent

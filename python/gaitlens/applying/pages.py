@@ -10,6 +10,7 @@ import pandas as pd
 
 from gaitlens._helpers.files import PathLike, sha256_of
 from gaitlens.estimators.shipped import model_path
+from gaitlens.intake.leg_sensors import LEFT_OUT
 from gaitlens.report.document import Report
 from gaitlens.viewing import facts, other_labs
 from gaitlens.viewing.pages import Applied, Applier, add_record
@@ -58,6 +59,12 @@ class Pages:
             summary = f"{summary} There are {len(self.warnings)} warning(s)." if self.warnings else summary
             report.summary = "\n".join([*other_labs.headline(model), summary])
             report.warnings, report.remarks = self.applier.warnings, facts.how_it_did(model)
+            report.remarks += [
+                f"{path.name}: {remark}"
+                for path, remarks in zip(self.paths[:_MOST_SHOWN], self.sensors, strict=False)
+                for remark in remarks
+                if remark.startswith(LEFT_OUT)
+            ]
             self._overview.items(self.warnings[len(report.warnings) :])
             titles = pd.DataFrame({"recording": map(self._title, range(count))})
             if count > _MOST_SHOWN:

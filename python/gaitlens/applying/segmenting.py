@@ -99,7 +99,7 @@ def segment_recordings(pages: Pages) -> StudyResult:
             f"Raters may find {range_text(low, high)} of the time frozen in these {len(paths)} recordings. The model "
             f"marked {percent:.0f}%, in {count} episode(s). A stretch without a mark may still hold a freeze."
         )
-        titles += ["% time frozen, at least", "at most"]
+        titles += ["% time frozen, low end of the range", "high end"]
     if unjudged := int((seconds == 0).sum()):
         summary += f" It cannot judge {unjudged} of them at all."
     summary = summary if seconds.any() else f"{name} can judge none of these recordings."

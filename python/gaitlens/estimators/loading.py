@@ -27,7 +27,9 @@ def load(path: PathLike, *, device: str | None = None, verify: bool = True) -> A
     With `verify`, the model must give the values of the synthetic test case in its file. `path` may also name a
     model of `pretrained`.
     """
-    file = existing_file(model_path(path))
+    if not (file := model_path(path)).exists() and file.name == str(path) and not file.suffix:
+        raise FileNotFoundError(f"{file} does not exist; check the path, or name one of: {listed(pretrained())}")
+    file = existing_file(file)
     with devices.device(device or devices.current_device()):
         model = read_model(file, verify)
     name = model.card.estimator

@@ -12,7 +12,8 @@ from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.datasets.traits import RATE, file_traits
 from gaitlens.gait.measuring import aligned_recording
-from gaitlens.intake.leg_sensors import for_channels, in_one_layout, is_on_a_leg
+from gaitlens.intake.leg_sensors import is_on_a_leg
+from gaitlens.intake.rebuilding import for_channels, in_one_layout
 from gaitlens.intake.signals import Signal, matched, model_and_signal, signal_for
 from gaitlens.model import Model, with_parts
 from gaitlens.readers.options import ReadOptions
@@ -70,7 +71,9 @@ class _LegAligner(_Aligner):
         return Trial(recording.name, subject, signal.values, dict(labels), signal.stated_times_s, traits=traits)
 
     def layout(self, trials: Sequence[Trial]) -> dict[str, object]:
-        signals, channels, units = in_one_layout([trial.signal for trial in trials], *zip(*self._layouts, strict=True))
+        signals, channels, units = in_one_layout(
+            [own.name for own in trials], [own.signal for own in trials], *zip(*self._layouts, strict=True)
+        )
         for trial, signal in zip(trials, signals, strict=True):
             trial.signal = signal
         self.notes += [f"{listed(names, 3)}: {remark}" for remark, names in self._remarks.items()]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,46 +11,23 @@ from gaitlens import _core
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import counted, in_a_row, listed
 from gaitlens.gait.sensors import PART_UNITS, Sensor, described_for_headers, placement_in, sensors_in
-from gaitlens.model import Model, typed_model
-from gaitlens.model.card import Card
-from gaitlens.nn.network import Network
 from gaitlens.recordings.alignment import unit_factor
 from gaitlens.recordings.imus import channel_words, is_in
 from gaitlens.recordings.matching import UnmatchedError, renamed
 from gaitlens.recordings.recording import Column, Recording
 
-#: By a sensor's part: the headers' name for its kind, and the unit in which the model takes it.
-_KINDS = {"acceleration": ("accelerometer", "g"), "angular_velocity": ("gyroscope", "deg/s")}
+#: The headers' name for each kind of sensor, by the unit in which the model takes it.
+KINDS = {"g": "accelerometer", "deg/s": "gyroscope"}
+LEFT_OUT = "Left out: "  # how a remark on that begins
+_UNITS = {"acceleration": "g", "angular_velocity": "deg/s"}
 _LEGS = ("foot", "shank")
-_LOWEST_RATE_HZ = 20  # for units to be told; the checks refuse a rate that is too low for the model
+_LOWEST_RATE_HZ = 20  # for units and places to be told from the signal
 _MOST_LOST = 0.1  # of the time that the best sensor covers
+_IDLE = 0.05  # of the movement of the liveliest sensor of its kind
 _FEWEST_STRIDES = 10  # without strides, a leg that is frozen throughout also moves like a trunk
 _USUAL_UNITS = ("g", "m/s2", "mg", "mm/s2", "deg/s", "rad/s")
-
-
-@dataclass(frozen=True, eq=False)
-class _Vector:
-    columns: list[Column]  #: three, in the model's unit
-    guessed_unit: str = ""  #: if they stated none
-
-    @property
-    def name(self) -> str:
-        """Such as ankle_acc_x/y/z."""
-        names = [column.name for column in self.columns]
-        shared = max(length for length in range(len(names[0]) + 1) if len({own[:length] for own in names}) == 1)
-        is_short = all(len(name) - shared <= 2 for name in names)
-        return "/".join([names[0], *(name[shared * is_short :] for name in names[1:])])
-
-    @property
-    def live_share(self) -> float:
-        """Of the seconds, those that have values which change."""
-        second = max(2, round(self.columns[0].rate_hz))
-        length = min(len(column.values) for column in self.columns) // second * second
-        if not length:
-            return 1.0
-        blocks = np.stack([column.values[:length].reshape(-1, second) for column in self.columns])
-        changes = np.fmax.reduce(blocks, axis=2) - np.fmin.reduce(blocks, axis=2)
-        return float(np.mean(changes.sum(axis=0) > 0))
+_COUNTS = "raw counts"
+_NAMING = "name its three columns like ankle_acc_x or ankle_gyr_x, or give --map ankle_acc_x=COLUMN for each"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,77 +37,113 @@ class Choice:
     doubts: list[str]  #: reasons why the model may not apply
 
 
+def _title(columns: Sequence[Column]) -> str:
+    """Such as ankle_acc_x/y/z."""
+    names = [column.name for column in columns]
+    shared = max(length for length in range(len(names[0]) + 1) if len({own[:length] for own in names}) == 1)
+    is_short = all(len(name) - shared <= 2 for name in names)
+    return "/".join([names[0], *(name[shared * is_short :] for name in names[1:])])
+
+
+def _ranges(columns: Sequence[Column]) -> Array:
+    """(axes, seconds): how far the values spread in each. NaN where they are missing."""
+    second = max(1, min(round(columns[0].rate_hz), *(len(column.values) for column in columns)))
+    length = min(len(column.values) for column in columns) // second * second
+    blocks = np.stack([column.values[:length].reshape(-1, second) for column in columns])
+    return np.fmax.reduce(blocks, axis=2) - np.fmin.reduce(blocks, axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Vector:
+    """An accelerometer or a gyroscope."""
+
+    columns: list[Column]  #: three, in the model's unit
+    guessed_unit: str  #: if they stated none
+    is_placed: bool
+
+    @property
+    def name(self) -> str:
+        return _title(self.columns)
+
+    @property
+    def unit(self) -> str:
+        return self.columns[0].unit
+
+
 def is_on_a_leg(placement: str) -> bool:
     """Or may be, if the words name no place."""
     return placement_in(channel_words(placement)).place in ("", *_LEGS)
 
 
-def _on_the_legs(recording: Recording, are_chosen: bool) -> list[Sensor]:
-    """Those that are named so, or else those that name no place. If they `are_chosen` by the user, all count."""
-    sensors = sensors_in(recording) or sensors_in(recording, is_stated=not recording.events)
-    if named := [sensor for sensor in sensors if sensor.placement.place in _LEGS or are_chosen]:
-        return named
-    if unplaced := [sensor for sensor in sensors if not sensor.placement.place]:
-        return unplaced
-    found = [sensor.channels[0] for sensor in sensors]
-    has = f"by their names, its sensors ({listed(found, 6)}) are worn elsewhere"
+def _candidates(recording: Recording, are_mapped: bool) -> list[Sensor]:
+    """All but those whose names put them elsewhere. If the columns `are_mapped`, each must belong to one."""
+    sensors = sensors_in(recording) or sensors_in(recording, is_stated=not recording.markers)
+    on_legs = [sensor for sensor in sensors if sensor.placement.place in ("", *_LEGS) or are_mapped]
+    spare = [name for name in recording.channels if not any(name in sensor.channels for sensor in sensors)]
+    if are_mapped and spare:
+        raise UnmatchedError(f"columns are mapped to {listed(spare, 9)}, which is no whole sensor; {_NAMING}")
+    if on_legs:
+        return on_legs
+    columns = listed([f"{own.name} [{own.unit}]" if own.unit else own.name for own in recording.columns()], 25)
+    names = listed([sensor.channels[0] for sensor in sensors], 6)
+    found = f"by their names, its sensors ({names}) are worn elsewhere" if sensors else f"its columns are {columns}"
     raise UnmatchedError(
         f"the model needs an accelerometer or a gyroscope on a shank, ankle or foot, and {recording.name} has none: "
-        f"{has if sensors else f'its columns are {listed([own.name for own in recording.columns()], 25)}'}. "
-        "If it has one, name its three columns as in --map ankle_acc_x=COLUMN or --map ankle_gyr_x=COLUMN "
-        "(channel_map in Python)"
+        f"{found}. If it has one, convert it to g, m/s2, deg/s or rad/s, and {_NAMING}"
     )
 
 
 def _unit_with(factor: float, part: str) -> str:
     """`factor` leads to the part's unit in PART_UNITS."""
     fitting = (unit for unit in _USUAL_UNITS if np.isclose(unit_factor(unit, PART_UNITS[part]) or 0, factor))
-    return next(fitting, "raw counts")
+    return next(fitting, _COUNTS)
+
+
+def _fault_of(axes: Sequence[Column], part: str, measured: float) -> str:
+    """Why the vector is of no use, or nothing. `measured` is the factor to PART_UNITS that its values suggest."""
+    if not np.all(np.nansum(_ranges(axes), axis=1) > 0):
+        return "has a flat or missing axis"
+    if is_in(axes[0].unit, PART_UNITS[part]):
+        stated = unit_factor(axes[0].unit, PART_UNITS[part]) or np.nan
+        is_far = abs(np.log2(measured / stated)) > 1
+        return f"is not in {axes[0].unit}, by the size of gravity, so correct that with --unit" if is_far else ""
+    # An offset, as in a converter's unsigned counts, would pass for gravity.
+    has_offset = all(np.nanmin(axis.values) > 0 for axis in axes) and _unit_with(measured, part) not in ("g", "m/s2")
+    if np.isnan(measured) or has_offset:
+        return "has no unit that can be told, so give it with --unit, after converting any raw counts"
+    return ""
 
 
 def _vectors_of(sensor: Sensor, left_out: list[str]) -> list[_Vector]:
     description, vectors = described_for_headers(sensor), []
-    unstated = [part for part, axes in sensor.parts.items() if not is_in(axes[0].unit, PART_UNITS[part])]
-    guessed = _core.imu_units(description) if unstated and description["rate_hz"] >= _LOWEST_RATE_HZ else {}
+    measured = _core.imu_units(description) if description["rate_hz"] >= _LOWEST_RATE_HZ else {}
     for part, axes in sensor.parts.items():
-        unit, name = _KINDS[part][1], _Vector(axes).name
-        if part not in unstated:
-            factors = [unit_factor(axis.unit or axes[0].unit, unit) or np.nan for axis in axes]
-        else:
-            factors = [guessed.get(part, np.nan) * (unit_factor(PART_UNITS[part], unit) or 1)] * 3
-        if np.isnan(factors).any():
-            is_dead = _Vector(axes).live_share == 0
-            left_out.append(
-                f"{name} is flat or missing" if is_dead else f"the unit of {name} is unknown, so give it with --unit"
-            )
+        unit, factor = _UNITS[part], measured.get(part, np.nan)
+        if fault := _fault_of(axes, part, factor):
+            left_out.append(f"{_title(axes)} {fault}")
             continue
+        is_stated = is_in(axes[0].unit, unit)
+        guessed = factor * (unit_factor(PART_UNITS[part], unit) or 1)
+        factors = [unit_factor(axis.unit or axes[0].unit, unit) or np.nan if is_stated else guessed for axis in axes]
         columns = [axis._replace(values=axis.values * by, unit=unit) for axis, by in zip(axes, factors, strict=True)]
-        vectors.append(_Vector(columns, _unit_with(guessed[part], part) if part in unstated else ""))
+        vectors.append(_Vector(columns, "" if is_stated else _unit_with(factor, part), bool(sensor.placement.place)))
     return vectors
 
 
-def _without_patchy(vectors: Sequence[_Vector], left_out: list[str]) -> list[_Vector]:
-    """Any sensor's gap is a gap for the model, so it does better without one that is often missing."""
-    shares = np.array([vector.live_share for vector in vectors])
-    is_patchy = shares < (1 - _MOST_LOST) * shares.max(initial=0)
-    left_out += [
-        f"{vectors[i].name} is flat or missing for {1 - shares[i]:.0%} of the time"
-        for i in np.flatnonzero(is_patchy).tolist()
-    ]
-    return [vectors[i] for i in np.flatnonzero(~is_patchy).tolist()]
-
-
-def _remarks(vectors: Sequence[_Vector], are_placed: bool, left_out: Sequence[str]) -> list[str]:
-    counts = {kind: sum(own.columns[0].unit == unit for own in vectors) for kind, unit in _KINDS.values()}
-    used = in_a_row([counted(count, kind) for kind, count in counts.items() if count])
-    remarks = [f"The model used {used}: {listed([vector.name for vector in vectors], 12)}."]
-    if not are_placed:
-        remarks.append("The columns do not say where they were measured, and are taken to be from a shank or foot.")
-    guessed = {vector.guessed_unit: None for vector in vectors if vector.guessed_unit}
-    if guessed:
-        names = [f"{unit} for {listed([v.name for v in vectors if v.guessed_unit == unit], 4)}" for unit in guessed]
-        remarks.append(f"Units that were not stated are taken from the signals' size: {'; '.join(names)}.")
-    return remarks + ([f"Left out: {'; '.join(left_out)}."] if left_out else [])
+def _working(vectors: Sequence[_Vector], left_out: list[str]) -> list[_Vector]:
+    """Any sensor's gap or silence is one for the model, so it does better without a sensor that has much of that."""
+    ranges = [_ranges(vector.columns).sum(axis=0) for vector in vectors]
+    live_shares, sizes = [np.mean(own > 0) for own in ranges], [np.nan_to_num(own).mean() for own in ranges]
+    working = []
+    for vector, live_share, size in zip(vectors, live_shares, sizes, strict=True):
+        liveliest = max(own for other, own in zip(vectors, sizes, strict=True) if other.unit == vector.unit)
+        if live_share < (1 - _MOST_LOST) * max(live_shares):
+            left_out.append(f"{vector.name} is flat or missing for {1 - live_share:.0%} of the time")
+        elif size < _IDLE * liveliest:
+            left_out.append(f"{vector.name} hardly moves, or is in another unit")
+        else:
+            working.append(vector)
+    return working
 
 
 def _moves_like_a_back(sensor: Sensor) -> bool:
@@ -142,77 +155,49 @@ def _moves_like_a_back(sensor: Sensor) -> bool:
     return walk.placement == "lower back" and len(walk) >= _FEWEST_STRIDES
 
 
-def with_leg_sensors(model: Model, recording: Recording, channel_map: Mapping[str, str]) -> Choice:
-    """With a `channel_map`, only the mapped columns are taken, under their new names."""
-    if channel_map:
-        whole = renamed(recording, channel_map)
-        chosen = {name: whole.channels[name] for name in channel_map if name in whole.channels}
-        recording = replace(whole, markers={}, angles={}, channels=chosen, roles={})
-    else:
-        whole = recording
-    sensors = _on_the_legs(recording, bool(channel_map))
-    left_out: list[str] = []
-    vectors = [vector for sensor in sensors for vector in _vectors_of(sensor, left_out)]
-    left_out += [
-        f"the model was adapted without sensors like {vector.name}"
-        for vector in vectors
-        if vector.columns[0].unit not in model.card.units
-    ]
-    vectors = _without_patchy([own for own in vectors if own.columns[0].unit in model.card.units], left_out)
-    if not vectors:
-        raise UnmatchedError(f"{recording.name} has no sensor that the model can use: {'; '.join(left_out)}")
-    vectors.sort(key=lambda vector: (vector.columns[0].unit != "g", vector.name))
+def _remarks(vectors: Sequence[_Vector], left_out: Sequence[str]) -> list[str]:
+    counts = {kind: sum(vector.unit == unit for vector in vectors) for unit, kind in KINDS.items()}
+    used = in_a_row([counted(count, kind) for kind, count in counts.items() if count])
+    remarks = [f"The model used {used}: {listed([vector.name for vector in vectors], 12)}."]
+    if not counts["gyroscope"]:
+        remarks.append("Without a gyroscope it is less accurate, and takes turning for freezing more often.")
+    if unplaced := [vector.name for vector in vectors if not vector.is_placed]:
+        remarks.append(f"No place is named for {listed(unplaced, 4)}, so a shank or foot is assumed.")
+    if guessed := dict.fromkeys(vector.guessed_unit for vector in vectors if vector.guessed_unit):
+        names = [f"{unit} for {listed([v.name for v in vectors if v.guessed_unit == unit], 4)}" for unit in guessed]
+        remarks.append(f"Units that were not stated are taken from the signals' size: {'; '.join(names)}.")
+    return remarks + ([f"{LEFT_OUT}{'; '.join(left_out)}."] if left_out else [])
+
+
+def _with_only(recording: Recording, vectors: Sequence[_Vector]) -> Recording:
+    """It keeps the columns that are no signals, such as one that marks valid time."""
     columns = [column for vector in vectors for column in vector.columns]
-    others = {name: values for name, values in whole.channels.items() if whole.roles.get(name, "signal") != "signal"}
-    taken = replace(
-        whole,
-        markers={},
-        angles={},
-        channels={column.name: column.values for column in columns}
-        | {name: values for name, values in others.items() if name not in channel_map},
-        units={column.name: column.unit for column in columns},
-        roles=whole.roles | {column.name: "signal" for column in columns},
-    )
-    unplaced = [sensor for sensor in sensors if not sensor.placement.place]
-    doubts = [
-        f"The sensor of {sensor.channels[0]} moves like one on the lower back, where this model finds freezes that are "
-        "not there. If it is on a leg, name its columns like shank_acc_x."
-        for sensor in unplaced
-        if _moves_like_a_back(sensor)
-    ]
-    return Choice(taken, _remarks(vectors, not unplaced, left_out), doubts)
+    signals = {column.name: column.values for column in columns}
+    others = {name: own for name, own in recording.channels.items() if name not in (*recording.signal_names, *signals)}
+    units, roles = {column.name: column.unit for column in columns}, recording.roles | dict.fromkeys(signals, "signal")
+    return replace(recording, markers={}, angles={}, channels=signals | others, units=units, roles=roles)  # type: ignore[arg-type]
 
 
-def for_channels(model: Model, channels: Sequence[str], units: Sequence[str]) -> Model:
-    """The same segmenter for these channels, which come in threes and are in its units."""
-    kind_by_unit = {unit: kind for kind, unit in _KINDS.values()}
-    kinds = [kind_by_unit[unit] for unit in units[::3]]
-    engine, parts = _core.for_sensors(model.network._engine, model._parts(), kinds)
-    sources = np.array([list(model.card.units).index(unit) for unit in units[::3]])  # as for_sensors takes them
-    card = Card(**model.details | {"units": list(units)})
-    if card.sizes is not None:
-        card.sizes = np.array(card.sizes)[:, sources // 3].tolist()
-    network = Network(engine.description(), parameters=engine.parameters(), device=model.network.device)
-    facts = {"channels": list(channels), "sampling_rate_hz": model.sampling_rate_hz, "classes": model.classes}
-    return typed_model(network, parts, card=card, **facts)
-
-
-def in_one_layout(
-    signals: Sequence[Array], channels: Sequence[Sequence[str]], units: Sequence[Sequence[str]]
-) -> tuple[list[Array], list[str], list[str]]:
-    """Recordings' `with_leg_sensors` signals, with the same channels and units.
-
-    They keep the kinds of sensor that all have. One with fewer of a kind repeats those, since the model takes a mean.
-    """
-    by_unit = {unit: [np.flatnonzero(np.array(own) == unit) for own in units] for _, unit in _KINDS.values()}
-    if not (shared := {unit: found for unit, found in by_unit.items() if all(map(len, found))}):
-        raise ValueError("some recordings have only accelerometers and others only gyroscopes; give one of the sets")
-    names, all_units, positions = list[str](), list[str](), [list[int]() for _ in signals]
-    for unit, found in shared.items():
-        fullest = int(np.argmax([len(own) for own in found]))
-        names += [channels[fullest][i] for i in found[fullest].tolist()]
-        all_units += [unit] * len(found[fullest])
-        for own, taken in zip(found, positions, strict=True):
-            taken += np.resize(own, len(found[fullest])).tolist()
-    alike = [np.ascontiguousarray(own[:, taken]) for own, taken in zip(signals, positions, strict=True)]
-    return alike, names, all_units
+def leg_sensors(recording: Recording, known_units: Collection[str], channel_map: Mapping[str, str]) -> Choice:
+    """For a model that knows sensors in these units. With a `channel_map`, only the mapped columns count."""
+    offered = recording = renamed(recording, channel_map)
+    if channel_map:
+        mapped = {name: recording.channels[name] for name in channel_map if name in recording.channels}
+        offered = replace(recording, markers={}, angles={}, channels=mapped, roles={})
+    sensors = _candidates(offered, bool(channel_map))
+    backs = [sensor for sensor in sensors if not sensor.placement.place and _moves_like_a_back(sensor)]
+    doubts, left_out = list[str](), list[str]()
+    if len(backs) < len(sensors):
+        sensors = [sensor for sensor in sensors if sensor not in backs]
+        left_out += [f"the sensor of {sensor.channels[0]} moves like one on the lower back" for sensor in backs]
+    else:
+        doubts.append(
+            f"The sensor of {backs[0].channels[0]} moves like one on the lower back, where this model finds freezes "
+            "that are not there. If it is on a leg, name its columns like shank_acc_x."
+        )
+    vectors = [vector for sensor in sensors for vector in _vectors_of(sensor, left_out)]
+    left_out += [f"the model was adapted without sensors like {v.name}" for v in vectors if v.unit not in known_units]
+    if not (vectors := _working([vector for vector in vectors if vector.unit in known_units], left_out)):
+        raise UnmatchedError(f"{recording.name} has no sensor that the model can use: {'; '.join(left_out)}")
+    vectors.sort(key=lambda vector: (vector.unit != "g", vector.name))
+    return Choice(_with_only(recording, vectors), _remarks(vectors, left_out), doubts)

@@ -15,7 +15,8 @@ from gaitlens._helpers.arrays import Array, real_array
 from gaitlens._helpers.words import listed, name_key
 from gaitlens.datasets.ratings import unusable_spans
 from gaitlens.datasets.spans import ALWAYS, Rating
-from gaitlens.intake.leg_sensors import for_channels, with_leg_sensors
+from gaitlens.intake.leg_sensors import leg_sensors
+from gaitlens.intake.rebuilding import for_channels, positions_for
 from gaitlens.model import Model
 from gaitlens.model.inputs import Clips, Cycles, WholeRecording
 from gaitlens.readers import read
@@ -206,7 +207,7 @@ def model_and_signal(
     """A model that takes any leg sensors is rebuilt for those of the recording. Any other stays as it is."""
     if not model.card.any_sensors:
         return model, signal_for(model, matched(model, recording, channel_map, notes), notes, honours_valid)
-    choice = with_leg_sensors(model, recording, channel_map)
+    choice = leg_sensors(recording, model.card.units, channel_map)
     own = choice.recording
     rebuilt = for_channels(model, own.signal_names, [own.units[name] for name in own.signal_names])
     return rebuilt, replace(
@@ -218,14 +219,10 @@ def as_reference(model: Model, signal: Signal) -> Signal:
     """Another recording's signal, for a model that may have been rebuilt for other sensors."""
     if not model.card.any_sensors:
         return signal
-    wanted, own = np.array(model.card.units), np.array(signal.units)
-    if not set(wanted) <= set(own):
+    if not set(model.card.units) <= set(signal.units):
         raise ValueError(
             f"the reference {signal.name} has {listed(signal.channels, 12)}, which are not of the same kinds as "
             f"{listed(model.channels, 12)}; give a reference from the same sensors"
         )
-    positions = np.empty(len(wanted), dtype=int)
-    for unit in set(wanted):
-        positions[wanted == unit] = np.resize(np.flatnonzero(own == unit), np.sum(wanted == unit))
-    values = np.ascontiguousarray(signal.values[:, positions])
+    values = np.ascontiguousarray(signal.values[:, positions_for(model.card.units, signal.units)])
     return replace(signal, values=values, channels=model.channels, units=model.card.units)

@@ -24,7 +24,7 @@ _UNITS = {  # each kind of quantity, with the size of its units
     "moment": {"nm": 1, "nmm": 1e-3},
     "angle": {"deg": 1, "degree": 1, "degrees": 1, "\u00b0": 1, "rad": 180 / math.pi, "radians": 180 / math.pi},
     "acceleration": {"m/s2": 1, "m/s/s": 1, "mm/s2": 1e-3, "g": _G, "mg": _G / 1000},
-    "turning rate": {"deg/s": 1, "\u00b0/s": 1, "dps": 1, "d/s": 1, "deg/sec": 1, "rad/s": 180 / math.pi},
+    "turning rate": {"deg/s": 1, "\u00b0/s": 1, "dps": 1, "mdps": 1e-3, "d/s": 1, "deg/sec": 1, "rad/s": 180 / math.pi},
     "pressure": {"pa": 1, "kpa": 1e3, "n/cm2": 1e4},
     "voltage": {"v": 1, "mv": 1e-3, "uv": 1e-6, "\u00b5v": 1e-6},
 }

@@ -42,7 +42,7 @@ def caveat(model: Model) -> list[str]:
         return ["The range for time frozen is that of the model before it was adapted."]
     return [
         "Its design was chosen on those same labs, so it may do worse in yours. Have a rater check its episodes. "
-        "With a few rated minutes, gaitlens adapt fits it to your lab, and gaitlens validate scores it there."
+        "With ratings, gaitlens validate scores it in your lab, and gaitlens adapt may improve it there."
     ]
 
 

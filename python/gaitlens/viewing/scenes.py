@@ -83,7 +83,10 @@ class Map:
         if compares(self.method):
             return f"From {self.reference} to {self.over}, {score} {evidence.change()}"
         opening = f"Over {self.over}, {score} is {signed(evidence.gap)}"
-        if self.method.startswith(("lrp_", "deep_taylor")):
+        conserves = self.method.startswith(("lrp_", "deep_taylor"))
+        if conserves and not 0 <= evidence.share <= 2:  # a percentage would say nothing
+            opening += f", and the map sums to {signed(evidence.relevance.sum())}; the rest stays within the network"
+        elif conserves:
             opening += f", and {evidence.accounted()}; the rest stays within the network"
         else:
             opening += "; this method's map does not add up to that"

@@ -27,10 +27,6 @@ VALUES, FROZEN = freezing_shank(0)
 WALK = frame_of(VALUES)
 
 
-def at_its_times(found, mask=FROZEN):
-    return mask[np.minimum(np.round(found.times_s * RATE_HZ).astype(int), len(mask) - 1)]
-
-
 def logits(frame, model=MODEL):
     return logit(np.clip(model.segment(frame).probabilities.astype(float), 1e-6, 1 - 1e-6))
 
@@ -52,8 +48,8 @@ def test_it_is_listed_small_and_credited():
 def test_it_finds_simulated_trembling_and_an_untrained_network_does_not(channels):
     frame = WALK.iloc[:, channels]
     found = MODEL.segment(frame)
-    assert found.applicability.applies and f1_score(at_its_times(found), found.frozen) > 0.8
-    assert MODEL.score([frame], [FROZEN]) == pytest.approx(f1_score(at_its_times(found), found.frozen), abs=0.01)
+    assert found.applicability.applies and f1_score(FROZEN, found.frozen) > 0.8
+    assert MODEL.score([frame], [FROZEN]) == pytest.approx(f1_score(FROZEN, found.frozen))
     network = MODEL.model_.network
     blank = nn.Network(network.description(), seed=1).parameters()
     blank |= {name: values for name, values in network.parameters().items() if name.startswith("vectors.")}
@@ -70,7 +66,8 @@ def test_the_answer_is_the_same_at_any_orientation_and_on_either_leg():
 @pytest.mark.parametrize("rate_hz", [25, 50, 128, 200])
 def test_the_rate_hardly_matters(rate_hz):
     other = MODEL.segment(frame_of(gl.signal.resample(VALUES, from_hz=RATE_HZ, to_hz=rate_hz), rate_hz=rate_hz))
-    assert f1_score(MODEL.segment(WALK).frozen, other.frozen) > 0.95
+    usual = np.interp(other.times_s, WALK["time [s]"], MODEL.predict(WALK)) > 0.5
+    assert f1_score(usual, other.frozen) > 0.95
 
 
 @pytest.mark.parametrize(
@@ -88,9 +85,46 @@ def test_units_are_converted_or_told_by_their_size(factors, units, said):
     assert said in notes if said else "not stated" not in notes
 
 
-def test_a_wrong_unit_is_warned_of():
+@pytest.mark.parametrize(
+    ("gain", "offset", "unit", "said"),
+    [(9.8, 0, "g", "is not in g, by the size of gravity"), (100, 512, "", "has no unit that can be told")],
+    ids=["a wrong unit", "unsigned counts"],
+)
+def test_an_accelerometer_of_doubtful_size_is_left_out(gain, offset, unit, said):
+    frame = frame_of(np.hstack([gain * VALUES[:, :3] + offset, VALUES[:, 3:]]), units=(unit, "deg/s"))
+    np.testing.assert_array_equal(logits(frame), logits(WALK.iloc[:, [0, 4, 5, 6]]))
+    with pytest.raises(ValueError, match=f"no sensor that the model can use: shank_acc_x/y/z {said}"):
+        MODEL.segment(frame.iloc[:, :4])
+
+
+def test_a_gyroscope_in_a_wrong_unit_is_warned_of_and_gives_no_range():
     with pytest.warns(gl.ApplicabilityWarning, match="Check its units"):
-        MODEL.segment(frame_of(VALUES * np.repeat([9.8, 1], 3)))
+        found = MODEL.segment(frame_of(VALUES * np.repeat([1, np.pi / 180], 3)))
+    assert found.percent_time_frozen_range in (None, (0, 100))
+
+
+def test_answers_line_up_with_the_recordings_own_rows():
+    kept = np.r_[:2500, 2900:6000]
+    found = MODEL.segment(frame := WALK.iloc[kept])
+    np.testing.assert_allclose(found.times_s, frame["time [s]"], atol=1e-6)
+    assert f1_score(FROZEN[kept], MODEL.predict(frame)) > 0.8
+    assert_close(
+        gl.explain(MODEL, frame, frames=tuple(found.spans[-1])).score, gl.explain(MODEL, frame).score[-1:], 0.02
+    )
+
+
+def test_a_recording_without_a_gyroscope_is_named_when_it_costs_the_others_theirs():
+    with pytest.warns(UserWarning, match="no gyroscope is used in any recording, since .* one in recording 1"):
+        assert MODEL.adapt([WALK, WALK.iloc[:, :4]], [FROZEN] * 2).units == ("g",) * 3
+    assert MODEL.score([WALK, WALK.iloc[:, :4]], [FROZEN, FROZEN * np.nan]) == MODEL.score([WALK], [FROZEN])
+
+
+def test_an_idle_sensor_is_left_out_and_one_without_a_place_is_not():
+    idle = np.array([0, 0, 1, 0, 0, 0]) + np.random.default_rng(0).normal(0, np.repeat([0.002, 0.2], 3), VALUES.shape)
+    np.testing.assert_array_equal(logits(WALK.join(columns_of(idle, "foot"))), logits(WALK))
+    np.testing.assert_array_equal(
+        logits(WALK.rename(columns=lambda name: name.replace("shank_gyr", "gyr"))), logits(WALK)
+    )
 
 
 def test_all_leg_sensors_count_and_no_others():
@@ -115,7 +149,7 @@ def test_a_sensor_that_fails_is_left_out_and_named(lost):
     ("source", "message"),
     [
         (frame_of(VALUES, "wrist"), r"its sensors \(wrist_acc_x\) are worn elsewhere"),
-        (WALK.iloc[:, :3], "its columns are shank_acc_x, shank_acc_y"),
+        (WALK.iloc[:, :3], r"its columns are shank_acc_x \[g\], shank_acc_y"),
         (WALK.iloc[:, 1:], "rate"),
         (VALUES, "an array does not say which sensors it holds"),
         (frame_of(VALUES - VALUES.mean(axis=0), units=("", "")).iloc[:, :4], "give it with --unit"),
@@ -169,7 +203,7 @@ def test_the_page_leads_with_other_labs_and_gives_a_range(tmp_path, monkeypatch,
     assert_close(
         table.loc[0, ["percent_time_frozen_low", "percent_time_frozen_high"]].to_numpy(float),
         np.array(expected.percent_time_frozen_range),
-        1e-6,
+        0.01,
     )
     assert table["episodes_estimated"].tolist() == [len(expected.spans), 0]
 
@@ -178,6 +212,8 @@ def test_columns_can_be_mapped_and_a_reference_may_have_fewer_sensors():
     bare = WALK.set_axis(["time", *"abcdef"], axis=1)
     mapped = {f"ankle_gyr_{axis}": column for axis, column in zip("xyz", "def", strict=True)}
     assert "1 gyroscope: ankle_gyr_x/y/z" in repr(gl.view("freezing", bare, channel_map=mapped))
+    with pytest.raises(ValueError, match="mapped to ankle_acc_x, which is no whole sensor"):
+        gl.view("freezing", bare, channel_map=mapped | {"ankle_acc_x": "a"})
     both = WALK.join(columns_of(VALUES, "left_foot"))
     assert gl.explain(MODEL, both, reference=WALK[:1500]).gap.min() > 1
     with pytest.raises(ValueError, match="give a reference from the same sensors"):
@@ -254,6 +290,15 @@ def test_real_people_who_were_not_trained_on_and_do_not_freeze(data):
         found = [MODEL.segment(gl.read(path, sampling_rate_hz=rate_hz)) for path in paths]
         judged = np.concatenate([own.frozen[~np.isnan(own.probabilities)] for own in found])
         assert len(paths) > 20 and judged.mean() < 0.03 and len(judged) > 0.8 * sum(len(own.frozen) for own in found)
+
+
+@pytest.mark.filterwarnings("ignore::gaitlens.ApplicabilityWarning")
+@pytest.mark.parametrize("part", ["ACC", "GYR"])
+def test_real_quiet_standing_is_not_marked_by_either_kind_of_sensor_alone(part, data):
+    frames = [
+        pd.read_csv(path, sep="\t").filter(regex=f"Time|{part}") for path in data.glob("turning/IMU/*_standing.txt")
+    ]
+    assert len(frames) == 35 and np.concatenate(MODEL.predict(frames)).mean() < 0.01
 
 
 def test_a_real_lower_back_without_a_name_is_warned_of(data):

@@ -7,10 +7,10 @@ namespace gaitlens::models::detail {
 
 /// One accelerometer in g, and one gyroscope in deg/s. Their sizes are fixed, and not those of any one cohort.
 inline std::vector<ConditioningStep> leg_sensor_steps(double rate_hz) {
-    constexpr double usual_g = 0.5, usual_deg_s = 100; // at the ankle of a slow walker
+    constexpr double usual_g = 0.5, usual_deg_s = 130; // at the ankle of a slow walker
     constexpr double low_pass_hz = 7;                  // above it, devices and mountings differ more than gaits do
     const auto vectors = vectors_in_a_row({SensorKind::accelerometer, SensorKind::gyroscope});
-    return vector_steps(vectors, {usual_g, usual_deg_s}, rate_hz, low_pass_hz);
+    return vector_steps(vectors, {usual_g, usual_deg_s}, 1, rate_hz, low_pass_hz);
 }
 
 /// Each recording is one vector (frames, 3), of the kind that `kinds` gives. The model takes an accelerometer and a
@@ -27,7 +27,7 @@ TypedModel<T> train_leg_segmenter(const RatedRecordings<T>& data, const std::vec
     const std::vector<ConditioningStep> steps = leg_sensor_steps(rate_hz);
     EpisodeSettings settings;
     settings.stillness_reach = rounded(stillness_radius_s * rate_hz);
-    settings.stillness = 0.28; // about 0.03 g or 6 deg/s
+    settings.stillness = 0.28; // about 0.03 g or 8 deg/s
 
     std::array<RatedRecordings<T>, 2> by_kind;
     for (std::size_t i = 0; i < kinds.size(); ++i) {

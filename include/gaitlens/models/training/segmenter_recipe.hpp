@@ -78,7 +78,8 @@ struct SegmenterConditioning {
 
 /// For recordings whose every channel is an axis of an inertial sensor.
 template <class T>
-SegmenterConditioning vector_conditioning(const Inputs<T>& recordings, const SegmenterRecipe& recipe, Index averaged) {
+SegmenterConditioning vector_conditioning(const Inputs<T>& recordings, const SegmenterRecipe& recipe, Index people) {
+    const Index averaged = averaged_for_freezing(recipe.sampling_rate_hz);
     const double rate_hz = recipe.sampling_rate_hz / static_cast<double>(averaged);
     Shape numbers(recordings[0].shape[1]);
     const std::vector<double> mirrored = any_orientation(std::ssize(numbers), recipe.sensors).mirror_signs;
@@ -91,7 +92,7 @@ SegmenterConditioning vector_conditioning(const Inputs<T>& recordings, const Seg
             vectors.push_back({channels, is_gyroscope ? SensorKind::gyroscope : SensorKind::accelerometer});
         }
     const std::vector<T> moving = conditioned_values(without_gravity(vectors, rate_hz), recordings, averaged);
-    return {vector_steps(vectors, usual_lengths<T>(moving, numbers), rate_hz),
+    return {vector_steps(vectors, usual_lengths<T>(moving, numbers), scarcity(people), rate_hz),
             vector_augmentation(trained_together(vectors)), vectors};
 }
 
@@ -150,7 +151,7 @@ template <class T>
 SegmenterConditioning segmenter_conditioning(const Inputs<T>& recordings, const SegmenterRecipe& recipe, Index people) {
     if (recipe.body || !are_all_vectors(recordings[0].shape[1], recipe.sensors))
         return joint_conditioning(recordings, recipe, people);
-    return vector_conditioning(recordings, recipe, averaged_for_freezing(recipe.sampling_rate_hz));
+    return vector_conditioning(recordings, recipe, people);
 }
 
 } // namespace detail

@@ -26,11 +26,12 @@ inline std::vector<ConditioningStep> without_gravity(const std::vector<SensorVec
     return {{"filter", filter}};
 }
 
-/// `usual` has each vector's usual length. A walk that is four times as lively comes out twice as large.
+/// `usual` has each vector's usual length. Size tells much about freezing, but also who is who and which device it is.
+/// With a `distrust` of 1 it is compressed more, and a walk that is four times as lively comes out twice as large.
 inline std::vector<ConditioningStep> vector_steps(const std::vector<SensorVector>& vectors,
-                                                  const std::vector<double>& usual, double rate_hz,
+                                                  const std::vector<double>& usual, double distrust, double rate_hz,
                                                   double low_pass_hz = 0) {
-    constexpr double knee = 0.125, floor = 0.25; // as shares of the usual length
+    const double knee = 0.3 * std::pow(0.125 / 0.3, distrust), floor = 0.25; // as shares of the usual length
     Shape channels, numbers(3 * vectors.size());
     std::vector<double> scale(numbers.size());
     for (Index v = 0; v < std::ssize(vectors); ++v)
@@ -41,7 +42,7 @@ inline std::vector<ConditioningStep> vector_steps(const std::vector<SensorVector
         }
     std::vector<ConditioningStep> steps = without_gravity(vectors, rate_hz);
     steps.push_back({"scale", {{"centre", std::vector<double>(scale.size())}, {"scale", scale}}});
-    steps.push_back({"own_axes", {{"channels", channels}, {"levelling", 0.5}, {"floor", floor / knee}}});
+    steps.push_back({"own_axes", {{"channels", channels}, {"levelling", distrust / 2}, {"floor", floor / knee}}});
     if (low_pass_hz > 0) {
         const inputs::Prefilter filter{signal::butterworth(2, {low_pass_hz}, rate_hz, signal::Band::lowpass), false};
         steps.push_back({"filter", filter.attributes()});

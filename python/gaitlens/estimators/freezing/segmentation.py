@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
@@ -18,6 +18,7 @@ from gaitlens.intake.signals import Signal, channel_names
 from gaitlens.model import Model
 from gaitlens.model.decoders import Episodes
 from gaitlens.model.inputs import WholeRecording
+from gaitlens.recordings.recording import Recording
 
 OUTPUT = "frozen"
 _DOUBT = 1.0  # in logits, on either side of the threshold
@@ -64,6 +65,8 @@ class Segmentation:
         """Where raters in a new lab may put it. None unless the model was tested in labs that it had not met."""
         if self._spread is None or not self.judged_s:
             return None
+        if not self.applicability.applies:
+            return 0.0, 100.0
         judged, estimate = self.probabilities[~np.isnan(self.probabilities)], self.percent_time_frozen
         strict, lenient = expit(logit(self.threshold) + self._spread["logits"] * np.array([1, -1]))
         low = min(100 * np.mean(judged >= strict), estimate) - self._spread["points"]
@@ -101,6 +104,32 @@ class Segmentation:
 
 def range_text(low: float, high: float) -> str:
     return f"{np.floor(low):.0f} to {np.ceil(high):.0f}%"
+
+
+def in_other_frames(spans: Array, times_s: Array, other_times_s: Array) -> Array:
+    """From spans of the frames at `times_s` to those that begin within the same time."""
+    if np.size(spans) and not 0 <= np.min(spans) <= np.max(spans) <= len(times_s):
+        raise ValueError(f"the frames {spans.tolist()} are not all among the recording's {len(times_s)}; choose others")
+    return np.searchsorted(other_times_s, np.append(times_s, np.inf)[spans] - 1e-6)
+
+
+def on_own_frames(found: Segmentation, recording: Recording) -> Segmentation:
+    """So that it lines up with the recording's rows, and with their ratings."""
+    times_s = recording.frame_times_s
+
+    def moved(spans: Array) -> Array:
+        return in_other_frames(spans, found.times_s, times_s)
+
+    known = found.applicability
+    probabilities = found.probabilities[np.searchsorted(found.times_s - 1e-6, times_s, side="right") - 1]
+    return replace(
+        found,
+        times_s=times_s,
+        probabilities=probabilities,
+        spans=moved(found.spans),
+        rate_hz=recording.sampling_rate_hz,
+        applicability=replace(known, _withheld=moved(known._withheld), _rest=moved(known._rest)),
+    )
 
 
 def network_rate_hz(rate_hz: float) -> float:

@@ -24,16 +24,17 @@ from gaitlens.estimators.freezing.episode_relevance import episode_maps
 from gaitlens.estimators.freezing.segmentation import (
     OUTPUT,
     Segmentation,
+    in_other_frames,
+    on_own_frames,
     rule_of,
-    segment,
     segmented,
     stretches,
 )
 from gaitlens.intake.applicability import warn_of
 from gaitlens.intake.fingerprints import fingerprints_of, vectors_in
 from gaitlens.intake.frames import FrameColumns, frame_as_recording, names_and_units
-from gaitlens.intake.leg_sensors import for_channels, in_one_layout
 from gaitlens.intake.prepared import UNNAMED, has_names
+from gaitlens.intake.rebuilding import for_channels, in_one_layout
 from gaitlens.intake.signals import Channels, Signal, as_reference, channel_names, model_and_signal, read_for
 from gaitlens.intake.sizes import size_range
 from gaitlens.model import Model, typed_model
@@ -189,7 +190,9 @@ class FreezeSegmenter(NetworkEstimator):
             recording = self._recording(source)
             signals.append(self._signal(recording)[1])
             masks.append(_mask(frozen, recording.n_frames, number)[nearest_frames(recording, signals[-1].times_s)])
-        values, channels, units = in_one_layout(*zip(*((s.values, s.channels, s.units) for s in signals), strict=True))
+        names = [f"recording {number}" if own.name == UNNAMED else own.name for number, own in enumerate(signals)]
+        layouts = zip(*((own.values, own.channels, own.units) for own in signals), strict=True)
+        values, channels, units = in_one_layout(names, *layouts)
         return self._with_model(for_channels(self.model_, channels, units)), values, masks
 
     def _rated(
@@ -265,11 +268,13 @@ class FreezeSegmenter(NetworkEstimator):
         """One recording's `probabilities`, `frozen` frames, table of `episodes`, and `percent_time_frozen`.
 
         A stretch that the model cannot judge gets NaN and a warning, and counts neither as frozen nor as unfrozen.
+        The frames are at the model's rate, but for a model that takes any leg sensors they are the recording's own.
         """
-        model, signal = self._signal(recording)
+        self._check_fitted_rate()
+        model, signal = self._signal(source := self._recording(recording))
         found = segmented(model, signal)
         warn_of(found.applicability, signal.name)
-        return found
+        return on_own_frames(found, source) if model.card.any_sensors else found
 
     def _each(self, X: Any, part: str) -> Any:
         check_is_fitted(self)
@@ -288,11 +293,10 @@ class FreezeSegmenter(NetworkEstimator):
 
     def score(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike]) -> float:
         """F1 over all rated frames that the model can judge."""
-        segmenter, X, y = self._in_its_form(X, y)
-        recordings, masks = segmenter._rated(X, y, None)
-        found = [segment(segmenter.model_, recording, None) for recording in recordings]
-        for own in found:
-            warn_of(own.applicability, UNNAMED)
+        check_is_fitted(self)
+        _require_pairs(X, y)
+        found = [self.segment(own) for own in (X if self.model_.card.any_sensors else self._in_its_form(X, y)[1])]
+        masks = [_mask(mask, len(own.frozen), number) for number, (own, mask) in enumerate(zip(found, y, strict=True))]
         answered = np.concatenate([own.applicability._answered(len(own.frozen)) for own in found])
         rated = np.where(answered, np.concatenate(masks), np.nan)
         frozen, marked = rated == 1, np.concatenate([own.frozen for own in found]) & ~np.isnan(rated)
@@ -308,6 +312,8 @@ class FreezeSegmenter(NetworkEstimator):
             references = walk_finding.joined(model, walks)
         elif reference == walk_finding.OWN:
             references = walk_finding.own_walking(model, signal.values, segmented(model, signal))
+        elif reference == TRAINING and model.card.any_sensors:
+            raise ValueError("a model for any leg sensors keeps no typical walk; give 'own', or a recording of walking")
         elif reference == TRAINING:
             stored_examples(model, OUTPUT, 1)  # refuses now, even if there is no episode
             references = partial(stored_examples, model, OUTPUT)
@@ -323,11 +329,17 @@ class FreezeSegmenter(NetworkEstimator):
     def _explain_recording(
         self, x: Any, method: str, target: Any, versus: Any, reference: Any, **options: Any
     ) -> Explanation:
-        model, signal = self._signal(x)
+        self._check_fitted_rate()
+        model, signal = self._signal(source := self._recording(x))
         frames = options.pop("frames")
         if len(options.pop("layers")):
             raise ValueError("a segmenter is explained piece by piece, so layers cannot be returned; leave them out")
-        spans = self.segment(x).spans if frames is None else np.array(stretches_of(frames))
+        if frames is None:
+            warn_of((found := segmented(model, signal)).applicability, signal.name)
+            spans = found.spans
+        else:
+            spans = np.array(stretches_of(frames))
+            spans = in_other_frames(spans, source.frame_times_s, signal.times_s) if model.card.any_sensors else spans
         aim = (1, 0 if versus is None else versus) if target is None else (target, versus)
         options["references"] = self._references(reference, model, signal)
         # The explanation keeps the recording, to split by frequency.

@@ -67,8 +67,8 @@ def draw(report: Report, findings: EpisodesFindings, summary: Summary) -> None:
 def expected_error(findings: EpisodesFindings, whom: str = "unseen people of the study") -> str:
     limits = findings.agreement[NETWORK].limits_of_agreement["percent_time_frozen"]
     return (
-        f"For {whom}, a recording's percent time frozen was off by {limits.low:+.0f} to "
-        f"{limits.high:+.0f} points (95% limits of agreement)."
+        f"For {whom}, a recording's percent time frozen was off by {np.round(limits.low) + 0:+.0f} to "
+        f"{np.round(limits.high) + 0:+.0f} points (95% limits of agreement)."
     )
 
 
