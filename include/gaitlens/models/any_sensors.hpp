@@ -3,7 +3,7 @@
 #include <gaitlens/models/typed_model.hpp>
 #include <gaitlens/network/nn.hpp>
 
-/// A segmenter of inertial sensors sends each accelerometer and gyroscope through the same layers, and takes the mean.
+/// A segmenter with shared weights sends each accelerometer and gyroscope through the same layers, and takes the mean.
 /// So it can be rebuilt for any number of them. See docs/episodes-study.md.
 namespace gaitlens::models {
 
@@ -133,8 +133,8 @@ template <class T> TypedModel<T> for_sensors(TypedModel<T> model, const std::vec
     using gaitlens::detail::fail;
     const std::vector<detail::SensorVector> own = detail::vectors_of(model);
     if (own.empty())
-        fail("this model takes its own channels only; give the shipped freezing model, or a segmenter that this "
-             "version trained on inertial sensors alone");
+        fail("this model takes its own channels only; give one whose sensors share their weights, such as the shipped "
+             "one");
     if (kinds.empty()) fail("no sensor is given; list an accelerometer, a gyroscope or more");
     Shape sources;
     for (const SensorKind kind : kinds) {

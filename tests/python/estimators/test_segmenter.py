@@ -67,6 +67,13 @@ def test_beside_other_channels_sensors_are_rotated_in_training():
     assert model.score([with_another(turned(UNSEEN.signal, 0))], [UNSEEN.frozen]) > 0.8
 
 
+@pytest.mark.parametrize(("people", "shares"), [(9, True), (10, False)])
+def test_ten_people_for_each_vector_get_weights_of_their_own(people, shares):
+    parts, masks = np.array_split(X[0][:, :3], people), np.array_split(Y[0], people)
+    model = gl.FreezeSegmenter(members=1, draws=16).fit(parts, masks).model_
+    assert ("vectors.weight" in model.network.parameters()) == shares
+
+
 def compressed(vectors):
     lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return vectors * np.arcsinh(lengths) / lengths

@@ -149,7 +149,9 @@ SegmenterConditioning joint_conditioning(const Inputs<T>& recordings, const Segm
 
 template <class T>
 SegmenterConditioning segmenter_conditioning(const Inputs<T>& recordings, const SegmenterRecipe& recipe, Index people) {
-    if (recipe.body || !are_all_vectors(recordings[0].shape[1], recipe.sensors))
+    constexpr Index people_for_own_weights = 10; // for each vector; so many learn a little more without sharing
+    const Index channels = recordings[0].shape[1];
+    if (recipe.body || !are_all_vectors(channels, recipe.sensors) || people >= people_for_own_weights * channels / 3)
         return joint_conditioning(recordings, recipe, people);
     return vector_conditioning(recordings, recipe, people);
 }
