@@ -19,12 +19,13 @@ inline std::vector<signal::Span> to_spans(const Ends& ends) {
 template <class T> py::list pieces_of(const Segmenter<T>& segmenter, const Array<float>& recording, const Ends& ends) {
     const std::vector<signal::Span> spans = to_spans(ends);
     py::list pieces;
-    for (auto& piece : released([&] { return segmenter.pieces(view(recording), spans); })) {
+    std::vector<Tensor<double>> by_span;
+    for (auto& piece : released([&] { return segmenter.pieces(view(recording), spans, &by_span); })) {
         const auto [start, end] = piece.explained;
         const py::array values = to_numpy(std::move(piece.values));
         const py::slice explained(start * segmenter.stride(), end * segmenter.stride(), 1);
-        const py::object shares =
-            piece.axis_shares.values.empty() ? py::none() : py::object(to_numpy(std::move(piece.axis_shares)));
+        const Tensor<double>& own = by_span[piece.span];
+        const py::object shares = own.values.empty() ? py::none() : py::object(to_numpy(Tensor<double>(own)));
         pieces.append(py::make_tuple(piece.span, piece.share, piece.first_frame, values, py::make_tuple(start, end),
                                      values[explained], shares));
     }

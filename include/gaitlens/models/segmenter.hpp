@@ -13,12 +13,11 @@ template <class T = float> class Segmenter {
 public:
     /// A part of a span to explain, with all the conditioned input that can reach it.
     struct Piece {
-        Index span = 0;               ///< the number of its span
-        double share = 0;             ///< of that span
-        Index first_frame = 0;        ///< of `values`, in the recording
-        Tensor<T> values;             ///< averaged and conditioned
-        signal::Span explained;       ///< in the frames of the network's output for `values`
-        Tensor<double> axis_shares{}; ///< of its stretch
+        Index span = 0;         ///< the number of its span
+        double share = 0;       ///< of that span
+        Index first_frame = 0;  ///< of `values`, in the recording
+        Tensor<T> values;       ///< averaged and conditioned
+        signal::Span explained; ///< in the frames of the network's output for `values`
     };
 
     explicit Segmenter(const Model<T>& model) : Segmenter(model.typed()) {}
@@ -56,12 +55,13 @@ public:
                                       const ExplainOptions& options = {}) const {
         Tensor<T> total(recording.shape);
         const Index averaged = input_.averaged, size = total.row_size();
-        for (const Piece& piece : pieces(recording, {span})) {
+        std::vector<Tensor<double>> shares;
+        for (const Piece& piece : pieces(recording, {span}, &shares)) {
             const Index frames = piece.values.shape[0];
             const Inputs<T> example{{piece.values.data(), detail::batch_shape(1, piece.values.shape)}};
             const Targets aim{{1}, {0}, {{piece.explained.start, piece.explained.end}}};
             Tensor<T> map = explain(with_frames(model_.network, frames), example, options, aim).relevance[0];
-            if (!piece.axis_shares.values.empty()) map = on_raw_axes(map, piece.axis_shares);
+            if (!shares[0].values.empty()) map = on_raw_axes(map, shares[0]);
             const auto weight = static_cast<T>(piece.share / static_cast<double>(averaged));
             T* const to = total.row(piece.first_frame);
             for (Index i = 0; i < frames * averaged * size; ++i)
@@ -72,17 +72,20 @@ public:
 
     /// What the network must see to explain these spans of the recording. The pieces of one stretch have one length,
     /// so they can be explained together. Each keeps its stretch's remainder by the stride, and so its padding.
+    /// `axis_shares` gets an entry for each span, as from `Conditioning::stretches`.
     template <class Raw>
-    [[nodiscard]] std::vector<Piece> pieces(const View<const Raw>& recording,
-                                            const std::vector<signal::Span>& spans) const {
+    [[nodiscard]] std::vector<Piece> pieces(const View<const Raw>& recording, const std::vector<signal::Span>& spans,
+                                            std::vector<Tensor<double>>* axis_shares = nullptr) const {
         constexpr Index longest_core = 128; // in frames of the output
         const Index stride = reach_.stride, step = stride * input_.averaged;
         const Index margin = 1 + detail::ceil_div(std::max(reach_.before, reach_.after), stride);
-        const std::vector<Stretch<T>> all = stretches(recording);
+        std::vector<Tensor<double>> shares;
+        const std::vector<Stretch<T>> all = stretches(recording, &shares);
         std::vector<Piece> result;
         for (Index number = 0; number < std::ssize(spans); ++number) {
             const signal::Span span = spans[number];
             const Stretch<T>& stretch = stretch_with(all, span, recording.shape[0]);
+            if (axis_shares) axis_shares->push_back(shares[&stretch - all.data()]);
             const Index frames = stretch.values.shape[0];
             const Index length = std::min(frames, (longest_core + 2 * margin) * stride + frames % stride);
             const Index last = std::min(detail::ceil_div(span.end - stretch.span.start, step), frames / stride);
@@ -94,8 +97,7 @@ public:
                                   static_cast<double>(end - start) / static_cast<double>(last - first),
                                   stretch.span.start + skipped * step,
                                   Tensor<T>(stretch.values.view().rows(skipped * stride, length)),
-                                  {start - skipped, end - skipped},
-                                  stretch.axis_shares});
+                                  {start - skipped, end - skipped}});
             }
         }
         return result;
@@ -140,9 +142,11 @@ private:
                          detail::shape_text(recording.shape));
     }
 
-    template <class Raw> [[nodiscard]] std::vector<Stretch<T>> stretches(const View<const Raw>& recording) const {
+    template <class Raw>
+    [[nodiscard]] std::vector<Stretch<T>> stretches(const View<const Raw>& recording,
+                                                    std::vector<Tensor<double>>* axis_shares = nullptr) const {
         require_shape(recording);
-        return model_.conditioning.template stretches<T>(recording, input_);
+        return model_.conditioning.template stretches<T>(recording, input_, axis_shares);
     }
 
     template <class Raw> [[nodiscard]] Segmentation run(const View<const Raw>& recording) const {

@@ -132,16 +132,19 @@ public:
         return {apply(cast<T>(cut.examples).view()), cut.starts};
     }
 
-    /// The stretches of a raw recording (frames, ...), each conditioned as one example.
+    /// The stretches of a raw recording (frames, ...), each conditioned as one example. `axis_shares` gets an entry for
+    /// each, which is empty unless a step turned the axes. Its row i then has each raw channel's share in the channel
+    /// i.
     template <class T, class Raw>
-    [[nodiscard]] std::vector<Stretch<T>> stretches(const View<const Raw>& raw,
-                                                    const inputs::WholeRecording& input) const {
+    [[nodiscard]] std::vector<Stretch<T>> stretches(const View<const Raw>& raw, const inputs::WholeRecording& input,
+                                                    std::vector<Tensor<double>>* axis_shares = nullptr) const {
         std::vector<Stretch<T>> result;
         for (const signal::Span& span : input.spans(raw, fills_missing())) {
             Tensor<double> example = input.example(raw, span), shares;
             for (const Action& action : actions_)
                 action({example.data(), example.shape[0], example.row_size(), &shares});
-            result.push_back({span, cast<T>(example), std::move(shares)});
+            result.push_back({span, cast<T>(example)});
+            if (axis_shares) axis_shares->push_back(std::move(shares));
         }
         return result;
     }

@@ -43,8 +43,6 @@ struct Segmenting : EpisodeSettings {
 template <class T> struct Stretch {
     signal::Span span; ///< in the recording's frames
     Tensor<T> values;  ///< averaged and conditioned
-    /// Empty unless conditioning turned the axes. Row i then has the share of each raw channel in the channel i.
-    Tensor<double> axis_shares{};
 };
 
 namespace detail {

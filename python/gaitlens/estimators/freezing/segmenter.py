@@ -21,6 +21,7 @@ from gaitlens.estimators.base import NetworkEstimator, group_codes, on_its_devic
 from gaitlens.estimators.body_axes import body_of, is_flat
 from gaitlens.estimators.freezing import walk_finding
 from gaitlens.estimators.freezing.episode_relevance import episode_maps
+from gaitlens.estimators.freezing.rated import checked_mask, in_one_form, in_order, require_pairs
 from gaitlens.estimators.freezing.segmentation import (
     OUTPUT,
     Segmentation,
@@ -32,51 +33,19 @@ from gaitlens.estimators.freezing.segmentation import (
 )
 from gaitlens.intake.applicability import warn_of
 from gaitlens.intake.fingerprints import fingerprints_of, vectors_in
-from gaitlens.intake.frames import FrameColumns, frame_as_recording, names_and_units
+from gaitlens.intake.frames import frame_as_recording, names_and_units
 from gaitlens.intake.prepared import UNNAMED, has_names
-from gaitlens.intake.rebuilding import for_channels, in_one_layout
 from gaitlens.intake.signals import Channels, Signal, as_reference, channel_names, model_and_signal, read_for
 from gaitlens.intake.sizes import size_range
 from gaitlens.model import Model, typed_model
 from gaitlens.model.card import Card
 from gaitlens.recordings import imus
-from gaitlens.recordings.alignment import nearest_frames
 from gaitlens.recordings.recording import Recording
 from gaitlens.recordings.skeletons import Skeleton, skeleton
 from gaitlens.relevance._explained import TRAINING
 from gaitlens.relevance.explanation import stretches_of
 from gaitlens.relevance.result import Explanation
 from gaitlens.relevance.typical import stored_examples
-
-
-def _in_order(recordings: Sequence[Any], channels: Channels) -> Sequence[Any]:
-    if not isinstance(recordings, list | tuple):
-        return recordings
-    return [FrameColumns.of(own, channels).values(own) if has_names(own) else own for own in recordings]
-
-
-def _require_pairs(X: Sequence[Any], y: Sequence[ArrayLike]) -> None:
-    if isinstance(X, Recording):
-        raise ValueError("X must be a list of recordings; for one, give [recording] and [frozen]")
-    if len(X) != len(y) or not len(X) or np.ndim(next(iter(y))) == 0:
-        raise ValueError(
-            f"X and y must be lists with a recording and its mask each, but have {len(X)} and {len(y)} entries; "
-            "for one recording, give [recording] and [frozen]"
-        )
-
-
-def _mask(frozen: ArrayLike, frames: int, number: int) -> Array:
-    mask = real_array(frozen, f"the mask of recording {number}").astype(np.float32)
-    if mask.shape != (frames,):
-        raise ValueError(
-            f"recording {number} has {frames} frames, but its mask is shaped {mask.shape}; give a value for each frame"
-        )
-    if (odd := np.flatnonzero(~np.isnan(mask) & (mask != 0) & (mask != 1))).size:
-        raise ValueError(
-            f"the mask of recording {number} holds {mask[odd[0]]:g} at frame {odd[0]}; give 1 for a freeze, "
-            "0 for none, and NaN where nothing was rated"
-        )
-    return mask
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -183,28 +152,22 @@ class FreezeSegmenter(NetworkEstimator):
         """Rated recordings as arrays, and the segmenter that takes those."""
         self._check_fitted_rate()
         if not self.model_.card.any_sensors:
-            return self, _in_order(X, Channels.of(self.model_)), y
-        _require_pairs(X, y)
-        signals, masks = [], []
-        for number, (source, frozen) in enumerate(zip(X, y, strict=True)):
-            recording = self._recording(source)
-            signals.append(self._signal(recording)[1])
-            masks.append(_mask(frozen, recording.n_frames, number)[nearest_frames(recording, signals[-1].times_s)])
-        names = [f"recording {number}" if own.name == UNNAMED else own.name for number, own in enumerate(signals)]
-        layouts = zip(*((own.values, own.channels, own.units) for own in signals), strict=True)
-        values, channels, units = in_one_layout(names, *layouts)
-        return self._with_model(for_channels(self.model_, channels, units)), values, masks
+            return self, in_order(X, Channels.of(self.model_)), y
+        require_pairs(X, y)
+        recordings = [self._recording(source) for source in X]
+        model, values, masks = in_one_form(self.model_, recordings, [self._signal(own)[1] for own in recordings], y)
+        return self._with_model(model), values, masks
 
     def _rated(
         self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], like: Sequence[int] | None
     ) -> tuple[list[Array], ...]:
-        _require_pairs(X, y)
+        require_pairs(X, y)
         recordings, masks = [], []
         for number, (recording, frozen) in enumerate(zip(X, y, strict=True)):
             values = self._values(recording, f"recording {number}", like)
             like = values.shape[1:]
             recordings.append(values)
-            masks.append(_mask(frozen, len(values), number))
+            masks.append(checked_mask(frozen, len(values), number))
         return recordings, masks
 
     def _trained(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: Any, start: Model | None) -> Model:
@@ -214,7 +177,7 @@ class FreezeSegmenter(NetworkEstimator):
             names = list(start.channels)
         elif not names and len(X) and has_names(first := next(iter(X))):
             names, units = names_and_units(first)
-        X = _in_order(X, Channels(names, units)) if start is None else X
+        X = in_order(X, Channels(names, units)) if start is None else X
         recordings, masks = self._rated(X, y, () if start is None else None)
         people = group_codes(groups, len(X))
         dealing = self._dealing(people)
@@ -294,9 +257,11 @@ class FreezeSegmenter(NetworkEstimator):
     def score(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike]) -> float:
         """F1 over all rated frames that the model can judge."""
         check_is_fitted(self)
-        _require_pairs(X, y)
+        require_pairs(X, y)
         found = [self.segment(own) for own in (X if self.model_.card.any_sensors else self._in_its_form(X, y)[1])]
-        masks = [_mask(mask, len(own.frozen), number) for number, (own, mask) in enumerate(zip(found, y, strict=True))]
+        masks = [
+            checked_mask(mask, len(own.frozen), number) for number, (own, mask) in enumerate(zip(found, y, strict=True))
+        ]
         answered = np.concatenate([own.applicability._answered(len(own.frozen)) for own in found])
         rated = np.where(answered, np.concatenate(masks), np.nan)
         frozen, marked = rated == 1, np.concatenate([own.frozen for own in found]) & ~np.isnan(rated)
