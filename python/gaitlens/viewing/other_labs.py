@@ -61,7 +61,7 @@ def add_table(report: Report, model: Model) -> None:
         [
             f"The range for time frozen held the raters' figure in {tests['range']['coverage']:.0%} of those labs' "
             "recordings. Its width was chosen on them.",
-            f"It marked {tests['stroke_percent']:.1f}% of other people's walking after stroke as frozen, and "
+            f"Those models marked {tests['stroke_percent']:.1f}% of other people's walking after stroke as frozen, and "
             f"{tests['standing_percent']:.1f}% of quiet standing.",
         ]
     )
