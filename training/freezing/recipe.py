@@ -14,7 +14,7 @@ from gaitlens.estimators.base import group_codes
 from gaitlens.estimators.freezing.segmentation import OUTPUT, decoder_of
 from gaitlens.gait.sensors import sensors_in
 from gaitlens.intake.fingerprints import fingerprints_of
-from gaitlens.intake.leg_sensors import KINDS
+from gaitlens.intake.leg_sensors import KINDS, LEG_PLACES, MODEL_UNITS
 from gaitlens.intake.sizes import size_range
 from gaitlens.model import Steps, typed_model
 from gaitlens.model.card import Card
@@ -23,7 +23,6 @@ from labs import HEALTHY, RATED, STANDING, STROKE, Rated
 from variants import RATE_HZ, Track, as_accelerometer, interrupted, varied
 
 MEMBERS, DRAWS = 8, 16_000
-_UNITS = {"acceleration": "g", "angular_velocity": "deg/s"}
 _CHANNELS = [f"{part}_{axis}" for part in ("acc", "gyr") for axis in "xyz"]
 #: How long each source's copies last together. The rated labs count equally, whatever their size.
 _MINUTES = dict.fromkeys(RATED, 600) | {STROKE: 300, HEALTHY: 100, STANDING: 30}
@@ -34,12 +33,12 @@ _THRESHOLD, _SHORTEST_GAP_S, _SHORTEST_S = 0.4, 0.5, 1.0
 def _vectors(rated: Rated) -> Iterator[Track]:
     """Each accelerometer and gyroscope on a leg, with NaN in its gaps."""
     recording = rated.recording
-    for sensor in (own for own in sensors_in(recording) if own.placement.place in ("", "shank", "foot")):
+    for sensor in (own for own in sensors_in(recording) if own.placement.place in LEG_PLACES):
         for part, axes in sensor.parts.items():
-            layout = Layout([axis.name for axis in axes], [_UNITS[part]] * 3, RATE_HZ)
+            layout = Layout([axis.name for axis in axes], [MODEL_UNITS[part]] * 3, RATE_HZ)
             values, times_s = with_skips_as_gaps(*align(recording, layout, []), RATE_HZ)
             frozen = rated.frozen[nearest_frames(recording, times_s)]
-            yield Track(rated.source, rated.person, _UNITS[part], values, frozen)
+            yield Track(rated.source, rated.person, MODEL_UNITS[part], values, frozen)
 
 
 def _unbroken(track: Track) -> Iterator[Track]:

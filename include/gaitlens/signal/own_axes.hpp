@@ -91,9 +91,10 @@ private:
         double squares = 1e-30, cubes = 0;
         for (Index t = 0; t < x.frames; ++t) {
             const double length = std::sqrt(dot(at(t), at(t))), shorter = std::asinh(length);
-            if (length > 0) compressed[t] = times(at(t), shorter / length);
-            if (length > 0) squares += shorter * shorter;
-            if (length > 0) cubes += shorter * shorter * shorter;
+            if (!(length > 0)) continue;
+            compressed[t] = times(at(t), shorter / length);
+            squares += shorter * shorter;
+            cubes += shorter * shorter * shorter;
         }
         const Matrix axes = axes_of(compressed);
         const double gain = std::pow(std::max(std::sinh(cubes / squares) / floor_, 1.0), -levelling_);

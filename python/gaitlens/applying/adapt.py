@@ -26,7 +26,8 @@ from gaitlens.evaluation import metrics
 from gaitlens.evaluation.moments import FROZEN, mask_to_learn, predictions_at_moments, without_skips
 from gaitlens.intake.applicability import of_signal
 from gaitlens.intake.cohorts import cohort_for, model_for, signal_of
-from gaitlens.intake.fingerprints import were_trained_on
+from gaitlens.intake.fingerprints import names_in_training
+from gaitlens.model.card import ADAPTED_TO
 from gaitlens.report.document import Report
 from gaitlens.report.result import StudyResult
 from gaitlens.viewing.pages import add_record
@@ -128,7 +129,7 @@ def adapt_model(
     trials = without_skips(cohort).trials
     final = _adapted(segmenter, trials, [np.ones(len(trial.signal), dtype=bool) for trial in trials])
     minutes = sum(len(trial.signal) for trial in trials) / cohort.sampling_rate_hz / 60
-    final.model_.card.trained_on += f", and adapted to {cohort.name}"
+    final.model_.card.trained_on += ADAPTED_TO + cohort.name
     final.model_.card.simulated |= cohort.simulated
 
     report = Report("Adapting a segmenter", simulated=cohort.simulated)
@@ -153,8 +154,7 @@ def adapt_model(
     else:
         found["warnings"] = ["With one rated episode, nothing is left to test the adapted model on; rate more."]
     found["warnings"] += [note for note in cohort.notes if note.startswith((UNRATED, UNREAD_ELAN, UNEDITED))]
-    if any(seen := were_trained_on(segmenter.model_, (trial.signal for trial in trials))):
-        names = [trial.name for trial, own in zip(trials, seen, strict=True) if own]
+    if names := names_in_training(segmenter.model_, trials):
         found["warnings"].append(finding("The earlier model was trained on these, so both scores are too high", names))
     found["warnings"] += islice(_doubts(segmenter, cohort), _MOST_DOUBTS)
     report.remarks = list(found["warnings"])

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.datasets.cohort import Trial
 from gaitlens.model import Model
 
 _BITS, _MOST_BLOCKS = 256, 130
@@ -58,8 +59,10 @@ def are_among(signals: Iterable[Array], fingerprints: Sequence[str]) -> list[boo
     ]
 
 
-def were_trained_on(model: Model, signals: Iterable[Array]) -> list[bool]:
-    """For whole recordings in the model's form."""
+def names_in_training(model: Model, trials: Sequence[Trial]) -> list[str]:
+    """Of those that the model was trained on. They are whole recordings in its form."""
+    known = model.card.fingerprints
     if model.card.any_sensors:
-        return [any(are_among(vectors_in(signal), model.card.fingerprints)) for signal in signals]
-    return are_among(signals, model.card.fingerprints)
+        return [trial.name for trial in trials if any(are_among(vectors_in(trial.signal), known))]
+    seen = are_among((trial.signal for trial in trials), known)
+    return [trial.name for trial, is_seen in zip(trials, seen, strict=True) if is_seen]

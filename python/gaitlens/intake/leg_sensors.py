@@ -19,8 +19,8 @@ from gaitlens.recordings.recording import Column, Recording
 #: The headers' name for each kind of sensor, by the unit in which the model takes it.
 KINDS = {"g": "accelerometer", "deg/s": "gyroscope"}
 LEFT_OUT = "Left out: "  # how a remark on that begins
-_UNITS = {"acceleration": "g", "angular_velocity": "deg/s"}
-_LEGS = ("foot", "shank")
+MODEL_UNITS = {"acceleration": "g", "angular_velocity": "deg/s"}
+LEG_PLACES = ("foot", "shank", "")  # a sensor that names no place is taken to be on a leg
 _LOWEST_RATE_HZ = 20  # for units and places to be told from the signal
 _MOST_LOST = 0.1  # of the time that the best sensor covers
 _IDLE = 0.05  # of the movement of the liveliest sensor of its kind
@@ -72,13 +72,13 @@ class _Vector:
 
 def is_on_a_leg(placement: str) -> bool:
     """Or may be, if the words name no place."""
-    return placement_in(channel_words(placement)).place in ("", *_LEGS)
+    return placement_in(channel_words(placement)).place in LEG_PLACES
 
 
 def _candidates(recording: Recording, are_mapped: bool) -> list[Sensor]:
     """All but those whose names put them elsewhere. If the columns `are_mapped`, each must belong to one."""
     sensors = sensors_in(recording) or sensors_in(recording, is_stated=not recording.markers)
-    on_legs = [sensor for sensor in sensors if sensor.placement.place in ("", *_LEGS) or are_mapped]
+    on_legs = [sensor for sensor in sensors if sensor.placement.place in LEG_PLACES or are_mapped]
     spare = [name for name in recording.channels if not any(name in sensor.channels for sensor in sensors)]
     if are_mapped and spare:
         raise UnmatchedError(f"columns are mapped to {listed(spare, 9)}, which is no whole sensor; {_NAMING}")
@@ -118,7 +118,7 @@ def _vectors_of(sensor: Sensor, left_out: list[str]) -> list[_Vector]:
     description, vectors = described_for_headers(sensor), []
     measured = _core.imu_units(description) if description["rate_hz"] >= _LOWEST_RATE_HZ else {}
     for part, axes in sensor.parts.items():
-        unit, factor = _UNITS[part], measured.get(part, np.nan)
+        unit, factor = MODEL_UNITS[part], measured.get(part, np.nan)
         if fault := _fault_of(axes, part, factor):
             left_out.append(f"{_title(axes)} {fault}")
             continue

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
+ADAPTED_TO = ", and adapted to "  # in `trained_on`, before each cohort that a model was adapted to
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
 
 

@@ -34,6 +34,7 @@ from gaitlens.evaluation.summary import Record, Summary, summarise
 from gaitlens.intake.applicability import NOT_FROM_STRIDES
 from gaitlens.intake.fingerprints import fingerprints_of
 from gaitlens.model import Model
+from gaitlens.model.card import ADAPTED_TO
 from gaitlens.model.inputs import Clips, Cycles, Windows
 from gaitlens.report.result import StudyResult
 from gaitlens.report.study_pages import mark_confounded_maps, render
@@ -162,7 +163,7 @@ def describe_input(model: Model, cohort: Cohort, stride: int = 0, gait: pd.DataF
     model.sampling_rate_hz = None if isinstance(model.input, Cycles) else cohort.sampling_rate_hz
     card, is_adapted = model.card, "trained_on" in model.details
     card.units, card.simulated = list(cohort.units), cohort.simulated or card.simulated
-    card.trained_on = f"{card.trained_on}, and adapted to {cohort.name}" if is_adapted else cohort.name
+    card.trained_on = card.trained_on + ADAPTED_TO + cohort.name if is_adapted else cohort.name
     card.fingerprints = fingerprints_of((own.signal for own in cohort.trials), card.fingerprints if is_adapted else ())
     gait = cohort_gait(cohort).table if gait is None else gait.reset_index(drop=True)
     model.card.with_strides = float(gait.drop(columns=NOT_FROM_STRIDES, errors="ignore").notna().any(axis=1).mean())

@@ -17,6 +17,7 @@ from gaitlens.intake.applicability import Applicability
 from gaitlens.intake.cutting import Cut
 from gaitlens.intake.signals import Signal
 from gaitlens.model import Model
+from gaitlens.model.card import ADAPTED_TO
 from gaitlens.recordings.recording import Recording
 from gaitlens.relevance import typical
 from gaitlens.viewing import other_labs
@@ -56,7 +57,7 @@ def model_warnings(model: Model) -> list[str]:
 
 
 def where_tested(model: Model) -> str:
-    home = f"unseen people of {model.card.trained_on.rpartition('and adapted to ')[2]}" if model.card.verdicts else ""
+    home = f"unseen people of {model.card.trained_on.rpartition(ADAPTED_TO)[2]}" if model.card.verdicts else ""
     cohorts = [test["data"] + " (simulated)" * test["simulated"] for test in model.card.external]
     if not (places := [*filter(None, [home]), *cohorts]):
         return "The model has not been tested in any lab, as far as its file says."

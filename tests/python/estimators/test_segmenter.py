@@ -53,6 +53,8 @@ def test_it_finds_an_unseen_persons_episodes_and_an_untrained_network_does_not(f
 
 
 def test_it_does_not_matter_how_a_sensor_was_strapped_on(fitted):
+    usual = fitted.predict(UNSEEN.signal)
+    assert min(f1_score(usual, found) for found in fitted.predict([turned(UNSEEN.signal, s) for s in range(3)])) > 0.9
     assert_close(fitted.predict_proba(turned(UNSEEN.signal, 0)), fitted.predict_proba(UNSEEN.signal), 1e-3)
 
 

@@ -121,16 +121,16 @@ class FreezeSegmenter(NetworkEstimator):
 
     def _recording(self, source: Any) -> Any:
         """A `Recording`, or else the array that it is."""
+        self._check_fitted_rate()
         if isinstance(source, str | os.PathLike):
             source = read_for(Path(source), self.model_, {})
         if has_names(source):
             source = frame_as_recording(source, self.model_)
         return replace(source, name=source.name or UNNAMED) if isinstance(source, Recording) else source
 
-    def _signal(self, source: Any) -> tuple[Model, Signal]:
-        """With the model that takes it."""
-        self._check_fitted_rate()
-        model, recording = self.model_, self._recording(source)
+    def _signal(self, recording: Any) -> tuple[Model, Signal]:
+        """Of a `_recording`, with the model that takes it."""
+        model = self.model_
         if isinstance(recording, Recording):
             return model_and_signal(model, recording, {}, [])
         if model.card.any_sensors:
@@ -233,7 +233,6 @@ class FreezeSegmenter(NetworkEstimator):
         A stretch that the model cannot judge gets NaN and a warning, and counts neither as frozen nor as unfrozen.
         The frames are at the model's rate, but for a model that takes any leg sensors they are the recording's own.
         """
-        self._check_fitted_rate()
         model, signal = self._signal(source := self._recording(recording))
         found = segmented(model, signal)
         warn_of(found.applicability, signal.name)
@@ -258,7 +257,8 @@ class FreezeSegmenter(NetworkEstimator):
         """F1 over all rated frames that the model can judge."""
         check_is_fitted(self)
         require_pairs(X, y)
-        found = [self.segment(own) for own in (X if self.model_.card.any_sensors else self._in_its_form(X, y)[1])]
+        recordings = X if self.model_.card.any_sensors else in_order(X, Channels.of(self.model_))
+        found = [self.segment(recording) for recording in recordings]
         masks = [
             checked_mask(mask, len(own.frozen), number) for number, (own, mask) in enumerate(zip(found, y, strict=True))
         ]
@@ -272,7 +272,7 @@ class FreezeSegmenter(NetworkEstimator):
             return None
         if not isinstance(reference, str):
             is_several = isinstance(reference, list | tuple) or np.ndim(reference) == signal.values.ndim + 1
-            given = [self._signal(walk)[1] for walk in (reference if is_several else [reference])]
+            given = [self._signal(self._recording(walk))[1] for walk in (reference if is_several else [reference])]
             walks = [part for walk in given for _, _, part in stretches(model, as_reference(model, walk).values)]
             references = walk_finding.joined(model, walks)
         elif reference == walk_finding.OWN:
@@ -294,7 +294,6 @@ class FreezeSegmenter(NetworkEstimator):
     def _explain_recording(
         self, x: Any, method: str, target: Any, versus: Any, reference: Any, **options: Any
     ) -> Explanation:
-        self._check_fitted_rate()
         model, signal = self._signal(source := self._recording(x))
         frames = options.pop("frames")
         if len(options.pop("layers")):

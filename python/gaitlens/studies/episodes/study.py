@@ -25,7 +25,7 @@ from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN, STEP_S, without_skips
 from gaitlens.evaluation.runs import FEATURES
 from gaitlens.intake.cohorts import cohort_for, model_for
-from gaitlens.intake.fingerprints import were_trained_on
+from gaitlens.intake.fingerprints import names_in_training
 from gaitlens.model import with_parts
 from gaitlens.recordings import imus, skeletons
 from gaitlens.recordings.skeletons import Skeleton
@@ -118,8 +118,7 @@ def _started_from(start: FreezeSegmenter | PathLike, data: Cohort | RecordingTab
     check_is_fitted(segmenter)
     cohort = cohort_for(segmenter.model_, data)
     model = with_parts(model_for(segmenter.model_, cohort))
-    seen = were_trained_on(model, (trial.signal for trial in cohort.trials))
-    if names := [trial.name for trial, is_seen in zip(cohort.trials, seen, strict=True) if is_seen]:
+    if names := names_in_training(model, cohort.trials):
         raise ValueError(
             f"the model to start from was trained on {listed(names, 6)}, so its people would not be unseen; "
             "leave them out, or run the study without a start"

@@ -24,7 +24,7 @@ from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.estimators.loading import load
 from gaitlens.evaluation.moments import FROZEN
 from gaitlens.intake.cohorts import cohort_for, model_for
-from gaitlens.intake.fingerprints import are_among, were_trained_on
+from gaitlens.intake.fingerprints import are_among, names_in_training
 from gaitlens.model import Model, model_bytes, model_of, with_parts
 from gaitlens.model.decoders import Cue
 from gaitlens.model.inputs import Cycles, WholeRecording, Windows
@@ -85,8 +85,7 @@ def _design_for(
 def _trained_on(model: Model, design: Design, whole: Cohort) -> list[str]:
     """An estimator that was fitted on ready-cut examples knows the first of each person's."""
     examples, known = design.study.examples, model.card.fingerprints
-    seen = were_trained_on(model, (own.signal for own in whole.trials))
-    found = {own.name for own, is_seen in zip(whole.trials, seen, strict=True) if is_seen}
+    found = set(names_in_training(model, whole.trials))
     if examples.x.ndim > 2:
         firsts = np.unique(examples.index["trial"], return_index=True)[1]
         found |= set(examples.index["recording"].iloc[firsts][are_among(examples.x[firsts], known)])
