@@ -90,8 +90,8 @@ inline Description force_member(const Shape& input, Index outputs, const ForceOp
         node = detail::normed_block(builder, node, filters, 5, 1, ++number);
         wanted_hz /= 2;
     }
-    return builder.describe({builder.chain(
-        {nn::GlobalAvgPool(), nn::Dropout(is_force ? 0.1 : 0.3), nn::Dense(outputs).named("out")}, node)});
+    return builder.describe(
+        {builder.chain({nn::GlobalAvgPool(), nn::Dropout(0.3), nn::Dense(outputs).named("out")}, node)});
 }
 
 /// Walking, about to freeze, or frozen. It starts by averaging that many frames. It ends in a few steps of time, not

@@ -8,11 +8,12 @@ from gaitlens.analyses.base import TASK, Analysis, Design
 from gaitlens.evaluation.held_out import Both, HeldOut, pool_both
 from gaitlens.evaluation.summary import Summary
 from gaitlens.report.document import Report, Section
-from gaitlens.report.study_pages import DROVE, PEOPLE, TRUST, WORKS
+from gaitlens.report.study_pages import DROVE, GAIT, PEOPLE, TRUST, WORKS
 
 __all__ = [
     "DRAWN",
     "DROVE",
+    "GAIT",
     "INLINE",
     "PEOPLE",
     "TASK",

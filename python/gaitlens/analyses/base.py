@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import pandas as pd
 
 from gaitlens.datasets.cohort import Cohort
+from gaitlens.evaluation.cohort_gait import CohortGait, cohort_gait
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.held_out import HeldOut
+from gaitlens.evaluation.replication import MapSamples
 from gaitlens.evaluation.runs import Learner
 from gaitlens.evaluation.summary import Summary
+from gaitlens.model.card import Card
 from gaitlens.report.document import Report
 
 TASK = "<task>"  # in an analysis's `place`, the name of the study's first task
@@ -24,6 +28,11 @@ class Design:
     learner: Learner
     example: str = "window"  #: what one is called: also "cycle" or "moment"
     seed: int = 0
+    gait: CohortGait | None = None  #: if the study has measured that already
+
+    @cached_property
+    def measured(self) -> CohortGait:
+        return self.gait or cohort_gait(self.cohort)
 
 
 class Analysis:
@@ -42,12 +51,22 @@ class Analysis:
     def observe(self, fold: HeldOut) -> Any:
         """Runs beside each fold's model. What it returns goes to `pool`, unless that is None."""
 
+    def observe_half(self, fold: HeldOut) -> Any:
+        """Runs beside each model of half the people. `summary.repeated.observed` has what it returns."""
+
+    def maps_to_compare(self, fold: HeldOut) -> MapSamples:
+        """Runs beside two models at a time, on the same people. `add_map` then says how far they agree."""
+        return {}
+
     def pool(self, folds: list[Any], summary: Summary) -> Any:
         """The findings: dictionaries, lists or dataclasses of numbers and text."""
         return folds
 
     def draw(self, report: Report, findings: Any, summary: Summary) -> None:
         """Adds to the report's sections."""
+
+    def keep(self, card: Card, findings: Any, summary: Summary) -> None:
+        """Writes on the saved model's card what a recording's page should know."""
 
     def tables(self, findings: Any, summary: Summary) -> dict[str, pd.DataFrame]:
         """Each is saved as <name>.csv."""

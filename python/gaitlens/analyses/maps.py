@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,6 +15,7 @@ from gaitlens._helpers.arrays import Array
 from gaitlens.analyses import DRAWN, INLINE, Analysis, Both, HeldOut, Section, Summary, pool_both
 from gaitlens.evaluation.evidence import settings_of
 from gaitlens.evaluation.examples import Examples
+from gaitlens.evaluation.replication import Agreement, MapSample, MapSamples, Shown
 from gaitlens.plots._style import COLOURS, literal
 from gaitlens.relevance._explained import as_explained
 from gaitlens.relevance.explanation import explain_prepared
@@ -56,12 +57,23 @@ def median_of(examples: Examples) -> float:
     return np.nan if task.classes else float(examples.index.groupby("subject")[task.column].mean().median())
 
 
-def add_map(section: Section, summary: Summary, tasks: Sequence[str], figure: Figure, caption: str) -> None:
-    """A figure of relevance. At chance the picture itself says so, since pictures get copied."""
+def add_map(
+    section: Section,
+    summary: Summary,
+    tasks: Sequence[str],
+    figure: Figure,
+    caption: str,
+    agreement: Agreement | None = None,
+) -> None:
+    """A figure of relevance, with its `agreement`: by default that of the analysis's first map.
+
+    At chance the picture itself says so, since pictures get copied.
+    """
     if void := at_chance_words(summary, tasks):
         figure.suptitle(literal(f"At chance: these maps {void}"), color=COLOURS[1], fontweight="bold", wrap=True)
         caption = f"The verdict is chance, so these maps {void}. {caption}"
-    section.figure(figure, caption)
+    agreement = agreement or next(iter(summary.repeated.of_task(tasks[0]).values()), None)
+    section.figure(figure, f"{caption} {agreement.sentence()}".strip() if agreement else caption)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +86,7 @@ class PersonMaps(Analysis, ABC):
     """Maps in which every person counts the same."""
 
     place = ("relevance",)
+    map_name: ClassVar[str] = "from_zero"
 
     @abstractmethod
     def by_person(self, source: Any, fold: HeldOut) -> Iterable[tuple[Any, Array]]:
@@ -85,6 +98,13 @@ class PersonMaps(Analysis, ABC):
 
     def observe(self, fold: HeldOut) -> Both[list[tuple[Any, Array]]]:
         return fold.both(lambda source: list(self.by_person(source, fold)))
+
+    def maps_to_compare(self, fold: HeldOut) -> MapSamples:
+        tasks, people = [task.name for task in fold.examples.tasks], list(self.by_person(fold.estimator, fold))
+        maps = {key: np.array([mean for name, mean in people if name == key]) for key in dict(people)}
+        return {
+            Shown(self.map_name, key if key in tasks else "", str(key)): MapSample(own, own) for key, own in maps.items() if own.ndim == 3
+        }
 
     def pool(self, folds: list[Any], summary: Summary) -> Both[PooledMaps]:
         def pooled(parts: list[list[tuple[Any, Array]]]) -> PooledMaps:

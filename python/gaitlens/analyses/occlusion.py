@@ -29,6 +29,8 @@ class Occlusion(PersonMaps):
     The control is the same model fitted to shuffled labels, since another library's model has no untrained form.
     """
 
+    map_name = "occlusion"
+
     def __init__(self, design: Design) -> None:
         self.task, self.channels = design.examples.tasks[0], list(design.cohort.channels)
         self.are_cycles = design.example == "cycle"

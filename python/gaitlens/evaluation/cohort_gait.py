@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +14,9 @@ from gaitlens._helpers.findings import finding
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.walkers import height_in
 from gaitlens.evaluation.examples import GAIT, Examples
-from gaitlens.gait.measuring import Gait, aligned_recording, features_of, measure
-from gaitlens.gait.sensors import Placement, parse_placement, without_sensors
+from gaitlens.gait.measuring import Measurer, features_of
+from gaitlens.gait.phases import Strides
+from gaitlens.gait.sensors import Placement, parse_placement
 from gaitlens.gait.sources import SIDES
 from gaitlens.model.gait_input import DURATION
 
@@ -25,6 +27,8 @@ class CohortGait:
     durations_s: Array
     placement: str | None  #: that all measured sensors share
     findings: list[str]  #: for the audit
+    strides: Sequence[Strides] = ()  #: of each recording; none for ready-made cycles
+    measurers: Sequence[Measurer] = ()  #: likewise
 
     def of(self, examples: Examples) -> Array:
         """Those of each example's own recording."""
@@ -75,22 +79,25 @@ def cohort_gait(cohort: Cohort) -> CohortGait:
     unusable: list[str] = []
     heights, stated = _heights(cohort, unusable), [_stated_placement(trial) for trial in cohort.trials]
 
-    def gait_of(trial: Trial, placement: Placement | None) -> Gait:
-        whole = aligned_recording(trial.signal, cohort.sampling_rate_hz, cohort.channels, cohort.units, trial.times_s)
-        if placement is None:
-            return measure(without_sensors(whole), None, heights.get(trial.subject))
-        return measure(whole, _in_words(placement), heights.get(trial.subject))
+    def measurer_for(trial: Trial, placement: Placement | None) -> Measurer:
+        place, height_m = placement and _in_words(placement), heights.get(trial.subject)
+        return Measurer(cohort.sampling_rate_hz, cohort.channels, cohort.units, place, height_m, placement is not None)
 
-    rows, inferred = [], []
-    for trial, placement in zip(cohort.trials, stated, strict=True):
-        gait = gait_of(trial, placement)
-        rows.append(features_of(gait))
-        inferred.append(gait.inferred_placement)
+    def measured(trial: Trial, measurer: Measurer) -> tuple[dict[str, float], Strides, str]:
+        gait, times_s = measurer(trial.signal, trial.times_s), cohort.time_of(trial, np.arange(len(trial.signal)))
+        return features_of(gait), Strides.of(gait, times_s), gait.inferred_placement
+
+    measurers = list(map(measurer_for, cohort.trials, stated))
+    results = list(map(measured, cohort.trials, measurers))
+    inferred = [place for _, _, place in results]
     placements = {placement for placement in stated if placement and placement.place}
     for usual, _ in Counter(filter(None, inferred)).most_common(1):
         placements.add(Placement(usual))
-        for number in (number for number, own in enumerate(inferred) if own not in ("", usual)):
-            rows[number] = features_of(gait_of(cohort.trials[number], Placement(usual)))
+        for number in (number for number, place in enumerate(inferred) if place):
+            measurers[number] = measurer_for(cohort.trials[number], Placement(usual))
+            if inferred[number] != usual:
+                results[number] = measured(cohort.trials[number], measurers[number])
+    rows = [parameters for parameters, _, _ in results]
 
     elsewhere = [
         f"{trial.name} ({trial.labels['placement']})"
@@ -106,4 +113,6 @@ def cohort_gait(cohort: Cohort) -> CohortGait:
         np.array([len(trial.signal) for trial in cohort.trials]) / cohort.sampling_rate_hz,
         _shared(placements),
         [finding(cause, places) for cause, places in cases.items() if places],
+        [strides for _, strides, _ in results],
+        measurers,
     )

@@ -70,7 +70,7 @@ class Evidence:
         """What follows the score's name."""
         if abs(self.gap) < _NO_CHANGE:
             return "does not change."
-        return f"changes by {signed(self.gap)}, and {self.accounted()}. {self.where()}".strip()
+        return f"changes by {signed(self.gap)}. {self.where()}".strip()
 
     def where(self) -> str:
         """A sentence on the parts that push the score the way that the whole map does."""

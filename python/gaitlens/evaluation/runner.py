@@ -40,11 +40,21 @@ class _Finished:
     outputs: Outputs
     observations: Sequence[Any] = ()
     estimator: Any = None
+    refusal: str | None = None  #: why a repeat could not be trained
 
 
 def _work(x: Array, job: _Job, threads: int | None) -> _Finished:
     if threads is not None:
         _core.set_num_threads(threads)
+    try:
+        return _fit_and_observe(x, job)
+    except ValueError as error:
+        if job.run.role != "repeat":
+            raise
+        return _Finished(job.number, {}, [None] * len(job.run.observers), refusal=str(error))
+
+
+def _fit_and_observe(x: Array, job: _Job) -> _Finished:
     run, fold = job.run, job.run.folds[0]
     examples, seed = replace(run.examples, x=np.asarray(x)), run.seed + fold.number
     held_out = examples.take(fold.test)
@@ -115,12 +125,13 @@ def _outcome(run: Run, finished: Sequence[_Finished]) -> Outcome:
         prediction_rows(task, run.protocol, fold.number, run.examples.index.iloc[fold.test], fit.outputs[task.name])
         for task in run.examples.tasks
         for fold, fit in zip(run.folds, finished, strict=True)
-        if len(fold.test)
+        if len(fold.test) and fit.refusal is None
     ]
     by_observer = zip(*(fit.observations for fit in finished), strict=True)
     observations = [[seen for seen in folds if seen is not None] for folds in by_observer]
     estimator = finished[0].estimator if run.protocol == EVERYONE else None
-    return Outcome(run, pd.concat(tables) if tables else pd.DataFrame(), observations, estimator)
+    refusal = next((fit.refusal for fit in finished if fit.refusal is not None), None)
+    return Outcome(run, pd.concat(tables) if tables else pd.DataFrame(), observations, estimator, refusal)
 
 
 def evaluate(runs: Sequence[Run], *, jobs: int = 1, checkpoints: PathLike | None = None) -> Evaluation:
@@ -153,7 +164,7 @@ def evaluate(runs: Sequence[Run], *, jobs: int = 1, checkpoints: PathLike | None
     networks_first = sorted(pending.values(), key=lambda entry: not entry[1].run.learner.is_network)
     for fit in tracked(_dispatch(networks_first, jobs), "fits", len(pending)):
         job = pending[fit.number][1]
-        if job.saved is None and checkpoints is not None:
+        if job.saved is None and checkpoints is not None and fit.refusal is None:
             model = estimator_bytes(fit.estimator) if job.run.needs_model and job.run.learner.is_network else b""
             store.put(keys[fit.number], job.run.examples.source, Saved(fit.outputs, model))
         finished[fit.number] = fit if job.run.protocol == EVERYONE else replace(fit, estimator=None)

@@ -18,7 +18,8 @@ NETWORK, CHANCE, FEATURES, MINIROCKET = "network", "chance", "features", "miniro
 BY_SUBJECT, RANDOM_WINDOWS, EVERYONE = "by_subject", "random_windows", "everyone"
 
 #: The verdict sets the network against each "baseline". A "comparison" is shown beside them, and a "control" is not.
-Role = Literal["network", "baseline", "comparison", "control"]
+#: A "repeat" trains the network again. If its few people make that fail, the study goes on without it.
+Role = Literal["network", "baseline", "comparison", "control", "repeat"]
 #: By task: (examples, classes) probabilities, or (examples, 1) estimates, or (examples, 3) with a 90% interval.
 #: A model that decides otherwise than by the highest probability adds a column with its class's position.
 Outputs = dict[str, Array]
@@ -81,6 +82,7 @@ class Outcome:
     predictions: pd.DataFrame  #: the columns of predictions.csv; its index has the examples' row numbers
     observations: list[list[Any]]  #: for each observer, what it saw in the folds in which it saw anything
     estimator: Any  #: kept only if it was trained on everyone
+    refusal: str | None = None  #: why a fold of a repeat could not be trained
 
 
 @dataclass(frozen=True, eq=False)

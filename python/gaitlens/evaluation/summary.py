@@ -16,6 +16,7 @@ from gaitlens.estimators.label_kinds import Kind
 from gaitlens.evaluation.baselines import title_of
 from gaitlens.evaluation.examples import Task, has_one_label_each
 from gaitlens.evaluation.intervals import Estimate
+from gaitlens.evaluation.replication import Repeated
 from gaitlens.evaluation.runs import CHANCE, NETWORK, RANDOM_WINDOWS, Evaluation
 from gaitlens.evaluation.scores import ClassScores, NumericScores, classification_scores, numeric_scores, pooled
 from gaitlens.evaluation.screening import Screen
@@ -74,6 +75,8 @@ class Summary:
     record: Record = field(metadata=INLINE)
     tasks: dict[str, TaskSummary[ClassScores] | TaskSummary[NumericScores]]
     evaluation: Evaluation = field(metadata=DRAWN)
+    repeated: Repeated = field(default_factory=Repeated, metadata=DRAWN)  #: for the analysis that is given this
+    earlier: Mapping[type, Any] = field(default_factory=dict, metadata=DRAWN)  #: the findings of those before it
 
     @property
     def task(self) -> Task:

@@ -49,13 +49,24 @@ def _view_of(recording: Recording, landmarks: list[dict[str, str]]) -> tuple[lis
     return varying if len(varying) == 2 else [0, 1], bool(in_image) and not has_unit
 
 
-def from_markers(recording: Recording) -> list[Source]:
-    if not recording.markers:
-        return []
-    names = [
+def landmarks_in(recording: Recording) -> list[dict[str, str]]:
+    """By side, each landmark's marker."""
+    return [
         {key: name for key, landmark in _LANDMARKS.items() if (name := legs.marker_name(recording, side, landmark))}
         for side in SIDES
     ]
+
+
+def measured_axes(recording: Recording) -> list[int]:
+    """The markers' coordinates, without a pose estimator's depth."""
+    landmarks, coordinates = landmarks_in(recording), min(points.shape[1] for points in recording.markers.values())
+    return (all(landmarks) and _view_of(recording, landmarks)[0]) or list(range(coordinates))
+
+
+def from_markers(recording: Recording) -> list[Source]:
+    if not recording.markers:
+        return []
+    names = landmarks_in(recording)
     for side, found in zip(SIDES, names, strict=True):
         if not found.keys() & _FOOT:
             problem = (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -142,12 +142,21 @@ def _places(columns: Sequence[Column], has_totals: bool) -> list[float]:
     return [place / max(known) for place in known] if is_graded else []
 
 
+class Foot(NamedTuple):
+    sensors: list[Column]
+    totals: list[Column]
+    places: list[float]  #: of the sensors along the foot, if they are known
+
+
+def feet_in(recording: Recording) -> list[Foot]:
+    """By side, the channels that are named as its loads."""
+    by_side, feet = _by_side(list(filter(_is_named_as_a_load, _candidates(recording)))), []
+    for columns in (by_side.get(side, []) for side in SIDES):
+        sensors, totals = [column for column in columns if not _is_total(column)], list(filter(_is_total, columns))
+        feet.append(Foot(sensors, totals, _places(sensors, bool(totals))))
+    return feet
+
+
 def insoles_in(recording: Recording) -> list[dict[str, Any]]:
     """By side, the sensors whose places under the foot are known."""
-    feet = _by_side(list(filter(_is_named_as_a_load, _candidates(recording))))
-    insoles = []
-    for side in SIDES:
-        sensors = [column for column in feet.get(side, []) if not _is_total(column)]
-        places = _places(sensors, len(sensors) < len(feet.get(side, [])))
-        insoles.append(_description(sensors) | {"places": places} if places else {})
-    return insoles
+    return [_description(foot.sensors) | {"places": foot.places} if foot.places else {} for foot in feet_in(recording)]

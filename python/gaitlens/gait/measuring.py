@@ -15,7 +15,7 @@ from gaitlens import _core
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import listed
 from gaitlens.gait import bodies, loads
-from gaitlens.gait.sensors import INFERRED, Placement, from_sensors, parse_placement
+from gaitlens.gait.sensors import INFERRED, Placement, from_sensors, parse_placement, without_sensors
 from gaitlens.gait.sources import SIDES, Source, from_events
 from gaitlens.gait.timeline import on_even_grid
 from gaitlens.model.gait_input import COUNTS, DURATION
@@ -170,6 +170,25 @@ def aligned_recording(
     markers, others = (signals, {}) if values.ndim == 3 else ({}, signals)
     by_name = dict(zip(channels, units, strict=False))
     return Recording(rate_hz, len(values), markers=markers, channels=others, units=by_name, times_s=times_s)
+
+
+@dataclass(frozen=True)
+class Measurer:
+    """Measures signals as a cohort or a model holds them, always in the same way."""
+
+    rate_hz: float
+    channels: Sequence[str]
+    units: Sequence[str]
+    placement: str | None = None
+    height_m: float | None = None
+    uses_sensors: bool = True  #: False if they are worn where they show no strides
+
+    def recording(self, values: Array, times_s: Array | None = None) -> Recording:
+        return aligned_recording(values, self.rate_hz, self.channels, self.units, times_s)
+
+    def __call__(self, values: Array, times_s: Array | None = None) -> Gait:
+        whole = self.recording(values, times_s)
+        return measure(whole if self.uses_sensors else without_sensors(whole), self.placement, self.height_m)
 
 
 def model_inputs_of(recording: Recording, placement: str | None, height_m: float | None) -> dict[str, float]:

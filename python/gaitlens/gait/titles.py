@@ -38,5 +38,7 @@ TITLES = {
 def title_of(name: str) -> tuple[str, int]:
     """Of any column, with the decimals to show."""
     words = name.removesuffix("_s").removesuffix("_percent").replace("_sd", " (SD)").replace("_cv", " (CV)")
+    if name.endswith("_deg"):
+        return TITLES.get(name, (f"{name.removesuffix('_deg').replace('_', ' ')} (\u00b0)", 0))
     unit = " (s)" if name.endswith("_s") else " (%)" if name.endswith("_percent") else ""
     return TITLES.get(name, ((words.replace("_", " ") + unit).replace(") (", ", "), 1 if "%" in unit else 3))

@@ -49,6 +49,8 @@ class Card:
     training_statistics: Sequence[Any] | None = None  #: the 1st and 99th percentile of each value's mean and spread
     sizes: Sequence[Sequence[float]] | None = None  #: for a segmenter, the least and the most length of each vector
     gait: Mapping[str, Sequence[float]] = _NOTHING  #: by measure, the cohort's 5th, 50th and 95th percentile
+    #: By task: the study's findings, and what a page needs to set a recording beside them. See docs/model-file.md.
+    findings: Mapping[str, Mapping[str, Any]] = _NOTHING
     references: Mapping[str, Any] = _NOTHING  #: by output, the typical stride that maps are measured against
 
     def __init__(self, **entries: Any) -> None:

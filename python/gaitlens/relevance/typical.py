@@ -72,7 +72,8 @@ def _mean_in_step(strides: Array) -> Array:
     return restored
 
 
-def _rounded(values: Array) -> list[Any]:
+def rounded(values: Array) -> list[Any]:
+    """To four digits of the largest, for a model's file."""
     return np.round(values.astype(float), 3 - int(np.floor(np.log10(np.abs(values).max() or 1)))).tolist()
 
 
@@ -89,7 +90,7 @@ def summary_of(
     """From each person's conditioned examples of the class `name`, or of any. Gait cycles are in step already."""
     summary: dict[str, Any] = {"class": name, "people": len(by_person)}
     if are_cycles:
-        return summary | {"stride": _rounded(np.mean([own.mean(axis=0) for own in by_person], axis=0))}
+        return summary | {"stride": rounded(np.mean([own.mean(axis=0) for own in by_person], axis=0))}
     strides, lengths = [], []
     for own in by_person:
         windows = own.reshape(*own.shape[:2], -1).astype(float)
@@ -98,10 +99,10 @@ def summary_of(
         lengths.append(np.median(frames))
     stride = _POINTS * np.fft.irfft(_mean_in_step(np.array(strides)), _POINTS, axis=0)
     if rate_hz:
-        summary["stride_s"] = _rounded(np.percentile(lengths, [5, 50, 95]) / rate_hz)
+        summary["stride_s"] = rounded(np.percentile(lengths, [5, 50, 95]) / rate_hz)
     return summary | {
-        "stride": _rounded(stride.reshape(_POINTS, *by_person[0].shape[2:])),
-        "stride_frames": _rounded(np.percentile(lengths, [25, 75])),
+        "stride": rounded(stride.reshape(_POINTS, *by_person[0].shape[2:])),
+        "stride_frames": rounded(np.percentile(lengths, [25, 75])),
     }
 
 

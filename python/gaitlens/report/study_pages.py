@@ -23,6 +23,7 @@ from gaitlens.report.document import Report, Section
 
 ASKED = "What was asked"
 WORKS = "How well it works for unseen people"
+GAIT = "In the terms of gait"
 DROVE = "What drove the predictions"
 VIEW = "Unseen recordings, closely"
 TRUST = "How far to trust the heatmaps"
@@ -51,7 +52,7 @@ def render(summary: Summary) -> Report:
     report = Report(record.title, simulated=record.simulated)
     report.summary = "\n".join(task.judgement.sentence for task in summary.tasks.values())
     report.remarks = [*(remark for task in summary.tasks.values() for remark in task.remarks), *record.assumed]
-    for title in (ASKED, WORKS, DROVE, VIEW, TRUST, PEOPLE):
+    for title in (ASKED, WORKS, GAIT, DROVE, VIEW, TRUST, PEOPLE):
         report.section(title)
     report.section(ASKED).text(record.question)
     section = report.section(WORKS)
@@ -139,7 +140,7 @@ def confounded_words(names: Sequence[str]) -> str:
 def mark_confounded_maps(report: Report, summary: Summary) -> None:
     """Once the analyses have drawn. Each figure is marked, since it may be read without the rest."""
     names = list(dict.fromkeys(name for task in summary.tasks.values() for name in task.confounded_by))
-    for section in (report.section(title) for title in (DROVE, VIEW, TRUST) if names):
+    for section in (report.section(title) for title in (GAIT, DROVE, VIEW, TRUST) if names):
         mark = confounded_words(names)
         for block in (block for block in section.blocks if block["kind"] in ("figure", "scene")):
             block["text"] = f"{mark} {block['text']}"

@@ -281,8 +281,7 @@ def _of_windows(
         shared=[kind for kind in SHARED if has_relevance or kind not in (AgainstControls, Showcase)],
         settings={"window_s": window_s},
         findings=[*findings, *measured.findings],
-        gait=measured.table,
-        placement=measured.placement,
+        gait=measured,
         seed=seed,
     )
 

@@ -18,9 +18,12 @@ from gaitlens.analyses.acceptance import Acceptance
 from gaitlens.analyses.base import TASK, Analysis, Design
 from gaitlens.analyses.bias import Bias
 from gaitlens.analyses.contrasts.controls import AgainstControls
+from gaitlens.analyses.findings import Findings, opening_findings
+from gaitlens.analyses.interventions import Interventions
 from gaitlens.analyses.mixture import Mixture
 from gaitlens.analyses.showcase import Showcase
 from gaitlens.analyses.sites import BySite
+from gaitlens.analyses.terms.analysis import GaitTerms
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation.baselines import Baseline, baseline_runs, confounders_of
 from gaitlens.evaluation.cohort_gait import cohort_gait
@@ -34,15 +37,16 @@ from gaitlens.evaluation.summary import Record, Summary, summarise
 from gaitlens.intake.applicability import NOT_FROM_STRIDES
 from gaitlens.intake.fingerprints import fingerprints_of
 from gaitlens.model import Model
-from gaitlens.model.card import ADAPTED_TO
+from gaitlens.model.card import ADAPTED_TO, Card
 from gaitlens.model.inputs import Clips, Cycles, Windows
 from gaitlens.report.result import StudyResult
 from gaitlens.report.study_pages import mark_confounded_maps, render
 from gaitlens.studies import record
+from gaitlens.studies.repeats import Repeats
 from gaitlens.viewing.facts import cohort_ranges
 
 #: Every study gets each of these that suits it.
-SHARED: tuple[type[Analysis], ...] = (Bias, Mixture, Acceptance, AgainstControls, Showcase)
+SHARED: tuple[type[Analysis], ...] = (Bias, GaitTerms, Interventions, Mixture, Acceptance, AgainstControls, Showcase)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -54,6 +58,7 @@ class Study(Design):
     baselines: Mapping[str, Baseline]  #: besides chance and the confounders
     analyses: Sequence[Analysis | type[Analysis]] = ()  #: a class is made from this study
     shared: Sequence[type[Analysis]] = SHARED
+    closing: Sequence[type[Analysis]] = (Findings,)  #: these follow all others, and may use their findings
     others: list[Run] = field(default_factory=list)  #: further models or protocols; see `variant`
 
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -62,8 +67,7 @@ class Study(Design):
     protocol: str | None = None  #: a sentence in place of the usual one on the folds
     stride: int = 0  #: of the saved model's windows; by default they follow one another
     lengths: Array | None = None  #: of each example's recording, where the cohort does not show it
-    gait: pd.DataFrame | None = None  #: gait parameters by trial, likewise
-    placement: str | None = None  #: of the sensor that those are from
+    replication: bool = True  #: whether it trains again, on halves of the people and with another seed
 
     def variant(self, model: str = NETWORK, role: Role = "network", **changes: Any) -> Run:
         """The study's own run under this name, with some of its fields changed."""
@@ -75,9 +79,10 @@ class Study(Design):
         screens = [study._screen() for study in studies]
         opening = self._record(studies, screens)
         analyses = [study._analyses() for study in studies]
-        plans = [
-            study._runs(chosen, screened) for study, chosen, screened in zip(studies, analyses, screens, strict=True)
+        repeats = [
+            Repeats(study.variant(), own, self.replication) for study, own in zip(studies, analyses, strict=True)
         ]
+        plans = [study._runs(*parts) for study, *parts in zip(studies, repeats, screens, strict=True)]
         evaluation = evaluate([run for plan in plans for run in plan], jobs=jobs, checkpoints=checkpoints)
         outcomes = iter(evaluation.outcomes)
         summaries = [
@@ -90,20 +95,21 @@ class Study(Design):
         tables = {"baselines": baselines, "audit": record.audit_table(opening)}
         final = summaries[0].evaluation.final()
         result = StudyResult(as_json(whole), predictions, final, render(whole), tables, _read=self.cohort._files)
-        for summary, chosen in zip(summaries, analyses, strict=True):
-            for analysis, folds in zip(chosen, summary.evaluation.outcomes[0].observations, strict=True):
-                _add(result, analysis, analysis.pool(folds, summary), summary)
+        is_trained = self.learner.is_network and self.learner.learns
+        for summary, own in zip(summaries, repeats, strict=True):
+            _analyse(result, summary, own, final.model_.card if is_trained and summary is summaries[0] else Card())
+        result.report.remarks = [*opening_findings(result.metrics["tasks"]), *result.report.remarks]
         paths = map(PurePath, predictions["recording"].astype(str).unique())
         result.report.hide({path.parent.as_posix() for path in paths if path.is_absolute()})
         mark_confounded_maps(result.report, whole)
-        if self.learner.is_network and self.learner.learns:
+        if is_trained:
             self._fill_card(result.estimator.model_, summaries[0])
         return result
 
     def _fill_card(self, model: Model, summary: Summary) -> None:
-        describe_input(model, self.cohort, self.stride, self.gait)
+        describe_input(model, self.cohort, self.stride, self.measured.table)
         card, evaluation = model.card, summary.evaluation
-        card.placement = self.placement
+        card.placement = self.gait.placement if self.gait else None
         card.verdicts = {name: task.judgement.verdict for name, task in summary.tasks.items()}
         card.tested = {name: task.judgement.sentence for name, task in summary.tasks.items()}
         card.confounded_by = {name: task.confounded_by for name, task in summary.tasks.items()}
@@ -144,15 +150,15 @@ class Study(Design):
         )
 
     def _analyses(self) -> list[Analysis]:
-        suited = [analysis for analysis in (*self.shared, *self.analyses) if analysis.suits(self)]
+        suited = [analysis for analysis in (*self.shared, *self.analyses, *self.closing) if analysis.suits(self)]
         suited += [BySite] if self.folds[0].site is not None else []
         return [analysis(self) if isinstance(analysis, type) else analysis for analysis in suited]
 
-    def _runs(self, analyses: Sequence[Analysis], screened: Screen) -> list[Run]:
-        network = self.variant(observers=[analysis.observe for analysis in analyses])
+    def _runs(self, repeats: Repeats, screened: Screen) -> list[Run]:
+        network = self.variant(observers=[*(analysis.observe for analysis in repeats.analyses), *repeats.observers])
         confounders = confounders_of(self.cohort, self.examples, self.lengths, screened.of_any_task())
         baselines = baseline_runs(network, confounders, self.baselines)
-        return [network, final_run(self.examples, self.learner, self.seed), *baselines, *self.others]
+        return [network, final_run(self.examples, self.learner, self.seed), *repeats.runs, *baselines, *self.others]
 
 
 def describe_input(model: Model, cohort: Cohort, stride: int = 0, gait: pd.DataFrame | None = None) -> None:
@@ -169,6 +175,19 @@ def describe_input(model: Model, cohort: Cohort, stride: int = 0, gait: pd.DataF
     model.card.with_strides = float(gait.drop(columns=NOT_FROM_STRIDES, errors="ignore").notna().any(axis=1).mean())
     gait = _with_freezing(gait, cohort)
     model.card.gait = cohort_ranges(gait.groupby([trial.subject for trial in cohort.trials]).mean())
+
+
+def _analyse(result: StudyResult, summary: Summary, repeats: Repeats, card: Card) -> None:
+    """Each analysis in turn pools what it saw, and adds that to the result."""
+    repeated, earlier = repeats.repeated(summary.evaluation), dict[type, Any]()
+    for position, analysis in enumerate(repeats.analyses):
+        own = replace(summary, repeated=repeated[position], earlier=earlier)
+        earlier[type(analysis)] = findings = analysis.pool(summary.evaluation.outcomes[0].observations[position], own)
+        _add(result, analysis, findings, own)
+        analysis.keep(card, findings, own)
+    for task in summary.tasks:
+        entries = as_json(repeats.entries(summary.evaluation, repeated, task))
+        result.metrics = merged(result.metrics, {"tasks": {task: {"replication": entries}}})
 
 
 def _add(result: StudyResult, analysis: Analysis, findings: Any, summary: Summary) -> None:

@@ -26,6 +26,8 @@ namespace detail {
 
 inline constexpr const char* gait_input_name = "gait_parameters";
 
+inline constexpr double least_share = 0.05; // of the answer, for a kind to be kept
+
 /// Whether there is anything to mix, and enough members and people to judge it by.
 inline bool can_mix(const MixtureRecipe& recipe, Index members, Index people) {
     return (recipe.kernels || !recipe.gait.names.empty()) && members >= 3 && people >= std::max<Index>(members, 6);
@@ -83,6 +85,7 @@ template <class T> struct MixtureData {
     std::vector<Index> left_out;   ///< for each row, the member that left it out
     double sampling_rate_hz = 100; ///< of the examples
     std::uint64_t seed = 0;
+    double least_filter_share = least_share; ///< for the kinds of fixed filter
 };
 
 template <class T> class Mixer {
@@ -148,9 +151,8 @@ private:
 
     /// A kind that would carry little is dropped, which spares its time. The CNNs always stay, so that every default
     /// model has their layers. `kept` is left with the positions of the rest.
-    static Blend weigh(const std::vector<Head>& heads, const Answers& answers, std::vector<std::size_t>& kept,
-                       std::vector<double>& shares) {
-        constexpr double least_share = 0.05;
+    Blend weigh(const std::vector<Head>& heads, const Answers& answers, std::vector<std::size_t>& kept,
+                std::vector<double>& shares) const {
         const Cases cases(answers);
         // By example, so that a kind which is right only on average starts with little.
         const auto gains =
@@ -164,9 +166,12 @@ private:
                              [&](Index i) { return blend.factors[i] * spread_of(means[i], cases.answers); });
             const double total = std::accumulate(shares.begin(), shares.end(), 0.0);
             for (double& share : shares) share /= total;
-            const auto least = std::min_element(shares.begin() + 1, shares.end());
-            if (least == shares.end() || *least >= least_share) return blend;
-            kept.erase(kept.begin() + (least - shares.begin()));
+            const std::vector<double> margins = each_of(std::ssize(kept), [&](Index i) {
+                return shares[i] / (kinds_[kept[i]].source == Source::gait ? least_share : data_.least_filter_share);
+            });
+            const auto least = std::min_element(margins.begin() + 1, margins.end());
+            if (least == margins.end() || *least >= 1) return blend;
+            kept.erase(kept.begin() + (least - margins.begin()));
         }
     }
 

@@ -173,10 +173,13 @@ inline Index crop_frames(Index frames, const WindowRecipe& recipe) {
 inline Augmentation window_augmentation(const WindowRecipe& recipe, const ChannelRoles& roles) {
     if (recipe.is_always_rotated()) return {.mirror = roles.twins, .overall_gain = 0.15, .rotated = recipe.rotated};
     if (recipe.signal == WindowRecipe::Signal::contact) return {.mirror = roles.twins};
+    // An insole's sensors repeat one another. Dropping many makes every seed spread its weight over them alike.
+    const bool is_force = recipe.signal == WindowRecipe::Signal::force;
+    const double dropped = is_force && roles.twins.size() >= 12 ? 0.3 : 0.1;
     return {.mirror = roles.twins,
-            .gain = recipe.signal == WindowRecipe::Signal::force ? 0.4 : 0.2,
+            .gain = is_force ? 0.4 : 0.2,
             .overall_gain = 0.15,
-            .feature_dropout = roles.twins.size() > 4 ? 0.1 : 0};
+            .feature_dropout = roles.twins.size() > 4 ? dropped : 0};
 }
 
 inline DeviceRange device_range(const WindowRecipe& recipe, const ChannelRoles& roles) {

@@ -48,6 +48,17 @@ Tensor<T> recorded_otherwise(const View<const T>& windows, const WindowRecipe& r
     return others;
 }
 
+/// Every second one, and in the next copy of the `windows` the others. The CNNs mirror as they train. A linear head
+/// that met one side only would learn how these people's left and right sensors happen to differ.
+template <class T> void mirror_half(Tensor<T>& examples, Index windows, const WindowRecipe& recipe) {
+    const Index channels = examples.shape[2];
+    for (Index row = 0; row < examples.shape[0]; ++row) {
+        if ((row / windows + row % windows) % 2 == 0) continue;
+        for (T* frame = examples.row(row); frame != examples.row(row + 1); frame += channels)
+            for (const auto& [left, right] : recipe.mirror_pairs) std::swap(frame[left], frame[right]);
+    }
+}
+
 inline bool mixes(const WindowRecipe& recipe, const std::vector<Index>& people) {
     return recipe.knows_people &&
            can_mix(recipe.mixture, recipe.members, gaitlens::detail::count_numbered(people, "people"));
@@ -77,7 +88,7 @@ std::pair<TypedModel<T>, Tensor<T>> train_on_windows(const View<const T>& window
     const auto examples_for = [&](bool turned) {
         return conditioning.apply(recorded_otherwise(windows, recipe, roles, copies, turned).view());
     };
-    const Tensor<T> examples = examples_for(recipe.is_always_rotated());
+    Tensor<T> examples = examples_for(recipe.is_always_rotated());
     const Tensor<T> targets = repeated(labels.targets.view(), copies);
     const std::vector<double> weights = repeated(labels.weights, copies);
     const std::vector<Index> people = repeated(labels.people, copies);
@@ -96,12 +107,15 @@ std::pair<TypedModel<T>, Tensor<T>> train_on_windows(const View<const T>& window
     TrainedEnsemble<T> trained = train_ensemble<T>({builder_for(crop_frames(frames, recipe)), builder_for(frames)},
                                                    {{examples}, {targets}, weights}, people, ensemble);
     if (labels.are_mixed) {
+        mirror_half(examples, windows.shape[0], recipe);
         MixtureData<T> data{examples,
                             {},
                             {Answers(targets.view(), weights, people)},
                             left_out_examples(people, examples.shape[0], ensemble),
                             recipe.sampling_rate_hz,
                             recipe.seed};
+        // Beside the CNNs of forces, a small share of fixed filters adds no accuracy, and makes maps differ by seed.
+        if (recipe.signal == WindowRecipe::Signal::force) data.least_filter_share = 0.15;
         const bool is_also_turned = recipe.as_worn && !recipe.rotated.empty() && recipe.mixture.kernels;
         const Tensor<T> turned = is_also_turned ? examples_for(true) : Tensor<T>();
         if (is_also_turned) data.turned = turned;

@@ -4,21 +4,28 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from gaitlens.analyses import DROVE, Analysis, Both, HeldOut, Report, Summary
+from gaitlens.analyses.contrasts.phases import BY_PHASE, ByPhase, StrideView
 from gaitlens.analyses.contrasts.pooling import ALPHA, Axis, Contrast, PersonMap, pooled_contrasts
+from gaitlens.analyses.contrasts.remainder import Remainder
 from gaitlens.analyses.maps import UNTRAINED_KEY, add_map
+from gaitlens.analyses.terms.analysis import comparisons_in
+from gaitlens.evaluation.replication import MapSample, MapSamples, Shown
+from gaitlens.model.card import Card
 from gaitlens.plots._style import GREY, grid
 from gaitlens.plots.cluster_plots import cluster_bars, cluster_curve, cluster_map
 from gaitlens.relevance.clusters import ClusterTest
-from gaitlens.report.study_pages import confounded_words
+from gaitlens.relevance.typical import FEWEST_PEOPLE
 
 _METHODS = {"deeplift": "DeepLIFT", "expected_gradients": "expected gradients"}
 _MOST_CURVES = 6
+CONTRAST = "contrast"
 
 
 def _overview(contrast: Contrast) -> Figure:
@@ -52,21 +59,65 @@ def _curves(contrast: Contrast, test: ClusterTest, untrained: ClusterTest) -> Fi
     return figure
 
 
-class Contrasts(Analysis, ABC):
-    """The first finding of a task that beat chance, if it had the people for a test, joins the report's remarks."""
+def contrasts_in(summary: Summary) -> list[Contrast]:
+    """For a later analysis."""
+    return [own for kind, found in summary.earlier.items() if issubclass(kind, Contrasts) for own in found]
 
+
+class Contrasts(Analysis, ABC):
     place = ("contrasts",)
     axis: Axis
+    stride_view: StrideView | None = None
 
     @abstractmethod
     def person_maps(self, source: Any, fold: HeldOut) -> Iterator[PersonMap]:
         """From the estimator `source`."""
 
+    def _kept(self, source: Any, fold: HeldOut) -> list[PersonMap]:
+        return [replace(person, example=None) for person in self.person_maps(source, fold)]
+
     def observe(self, fold: HeldOut) -> Both[list[PersonMap]]:
-        return fold.both(lambda source: list(self.person_maps(source, fold)))
+        return fold.both(lambda source: self._kept(source, fold))
+
+    def observe_half(self, fold: HeldOut) -> list[PersonMap]:
+        """Only a place in the body or the stride can become a finding."""
+        return self._kept(fold.estimator, fold) if self.stride_view or not self.axis.label else []
+
+    def maps_to_compare(self, fold: HeldOut) -> MapSamples:
+        people, samples = list(self.person_maps(fold.estimator, fold)), {}
+        for question in dict.fromkeys(person.question for person in people):
+            own = [person for person in people if person.question == question]
+            signs = {person: -1 if person.is_case is False else 1 for person in own}
+            single = [person.cells if person.example is None else person.example for person in own]
+            pooled = [sign * person.cells for person, sign in signs.items()]
+            samples[Shown(CONTRAST, question.task, question.cases)] = MapSample(np.array(single), np.array(pooled))
+            if phases := [sign * person.in_stride[0] for person, sign in signs.items() if person.in_stride is not None]:
+                samples[Shown(BY_PHASE, question.task, question.cases)] = MapSample(np.array(phases), np.array(phases))
+        return samples
 
     def pool(self, folds: list[Any], summary: Summary) -> list[Contrast]:
-        return pooled_contrasts(folds, self.axis, summary.evaluation.select()[0].run.seed)
+        seed, contrasts = summary.evaluation.select()[0].run.seed, []
+        for contrast in pooled_contrasts(folds, self.axis, seed):
+            everyone, *halves = (
+                [person for person in people if person.question == contrast.question]
+                for people in ([person for fold in folds for person in fold.trained], *summary.repeated.observed)
+            )
+            by_phase = None if self.stride_view is None else ByPhase.of(everyone, self.stride_view, seed)
+            of_task = [own for own in comparisons_in(summary) if own.question.task == contrast.question.task]
+            terms = [own for own in of_task if own.question == contrast.question or own.sides.is_about_freezes]
+            axis = self.axis if by_phase is None else by_phase.axis
+            left = Remainder.of(everyone, halves, terms[0], axis) if terms else None
+            contrasts.append(replace(contrast, by_phase=by_phase, beyond_gait_terms=left))
+        return contrasts
+
+    def keep(self, card: Card, findings: list[Contrast], summary: Summary) -> None:
+        for contrast in findings:
+            task, entries = contrast.question.task, dict[str, Any]()
+            if agreement := summary.repeated.of_task(task).get(CONTRAST):
+                entries["agreement"] = agreement.sentence()
+            if contrast.by_phase is not None and contrast.by_phase.fewest >= FEWEST_PEOPLE:
+                entries["curves"] = card.findings.get(task, {}).get("curves", {}) | contrast.by_phase.plain_curves()
+            card.findings = {**card.findings, task: {**card.findings.get(task, {}), **entries}}
 
     def draw(self, report: Report, findings: list[Contrast], summary: Summary) -> None:
         section = report.section(DROVE)
@@ -91,10 +142,5 @@ class Contrasts(Analysis, ABC):
                     "network's t (dotted). The test shows that a cluster exists, and not where exactly it ends."
                 )
                 add_map(section, summary, [question.task], _curves(contrast, trained.test, untrained.test), caption)
-        tested = [contrast for contrast in findings if contrast.maps.trained.test]
-        if clear := [contrast for contrast in tested if summary.verdict(contrast.question.task) != "chance"]:
-            remarks = [remark for remark in report.remarks if remark not in summary.record.assumed]
-            finding = clear[0].sentences[0]
-            if confounders := summary.tasks[clear[0].question.task].confounded_by:
-                finding = f"{confounded_words(confounders)} {finding}"
-            report.remarks = [*remarks, finding, *summary.record.assumed]
+            for part in filter(None, (contrast.by_phase, contrast.beyond_gait_terms)):
+                part.draw(section, summary, question)

@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gaitlens._helpers.arrays import Array, by_row, evenly
-from gaitlens._helpers.words import class_title, in_a_row
-from gaitlens.analyses import Design, HeldOut, strides
+from gaitlens.analyses import Design, HeldOut
 from gaitlens.analyses.contrasts.analysis import Contrasts
-from gaitlens.analyses.contrasts.pooling import Axis, PersonMap, Question
+from gaitlens.analyses.contrasts.phases import StrideView
+from gaitlens.analyses.contrasts.pooling import Axis, PersonMap
+from gaitlens.analyses.questions import MOST_CLASSES, Question, Sides, questions_of
 from gaitlens.evaluation.evidence import Evidence, log_powers
-from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN
+from gaitlens.gait.curves import Curves
+from gaitlens.gait.phases import NO_STRIDES, POINTS, Strides
 from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
 from gaitlens.relevance._explained import Explained
 from gaitlens.relevance.explanation import chosen_method, explain_prepared
 
-_MOST_TASKS, _MOST_CLASSES, _POOL = 6, 3, 120
+_POOL = 120
 #: For a person: examples and references. A path integral costs some twenty passes for each pair.
 _COUNTS = {"deeplift": (4, 4), "expected_gradients": (1, 2)}
 
@@ -33,8 +35,25 @@ class Mapper:
     axis: Axis
     channels: Sequence[str]
     rate_hz: float | None  #: None for gait cycles
-    #: From the maps (examples, frames, channels) of some examples to (points, channels), where the axis needs that.
-    to_points: Callable[[Array, Examples], Array] | None = None
+    curves: Curves | None = None  #: if most recordings have strides
+    strides: Sequence[Strides] = ()  #: of each recording
+
+    @property
+    def stride_view(self) -> StrideView | None:
+        if self.rate_hz is None:
+            return StrideView("angle", ["\u00b0"] * len(self.channels), False)
+        if self.curves is None:
+            return None
+        are_rough = 2 * sum(own.has_toe_offs for own in self.strides) < sum(len(own) > 0 for own in self.strides)
+        return StrideView(self.curves.quantity, self.curves.units, are_rough)
+
+    def _in_stride(self, maps: Array, examples: Examples) -> Array | None:
+        if self.rate_hz is None:
+            return np.stack([maps.mean(axis=0), examples.x.mean(axis=0)])
+        if self.curves is None:
+            return None
+        places = [(self.strides[trial], start) for trial, start in examples.index[["trial", "start"]].to_numpy()]
+        return self.curves.along_the_stride(examples.x, maps, places)
 
     def __call__(
         self, estimator: Any, question: Question, examples: Examples, references: Array, aims: Sequence[tuple[Any, Any]]
@@ -54,54 +73,34 @@ class Mapper:
             evidence = Evidence(gap, frequencies.coarse(spectrum), self.channels, ratios)
         else:
             evidence = Evidence(gap, maps.sum(axis=1).mean(axis=0)[None], self.channels)
-        if self.to_points is not None:
-            cells = self.to_points(maps, examples)
-        elif self.axis.unit == "Hz":
-            cells = spectrum
+        in_stride = self._in_stride(maps, examples)
+        if self.axis.unit == "%":
+            cells = np.zeros((POINTS, len(self.channels))) if in_stride is None else in_stride[0]
         else:
-            cells = maps.mean(axis=0) if self.axis.label else evidence.relevance.sum(axis=0)[None]
-        return PersonMap(question, str(examples.groups[0]), None, explanations[0].method, cells, evidence)
+            cells = spectrum if self.axis.unit == "Hz" else evidence.relevance.sum(axis=0)[None]
+        person, method = str(examples.groups[0]), explanations[0].method
+        return PersonMap(question, person, None, method, cells, evidence, in_stride, maps[0].copy())
 
 
-@dataclass(frozen=True, eq=False)
-class _Sides:
-    """One question, and who is on which side of it."""
-
-    question: Question
-    task: Task
-    cases: tuple[str, ...]  #: none for a numeric task
-    control: str | None
-    median: float = np.nan
-
-    def masks(self, examples: Examples) -> tuple[Array, Array]:
-        """Of the controls and of the cases."""
-        labels = examples.index[self.task.column]
-        if not self.cases:
-            return (labels <= self.median).to_numpy(), (labels > self.median).to_numpy()
-        return (labels == self.control).to_numpy(), labels.isin(self.cases).to_numpy()
-
-    def aims(self, estimator: Any) -> list[tuple[Any, Any]]:
-        """None if the fold's model never saw these classes."""
-        if not self.cases:
-            return [(0, None)]
-        classes = estimator.model_.classes
-        known = classes.get(self.task.name) or next(iter(classes.values()))
-        return [(name, self.control) for name in self.cases if {name, self.control} <= set(known)][-_MOST_CLASSES:]
+def _aims(sides: Sides, estimator: Any) -> list[tuple[Any, Any]]:
+    """Pairs of target and versus. There are none if the fold's model never saw these classes."""
+    if not sides.cases:
+        return [(0, None)]
+    classes = estimator.model_.classes
+    known = classes.get(sides.task.name) or next(iter(classes.values()))
+    return [(name, sides.control) for name in sides.cases if {name, sides.control} <= set(known)][-MOST_CLASSES:]
 
 
-def _sides_of(task: Task, examples: Examples) -> Iterator[_Sides]:
-    if not task.classes:
-        means = examples.index.groupby("subject")[task.column].mean()
-        median = float(min(means.median(), np.nextafter(examples.index[task.column].max(), -np.inf)))
-        words = f"those above {median:g}", f"people with {task.name} up to {median:g}", f"the estimate of {task.name}"
-        yield _Sides(Question(task.name, *words), task, (), None, median)
-        return
-    control = task.reference or task.classes[0]
-    others = tuple(name for name in task.classes if name != control)
-    for cases in [others] if task.kind == "ordered" else [(name,) for name in others[-_MOST_CLASSES:]]:
-        names = class_title(task.name, in_a_row(cases, "or"))
-        question = Question(task.name, names, class_title(task.name, control), "the model's log-odds")
-        yield _Sides(question, task, cases, control)
+def _curves_and_strides(design: Design) -> tuple[Curves | None, Sequence[Strides]]:
+    """A clip that is shorter than a window is run back and forth, so its strides are not used."""
+    trials, length, measured = design.cohort.trials, design.examples.x.shape[1], design.measured
+    strides = [
+        own if len(trial.signal) >= length else NO_STRIDES for trial, own in zip(trials, measured.strides, strict=True)
+    ]
+    mixes_sides = 2 * sum(own.mixes_sides for own in strides) > sum(len(own) > 0 for own in strides)
+    curves = Curves.of(measured.measurers[0].recording(trials[0].signal), mixes_sides)
+    used = np.unique(design.examples.index["trial"])
+    return (curves, strides) if 2 * sum(curves.suits(strides[trial]) for trial in used) >= len(used) else (None, ())
 
 
 def mapper_for(design: Design) -> Mapper:
@@ -109,13 +108,11 @@ def mapper_for(design: Design) -> Mapper:
     cohort, rate_hz = design.cohort, design.cohort.sampling_rate_hz
     if design.example == "cycle":
         return Mapper(Axis.of_phase("gait cycle", design.examples.x.shape[1], circular=True), cohort.channels, None)
-    if design.examples.x.ndim == 4:
-        return Mapper(Axis(), cohort.channels, rate_hz)
-    if tuple(cohort.channels) != GAITPDB_CHANNELS:
-        return Mapper(Axis.of_frequency(rate_hz), cohort.channels, rate_hz)
-    points = [strides.stride_points(trial.signal, rate_hz) for trial in cohort.trials]
-    axis = Axis.of_phase("foot's stride", strides.STRIDE_POINTS, circular=True)
-    return Mapper(axis, cohort.channels, rate_hz, partial(strides.by_point, points))
+    curves, strides = _curves_and_strides(design)
+    axis = Axis() if design.examples.x.ndim == 4 else Axis.of_frequency(rate_hz)
+    if curves is not None and tuple(cohort.channels) == GAITPDB_CHANNELS:
+        axis = Axis.of_phase("foot's stride", POINTS, circular=True)
+    return Mapper(axis, cohort.channels, rate_hz, curves, strides)
 
 
 class AgainstControls(Contrasts):
@@ -123,11 +120,11 @@ class AgainstControls(Contrasts):
 
     def __init__(self, design: Design) -> None:
         examples, self.mapper = design.examples, mapper_for(design)
-        self.axis = self.mapper.axis
-        self.sides: list[_Sides] = []
+        self.axis, self.stride_view, self.seed = self.mapper.axis, self.mapper.stride_view, design.seed
+        self.sides: list[Sides] = []
         self.pools: dict[str, Examples] = {}  # by task, some examples of its controls
-        for sides in (sides for task in examples.tasks[:_MOST_TASKS] for sides in _sides_of(task, examples)):
-            if (controls := sides.masks(examples)[0]).any():
+        for sides in questions_of(examples):
+            if (controls := sides.masks(examples.index)[0]).any():
                 by_person = examples.index[controls].groupby("group").indices.values()
                 rows = np.concatenate([evenly(np.flatnonzero(controls)[part], 4) for part in by_person])
                 self.pools[sides.task.name] = examples.take(evenly(rows, _POOL))
@@ -138,8 +135,10 @@ class AgainstControls(Contrasts):
         """Freezes are set against the person's own walking instead."""
         return design.learner.is_network and design.examples.tasks[0] is not FROZEN
 
-    def _maps(self, estimator: Any, held_out: Examples, sides: _Sides, seed: int) -> Iterator[PersonMap]:
-        pool, aims, rng = self.pools[sides.task.name], sides.aims(estimator), np.random.default_rng(seed)
+    def _maps(self, estimator: Any, held_out: Examples, sides: Sides) -> Iterator[PersonMap]:
+        """Two models that hold out the same people get the same references."""
+        pool, aims = self.pools[sides.task.name], _aims(sides, estimator)
+        rng = np.random.default_rng([self.seed % 2**32, held_out.index.index[0]])
         trained_on = np.flatnonzero(~np.isin(pool.groups, held_out.groups))
         if not aims or not len(trained_on):
             return
@@ -148,11 +147,11 @@ class AgainstControls(Contrasts):
         most, count = _COUNTS[chosen_method(Explained(model, [], output), None, True)]
         for person in np.unique(held_out.groups):
             references = pool.x[rng.permutation(trained_on)[:count]]
-            for is_case, mask in enumerate(sides.masks(held_out)):
+            for is_case, mask in enumerate(sides.masks(held_out.index)):
                 if len(rows := evenly(np.flatnonzero(mask & (held_out.groups == person)), most)):
                     person_map = self.mapper(estimator, sides.question, held_out.take(rows), references, aims)
                     yield replace(person_map, is_case=bool(is_case))
 
     def person_maps(self, source: Any, fold: HeldOut) -> Iterator[PersonMap]:
         for sides in self.sides:
-            yield from self._maps(source, fold.examples, sides, fold.seed)
+            yield from self._maps(source, fold.examples, sides)

@@ -12,6 +12,7 @@ import numpy as np
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import in_a_row, p_text, signed
 from gaitlens.analyses import DRAWN, INLINE, Both, pool_both
+from gaitlens.analyses.questions import Question
 from gaitlens.evaluation.evidence import BAND_EDGES_HZ, BAND_NAMES, Evidence
 from gaitlens.relevance._bands import Bands
 from gaitlens.relevance.clusters import ClusterTest, Design, tested
@@ -50,6 +51,11 @@ class Axis:
         points = len(self.edges) - 1
         return float(self.edges[start]), float(self.edges[end - points if end > points else end])
 
+    def inside(self, start: float, end: float) -> Array:
+        """A mask of the points in a span, which may wrap round."""
+        after, before = self.edges[:-1] >= start, self.edges[1:] <= end
+        return after & before if start < end else after | before
+
     def place(self, channel: str, start: float, end: float) -> str:
         if not self.label:
             return channel
@@ -62,14 +68,6 @@ class Axis:
         return f"{channel} above {start:g} Hz" if end == self.edges[-1] else f"{channel} from {start:g} to {end:g} Hz"
 
 
-@dataclass(frozen=True)
-class Question:
-    task: str
-    cases: str  #: in words, such as "frozen windows"
-    against: str
-    score: str  #: what is explained, such as "the log-odds of freezing"
-
-
 @dataclass(frozen=True, eq=False)
 class PersonMap:
     """One person's mean, over their examples on one side of a question."""
@@ -80,6 +78,8 @@ class PersonMap:
     method: str
     cells: Array  #: (points, channels)
     evidence: Evidence
+    in_stride: Array | None = None  #: (2, points, channels): relevance and mean curves along the stride
+    example: Array | None = None  #: (frames, channels): one example's map, kept only to compare two models
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,25 @@ class Contrast:
     sentences: list[str]
     maps: Both[Pooled] = field(metadata=INLINE)
     axis: Axis = field(metadata=DRAWN)
+    by_phase: Any = None  #: a `ByPhase`, where there are strides
+    beyond_gait_terms: Any = None  #: a `Remainder`, where there are gait terms
+
+
+def design_of(maps: Sequence[PersonMap]) -> Design:
+    sides = None if maps[0].is_case is None else np.array([person.is_case for person in maps])
+    return Design.of(np.array([person.subject for person in maps]), sides)
+
+
+def clusters_of(
+    cells: Array, design: Design, channels: Sequence[str], axis: Axis, seed: int
+) -> tuple[ClusterTest | None, list[Cluster]]:
+    """The test, if there are the people for one; and the clusters beyond chance, the one with the most relevance first."""
+    if design.fewest < 2:
+        return None, []
+    test = tested(cells, design, channels, ALPHA, PERMUTATIONS, axis.circular, seed)
+    clear = test.clusters[test.clusters["p"] <= ALPHA].sort_values("effect", key=np.abs, ascending=False)
+    rows = clear.itertuples(index=False, name=None)
+    return test, [Cluster(channels[row], *axis.span(start, end), *rest) for row, start, end, *rest in rows]
 
 
 def _pooled(maps: Sequence[PersonMap], design: Design, axis: Axis, seed: int) -> Pooled:
@@ -122,12 +141,7 @@ def _pooled(maps: Sequence[PersonMap], design: Design, axis: Axis, seed: int) ->
 
     channels, cells = maps[0].evidence.channels, np.array([person.cells for person in maps], dtype=float)
     evidence = Evidence(float(effect("gap")), effect("relevance"), channels, effect("power_ratios"))
-    test, clusters = None, []
-    if design.fewest >= 2:
-        test = tested(cells, design, channels, ALPHA, PERMUTATIONS, axis.circular, seed)
-        cluster = test.clusters[test.clusters["p"] <= ALPHA].sort_values("effect", key=np.abs, ascending=False)
-        rows = cluster.itertuples(index=False, name=None)
-        clusters = [Cluster(channels[row], *axis.span(start, end), *rest) for row, start, end, *rest in rows]
+    test, clusters = clusters_of(cells, design, channels, axis, seed)
     summary = evidence.gap, evidence.share, evidence.by_band, evidence.by_channel
     return Pooled(*summary, clusters, evidence, design.effect(cells), test)
 
@@ -165,9 +179,7 @@ def _who(design: Design) -> str:
 
 
 def _contrast(maps: Both[list[PersonMap]], axis: Axis, seed: int) -> Contrast | None:
-    first = maps.trained[0]
-    sides = None if first.is_case is None else np.array([person.is_case for person in maps.trained])
-    design = Design.of(np.array([person.subject for person in maps.trained]), sides)
+    first, design = maps.trained[0], design_of(maps.trained)
     if design.fewest == 0:
         return None
     both = Both(_pooled(maps.trained, design, axis, seed), _pooled(maps.untrained, design, axis, seed))

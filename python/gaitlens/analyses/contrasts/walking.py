@@ -10,7 +10,8 @@ import numpy as np
 from gaitlens._helpers.arrays import Array, by_row, evenly, runs
 from gaitlens.analyses.contrasts.analysis import Contrasts
 from gaitlens.analyses.contrasts.controls import Mapper
-from gaitlens.analyses.contrasts.pooling import Axis, PersonMap, Question
+from gaitlens.analyses.contrasts.pooling import Axis, PersonMap
+from gaitlens.analyses.questions import Question
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.estimators.freezing import walk_finding
 from gaitlens.estimators.freezing.episode_relevance import episode_maps

@@ -10,6 +10,7 @@ import numpy as np
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens.estimators.freezing.segmentation import Segmentation, averaged_by, decoder_of, stretches
+from gaitlens.gait.movement import are_walking
 from gaitlens.model import Model
 from gaitlens.relevance import typical
 
@@ -17,7 +18,6 @@ from gaitlens.relevance import typical
 References = Callable[[int], Array]
 
 OWN = "own"
-_LIVELY = 0.6  # of the upper quartile of movement; less is standing, or shuffling on the spot
 _FAINTEST = 0.3  # of the typical walker's movement
 _SHORTEST_WALK_S, LEAST_WALKING_S, TYPICAL_WINDOW_S = 2.0, 4.0, 4.0
 _CROPS = 8
@@ -28,8 +28,7 @@ def _lively(sizes: Array, model: Model) -> Array:
     floor = decoder_of(model).stillness if model.card.any_sensors else 0
     if summary is not None:
         floor = _FAINTEST * movement(typical.stored_examples(model, "", 64)).mean()
-    moving = sizes > floor
-    return moving & (sizes >= _LIVELY * np.quantile(sizes[moving], 0.75)) if moving.any() else moving
+    return are_walking(sizes, sizes > floor)
 
 
 def movement(x: Array) -> Array:

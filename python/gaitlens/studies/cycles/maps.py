@@ -40,6 +40,7 @@ from gaitlens.analyses.stability import randomisation, randomisation_sentence
 from gaitlens.datasets.cycle_selection import PRE_FREEZE
 from gaitlens.estimators.base import untrained
 from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.replication import MapSample, MapSamples, Shown
 from gaitlens.plots._style import grid, literal
 from gaitlens.plots.cycle_plots import cycle_attribution
 from gaitlens.studies.cycles.paper import failing_people
@@ -106,6 +107,13 @@ class Attribution(Analysis):
         """A map for each cycle, by its row number."""
         x, index, task = fold.examples.x, fold.examples.index.index, fold.examples.tasks[0]
         return fold.both(lambda source: pd.Series(list(cycle_maps(source, x, task)), index))
+
+    def maps_to_compare(self, fold: HeldOut) -> MapSamples:
+        """Those of the last class, which the maps speak for."""
+        task = fold.examples.tasks[0]
+        maps = cycle_maps(fold.estimator, fold.examples.x, task)
+        shown = maps[fold.examples.labels(task) == task.classes[-1]] if task.classes else maps
+        return {Shown("from_zero"): MapSample(maps, shown)}
 
     def pool(self, folds: list[Any], summary: Summary) -> CycleRelevance:
         run, task, final = summary.evaluation.select()[0].run, summary.task, summary.evaluation.final()

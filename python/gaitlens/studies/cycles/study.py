@@ -18,7 +18,7 @@ from gaitlens.datasets.cycle_selection import CycleSet
 from gaitlens.estimators.cycles import CycleClassifier, CycleRegressor
 from gaitlens.evaluation import features, splits
 from gaitlens.evaluation.baselines import from_features
-from gaitlens.evaluation.cohort_gait import with_gait_inputs
+from gaitlens.evaluation.cohort_gait import CohortGait, with_gait_inputs
 from gaitlens.evaluation.examples import GAIT, Examples, StatedKinds, Task, labelled_examples
 from gaitlens.evaluation.learners import is_mixture
 from gaitlens.evaluation.minirocket import minirocket_baseline
@@ -59,6 +59,10 @@ def _with_gait(examples: Examples, cycles: CycleSet, rows: pd.Index | pd.Series)
 
 def _gait_of(cycles: CycleSet) -> pd.DataFrame:
     return cycles.table.filter(regex=f"^{GAIT}").rename(columns=lambda name: name.removeprefix(GAIT))
+
+
+def gait_of_cycles(cycles: CycleSet) -> CohortGait:
+    return CohortGait(_gait_of(cycles), np.ones(len(cycles.table)), None, [])
 
 
 def _trained_on(cycles: CycleSet) -> set[str]:
@@ -110,7 +114,7 @@ def study_of(
         baselines=baselines,
         findings=[finding("Trained on, so left out of the outside cohorts", both)] if both else [],
         lengths=table["recording_s"].to_numpy() if "recording_s" in table else np.ones(len(table)),
-        gait=_gait_of(cycles),
+        gait=gait_of_cycles(cycles),
         seed=seed,
     )
 

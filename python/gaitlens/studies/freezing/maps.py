@@ -25,6 +25,7 @@ _STRETCHES = 12  # of a window, for pooling and perturbing
 class WindowMaps(PersonMaps):
     """By task, (stretches, channels) in percent. Measured from zero, a map could not show that stepping is missing."""
 
+    map_name = "in_the_window"
     channels: Sequence[str]
     window_s: float
 

@@ -110,6 +110,8 @@ class JointMaps(_OnSkeleton):
 class Attention(_OnSkeleton):
     """Each fold's matrix (joints, joints) counts as a person's map."""
 
+    map_name = "attention"
+
     def by_person(self, source: SkeletonScorer, fold: HeldOut) -> Iterator[tuple[str, Array]]:
         yield ATTENTION, source.attention(fold.examples.spread_over_people(8).x)
 

@@ -15,6 +15,7 @@ from gaitlens.estimators.body_axes import body_of
 from gaitlens.estimators.skeleton.scorer import ROBUST, SkeletonScorer
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.intervals import mean_over_people
+from gaitlens.evaluation.replication import MapSample, MapSamples, Shown
 from gaitlens.plots import skeleton_plots
 from gaitlens.plots._style import grid, literal
 from gaitlens.recordings.skeletons import Skeleton
@@ -58,6 +59,13 @@ class CoreSegments(Analysis):
             return shown, self._coverage(examples, segments)
 
         return fold.both(look_at)
+
+    def maps_to_compare(self, fold: HeldOut) -> MapSamples:
+        """A segment as a mask of its frames."""
+        x = fold.examples.spread_over_people(4).x
+        first, last = fold.estimator.segments(x).T[:, :, None]
+        masks = ((np.arange(x.shape[1]) >= first) & (np.arange(x.shape[1]) <= last))[:, :, None] * 1.0
+        return {Shown("core_segment"): MapSample(masks)}
 
     def _coverage(self, examples: Examples, segments: Array) -> pd.DataFrame:
         length = examples.x.shape[1]

@@ -142,7 +142,7 @@ def study_of(
         baselines=from_features(pose_features(cohort, body, examples, measured)),
         settings={"tasks": names, "architecture": architecture, "window_s": window_s, "step_s": step_s, "folds": folds},
         findings=[*record.without_a_window(cohort, index, window_s), *measured.findings],
-        gait=measured.table,
+        gait=measured,
         assumed=_taken_for(x, body, template) + left_out,
         stride=stride,
         seed=seed,

@@ -16,6 +16,8 @@ from gaitlens._helpers.findings import finding
 from gaitlens._helpers.words import listed, name_key
 from gaitlens.analyses.bias import Bias
 from gaitlens.analyses.confounders import CovariatesAlone
+from gaitlens.analyses.interventions import Interventions
+from gaitlens.analyses.terms.analysis import GaitTerms
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.cycle_selection import CycleSet
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
@@ -32,6 +34,7 @@ from gaitlens.model import Model, with_parts
 from gaitlens.model.gait_input import DURATION, gait_names
 from gaitlens.model.inputs import Windows
 from gaitlens.recordings.skeletons import Skeleton, skeleton
+from gaitlens.studies.cycles.study import gait_of_cycles
 from gaitlens.studies.episodes import study as episodes
 from gaitlens.studies.freezing import study as freezing
 from gaitlens.studies.pipeline import Study
@@ -120,7 +123,8 @@ def of_freezing(estimator: Any, cohort: Cohort, seed: int) -> Design:
     study = (episodes if is_segmenter else freezing).study_of(cohort, clone(estimator), _FOLDS, seed)
     twin = copy.copy(estimator)
     twin.model_ = with_parts(model)  # an analysis writes on its card
-    study.learner, study.analyses, study.shared = _AsSaved(study.learner, twin), study.analyses[:1], [Bias]
+    study.learner, study.analyses = _AsSaved(study.learner, twin), study.analyses[:1]
+    study.shared = [Bias, GaitTerms, Interventions]
     study.settings, study.assumed = {}, []
     return Design(study, whole, {task.name: task.name for task in study.examples.tasks}, checked, scores_all)
 
@@ -146,7 +150,7 @@ def _design(
         learner=SavedOutputs(model, answers),
         folds=splits.for_tasks(examples, _FOLDS, seed),
         baselines={},
-        shared=[Bias, CovariatesAlone],
+        shared=[Bias, CovariatesAlone, GaitTerms, Interventions],
         assumed=assumed,
         seed=seed,
     )
@@ -169,6 +173,7 @@ def of_windows(model: Model, cohort: Cohort, label: Label, seed: int) -> Design:
     index = cohort.index_of([cut.spans[:, 0] if cut else np.empty(0, dtype=int) for cut in cuts])
     design = _design(model, cohort, x, index.assign(judged=np.concatenate(judged)), checked, label, seed)
     study, examples = design.study, design.study.examples
+    study.gait = measured
     study.examples = with_gait_inputs(examples, inputs.iloc[examples.index["trial"]])
     if x.ndim == 4 and "skeleton" in model.card.settings:
         stored = model.card.settings["skeleton"]
@@ -210,5 +215,6 @@ def of_cycles(model: Model, cycles: CycleSet, channel_map: Mapping[str, str], la
         np.hstack([features.cycle_statistics(study.examples.x), gait.to_numpy(dtype=float)])
     )
     study.examples, study.example = with_gait_inputs(study.examples, gait), "cycle"
+    study.gait = gait_of_cycles(cycles)
     study.lengths = rows_used["recording_s"].to_numpy() if "recording_s" in table else np.ones(len(rows_used))
     return design

@@ -27,9 +27,11 @@ from gaitlens.analyses.maps import (
 )
 from gaitlens.analyses.strides import FOOT_OF_CHANNEL, cut_like, stride_intervals
 from gaitlens.evaluation.examples import Examples, Task
+from gaitlens.evaluation.replication import MapSample, MapSamples, Shown
 from gaitlens.plots import force_plots
 from gaitlens.plots._style import grid, literal
 from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
+from gaitlens.recordings.imus import inertial_sensors
 
 _REPLACED = "Regions of 7 frames by 7 channels are replaced with noise, most relevant first."
 REGIONS = Words(_REPLACED, "logit of the true class", with_accuracy=True)
@@ -200,9 +202,18 @@ class ConfidentWindows(Analysis):
     place = None
 
     def __init__(self, design: Design) -> None:
+        cohort = design.cohort
         self.median, self.intervals = median_of(design.examples), _intervals(design)
-        unit = design.cohort.units[0] if len(set(design.cohort.units)) == 1 else ""
-        self.scales: dict[str, Any] = {"sampling_rate_hz": design.cohort.sampling_rate_hz, "unit": unit}
+        self.channels, self.units = cohort.channels, [*cohort.units, *[""] * len(cohort.channels)]
+        self.rate_hz = cohort.sampling_rate_hz
+        is_inertial = bool(inertial_sensors(cohort.channels, cohort.units))
+        self.has_mean = len(set(cohort.units)) == 1 and bool(cohort.units[0]) and not is_inertial
+
+    def maps_to_compare(self, fold: HeldOut) -> MapSamples:
+        if (examples := _some(fold, 1)) is None:
+            return {}
+        maps = maps_of(fold.estimator, examples.x, target_of(examples), "lrp_spf").sum(axis=2, keepdims=True)
+        return {Shown("spf"): MapSample(maps)}
 
     def observe(self, fold: HeldOut) -> Both[dict[str, _Window]] | None:
         if (examples := _some(fold, 8)) is None:
@@ -237,12 +248,17 @@ class ConfidentWindows(Analysis):
         for column, (network, windows) in zip(axes.T, findings.named().items(), strict=True):
             for ax, (label, shown) in zip(column, windows.items(), strict=True):
                 place = f": {literal(shown.title)}" if network == "trained" else ""
-                options: dict[str, Any] = self.scales | {"intervals": shown.intervals if network == "trained" else None}
-                force_plots.signal_with_relevance(shown.values, shown.relevance, ax=ax, **options)
+                channel = int(np.abs(findings.trained[label].relevance).sum(axis=0).argmax())
+                values, unit = shown.values if self.has_mean else shown.values[:, channel], self.units[channel]
+                intervals = shown.intervals if network == "trained" else None
+                force_plots.signal_with_relevance(
+                    values, shown.relevance, sampling_rate_hz=self.rate_hz, intervals=intervals, unit=unit, ax=ax
+                )
+                if not self.has_mean:
+                    ax.set_ylabel(literal(self.channels[channel] + (f" ({unit})" if unit else "")))
                 ax.set_title(_title(summary.task, label, network) + place, fontsize="medium", pad=13, loc="left")
-        caption = (
-            "The best predicted windows: the mean of the channels (black) and its SPF relevance (blue, to its peak)."
-        )
+        drawn = "the mean of the channels" if self.has_mean else "the most relevant channel"
+        caption = f"The best predicted windows: {drawn} (black), and SPF relevance over all (blue, to its peak)."
         if self.intervals is not None:
             caption += " Letters mark the left foot's intervals, from A (heel strike) to G (terminal swing)."
         add_map(report.section(DROVE), summary, [summary.task.name], figure, caption)

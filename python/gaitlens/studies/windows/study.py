@@ -116,8 +116,7 @@ def windows_study(
         analyses=ANSWERS + MAPS,
         settings=settings | {"folds": folds, "epochs": epochs, "mirror": mirror},
         findings=[*windows.findings, *measured.findings],
-        gait=measured.table,
-        placement=measured.placement,
+        gait=measured,
         assumed=[windows.conditioning.described()] if windows.conditioning else [],
         seed=seed,
     )

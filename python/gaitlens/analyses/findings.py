@@ -1,0 +1,154 @@
+"""A study's findings in plain sentences. Only what both halves of the people show is stated."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from gaitlens._helpers.arrays import plain
+from gaitlens._helpers.words import in_a_row
+from gaitlens.analyses import GAIT, Analysis, Report, Section, Summary
+from gaitlens.analyses.contrasts.analysis import contrasts_in
+from gaitlens.analyses.contrasts.phases import phase_names
+from gaitlens.analyses.contrasts.pooling import Contrast
+from gaitlens.analyses.interventions import Effect, direction, effects_in
+from gaitlens.analyses.terms.analysis import comparisons_in
+from gaitlens.analyses.terms.comparison import Comparison, Followed
+from gaitlens.gait.curves import place_of
+from gaitlens.gait.terms import told_apart
+from gaitlens.model.card import Card
+from gaitlens.report.study_pages import confounded_words
+
+_MOST = 3
+#: Of the gap between the groups: the share that the gait terms must leave for a place to be named, and to come first.
+_NAMED_FROM, _FIRST_FROM = 0.2, 0.5
+
+
+def _in_turn(lists: Sequence[Sequence[str]]) -> list[str]:
+    return [sentence for sentences in zip_longest(*lists) for sentence in sentences if sentence][:_MOST]
+
+
+def opening_findings(tasks: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """For the report's summary, from the tasks of metrics.json. Each has its turn."""
+    if sentences := _in_turn([task.get("findings", ()) for task in tasks.values()]):
+        return sentences
+    above_chance = [task for task in tasks.values() if "findings" in task and task["verdict"] != "chance"]
+    reasons = [task["replication"].get("not_done_because") for task in above_chance]
+    if reasons and all(reasons):
+        return [f"No finding about gait is stated, since none could be replicated: {reasons[0]}."]
+    return ["No finding about gait is stated, since none held in both halves of the people."] if reasons else []
+
+
+def _replicated(comparison: Comparison) -> list[Followed]:
+    leads = (group.lead for group in comparison.terms)
+    return [
+        own
+        for own in leads
+        if own.is_clear and own.labels_agree and own.replicates and own.difference["value"] * own.r["value"] > 0
+    ]
+
+
+def _by_editing(own: Followed, effects: Sequence[Effect]) -> str:
+    """What "goes with" the answer is kept apart from what changes it."""
+    tests = [
+        effect
+        for effect in effects
+        if own.name in effect.measure_changes and direction(effect.measure_changes[own.name])
+    ]
+    if not tests:
+        return "; this goes with its answer, and no edit could test it"
+    for effect in tests:
+        expected = direction(effect.measure_changes[own.name]) * np.sign(own.r["value"])
+        if effect.changes_the_answer and effect.replicates and direction(effect.change) == expected:
+            return f", and {effect.described.words} changes its answer accordingly"
+    return f"; this goes with its answer, but {tests[0].described.words} does not reliably move it that way"
+
+
+def _term_sentence(comparison: Comparison, own: Followed, effects: Sequence[Effect], example: str) -> str:
+    (cases, others), phrase = comparison.sides.names, own.term.phrase(own.r["value"])
+    if comparison.sides.is_about_freezes:
+        claim = f"In the moments that the model ranks as {cases}, people {phrase} than in their own walking"
+    elif comparison.within_people:
+        noun = "cycles" if example == "cycle" else "recordings"
+        claim = f"In the {noun} that the model ranks as {cases}, people {phrase} than in their other {noun}"
+    else:
+        claim = f"People whom the model rates as {cases} {phrase} than those it rates as {others}"
+    return f"{claim} ({own.term.amounts(own.rated_cases, own.rated_others)}){_by_editing(own, effects)}."
+
+
+def _place_sentence(comparison: Comparison, contrast: Contrast) -> str | None:
+    """A band of frequencies is no finding that a clinician could use, so only places in the body and stride count."""
+    left, by_phase = contrast.beyond_gait_terms, contrast.by_phase
+    if left is None or left.axis.unit == "Hz" or not (left.places and left.places[0].replicates):
+        return None
+    first, channels, (cases, others) = left.places[0], list(left.by_channel), comparison.sides.names
+    names = [
+        own.channel
+        for own in left.places[:2]
+        if own.replicates and own.phases == first.phases and 2 * own.relevance >= first.relevance
+    ]
+    where = in_a_row([name.replace("_", " ") for name in dict.fromkeys(names)])
+    if len(regions := {place_of(name, channels) for name in names}) == 1 and (region := regions.pop()):
+        where = f"the {region} ({where})"
+    sentence = f"Beyond the usual measures of gait, the model's evidence for {cases} lies most at {where}"
+    if by_phase is None or by_phase.is_approximate:
+        return f"{sentence}."
+    sentence += f" {phase_names(first.phases)}"
+    if first.mean_of_cases is None:
+        return f"{sentence}."
+    amounts = " against ".join(told_apart([first.mean_of_cases, first.mean_of_others]))
+    unit, way = by_phase.view.units[channels.index(first.channel)], first.mean_of_cases > first.mean_of_others
+    amounts += unit if unit.startswith(("%", "\u00b0")) else f" {unit}".rstrip()
+    return f"{sentence}, where the {by_phase.view.quantity} is {'higher' if way else 'lower'} than in {others} ({amounts})."
+
+
+def _sentences(comparison: Comparison, summary: Summary) -> list[str]:
+    if summary.verdict(comparison.question.task) == "chance" or not comparison.tells_them_apart:
+        return []
+    effects = [effect for effect in effects_in(summary) if effect.question == comparison.question]
+    sentences = [_term_sentence(comparison, own, effects, summary.record.example) for own in _replicated(comparison)]
+    for contrast in (own for own in contrasts_in(summary) if own.question == comparison.question):
+        if comparison.share_of_gap_left >= _NAMED_FROM and (place := _place_sentence(comparison, contrast)):
+            sentences.insert(0 if comparison.share_of_gap_left >= _FIRST_FROM else len(sentences), place)
+    return sentences
+
+
+class Findings(Analysis):
+    """It follows the gait terms, the interventions and the contrasts."""
+
+    place = ("tasks",)
+
+    def pool(self, folds: list[Any], summary: Summary) -> dict[str, dict[str, list[str]]]:
+        tasks = {}
+        for name, task in summary.tasks.items():
+            sentences = _in_turn(
+                [_sentences(own, summary) for own in comparisons_in(summary) if own.question.task == name]
+            )
+            if sentences and task.confounded_by:
+                sentences[0] = f"{confounded_words(task.confounded_by)} {sentences[0]}"
+            tasks[name] = {"findings": sentences}
+        return tasks
+
+    def keep(self, card: Card, findings: dict[str, dict[str, list[str]]], summary: Summary) -> None:
+        for task, found in findings.items():
+            terms = [
+                {"term": vars(own.term), "names": comparison.sides.names, "means": [own.rated_cases, own.rated_others]}
+                for comparison in comparisons_in(summary)
+                if comparison.question.task == task and comparison.tells_them_apart and found["findings"]
+                for own in _replicated(comparison)
+            ]
+            entries = plain({"sentences": found["findings"], "terms": terms})
+            card.findings = {**card.findings, task: {**card.findings.get(task, {}), **entries}}
+
+    def draw(self, report: Report, findings: dict[str, dict[str, list[str]]], summary: Summary) -> None:
+        opening = Section("")
+        if sentences := [sentence for task in findings.values() for sentence in task["findings"]]:
+            opening.items(sentences)
+            opening.text(
+                "These held for all unseen people, and again for two models that were each trained on another half of "
+                "the people. The true groups differ the same way. The numbers are means over people."
+            )
+        report.section(GAIT).blocks[:0] = opening.blocks

@@ -1,0 +1,210 @@
+"""What changes a model's answer: held-out people's walks are edited, one trait at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gaitlens._helpers.arrays import Array, evenly
+from gaitlens._helpers.words import number
+from gaitlens.analyses import DRAWN, GAIT, INLINE, Analysis, Design, HeldOut, Report, Summary
+from gaitlens.analyses.questions import Question, Sides, questions_of
+from gaitlens.analyses.terms.analysis import comparisons_in
+from gaitlens.estimators.freezing.segmentation import segment
+from gaitlens.evaluation import examples as labelled
+from gaitlens.evaluation.intervals import Estimate, mean_over_people
+from gaitlens.evaluation.runs import Outputs
+from gaitlens.gait.edits import UNEDITED, Edit, edit_named, edited_cycles
+from gaitlens.gait.edits.excerpts import Edited, edited_excerpt, liveliest_excerpt
+from gaitlens.gait.measuring import Measurer
+from gaitlens.gait.terms import Term, parameter_terms, told_apart
+from gaitlens.model import model_of
+from gaitlens.model.inputs import Clips, WholeRecording, Windows
+
+_MOST_PEOPLE, _MOST_CYCLES = 60, 8
+_NEGLIGIBLE = 0.05  # of the standard deviation of the held-out scores
+_SCORE = "score:"  # before a question's number, in a fold's table
+
+
+@dataclass(frozen=True, eq=False)
+class _Excerpt:
+    values: Array  #: (frames, ...), or cycles
+    measurer: Measurer | None  #: None for cycles
+    index: pd.DataFrame  #: one example's row; for cycles, each one's
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    question: Question = field(metadata=INLINE)
+    edit: str
+    people: int
+    change: Estimate  #: of the score
+    changes_the_answer: bool
+    in_halves: list[Estimate]
+    replicates: bool  #: whether both halves' answers change, the same way
+    measure_changes: dict[str, Estimate]  #: of the measures that the edit aims at
+    described: Edit = field(metadata=DRAWN)
+
+
+#: By task, under the key that metrics.json has for them.
+Effects = dict[str, dict[str, list[Effect]]]
+
+
+def effects_in(summary: Summary) -> list[Effect]:
+    """For a later analysis."""
+    found: Effects = summary.earlier.get(Interventions, {})
+    return [effect for task in found.values() for effect in task["interventions"]]
+
+
+def direction(estimate: Estimate) -> int:
+    """0 unless its interval lies on one side of zero."""
+    return int(estimate["low"] > 0) - int(estimate["high"] < 0)
+
+
+def _excerpts(design: Design, about_freezes: bool) -> Iterator[tuple[str, _Excerpt]]:
+    """One for each of some people. Where freezes are rated it has none, so the edits are of walking."""
+    cohort, examples = design.cohort, design.examples
+    people = examples.index.groupby("group").indices
+    plain = Measurer(cohort.sampling_rate_hz, cohort.channels, cohort.units)
+    for person in evenly(np.array(list(people)), _MOST_PEOPLE):
+        rows = people[person]
+        if design.example == "cycle":
+            chosen = examples.take(evenly(rows, _MOST_CYCLES))
+            yield str(person), _Excerpt(chosen.x, None, chosen.index)
+            continue
+        index = examples.index.iloc[[rows[len(rows) // 2]]]
+        trial = cohort.trials[position := index["trial"].iloc[0]]
+        is_usable = np.ones(len(trial.signal), dtype=bool)
+        if about_freezes and trial.frozen is not None:
+            is_usable &= ~np.asarray(trial.frozen, dtype=bool)
+        window = examples.x.shape[1] if examples.x.ndim > 2 else 0
+        values = liveliest_excerpt(trial.signal, cohort.sampling_rate_hz, is_usable, trial.times_s, window)
+        if len(values):
+            yield str(person), _Excerpt(values, plain if about_freezes else design.measured.measurers[position], index)
+
+
+class Interventions(Analysis):
+    place = ("tasks",)
+
+    def __init__(self, design: Design) -> None:
+        self.questions, self.channels = questions_of(design.examples), design.cohort.channels
+        self.about_freezes = self.questions[0].is_about_freezes
+        self.excerpts = dict(_excerpts(design, self.about_freezes))
+
+    def _outputs(self, fold: HeldOut, excerpt: _Excerpt, edited: Edited) -> Outputs:
+        """Nothing if the excerpt gives no example."""
+        model = model_of(fold.estimator) if fold.learner.is_network else None
+        if model is not None and isinstance(model.input, WholeRecording):
+            frozen = segment(model, edited.values, None, withholds=False).probabilities
+            frozen = frozen[np.isfinite(frozen)]
+            return {self.questions[0].task.name: np.column_stack([1 - frozen, frozen])} if len(frozen) else {}
+        x = edited.values
+        if excerpt.measurer is not None:
+            length = fold.examples.x.shape[1]
+            cutter = model.input if model is not None and isinstance(model.input, Windows | Clips) else Windows(length)
+            try:
+                x = replace(cutter, stride=max(1, length // 2)).cut(x).examples.astype(np.float32)
+            except ValueError:  # it has a gap in every window, or no load
+                return {}
+        index = excerpt.index.iloc[np.arange(len(x)) % len(excerpt.index)].reset_index(drop=True)
+        given = replace(fold.examples, x=x, index=index)
+        inputs = edited.gait_inputs(given.gait).add_prefix(labelled.GAIT)
+        return fold.learner.answer(fold.estimator, replace(given, index=index.assign(**inputs))) if len(x) else {}
+
+    def _changes(self, fold: HeldOut, excerpt: _Excerpt) -> pd.DataFrame:
+        """By edit: of the measures, and of each question's score."""
+        if excerpt.measurer is None:
+            edits = Edited.of_cycles(edited_cycles(excerpt.values, self.channels), self.channels)
+        else:
+            edits = edited_excerpt(excerpt.values, excerpt.measurer, by_strides=not self.about_freezes)
+        rows = {}
+        for name, edited in edits.items():
+            if outputs := self._outputs(fold, excerpt, edited):
+                scores = [sides.scores(outputs[sides.task.name]).mean() for sides in self.questions]
+                rows[name] = edited.mean_measures | {f"{_SCORE}{i}": score for i, score in enumerate(scores)}
+        table = pd.DataFrame(rows, dtype=float).T
+        return (table - table.loc[UNEDITED]).drop(UNEDITED) if UNEDITED in rows else pd.DataFrame()
+
+    def observe(self, fold: HeldOut) -> list[pd.DataFrame]:
+        people = [person for person in np.unique(fold.examples.groups) if person in self.excerpts]
+        return [self._changes(fold, self.excerpts[person]) for person in people]
+
+    def observe_half(self, fold: HeldOut) -> list[pd.DataFrame]:
+        return self.observe(fold)
+
+    def _effects(self, column: str, sides: Sides, changes: pd.DataFrame, summary: Summary) -> Iterator[Effect]:
+        predictions = summary.evaluation.select(task=sides.task.name)[0].predictions
+        least, halves = _NEGLIGIBLE * sides.scores_in(predictions).std(), list(map(_joined, summary.repeated.observed))
+        for name, rows in changes.groupby(level=0, sort=False):
+            if 2 * len(rows) < len(self.excerpts):  # most walks do not allow it
+                continue
+            edit, change = edit_named(str(name)), mean_over_people(rows[column], shares=False)
+            in_halves = [
+                mean_over_people(half.loc[half.index == name].get(column, []), shares=False) for half in halves
+            ]
+            aimed = [key for key in edit.aimed_at(list(rows)) if 2 * rows[key].count() >= len(rows)]
+            yield Effect(
+                question=sides.question,
+                edit=str(name),
+                people=len(rows),
+                change=change,
+                changes_the_answer=bool(direction(change) and abs(change["value"]) >= least),
+                in_halves=in_halves,
+                replicates=bool(halves) and all(0 != direction(half) == direction(change) for half in in_halves),
+                measure_changes={key: mean_over_people(rows[key], shares=False) for key in aimed},
+                described=edit,
+            )
+
+    def pool(self, folds: list[Any], summary: Summary) -> Effects:
+        changes = _joined([person for fold in folds for person in fold])
+        tasks: Effects = {task: {"interventions": []} for task in summary.tasks}
+        for position, sides in enumerate(self.questions):
+            tasks[sides.task.name]["interventions"] += self._effects(f"{_SCORE}{position}", sides, changes, summary)
+        return tasks
+
+    def draw(self, report: Report, findings: Effects, summary: Summary) -> None:
+        section = report.section(GAIT)
+        terms = {
+            own.name: own.term
+            for comparison in comparisons_in(summary)
+            for group in comparison.terms
+            for own in (group.lead, *group.alike)
+        }
+        for sides in self.questions:
+            effects = [own for own in findings[sides.task.name]["interventions"] if own.question == sides.question]
+            if not effects:
+                continue
+            section.heading(f"What changes the answer: {sides.title}")
+            walks = "walking, away from any freeze," if self.about_freezes else "signals"
+            caption = (
+                f"The {walks} of {max(own.people for own in effects)} unseen people, edited one trait at a time. Gait "
+                f"was then measured again, and the model run again. A rise in {sides.question.score} speaks for "
+                f"{sides.names[0]}. An edited walk is not a real one, so this shows what the model uses, and not what "
+                "causes a symptom."
+            )
+            effects.sort(key=lambda effect: -abs(effect.change["value"]))
+            section.table([_row(effect, terms) for effect in effects], caption)
+
+
+def _joined(people: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([pd.DataFrame(), *people])
+
+
+def _row(effect: Effect, terms: Mapping[str, Term]) -> dict[str, str]:
+    measured = number(None)
+    for name, change in list(effect.measure_changes.items())[:1]:
+        title = (terms.get(name) or parameter_terms([name])[0]).title
+        measured = f"{title}: {'+' if change['value'] > 0 else ''}{told_apart([change['value']])[0]}"
+    standing = "yes" if effect.changes_the_answer else "hardly" if direction(effect.change) else "not clearly"
+    if effect.changes_the_answer and effect.in_halves:
+        standing = "yes, in both halves" if effect.replicates else "not in both halves"
+    return {
+        "edit": effect.described.words,
+        "what it did": measured,
+        "the answer moves by": number(effect.change),
+        "changes it": standing,
+    }

@@ -1,0 +1,1 @@
+"""Gait terms: which measures of gait a model's answers for unseen people go with."""

@@ -1,0 +1,137 @@
+"""How a score goes with each of several measures, and how much of it they account for. People count equally."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
+from sklearn.linear_model import RidgeCV
+
+from gaitlens._helpers.arrays import Array
+from gaitlens.evaluation.intervals import Estimate, Jackknife, jackknife, mean_interval
+
+_ALIKE = 0.7  # the mean correlation at which measures form a group
+_FOLDS = 10
+_PENALTIES = np.logspace(-2, 4, 13)
+
+
+def person_weights(people: Array) -> Array:
+    codes = np.unique(people, return_inverse=True)[1]
+    return 1 / np.bincount(codes)[codes]
+
+
+def about_own_means(values: Array, owners: Array) -> Array:
+    return values - pd.DataFrame(values).groupby(owners).transform("mean").to_numpy().reshape(values.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Relations:
+    """Of one score with each measure. An interval is NaN where too few people have the measure."""
+
+    r: list[Estimate]
+    slope: list[Estimate]  #: of the score, for each unit of the measure
+    p_positive: Array  #: one-sided
+
+    def p_towards(self, signs: Array) -> Array:
+        return np.nan_to_num(np.where(signs > 0, self.p_positive, 1 - self.p_positive), nan=1)
+
+
+def relations(values: Array, scores: Array, people: Array, within: bool) -> Relations:
+    """Pearson's correlations and least-squares slopes for `values` (observations, measures). Either may have NaN.
+
+    Errors come from leaving each person out in turn, and are taken on Fisher's scale for a correlation.
+    """
+    known = np.isfinite(values) & np.isfinite(scores)[:, None]
+    x, y = np.where(known, values, np.nan), np.where(known, scores[:, None], np.nan)
+    owners = people if within else np.zeros(len(people))
+    x, y = (np.nan_to_num(about_own_means(columns, owners)) for columns in (x, y))
+    products = np.stack([known, x, y, x * x, x * y, y * y], axis=1) * person_weights(people)[:, None, None]
+    codes = np.unique(people, return_inverse=True)[1]
+    by_person = np.zeros((codes.max() + 1, *products.shape[1:]))
+    np.add.at(by_person, codes, products)
+    has_it = by_person[:, 0] > 0
+    count = has_it.sum(axis=0)
+
+    def statistics(sums: Array) -> Array:
+        n, sx, sy, sxx, sxy, syy = np.moveaxis(sums, -2, 0)
+        xx, xy, yy = sxx - sx * sx / n, sxy - sx * sy / n, syy - sy * sy / n
+        return np.stack([np.arctanh(np.clip(xy / np.sqrt(xx * yy), -0.9999, 0.9999)), xy / xx])
+
+    with np.errstate(invalid="ignore", divide="ignore"):  # a measure may not vary without someone
+        whole, without = statistics(by_person.sum(axis=0)), statistics(by_person.sum(axis=0) - by_person)
+        deviations = (without - (without * has_it).sum(axis=1, keepdims=True) / count) * has_it
+        errors = np.sqrt((count - 1) / count * np.square(deviations).sum(axis=1))
+        freedom = np.where(count > 3, count - 2, np.nan)
+        limits = whole + np.array([0, -1, 1])[:, None, None] * stats.t.isf(0.025, freedom) * errors
+        p_positive = stats.t.sf(whole[0] / errors[0], freedom)
+    limits[0] = whole
+
+    def estimates(rows: Array) -> list[Estimate]:
+        return [{"value": value, "low": low, "high": high} for value, low, high in rows.T.tolist()]
+
+    return Relations(estimates(np.tanh(limits[:, 0])), estimates(limits[:, 1]), p_positive)
+
+
+def groups_of(values: Array, strata: Array) -> list[Array]:
+    """The positions of measures that say much the same.
+
+    They must go together within each stratum. Two traits that a disease happens to change are not one.
+    """
+    if values.shape[1] < 2:
+        return [np.arange(values.shape[1])]
+    distances = 1 - pd.DataFrame(about_own_means(values, strata)).corr().abs().fillna(0).clip(upper=1).to_numpy()
+    numbers = fcluster(linkage(squareform(distances, checks=False), "average"), 1 - _ALIKE, "distance")
+    return [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+
+
+def standardised(values: Array) -> Array:
+    """An unknown value counts as the mean."""
+    table = pd.DataFrame(values)
+    return ((table - table.mean()) / table.std()).fillna(0).to_numpy()
+
+
+def unseen_estimates(z: Array, targets: Array, people: Array, has_offset: bool = True) -> Array:
+    """Of `targets` from the measures `z`, by a ridge regression that had not seen the person."""
+    folds, weights = np.unique(people, return_inverse=True)[1] % _FOLDS, person_weights(people)
+    estimates = np.zeros(targets.shape)
+    for fold in np.unique(folds):
+        seen = folds != fold
+        if z[seen].any() and seen.sum() > 2:
+            ridge = RidgeCV(_PENALTIES, fit_intercept=has_offset).fit(z[seen], targets[seen], weights[seen])
+            estimates[~seen] = ridge.predict(z[~seen]).reshape(estimates[~seen].shape)
+        elif has_offset and seen.any():
+            estimates[~seen] = np.average(targets[seen], axis=0, weights=weights[seen])
+    return estimates
+
+
+def share_of_variance(scores: Array, estimates: Array, people: Array) -> Jackknife:
+    weights = person_weights(people)
+
+    def share(kept: Array) -> dict[str, float]:
+        spread = np.cov(scores[kept], aweights=weights[kept], ddof=0)
+        return {"r2": 1 - np.average(np.square(scores - estimates)[kept], weights=weights[kept]) / spread}
+
+    return jackknife(people, share)["r2"]
+
+
+def share_interval_of(share: Jackknife) -> list[float]:
+    interval = mean_interval(share)
+    return [interval["low"], float(np.minimum(interval["high"], 1))]
+
+
+def side_means(values: Array, is_second: Array, people: Array, within: bool) -> tuple[float, float, Estimate]:
+    """Each side's mean over people, and the second less the first."""
+    table = pd.Series(values).groupby([people, is_second]).mean().unstack().reindex(columns=[False, True])
+    table = table.dropna() if within else table.dropna(how="all")
+    means = table.to_numpy()
+    known, sums = np.isfinite(means), np.nan_to_num(means)
+
+    def difference(kept: Array) -> dict[str, float]:
+        return {"difference": float(np.diff(sums[kept].sum(axis=0) / known[kept].sum(axis=0))[0])}
+
+    first, second = table.mean()
+    return float(first), float(second), mean_interval(jackknife(np.arange(len(means)), difference)["difference"])

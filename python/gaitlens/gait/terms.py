@@ -1,0 +1,105 @@
+"""Gait parameters as the terms of a finding: what a walker does who has less of one, or more."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.words import name_key
+from gaitlens.gait.phases import PHASES
+from gaitlens.gait.titles import title_of
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    title: str
+    verb: str  #: in the plural, with {} for one of the next two
+    less: str
+    more: str
+    symbol: str = ""  #: follows each number
+    tail: str = ""  #: follows the last number
+
+    def phrase(self, change: float) -> str:
+        return self.verb.replace("{}", self.more if change > 0 else self.less, 1)
+
+    def amounts(self, *values: float) -> str:
+        """Such as "52% against 68% of body weight"."""
+        return " against ".join(text + self.symbol for text in told_apart(values)) + self.tail
+
+
+def told_apart(values: Sequence[float]) -> list[str]:
+    """With two significant digits, or up to two more if the first two values would otherwise look alike."""
+    largest = max(np.nan_to_num(np.abs(values)))
+    digits = int(np.clip(1 - np.floor(np.log10(largest)), 0, 8)) if largest else 0
+    apart = abs(values[0] - values[1]) if len(values) > 1 else largest / 10
+    digits += sum(apart < 3 * 10.0 ** -(digits + more) for more in (0, 1)) if apart > 0 else 0
+    return [f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "\u2212") for value in values]
+
+
+_DEGREES, _METRES, _SECONDS = ("\u00b0", ""), ("", " m"), ("", " s")
+_OF_STRIDE, _OF_WEIGHT = ("%", " of the stride"), ("%", " of body weight")
+_CV, _APART = ("%", " as a coefficient of variation"), ("%", " between the sides")
+_LESS, _SHORTER = ("less", "more"), ("shorter", "longer")
+#: Of several that say much the same, a finding names the one that comes first here.
+_WORDS: dict[str, tuple[str, ...]] = {
+    "stride_length_m": ("take {} strides", *_SHORTER, *_METRES),
+    "cadence_steps_per_min": ("step {}", "more slowly", "faster", "", " steps a minute"),
+    "speed_m_s": ("walk {}", "more slowly", "faster", "", " m/s"),
+    "stride_time_s": ("take {} time for a stride", *_LESS, *_SECONDS),
+    "own_stride_time_s": ("take {} time for the stride", *_LESS, *_SECONDS),
+    "stride_time_cv_percent": ("vary {} from stride to stride in time", *_LESS, *_CV),
+    "stride_time_sd_s": ("vary {} from stride to stride in time", *_LESS, "", " s as a standard deviation"),
+    "swing_time_cv_percent": ("vary {} in the time of their swing", *_LESS, *_CV),
+    "stride_length_cv_percent": ("vary {} in the length of their strides", *_LESS, *_CV),
+    "double_support_percent": ("spend {} time on both feet", *_LESS, *_OF_STRIDE),
+    "stance_percent": ("keep the foot on the ground for {}", "less time", "longer", *_OF_STRIDE),
+    "swing_percent": ("keep the foot in the air for {}", "less time", "longer", *_OF_STRIDE),
+    "step_time_asymmetry_percent": ("are {} asymmetric in step time", *_LESS, *_APART),
+    "swing_time_asymmetry_percent": ("are {} asymmetric in swing time", *_LESS, *_APART),
+    "stance_time_asymmetry_percent": ("are {} asymmetric in stance time", *_LESS, *_APART),
+    "step_length_asymmetry_percent": ("are {} asymmetric in step length", *_LESS, *_APART),
+    "heel_load_percent": ("load the heel {}", *_LESS, *_OF_WEIGHT),
+    "forefoot_load_percent": ("load the forefoot {}", *_LESS, *_OF_WEIGHT),
+    "cop_travel_percent": ("roll {} from heel to toe", "less far", "further", "%", " of the insole's span"),
+    "knee_flexion_swing_deg": ("bend the knee {} in swing", *_LESS, *_DEGREES),
+    "knee_range_deg": ("move the knee through a {} range", "smaller", "larger", *_DEGREES),
+    "hip_range_deg": ("move the hip through a {} range", "smaller", "larger", *_DEGREES),
+    "ankle_range_deg": ("move the ankle through a {} range", "smaller", "larger", *_DEGREES),
+    "arm_swing_deg": ("swing their arms {}", *_LESS, *_DEGREES),
+    "arm_swing_asymmetry_percent": ("are {} asymmetric in arm swing", *_LESS, *_APART),
+    "trunk_lean_deg": ("lean {} forward", "less far", "further", *_DEGREES),
+    "step_length_m": ("take {} steps", *_SHORTER, *_METRES),
+    "step_width_m": ("take {} steps", "narrower", "wider", *_METRES),
+    "contact_angle_deg": ("land with a {} foot", "flatter", "steeper", "\u00b0", " toes up"),
+    "clearance_m": ("lift the foot {}", "less high", "higher", *_METRES),
+    "turn_speed_deg_s": ("turn {}", "more slowly", "faster", "", " \u00b0/s"),
+    "turn_time_s": ("take {} time to turn", *_LESS, *_SECONDS),
+    "duration_s": ("take {} time for the task", *_LESS, *_SECONDS),
+}
+
+
+def parameter_terms(names: Sequence[str]) -> list[Term]:
+    """In the order of preference. One side's own times are left out, as they are of a model's inputs."""
+    terms = [Term(name, title_of(name)[0], *words) for name, words in _WORDS.items() if name in names]
+    others = [name for name in names if name not in _WORDS and not name.startswith(("left_", "right_"))]
+    titles = {name: title_of(name)[0] for name in others}
+    return terms + [Term(name, title, f"have a {{}} {title}", "lower", "higher") for name, title in titles.items()]
+
+
+def cycle_parameters(curves: Array, joints: Sequence[str]) -> dict[str, Array]:
+    """Of each cycle in (cycles, points, joints): every joint's range and mean, and the knee's peak in swing."""
+    parameters = {}
+    for joint, angles in zip(joints, np.moveaxis(curves, 2, 0), strict=True):
+        name = name_key(joint) if name_key(joint) in ("hip", "knee", "ankle") else joint
+        parameters[f"{name}_range_deg"] = np.ptp(angles, axis=1)
+        parameters[f"{name}_mean_angle_deg"] = angles.mean(axis=1)
+        if name == "knee":  # it bends one way only, whichever sign a lab gives that
+            flexion = angles * np.where(angles.max(axis=1) + angles.min(axis=1) < 0, -1, 1)[:, None]
+            parameters["knee_flexion_swing_deg"] = flexion[:, curves.shape[1] * PHASES["pre-swing"] // 100 :].max(
+                axis=1
+            )
+    return parameters
