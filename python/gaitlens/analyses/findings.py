@@ -88,13 +88,15 @@ def _place_sentence(comparison: Comparison, contrast: Contrast) -> str | None:
     names = [
         own.channel
         for own in left.places[:2]
-        if own.replicates and own.phases == first.phases and 2 * own.relevance >= first.relevance
+        if own.replicates
+        and (own.phases == first.phases or not first.phases_replicate)
+        and 2 * own.relevance >= first.relevance
     ]
     where = in_a_row([name.replace("_", " ") for name in dict.fromkeys(names)])
     if len(regions := {place_of(name, channels) for name in names}) == 1 and (region := regions.pop()):
         where = f"the {region} ({where})"
     sentence = f"Beyond the usual measures of gait, the model's evidence for {cases} lies most at {where}"
-    if by_phase is None or by_phase.is_approximate:
+    if by_phase is None or by_phase.is_approximate or not first.phases_replicate:
         return f"{sentence}."
     sentence += f" {phase_names(first.phases)}"
     if first.mean_of_cases is None:
@@ -102,7 +104,8 @@ def _place_sentence(comparison: Comparison, contrast: Contrast) -> str | None:
     amounts = " against ".join(told_apart([first.mean_of_cases, first.mean_of_others]))
     unit, way = by_phase.view.units[channels.index(first.channel)], first.mean_of_cases > first.mean_of_others
     amounts += unit if unit.startswith(("%", "\u00b0")) else f" {unit}".rstrip()
-    return f"{sentence}, where the {by_phase.view.quantity} is {'higher' if way else 'lower'} than in {others} ({amounts})."
+    differs = f"the {by_phase.view.quantity} is {'higher' if way else 'lower'} than in {others}"
+    return f"{sentence}, where {differs} ({amounts})."
 
 
 def _sentences(comparison: Comparison, summary: Summary) -> list[str]:

@@ -12,7 +12,7 @@ import pandas as pd
 from gaitlens._helpers.arrays import Array, evenly
 from gaitlens._helpers.words import number
 from gaitlens.analyses import DRAWN, GAIT, INLINE, Analysis, Design, HeldOut, Report, Summary
-from gaitlens.analyses.questions import Question, Sides, questions_of
+from gaitlens.analyses.questions import MOST_DRAWN, Question, Sides, questions_of
 from gaitlens.analyses.terms.analysis import comparisons_in
 from gaitlens.estimators.freezing.segmentation import segment
 from gaitlens.evaluation import examples as labelled
@@ -21,7 +21,7 @@ from gaitlens.evaluation.runs import Outputs
 from gaitlens.gait.edits import UNEDITED, Edit, edit_named, edited_cycles
 from gaitlens.gait.edits.excerpts import Edited, edited_excerpt, liveliest_excerpt
 from gaitlens.gait.measuring import Measurer
-from gaitlens.gait.terms import Term, parameter_terms, told_apart
+from gaitlens.gait.terms import Term, change_in_words
 from gaitlens.model import model_of
 from gaitlens.model.inputs import Clips, WholeRecording, Windows
 
@@ -174,7 +174,7 @@ class Interventions(Analysis):
             for group in comparison.terms
             for own in (group.lead, *group.alike)
         }
-        for sides in self.questions:
+        for sides in self.questions[:MOST_DRAWN]:
             effects = [own for own in findings[sides.task.name]["interventions"] if own.question == sides.question]
             if not effects:
                 continue
@@ -195,16 +195,16 @@ def _joined(people: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _row(effect: Effect, terms: Mapping[str, Term]) -> dict[str, str]:
-    measured = number(None)
-    for name, change in list(effect.measure_changes.items())[:1]:
-        title = (terms.get(name) or parameter_terms([name])[0]).title
-        measured = f"{title}: {'+' if change['value'] > 0 else ''}{told_apart([change['value']])[0]}"
+    measured = [
+        change_in_words(name, change["value"], terms[name].title if name in terms else "")
+        for name, change in effect.measure_changes.items()
+    ]
     standing = "yes" if effect.changes_the_answer else "hardly" if direction(effect.change) else "not clearly"
     if effect.changes_the_answer and effect.in_halves:
         standing = "yes, in both halves" if effect.replicates else "not in both halves"
     return {
         "edit": effect.described.words,
-        "what it did": measured,
+        "what it did": next(iter(measured), number(None)),
         "the answer moves by": number(effect.change),
         "changes it": standing,
     }

@@ -103,7 +103,9 @@ class PersonMaps(Analysis, ABC):
         tasks, people = [task.name for task in fold.examples.tasks], list(self.by_person(fold.estimator, fold))
         maps = {key: np.array([mean for name, mean in people if name == key]) for key in dict(people)}
         return {
-            Shown(self.map_name, key if key in tasks else "", str(key)): MapSample(own, own) for key, own in maps.items() if own.ndim == 3
+            Shown(self.map_name, key if key in tasks else "", str(key)): MapSample(own, own)
+            for key, own in maps.items()
+            if own.ndim == 3
         }
 
     def pool(self, folds: list[Any], summary: Summary) -> Both[PooledMaps]:

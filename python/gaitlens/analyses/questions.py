@@ -13,7 +13,8 @@ from gaitlens._helpers.words import class_title, in_a_row
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.moments import FROZEN, ONSET
 
-MOST_TASKS, MOST_CLASSES = 6, 3
+MOST_CLASSES = 3
+MOST_DRAWN = 12  # questions; metrics.json has all
 _LEAST_PROBABILITY = 1e-6  # some models answer 0 and 1
 _STATES = {FROZEN: "frozen", ONSET: "about to freeze"}
 
@@ -95,4 +96,4 @@ def _sides_of(task: Task, examples: Examples) -> Iterator[Sides]:
 
 def questions_of(examples: Examples) -> list[Sides]:
     """Ordered classes are pooled against the controls, and unordered ones are set against them one by one."""
-    return [sides for task in examples.tasks[:MOST_TASKS] for sides in _sides_of(task, examples)]
+    return [sides for task in examples.tasks for sides in _sides_of(task, examples)]

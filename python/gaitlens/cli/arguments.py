@@ -146,6 +146,9 @@ def _study(commands: Any, name: str, help: str, public: str, folds: str | None =
     if folds is not None:
         help = f"folds of people (default: {folds}); or a column such as site, whose values are left out in turn"
         command.add("--folds", type=_folds, metavar="N|COLUMN", help=help)
+    if reads:
+        again = "train again on halves of the people and with another seed, as findings need (default: yes)"
+        command.switch("--replication", again)
     resuming = "Finished fits are kept in the output folder, so the same command resumes an interrupted run."
     work = command.group("running", resuming)
     work.count("--jobs", "fits to run at once (default: one for each core)")

@@ -47,9 +47,9 @@ def outputs_of(command: str, name: str | None) -> list[str]:
     """The files that a command is sure to write, so that it can refuse before it starts."""
     tables = ["predictions", *_TABLES.get(name or "", ())]
     tables += {
-        "study": ["audit", "baselines"],
+        "study": ["audit", "baselines", "gait_terms"],
         "reproduce": ["audit"],
-        "validate": ["audit", "baselines", "applicability"],
+        "validate": ["audit", "baselines", "applicability", "gait_terms"],
     }.get(command, [])
     model = ["model.safetensors"] if command in ("study", "adapt", "validate") else []
     return [*(f"{table}.csv" for table in tables), "metrics.json", "report.html", *model]

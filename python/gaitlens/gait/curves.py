@@ -12,7 +12,6 @@ from gaitlens.gait.bodies import measured_axes
 from gaitlens.gait.loads import feet_in
 from gaitlens.gait.movement import joint_velocities
 from gaitlens.gait.phases import Strides, feet_of, mean_curves, relevance_of_a_window
-from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
 from gaitlens.recordings.recording import Recording
 
 _UNDER_THE_FOOT = (
@@ -23,14 +22,18 @@ _UNDER_THE_FOOT = (
 
 def place_of(channel: str, channels: Sequence[str]) -> str:
     """Where a sensor of gaitpdb's insoles lies, by the coordinates in its format.txt. Empty for any other channel."""
-    if tuple(channels) != GAITPDB_CHANNELS:
+    if set(channels) != {side + sensor for side in "LR" for sensor in (*"12345678", "_total")}:
         return ""
     return "whole foot" if channel.endswith("total") else _UNDER_THE_FOOT[int(channel[1:]) - 1]
 
 
+def channel_title(channel: str, channels: Sequence[str]) -> str:
+    return f"{channel}, {place}" if (place := place_of(channel, channels)) else channel
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Loads are in percent of body weight, a skeleton's joints show their speed, and other channels stay as they are."""
+    """Loads are in percent of body weight, and a skeleton's joints show their speed. Other channels stay as given."""
 
     channels: Sequence[str]
     rate_hz: float

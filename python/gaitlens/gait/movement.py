@@ -1,4 +1,4 @@
-"""How much, how fast and how regularly a part of the body moves. These need no strides, so they also describe a freeze."""
+"""How much, how fast and how regularly a part of the body moves. That needs no strides, so it suits a freeze."""
 
 from __future__ import annotations
 
@@ -49,30 +49,23 @@ class Part:
     vectors: Sequence[Vector]  #: the first one shows its rhythm
     axes: Sequence[int] = ()  #: of a skeleton, the coordinates to use
 
-    @property
-    def terms(self) -> list[Term]:
-        """In the order of the columns of `measures`."""
+    def terms(self, in_freezes: bool = False) -> list[Term]:
+        """In the order of the columns of `measures`. In walking, the band of trembling holds the steps' jolts."""
         key, words, terms = self.key, self.words, []
         for vector in self.vectors:
             verb = {ROTATION: "rotate", ACCELERATION: "accelerate"}.get(vector.quantity, "move")
-            tail = f" {vector.unit}".rstrip() + ("" if vector.quantity == SPEED else " RMS")
-            title = f"{vector.quantity} of {words} ({tail.strip()})"
+            unit = vector.unit if vector.quantity == SPEED else f"{vector.unit} RMS".strip()
+            title = f"{vector.quantity} of {words} ({unit})"
             less, more = ("more slowly", "faster") if vector.quantity in (ROTATION, SPEED) else ("less", "more")
-            terms.append(Term(f"{key}_{vector.quantity}", title, f"{verb} {words} {{}}", less, more, "", tail))
-        trembling = f"trembling of {words} (% of its power, at 3 to 8 Hz)"
-        band = f"have {{}} movement of {words} in the band of trembling"
+            terms.append(Term(f"{key}_{vector.quantity}", title, f"{verb} {words} {{}}", less, more, "", f" {unit}"))
+        noun, verb = (
+            ("trembling", f"tremble {{}} in {words}") if in_freezes else ("jerkiness", f"move {words} {{}} jerkily")
+        )
+        band, regular = "of the power at 3 to 8 Hz", f"move {words} {{}} regularly"
         return [
             *terms,
-            Term(f"{key}_trembling", trembling, band, "less", "more", "%", " of its power at 3 to 8 Hz"),
-            Term(
-                f"{key}_regularity",
-                f"regularity of {words} (0 to 1)",
-                f"move {words} {{}} regularly",
-                "less",
-                "more",
-                "",
-                " in autocorrelation",
-            ),
+            Term(f"{key}_trembling", f"{noun} of {words} (% {band})", verb, "less", "more", "%", f" {band}"),
+            Term(f"{key}_regularity", f"regularity of {words}", regular, "less", "more", "", " in autocorrelation"),
         ]
 
 

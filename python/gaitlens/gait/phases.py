@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.gait.measuring import Gait
 from gaitlens.recordings.skeletons import mirror_of, side_of
 
 POINTS = 50  # of a stride
+_SMOOTHING = 0.03  # of a stride: the standard deviation of the kernel
 #: Where each ends, in percent of the stride.
 PHASES = {
     "initial contact": 2,
@@ -113,6 +115,11 @@ def mean_curves(sums: Array) -> Array | None:
 
 
 def relevance_of_a_window(sums: Array, frames: int) -> Array:
-    """(POINTS, channels), from `Strides.sums` of maps. The points together stand for a window of that many frames."""
+    """(POINTS, channels), from `Strides.sums` of maps. The points together stand for a window of that many frames.
+
+    A network that takes differences gives neighbouring frames large shares of opposite sign, which depend on its seed.
+    A little smoothing cancels those, and keeps each channel's total.
+    """
     relevance, length = sums[:2] / np.maximum(sums[2], 1e-9)
-    return relevance * frames / np.maximum(length.sum(axis=0), 1e-9)
+    smooth = gaussian_filter1d(relevance, _SMOOTHING * POINTS, axis=0, mode="wrap")
+    return smooth * frames / np.maximum(length.sum(axis=0), 1e-9)

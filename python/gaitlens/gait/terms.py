@@ -90,6 +90,12 @@ def parameter_terms(names: Sequence[str]) -> list[Term]:
     return terms + [Term(name, title, f"have a {{}} {title}", "lower", "higher") for name, title in titles.items()]
 
 
+def change_in_words(name: str, change: float, title: str = "") -> str:
+    """Of a measure, by an edit."""
+    title = title or title_of(name)[0]
+    return f"{title}: {'+' if change > 0 else ''}{told_apart([change])[0]}"
+
+
 def cycle_parameters(curves: Array, joints: Sequence[str]) -> dict[str, Array]:
     """Of each cycle in (cycles, points, joints): every joint's range and mean, and the knee's peak in swing."""
     parameters = {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,10 +11,11 @@ from matplotlib.figure import Figure
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.gait.phases import PHASES
-from gaitlens.plots._style import DIVERGING, GREY, centred_scale, grid, literal
+from gaitlens.plots._style import COLOURS, DIVERGING, GREY, centred_scale, grid, literal
 
 _MOST_CHANNELS = 6
-_LINES = ({"color": "black"}, {"color": "black", "linestyle": "--"}, {"color": "#009E73", "linewidth": 2.2})
+_STYLES = ("-", "--", ":", "-.")
+_MARKED = {"color": COLOURS[2], "linewidth": 2.2}
 
 
 def name_phases(ax: Axes) -> None:
@@ -26,16 +28,20 @@ def name_phases(ax: Axes) -> None:
     ax.tick_params(axis="x", length=0)
 
 
-def phase_figure(relevance: Array, curves: Mapping[str, Array], titles: Sequence[str], units: Sequence[str]) -> Figure:
-    """A panel for each of the channels with the most relevance. Arrays are (points, channels); up to three `curves`."""
+def phase_figure(
+    relevance: Array, curves: Mapping[str, Array], titles: Sequence[str], units: Sequence[str], marks_last: bool = False
+) -> Figure:
+    """A panel for each of the channels with the most relevance. Arrays are (points, channels)."""
+    lines: list[dict[str, Any]] = [{"color": "black", "linestyle": style, "linewidth": 1.3} for style in _STYLES]
+    lines = [*lines[: len(curves) - 1], _MARKED] if marks_last else lines
     shown = sorted(np.argsort(-np.abs(relevance).sum(axis=0), kind="stable")[:_MOST_CHANNELS].tolist())
     columns = 2 if len(shown) == 4 else min(3, len(shown))
     rows = -(-len(shown) // columns)
     figure, axes = grid(rows, columns, (max(5.5, 3.2 * columns + 0.8), 2.3 * rows + 1.3))
     percents, scale = 100 * (np.arange(len(relevance)) + 0.5) / len(relevance), centred_scale(1.3 * relevance[:, shown])
     for position, (ax, channel) in enumerate(zip(axes.flat, shown, strict=False)):
-        for (name, values), line in zip(curves.items(), _LINES, strict=False):
-            ax.plot(percents, values[:, channel], label=literal(name), **{"linewidth": 1.4} | line)
+        for (name, values), line in zip(curves.items(), lines, strict=False):
+            ax.plot(percents, values[:, channel], label=literal(name), **line)
         extent = (0, 100, *ax.get_ylim())
         image = ax.imshow(relevance[None, :, channel], DIVERGING, scale, aspect="auto", extent=extent, zorder=0)
         ax.set_title(literal(titles[channel]), fontsize="medium")
@@ -46,7 +52,7 @@ def phase_figure(relevance: Array, curves: Mapping[str, Array], titles: Sequence
         ax.set_axis_off()
     figure.colorbar(image, ax=axes, label="relevance", shrink=0.8)
     handles = axes[0, 0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=len(curves), frameon=False, fontsize="small")
+    figure.legend(*handles, loc="outside lower center", ncols=min(len(curves), 3), frameon=False, fontsize="small")
     return figure
 
 

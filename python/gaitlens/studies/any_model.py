@@ -62,6 +62,7 @@ def evaluate(
     window_s: float | None = None,
     folds: int | str = 5,
     training: Mapping[str, Any] | None = None,
+    replication: bool = True,
     jobs: int = 1,
     seed: int = 0,
 ) -> StudyResult:
@@ -86,6 +87,9 @@ def evaluate(
         The number of folds of people; or a label such as "site", whose values are left out in turn.
     training
         For an `nn.Network`: keywords of `nn.train`. By default it trains for 20 epochs, on standardised channels.
+    replication
+        Whether to fit the model about three more times: on each half of the people, and with another seed. Without
+        that, no finding is stated.
     jobs, seed
         The fits to run at once; and the seed of the folds, and of each `random_state` that the model leaves unset.
 
@@ -117,14 +121,14 @@ def evaluate(
     description = template._headline() if isinstance(template, nn.Network) else " ".join(repr(model).split())
     study.settings = {**study.settings, "label": study.examples.tasks[0].name, "model": description, "folds": folds}
     try:
-        return study.run(jobs=jobs)
+        return study.run(replication=replication, jobs=jobs)
     except ValueError as error:
         # Only this refusal shows that an estimator needs a table: its tags say so of any pipeline.
         if study.learner.is_network or f"Found array with dim {study.examples.x.ndim}" not in str(error):
             raise
         study.learner = ForeignLearner(template, flattens=True)
         study.assumed = [*study.assumed, _FLATTENED.format(example=study.example)]
-        return study.run(jobs=jobs)
+        return study.run(replication=replication, jobs=jobs)
 
 
 def _fresh(model: Any, cohort: Cohort | CycleSet) -> Any:

@@ -67,22 +67,29 @@ class Study(Design):
     protocol: str | None = None  #: a sentence in place of the usual one on the folds
     stride: int = 0  #: of the saved model's windows; by default they follow one another
     lengths: Array | None = None  #: of each example's recording, where the cohort does not show it
-    replication: bool = True  #: whether it trains again, on halves of the people and with another seed
 
     def variant(self, model: str = NETWORK, role: Role = "network", **changes: Any) -> Run:
         """The study's own run under this name, with some of its fields changed."""
         return replace(Run(model, role, self.examples, self.learner, self.folds, self.seed), **changes)
 
-    def run(self, *, jobs: int = 1, checkpoints: PathLike | None = None, beside: Sequence[Study] = ()) -> StudyResult:
-        """`beside` are studies of further tasks, which join the same report. The saved model is this study's."""
+    def run(
+        self,
+        *,
+        replication: bool = True,
+        jobs: int = 1,
+        checkpoints: PathLike | None = None,
+        beside: Sequence[Study] = (),
+    ) -> StudyResult:
+        """With `replication` it trains again, on halves of the people and with another seed.
+
+        `beside` are studies of further tasks, which join the same report. The saved model is this study's.
+        """
         studies = [self, *beside]
         screens = [study._screen() for study in studies]
         opening = self._record(studies, screens)
         analyses = [study._analyses() for study in studies]
-        repeats = [
-            Repeats(study.variant(), own, self.replication) for study, own in zip(studies, analyses, strict=True)
-        ]
-        plans = [study._runs(*parts) for study, *parts in zip(studies, repeats, screens, strict=True)]
+        repeats = [Repeats(study.variant(), own, replication) for study, own in zip(studies, analyses, strict=True)]
+        plans = list(map(Study._runs, studies, repeats, screens))
         evaluation = evaluate([run for plan in plans for run in plan], jobs=jobs, checkpoints=checkpoints)
         outcomes = iter(evaluation.outcomes)
         summaries = [

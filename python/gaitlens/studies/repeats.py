@@ -65,7 +65,7 @@ class Repeats:
         folds, seed = folds_to_repeat(network.folds), network.seed + _OTHER_STREAM
         people = np.unique(np.concatenate([network.examples.groups[fold.test] for fold in folds]))
         self.observers = [_Sampler(analyses, people)]
-        in_halves = [_Sampler(analyses, self.halves.left_out), _InHalf(analyses)]
+        in_halves: list[Callable[[HeldOut], Any]] = [_Sampler(analyses, self.halves.left_out), _InHalf(analyses)]
         repeat = replace(network, role="repeat")
         self.runs = [
             replace(repeat, model=HALVES, folds=self.halves.folds, seed=seed + _OTHER_STREAM, observers=in_halves),

@@ -9,21 +9,27 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from gaitlens._helpers.arrays import mask_of
 from gaitlens.estimators.base import NetworkEstimator
 from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.estimators.freezing.walk_finding import References
 from gaitlens.estimators.loading import load
+from gaitlens.intake.cutting import Cut
 from gaitlens.intake.prepared import Intake, Prepared
 from gaitlens.intake.signals import as_reference
 from gaitlens.model import Model, model_of, with_parts
 from gaitlens.nn._frames_first import taking_frames_first
 from gaitlens.report.document import Report, Section
-from gaitlens.viewing import facts, other_labs
+from gaitlens.viewing import facts, gait_terms, other_labs
+from gaitlens.viewing.answers import Answer, add_edits_of_walking, add_edits_of_windows, outputs_for
 from gaitlens.viewing.episode_scenes import episode_scene, segmented_or_refused, walking_references
 from gaitlens.viewing.grid import bytes_for
 from gaitlens.viewing.scenes import GIVEN, Shown, unjudged_scene
-from gaitlens.viewing.window_scenes import window_scene
+from gaitlens.viewing.window_scenes import tasks_of, window_scene
+
+_MOST_TASKS = 3  # in the terms of gait
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +106,6 @@ class Applier:
 
     def open(self, report: Report, applied: Applied, shown: Shown) -> None:
         """The whole page, for a single recording."""
-        report.summary = "\n".join([*other_labs.headline(self.model), *shown.result])
         report.warnings = [*self.warnings, *applied.warnings]
         report.remarks = [
             *facts.how_it_did(self.model),
@@ -110,6 +115,8 @@ class Applier:
         other_labs.add_table(report, self.model)
         self._add_gait(report.section("Gait"), shown)
         report.section("What drove the answer").scene(shown.scene)
+        findings = self._add_terms(report.section("In the terms of gait"), applied, shown, with_figures=True)
+        report.summary = "\n".join([*other_labs.headline(self.model), *shown.result, *findings])
 
     def add(self, section: Section, applied: Applied, shown: Shown) -> None:
         """One of several recordings."""
@@ -119,6 +126,33 @@ class Applier:
             section.warning(warning)
         self._add_gait(section, shown)
         section.scene(shown.scene)
+        section.items(self._add_terms(section, applied, shown, with_figures=False))
+
+    def _add_terms(self, section: Section, applied: Applied, shown: Shown, with_figures: bool) -> list[str]:
+        """Returns what belongs in the summary."""
+        if not applied.is_answered:
+            return []
+        prepared, model, signal = applied.prepared, applied.prepared.model, applied.prepared.signal
+        measurer = gait_terms.measurer_for(model, signal, self.intake.height_m)
+        if applied.found is not None:
+            judged = np.isfinite(applied.found.probabilities)
+            findings = gait_terms.add_freezes(section, signal, measurer, applied.found.spans, judged)
+            add_edits_of_walking(section, model, signal, measurer, judged & ~applied.found.frozen)
+            return findings
+        cut = cast(Cut, prepared.cut)
+        cut = cut.take(prepared.applicability._answered(len(cut.raw)))
+        outputs, judged, findings = outputs_for(model, cut), mask_of(cut.spans, len(signal.values)), []
+        answers = list(filter(None, (Answer.of(model, name, outputs[name]) for name in tasks_of(model)[:_MOST_TASKS])))
+        if shown.frozen is not None:
+            findings = gait_terms.add_freezes(section, signal, measurer, shown.frozen, judged)
+            judged &= ~mask_of(shown.frozen, len(judged))
+        for answer in answers if shown.frozen is None else ():
+            findings += gait_terms.add_findings(section, model, cut, measurer, answer)
+            if with_figures:
+                gait_terms.add_phases(section, model, cut, measurer, answer)
+        if answers:
+            add_edits_of_windows(section, model, cut, measurer, answers, judged)
+        return findings
 
     def _add_gait(self, section: Section, shown: Shown) -> None:
         if rows := facts.gait_table(self.model, shown.measures):

@@ -32,6 +32,7 @@ class Shown:
     result: list[str]  #: in sentences
     measures: Mapping[str, float] = field(default_factory=dict)  #: of gait, to set beside the training cohort's
     about_measures: str = ""
+    frozen: Array | None = None  #: a monitor's episodes, in frames
 
 
 def task_title(model: Model, output: str) -> str:

@@ -308,4 +308,4 @@ def window_scene(
         notes.append(f"Up to {_GIVEN_REFERENCES} evenly spaced examples of the given reference stand for it.")
     tracks = [_track(task, cut, grid) for task in shown]
     scene = scenes.scene_of(model, signal, grid, tracks, layers, np.array([first, first + length]), spans, notes)
-    return Shown(scene, result, measures)
+    return Shown(scene, result, measures, frozen=spans.get("episode"))

@@ -15,6 +15,7 @@ from gaitlens.analyses.contrasts.phases import BY_PHASE, ByPhase, StrideView
 from gaitlens.analyses.contrasts.pooling import ALPHA, Axis, Contrast, PersonMap, pooled_contrasts
 from gaitlens.analyses.contrasts.remainder import Remainder
 from gaitlens.analyses.maps import UNTRAINED_KEY, add_map
+from gaitlens.analyses.questions import MOST_DRAWN
 from gaitlens.analyses.terms.analysis import comparisons_in
 from gaitlens.evaluation.replication import MapSample, MapSamples, Shown
 from gaitlens.model.card import Card
@@ -107,21 +108,23 @@ class Contrasts(Analysis, ABC):
             terms = [own for own in of_task if own.question == contrast.question or own.sides.is_about_freezes]
             axis = self.axis if by_phase is None else by_phase.axis
             left = Remainder.of(everyone, halves, terms[0], axis) if terms else None
-            contrasts.append(replace(contrast, by_phase=by_phase, beyond_gait_terms=left))
+            agreement = summary.repeated.of_task(contrast.question.task).get(CONTRAST)
+            contrasts.append(replace(contrast, by_phase=by_phase, beyond_gait_terms=left, agreement=agreement))
         return contrasts
 
     def keep(self, card: Card, findings: list[Contrast], summary: Summary) -> None:
         for contrast in findings:
             task, entries = contrast.question.task, dict[str, Any]()
-            if agreement := summary.repeated.of_task(task).get(CONTRAST):
-                entries["agreement"] = agreement.sentence()
+            if contrast.agreement is not None:
+                entries["agreement"] = contrast.agreement.sentence()
             if contrast.by_phase is not None and contrast.by_phase.fewest >= FEWEST_PEOPLE:
                 entries["curves"] = card.findings.get(task, {}).get("curves", {}) | contrast.by_phase.plain_curves()
+                entries["quantity"] = contrast.by_phase.view.quantity
             card.findings = {**card.findings, task: {**card.findings.get(task, {}), **entries}}
 
     def draw(self, report: Report, findings: list[Contrast], summary: Summary) -> None:
         section = report.section(DROVE)
-        for contrast in findings:
+        for contrast in findings[:MOST_DRAWN]:
             question, trained, untrained = contrast.question, contrast.maps.trained, contrast.maps.untrained
             section.heading(f"From {question.against} to {question.cases}")
             section.text(" ".join(contrast.sentences))

@@ -15,7 +15,7 @@ from gaitlens.analyses.contrasts.pooling import Axis, Cluster, PersonMap, cluste
 from gaitlens.analyses.maps import add_map
 from gaitlens.analyses.questions import Question
 from gaitlens.evaluation.replication import Agreement
-from gaitlens.gait.curves import place_of
+from gaitlens.gait.curves import channel_title
 from gaitlens.gait.phases import PHASES, phase_of_points
 from gaitlens.plots.phase_plots import phase_caption, phase_figure
 from gaitlens.relevance.typical import rounded
@@ -29,10 +29,6 @@ class StrideView:
     quantity: str  #: what the curves show
     units: Sequence[str]
     are_events_rough: bool
-
-
-def channel_title(channel: str, channels: Sequence[str]) -> str:
-    return f"{channel}, {place}" if (place := place_of(channel, channels)) else channel
 
 
 def phases_with_most(relevance: Array) -> list[str]:

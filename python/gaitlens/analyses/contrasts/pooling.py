@@ -14,6 +14,7 @@ from gaitlens._helpers.words import in_a_row, p_text, signed
 from gaitlens.analyses import DRAWN, INLINE, Both, pool_both
 from gaitlens.analyses.questions import Question
 from gaitlens.evaluation.evidence import BAND_EDGES_HZ, BAND_NAMES, Evidence
+from gaitlens.evaluation.replication import Agreement
 from gaitlens.relevance._bands import Bands
 from gaitlens.relevance.clusters import ClusterTest, Design, tested
 
@@ -113,6 +114,7 @@ class Contrast:
     sentences: list[str]
     maps: Both[Pooled] = field(metadata=INLINE)
     axis: Axis = field(metadata=DRAWN)
+    agreement: Agreement | None = field(default=None, metadata=DRAWN)
     by_phase: Any = None  #: a `ByPhase`, where there are strides
     beyond_gait_terms: Any = None  #: a `Remainder`, where there are gait terms
 
@@ -125,7 +127,7 @@ def design_of(maps: Sequence[PersonMap]) -> Design:
 def clusters_of(
     cells: Array, design: Design, channels: Sequence[str], axis: Axis, seed: int
 ) -> tuple[ClusterTest | None, list[Cluster]]:
-    """The test, if there are the people for one; and the clusters beyond chance, the one with the most relevance first."""
+    """The test, if there are the people for one; and the clusters beyond chance, by their relevance."""
     if design.fewest < 2:
         return None, []
     test = tested(cells, design, channels, ALPHA, PERMUTATIONS, axis.circular, seed)

@@ -28,7 +28,7 @@ _MOST_PLACES = 4
 
 
 def _p_positive(values: Array, design: Design) -> float:
-    """One-sided, that the effect in `values`, which has one for each person, is above 0. Two groups get Welch's test."""
+    """One-sided, that the effect in `values`, which has one for each person, is above 0. By Student or Welch."""
     groups = [values[design.second], values[~design.second]] if design.kind == "two samples" else [values]
     if design.fewest < 2 or not (variances := np.array([own.var(ddof=1) / len(own) for own in groups])).sum() > 0:
         return np.nan
@@ -62,6 +62,11 @@ class _Residuals:
     def p_positive(self, points: Array, channel: int) -> float:
         return _p_positive(self.maps[:, points, channel].sum(axis=1), self.design)
 
+    def p_denser(self, points: Array, channel: int) -> float:
+        """That these points hold more than the rest of the channel, for their number."""
+        inside, outside = (self.maps[:, own, channel].mean(axis=1) for own in (points, ~points))
+        return _p_positive(inside - outside, self.design)
+
 
 @dataclass(frozen=True, eq=False)
 class Place:
@@ -72,12 +77,19 @@ class Place:
     relevance: float
     p: float  #: with all channels and phases counted
     replicates: bool  #: whether both halves show it
+    phases_replicate: bool  #: and have it in these phases more than in the others
     mean_of_cases: float | None = None  #: of the curve in those phases, if the groups clearly differ there
     mean_of_others: float | None = None
 
     @property
     def words(self) -> str:
         return f"{self.channel} {phase_names(self.phases)}".strip()
+
+
+def _standing(place: Place) -> str:
+    if place.replicates and place.phases and not place.phases_replicate:
+        return "; both halves show the channel, but not the phase"
+    return ", in both halves" if place.replicates else ""
 
 
 def _differing_means(everyone: Sequence[PersonMap], points: Array, channel: int) -> list[float]:
@@ -120,8 +132,11 @@ class Remainder:
                 continue
             marked[points, channel] = True
             replicates = bool(halves) and all(own and own.p_positive(points, channel) < ALPHA for own in in_halves)
-            means = _differing_means(everyone, points, channel)
-            places.append(Place(channels[channel], phases, float(effect[points, channel].sum()), p, replicates, *means))
+            in_phase = (
+                replicates and by_phase and all(own and own.p_denser(points, channel) < ALPHA for own in in_halves)
+            )
+            relevance, means = float(effect[points, channel].sum()), _differing_means(everyone, points, channel)
+            places.append(Place(channels[channel], phases, relevance, p, replicates, in_phase, *means))
         places.sort(key=lambda place: -place.relevance)
         of_halves = [own.design.effect(own.maps)[None] for own in in_halves if own]
         return cls(
@@ -135,10 +150,7 @@ class Remainder:
         )
 
     def draw(self, section: Section, summary: Summary, question: Question) -> None:
-        named = [
-            f"{place.words} ({signed(place.relevance)}{', in both halves' if place.replicates else ''})"
-            for place in self.places
-        ]
+        named = [f"{place.words} ({signed(place.relevance)}{_standing(place)})" for place in self.places]
         where = f"It is beyond chance at {in_a_row(named)}." if named else "No place in it is beyond chance."
         section.text(f"With the measures of gait taken out, the map sums to {signed(self.relevance)}. {where}")
         channels, axis = list(self.by_channel), self.axis

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from gaitlens._helpers.arrays import mean_of_known
 from gaitlens._helpers.words import in_a_row, number, signed
 from gaitlens.analyses import GAIT, Analysis, Design, Report, Section, Summary
-from gaitlens.analyses.questions import Sides, questions_of
+from gaitlens.analyses.questions import MOST_DRAWN, Sides, questions_of
 from gaitlens.analyses.terms.comparison import Comparison, Followed, compared
 from gaitlens.analyses.terms.observations import Observations, measures_of
 from gaitlens.evaluation.runs import FEATURES
@@ -94,8 +94,8 @@ class GaitTerms(Analysis):
         for name, task in findings.items():
             if not task["gait_terms"].comparisons:
                 section.text(f"For {name}, too few people have a measure of gait to relate the answers to.")
-            for comparison in task["gait_terms"].comparisons:
-                _add_comparison(section, comparison, summary)
+        for comparison in [own for task in findings.values() for own in task["gait_terms"].comparisons][:MOST_DRAWN]:
+            _add_comparison(section, comparison, summary)
 
 
 def _add_comparison(section: Section, comparison: Comparison, summary: Summary) -> None:
@@ -166,7 +166,7 @@ def _slope_in_words(own: Followed) -> str:
     if not (own.deviation > 0 and np.isfinite(own.slope["value"])):
         return number(None)
     step = float(f"{own.deviation:.1g}") * np.sign(own.slope["value"])
-    value, *limits = (step * own.slope[end] for end in ("value", "low", "high"))  # type: ignore[literal-required]
+    value, *limits = (step * own.slope[end] for end in ("value", "low", "high"))
     change = number({"value": value, "low": np.min(limits), "high": np.max(limits)}, 2 if value < 3 else 1)
     return f"{change} for {signed(step)[0]}{abs(step):g}"
 

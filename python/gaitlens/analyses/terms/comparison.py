@@ -13,11 +13,11 @@ from gaitlens._helpers.as_json import DRAWN, INLINE
 from gaitlens.analyses.questions import Question, Sides
 from gaitlens.analyses.terms import relating
 from gaitlens.analyses.terms.observations import Observations, without_outliers
-from gaitlens.evaluation.intervals import Estimate
+from gaitlens.evaluation.intervals import Estimate, Jackknife
 from gaitlens.gait.terms import Term
 
 ALPHA = 0.05
-_AS_STRONG = 0.1  # in correlation: within this, the better known of two like measures names their group
+_AS_STRONG = 0.1  # in correlation: within this, the better known of two measures comes first
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +153,7 @@ def compared(
 
     z = relating.standardised(centred(values))
 
-    def accounted(answers: Array, columns: Array | slice = slice(None)) -> tuple[Array, relating.Jackknife]:
+    def accounted(answers: Array, columns: Array | slice = slice(None)) -> tuple[Array, Jackknife]:
         estimates = relating.unseen_estimates(z[:, columns], centred(answers), people)
         return estimates, relating.share_of_variance(centred(answers), estimates, people)
 
@@ -166,7 +166,12 @@ def compared(
         )
         for columns in relating.groups_of(centred(values), seen.is_case)
     ]
-    groups.sort(key=lambda group: -max(map(_strength, [group.lead, *group.alike])))
+
+    def rank(group: Group) -> float:
+        strength = max(map(_strength, [group.lead, *group.alike]))
+        return -strength if group.lead.term in parameters else _AS_STRONG - strength
+
+    groups.sort(key=rank)
     gap, left = (
         relating.side_means(answers, seen.is_case, people, within)[2] for answers in (scores, scores - estimates)
     )

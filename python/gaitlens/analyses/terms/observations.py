@@ -22,6 +22,7 @@ _MOST_EXAMPLES = 100  # of a person with one set of labels
 _CHUNK = 256  # examples
 _OUTLYING = 3  # robust deviations from the median
 _FEWEST_PEOPLE = 4
+_MOSTLY = 0.8  # of the examples; with strides in fewer, those who have none are a part of the finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,8 @@ def _movements(design: Design, rows: Array, are_needed: bool) -> tuple[list[Term
 
     chunks = np.array_split(rows, 1 + len(rows) // _CHUNK)
     values = np.concatenate([movement.measures(windows(chunk), parts, cohort.channels, rate_hz) for chunk in chunks])
-    return [term for part in parts for term in part.terms], values
+    in_freezes = is_rated_freezing(design.examples.tasks[0])
+    return [term for part in parts for term in part.terms(in_freezes)], values
 
 
 def measures_of(design: Design) -> Measures:
@@ -76,7 +78,7 @@ def measures_of(design: Design) -> Measures:
     if design.example == "cycle":
         table = table.assign(**cycle_parameters(examples.x[rows], design.cohort.channels))
         return Measures(parameter_terms(list(table)), [], table.astype(float), index)
-    has_strides = table.drop(columns=DURATION, errors="ignore").notna().any(axis=1).mean() >= 0.5
+    has_strides = table.drop(columns=DURATION, errors="ignore").notna().any(axis=1).mean() >= _MOSTLY
     movements, values = _movements(design, rows, are_needed=not has_strides)
     measured = pd.DataFrame(values, index.index, [term.name for term in movements])
     return Measures(parameter_terms(list(table)), movements, table.join(measured).astype(float), index)
@@ -119,12 +121,14 @@ class Observations:
         of_example = index.groupby(keys).ngroup()
         first = index.groupby(of_example)[["group", "is_case"]].first()
         values, people = measures.table.loc[index.index].groupby(of_example).mean(), first["group"].to_numpy(dtype=str)
-        holders = values.notna().groupby(people).any().sum()
+        is_case = first["is_case"].to_numpy(dtype=bool)
+        holders = values.notna().groupby([is_case, people]).any()
         varies = (values - values.groupby(people).transform("mean") if are_within else values).std()
-        is_usable = (holders >= max(_FEWEST_PEOPLE, len(set(people)) / 2)) & (varies > 1e-6 * values.abs().mean())
+        is_usable = (holders.groupby(level=0).mean().min() >= 0.5) & (varies > 1e-6 * values.abs().mean())
+        is_usable &= holders.groupby(level=1).any().sum() >= _FEWEST_PEOPLE
         terms = [term for term in measures.terms if is_usable[term.name]]
         kept = values[[term.name for term in terms]]
-        return cls(terms, kept, people, first["is_case"].to_numpy(dtype=bool), are_within, of_example)
+        return cls(terms, kept, people, is_case, are_within, of_example)
 
     def means_of(self, scores: pd.Series) -> Array:
         """From the examples' scores. NaN where none has one."""

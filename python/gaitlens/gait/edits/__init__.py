@@ -29,7 +29,7 @@ _EDITS = {
     "slower": Edit(
         "slowing the walk by a tenth", ("cadence_steps_per_min", "stride_time_s", "speed_m_s", "duration_s")
     ),
-    "irregular": Edit("making the strides irregular", ("stride_time_cv_percent", "stride_time_sd_s")),
+    "irregular": Edit("making the strides irregular", ("stride_time_cv_percent", "stride_time_sd_s", "_regularity")),
     "asymmetric": Edit("making the steps asymmetric", ("step_time_asymmetry_percent", "time_asymmetry_percent")),
     "longer_stance": Edit("prolonging the stance", ("double_support_percent", "stance_percent", "swing_percent")),
     "lighter_heel": Edit("lightening the heel", ("heel_load_percent", "cop_travel_percent")),
@@ -41,7 +41,7 @@ _EDITS = {
         "shrinking the movement by a fifth",
         ("stride_length_m", "_rotation", "_acceleration", "clearance_m", "contact_angle_deg"),
     ),
-    "trembling": Edit("amplifying the band of trembling", ("_trembling",)),
+    "trembling": Edit("amplifying movement at 3 to 8 Hz", ("_trembling",)),
 }
 
 

@@ -42,14 +42,17 @@ class Edited:
     values: Array  #: (frames, ...), or cycles
     measures: pd.DataFrame  #: one row, or one for each cycle
     changes: pd.DataFrame  #: the same, less the unedited signal's
+    titles: Mapping[str, str]  #: of the measures that are no gait parameters
 
     @classmethod
-    def of(cls, signals: Mapping[str, Array], measures: Mapping[str, pd.DataFrame]) -> dict[str, Edited]:
-        return {name: cls(signals[name], table, table - measures[UNEDITED]) for name, table in measures.items()}
+    def of(
+        cls, signals: Mapping[str, Array], measures: Mapping[str, pd.DataFrame], titles: Mapping[str, str]
+    ) -> dict[str, Edited]:
+        return {name: cls(signals[name], table, table - measures[UNEDITED], titles) for name, table in measures.items()}
 
     @classmethod
     def of_cycles(cls, cycles: Mapping[str, Array], joints: Sequence[str]) -> dict[str, Edited]:
-        return cls.of(cycles, {name: pd.DataFrame(cycle_parameters(own, joints)) for name, own in cycles.items()})
+        return cls.of(cycles, {name: pd.DataFrame(cycle_parameters(own, joints)) for name, own in cycles.items()}, {})
 
     @property
     def mean_measures(self) -> dict[str, float]:
@@ -66,15 +69,15 @@ class Edited:
 
 
 def edited_excerpt(values: Array, measurer: Measurer, by_strides: bool = True) -> dict[str, Edited]:
-    """By name, with UNEDITED. Unless `by_strides`, no stride is looked for, and the edits that need some are left out."""
+    """By name, with UNEDITED. Unless `by_strides`, the measures and edits that need strides are left out."""
     walks, rate_hz = edited_walks(values, measurer, by_strides), measurer.rate_hz
-    parts = movement.inertial_parts(measurer.recording(values))
-    names = [term.name for part in parts for term in part.terms]
+    parts = movement.inertial_parts(measurer.recording(values), measurer.placement)
+    titles = {term.name: term.title for part in parts for term in part.terms(in_freezes=not by_strides)}
 
     def measured(walk: Array) -> pd.DataFrame:
         row = features_of(measurer(walk)) if by_strides else {}
         if parts:
-            row |= zip(names, movement.measures(walk[None], parts, measurer.channels, rate_hz)[0], strict=True)
+            row |= zip(titles, movement.measures(walk[None], parts, measurer.channels, rate_hz)[0], strict=True)
         return pd.DataFrame([row | {DURATION: len(walk) / rate_hz}], dtype=float)
 
-    return Edited.of(walks, {name: measured(walk) for name, walk in walks.items()})
+    return Edited.of(walks, {name: measured(walk) for name, walk in walks.items()}, titles)

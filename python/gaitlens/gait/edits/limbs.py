@@ -58,5 +58,5 @@ def shrunk(values: Array, recording: Recording, kept: float) -> dict[str, Array]
             about = points[:, moved] - places[joint][:, None]
             shifts = np.nan_to_num(_turned(about, bone, rest, kept) - about)
             edited = edits.setdefault(edit, values.astype(float))
-            edited[np.ix_(np.arange(len(values)), moved, axes)] += shifts[:, :, : len(axes)]
+            edited[:, np.array(moved, dtype=int)[:, None], axes] += shifts[:, :, : len(axes)]
     return edits

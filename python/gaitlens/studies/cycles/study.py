@@ -162,6 +162,7 @@ def cycles_study(
     gait: bool = True,
     folds: int | str | None = None,
     leave_one_out: bool | None = None,
+    replication: bool = True,
     jobs: int = -1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
@@ -204,4 +205,4 @@ def cycles_study(
         first.assumed = [
             f"The CNN stands for {members} of them, mixed with simpler members; --members 1 gives the paper's."
         ]
-    return first.run(jobs=jobs, checkpoints=checkpoints, beside=further)
+    return first.run(replication=replication, jobs=jobs, checkpoints=checkpoints, beside=further)

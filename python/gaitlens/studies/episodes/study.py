@@ -142,6 +142,7 @@ def episodes_study(
     members: int = 4,
     draws: int | None = None,
     folds: int | str | None = None,
+    replication: bool = True,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
@@ -161,7 +162,9 @@ def episodes_study(
                 "the model to start from has its own skeleton, conditioning, joints, space, members and draws; "
                 "leave those out"
             )
-        return _started_from(start, cohort, folds, seed).run(jobs=jobs, checkpoints=checkpoints)
+        return _started_from(start, cohort, folds, seed).run(
+            replication=replication, jobs=jobs, checkpoints=checkpoints
+        )
     cohort = cohort.cohort() if isinstance(cohort, RecordingTable) else cohort
     body, left_out = None if skeleton is None else skeletons.skeleton(skeleton), list[str]()
     if body is None and (joints is not None or space != "auto"):
@@ -176,4 +179,4 @@ def episodes_study(
     )
     study = study_of(cohort, template, folds, seed)
     study.settings, study.assumed = {"conditioning": conditioning, **study.settings}, [taken_for, *left_out]
-    return study.run(jobs=jobs, checkpoints=checkpoints)
+    return study.run(replication=replication, jobs=jobs, checkpoints=checkpoints)

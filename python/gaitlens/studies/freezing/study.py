@@ -106,6 +106,7 @@ def freezing_study(
     false_cueing: float | None = None,
     draws: int = 32_000,
     folds: int | str = 12,
+    replication: bool = True,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
@@ -130,4 +131,6 @@ def freezing_study(
         rotated=imus.worn_sensors(cohort.channels, cohort.units),
         progress=False,
     )
-    return study_of(cohort, template, folds, seed, cue_on, cue_off).run(jobs=jobs, checkpoints=checkpoints)
+    return study_of(cohort, template, folds, seed, cue_on, cue_off).run(
+        replication=replication, jobs=jobs, checkpoints=checkpoints
+    )

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.analyses import DROVE, TRUST, Both, Design, HeldOut, Report, Summary
+from gaitlens.analyses import DROVE, TRUST, Analysis, Both, Design, HeldOut, Report, Summary
+from gaitlens.analyses.contrasts.analysis import contrasts_in
 from gaitlens.analyses.faithfulness import Judge, Perturbation, Words
 from gaitlens.analyses.maps import UNTRAINED_KEY, PersonMaps, PooledMaps, add_map, in_percent, maps_of
 from gaitlens.estimators.skeleton.scorer import ROBUST, SkeletonScorer
 from gaitlens.evaluation.examples import Examples
-from gaitlens.plots import results, skeleton_plots
+from gaitlens.plots import skeleton_plots
 from gaitlens.plots._style import grid, literal
 from gaitlens.recordings.skeletons import Skeleton
 
@@ -30,11 +31,12 @@ def _predicted(fold: HeldOut) -> tuple[Examples, dict[str, Array]]:
     return examples, {task: output.argmax(axis=1) for task, output in outputs.items()}
 
 
-class _OnSkeleton(PersonMaps):
+class _OnSkeleton(Analysis):
+    place = ("relevance",)
+
     def __init__(self, design: Design, body: Skeleton) -> None:
         self.body, self.edges = body, np.array(body.edge_positions, dtype=int).reshape(-1, 2)
-        self.tasks = [task.name for task in design.examples.tasks]
-        self.rate_hz, self.planted = design.cohort.sampling_rate_hz, design.cohort.planted
+        self.tasks, self.planted = [task.name for task in design.examples.tasks], design.cohort.planted
         poses = design.examples.x[:: 1 + len(design.examples) // 200, 0]
         extents = np.nan_to_num(np.ptp(poses, axis=1).prod(axis=1))
         self.pose = poses[extents.argsort()[len(poses) * 3 // 4]]  # one that is spread out, to draw on
@@ -44,27 +46,31 @@ class _OnSkeleton(PersonMaps):
 
 
 class JointMaps(_OnSkeleton):
-    """By task, the size of relevance (frames, joints) in percent."""
+    """By task, each joint's share of what sets its groups apart, from the contrasts.
 
-    def by_person(self, source: SkeletonScorer, fold: HeldOut) -> Iterator[tuple[str, Array]]:
-        examples, predicted = _predicted(fold)
-        for task in self.tasks:
-            sizes = in_percent(np.abs(maps_of(source, examples.x, predicted[task], output=task).sum(axis=3)))
-            for subject in np.unique(examples.subjects):
-                yield task, sizes[examples.subjects == subject].mean(axis=0)
+    The size of relevance from zero would follow whichever joints move most, and show the other tasks' too.
+    """
 
-    def _joints_and_limbs(self, maps: Array) -> tuple[Array, Array]:
+    def _percents(self, summary: Summary, task: str, network: str) -> Array:
+        contrasts = [own.maps.named()[network] for own in contrasts_in(summary) if own.question.task == task]
+        sizes = np.abs([list(own.by_channel.values()) for own in contrasts] or [[0] * len(self.body.joints)])
+        return in_percent(sizes).mean(axis=0)
+
+    def _joints_and_limbs(self, percents: Array) -> tuple[Array, Array]:
         """A limb has the mean of its two joints."""
-        totals = maps.mean(axis=0).sum(axis=0)
-        return totals, totals[self.edges].mean(axis=1)
+        return percents, percents[self.edges].mean(axis=1)
 
-    def entries(self, maps: dict[Any, Array]) -> dict[str, Any]:
-        ranked = {task: self.ranked(self._joints_and_limbs(people)[0]) for task, people in maps.items()}
+    def _pooled(self, summary: Summary, network: str) -> PooledMaps:
+        maps = {task: self._percents(summary, task, network) for task in self.tasks}
+        ranked = {task: self.ranked(percents) for task, percents in maps.items()}
         entries: dict[str, Any] = {"joints_by_relevance": ranked}
         if (task := self.planted.get("task")) in ranked:
             planted = set(self.planted.get("joints", ()))
             entries["planted_joints_in_top"] = len(planted & set(ranked[task][: len(planted)]))
-        return entries
+        return PooledMaps(entries, maps)
+
+    def pool(self, folds: list[Any], summary: Summary) -> Both[PooledMaps]:
+        return Both(self._pooled(summary, "trained"), self._pooled(summary, "untrained"))
 
     def tables(self, findings: Both[PooledMaps], summary: Summary) -> dict[str, pd.DataFrame]:
         places = [("joint", name) for name in self.body.joints]
@@ -78,23 +84,17 @@ class JointMaps(_OnSkeleton):
 
     def draw(self, report: Report, findings: Both[PooledMaps], summary: Summary) -> None:
         section = report.section(DROVE)
-        section.heading("Measured from zero")
-        section.text(
-            "Relevance is the size of epsilon-LRP for the predicted output, with attention held constant, for held-out "
-            f"people. {UNTRAINED_KEY}"
-        )
-        for task in self.tasks[:_MOST_TASKS]:
-            figure, axes = grid(2, 2, (8.6, 7.2))
-            for (body, over_time), (network, pooled) in zip(axes, findings.named().items(), strict=True):
-                maps = pooled.maps[task]
-                skeleton_plots.on_skeleton(self.pose, self.body, *self._joints_and_limbs(maps), ax=body)
-                body.set_title(literal(f"{task}, {network}"), fontsize="medium")
-                results.heatmap(
-                    maps.mean(axis=0), channels=self.body.joints, sampling_rate_hz=self.rate_hz, ax=over_time
-                )
-                over_time.set_ylabel("")
-            key = "the five top joints (orange) and limbs (blue), and relevance by joint and time in percent of a map."
-            add_map(section, summary, [task], figure, f"{task}: {key}")
+        section.heading("On the skeleton")
+        agreements = {own.question.task: own.agreement for own in contrasts_in(summary)}
+        for task in list(agreements)[:_MOST_TASKS]:
+            figure, axes = grid(1, 2, (7.0, 3.9))
+            for ax, (network, pooled) in zip(axes[0], findings.named().items(), strict=True):
+                skeleton_plots.on_skeleton(self.pose, self.body, *self._joints_and_limbs(pooled.maps[task]), ax=ax)
+                ax.set_title(literal(f"{task}, {network}"), fontsize="medium")
+            caption = (
+                f"{task}: the five joints (orange) and limbs (blue) that most set its groups apart. {UNTRAINED_KEY}"
+            )
+            add_map(section, summary, [task], figure, caption, agreements[task])
         trained, untrained = (pooled.entries.get("planted_joints_in_top") for pooled in findings.named().values())
         if trained is not None and untrained is not None:
             count = len(self.planted.get("joints", ()))
@@ -107,7 +107,7 @@ class JointMaps(_OnSkeleton):
             report.section(TRUST).text(sentence)
 
 
-class Attention(_OnSkeleton):
+class Attention(_OnSkeleton, PersonMaps):
     """Each fold's matrix (joints, joints) counts as a person's map."""
 
     map_name = "attention"

@@ -179,6 +179,7 @@ def skeleton_study(
     folds: int | str = 5,
     paper_folds: int = 10,
     ladder: bool = False,
+    replication: bool = True,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
@@ -218,7 +219,7 @@ def skeleton_study(
     study.analyses, study.assumed = [compared, *study.analyses], [*study.assumed, *about_mixed]
     study.settings = {**study.settings, **settings, "width": width, "draws": draws, "paper_folds": paper_folds}
 
-    result = study.run(jobs=jobs, checkpoints=checkpoints)
+    result = study.run(replication=replication, jobs=jobs, checkpoints=checkpoints)
     for table in (result.predictions, result.tables["baselines"]):
         if (expected := expected_scores(table, examples.tasks)).notna().any():
             table["expected"] = expected

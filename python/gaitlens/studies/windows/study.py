@@ -69,6 +69,7 @@ def windows_study(
     gait: bool = True,
     duration: bool | None = None,
     paper_protocol: bool = True,
+    replication: bool = True,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
@@ -130,7 +131,7 @@ def windows_study(
         )
         split = f"Random windows are split 60/20/20, and scored with the paper's {papers!r} model."
         study.assumed = [*study.assumed, split]
-    result = study.run(jobs=jobs, checkpoints=checkpoints)
+    result = study.run(replication=replication, jobs=jobs, checkpoints=checkpoints)
     for protocol, name in architectures.items():
         result.metrics["tasks"][task.name].setdefault(protocol, {})["architecture"] = name
     return result

@@ -1,0 +1,139 @@
+"""One recording in the terms of gait: beside its model's findings, edited, and along the stride."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from gaitlens._helpers.arrays import Array, evenly, mask_of
+from gaitlens._helpers.words import in_a_row
+from gaitlens.gait import movement
+from gaitlens.gait.curves import Curves, channel_title
+from gaitlens.gait.measuring import Measurer, features_of
+from gaitlens.gait.phases import Strides
+from gaitlens.gait.terms import Term, cycle_parameters, told_apart
+from gaitlens.intake.cutting import Cut
+from gaitlens.intake.signals import Signal
+from gaitlens.model import Model
+from gaitlens.plots.phase_plots import phase_caption, phase_figure
+from gaitlens.relevance import typical
+from gaitlens.relevance._explained import Explained
+from gaitlens.relevance.explanation import explain_prepared
+from gaitlens.report.document import Section
+from gaitlens.viewing.answers import Answer
+
+_MOST_WINDOWS, _MOST_MOMENTS, _MOST_NAMED = 12, 400, 3
+_LEAST_S = 2  # of freezing and of walking, to compare them
+_STEP_S = 0.25
+_CLEAR_RATIO = 1.15
+
+
+def measurer_for(model: Model, signal: Signal, height_m: float | None) -> Measurer:
+    units = model.card.units or signal.units
+    return Measurer(signal.rate_hz, signal.channels, units, model.card.placement, height_m)
+
+
+def _measures(cut: Cut, measurer: Measurer, joints: list[str]) -> dict[str, float]:
+    """As a study measures its examples."""
+    values = {str(name): value for name, value in cut.gait.mean().items()}
+    if cut.are_cycles:
+        return values | {name: float(own.mean()) for name, own in cycle_parameters(cut.raw, joints).items()}
+    signal = cut.signal
+    parts = movement.parts_of(measurer.recording(signal.values))
+    means = movement.measures(evenly(cut.raw, _MOST_MOMENTS), parts, signal.channels, signal.rate_hz).mean(axis=0)
+    values |= zip((term.name for part in parts for term in part.terms()), means.tolist(), strict=True)
+    return values | features_of(measurer(signal.values, signal.stated_times_s))
+
+
+def _rows(stored: Mapping[str, Any], measures: Mapping[str, float]) -> Iterator[tuple[dict[str, str], str, str]]:
+    """For each of a task's findings: its row, the group that this recording is nearer to, and its value in words."""
+    for entry in stored.get("terms", ()):
+        term, names, means = Term(**entry["term"]), entry["names"], np.array(entry["means"], dtype=float)
+        if np.isfinite(value := measures.get(term.name, np.nan)):
+            first, second, own = told_apart([*means, value])
+            nearer = names[int(np.abs(means - value).argmin())]
+            rated = f"{first} if rated {names[0]}; {second} if rated {names[1]}"
+            row = {"measure": term.title, "this recording": own, "the study's people": rated, "nearer to": nearer}
+            yield row, nearer, f"{term.title.partition(' (')[0]} ({own}{term.symbol}{term.tail})"
+
+
+def add_findings(section: Section, model: Model, cut: Cut, measurer: Measurer, answer: Answer) -> list[str]:
+    """The measures that the model's answer went with in its study. Returns a sentence for the page's summary."""
+    if not (stored := model.card.findings.get(answer.task, {})).get("sentences"):
+        return []
+    section.text("In its study, the model showed this:")
+    section.items(stored["sentences"])
+    rows = list(_rows(stored, _measures(cut, measurer, list(model.channels))))
+    if not rows:
+        return []
+    section.table([row for row, _, _ in rows], "This recording beside the means of the study's unseen people.")
+    by_group: dict[str, list[str]] = {}
+    for _, nearer, words in rows[:_MOST_NAMED]:
+        by_group.setdefault(nearer, []).append(words)
+    parts = [f"those it rates as {name} in {in_a_row(list(dict.fromkeys(own)))}" for name, own in by_group.items()]
+    return [f"Among the people of the model's study, this walk is nearer to {'; and to '.join(parts)}."]
+
+
+def _along_the_stride(cut: Cut, maps: Array, measurer: Measurer) -> tuple[Array | None, str, list[str], bool]:
+    """Relevance and mean curves; what those show, and in which units; and whether the events are rough."""
+    if cut.are_cycles:
+        return np.stack([maps.mean(axis=0), cut.raw.mean(axis=0)]), "angle", ["\u00b0"] * maps.shape[2], False
+    signal = cut.signal
+    strides = Strides.of(measurer(signal.values, signal.stated_times_s), signal.times_s)
+    curves = Curves.of(measurer.recording(signal.values), strides.mixes_sides)
+    both = curves.along_the_stride(cut.raw, maps, [(strides, start) for start in cut.spans[:, 0]])
+    return both, curves.quantity, list(curves.units), not strides.has_toe_offs
+
+
+def add_phases(section: Section, model: Model, cut: Cut, measurer: Measurer, answer: Answer) -> None:
+    """Against the model's typical stride, if it keeps one and the recording has strides."""
+    is_whole = cut.are_cycles or len(cut.signal.values) >= cut.raw.shape[1]
+    if typical.stored_summary(model, answer.output) is None or not is_whole:
+        return
+    some = cut.take(evenly(np.arange(len(cut.raw)), _MOST_WINDOWS))
+    references = [typical.stored_examples(model, answer.output, cut.raw.shape[1])]
+    explained = Explained(model, [model.condition(some.raw)], answer.output)
+    options: dict[str, Any] = {"versus": answer.baseline, "references": references, "ledger": False, "progress": False}
+    maps = explain_prepared(explained, None, answer.unit, **options).relevance
+    both, quantity, units, are_rough = _along_the_stride(some, maps, measurer)
+    if both is None:
+        return
+    stored = model.card.findings.get(answer.task, {})
+    groups = stored.get("curves", {}) if stored.get("quantity") == quantity else {}
+    curves = {f"{name} in the study": np.array(own, dtype=float).T for name, own in groups.items()}
+    shown = dict(list(curves.items())[:4]) | {"this recording": both[1]}
+    channels = list(model.channels or cut.signal.channels)
+    figure = phase_figure(both[0], shown, [channel_title(name, channels) for name in channels], units, marks_last=True)
+    caption = phase_caption(quantity, answer.speaks_for, are_rough)
+    section.figure(figure, f"{caption} Relevance is against the model's typical stride. {stored.get('agreement', '')}")
+
+
+def add_freezes(section: Section, signal: Signal, measurer: Measurer, frozen: Array, judged: Array) -> list[str]:
+    """The marked freezes beside the person's own walking. Returns a sentence for the page's summary."""
+    parts, step = movement.parts_of(measurer.recording(signal.values)), max(1, round(_STEP_S * signal.rate_hz))
+    is_frozen = mask_of(frozen, len(signal.values))
+    tables = []
+    for mask in (is_frozen, judged & ~is_frozen):
+        frames = evenly(np.flatnonzero(mask)[::step], _MOST_MOMENTS)
+        if len(frames) * _STEP_S < _LEAST_S:
+            return []
+        windows = movement.around(signal.values, frames, signal.rate_hz)
+        tables.append(movement.measures(windows, parts, signal.channels, signal.rate_hz))
+    walking = tables[1][movement.are_walking(tables[1][:, 0], np.ones(len(tables[1]), dtype=bool))]
+    means = np.array([np.ma.masked_invalid(table).mean(axis=0).filled(np.nan) for table in (tables[0], walking)])
+    terms = [term for part in parts for term in part.terms(in_freezes=True)]
+    known = [(term, own) for term, own in zip(terms, means.T, strict=True) if np.all(own > 0)]
+    if not known:
+        return []
+    columns = ("measure", "marked as frozen", "own walking")
+    rows = [dict(zip(columns, [term.title, *told_apart(own)], strict=True)) for term, own in known]
+    section.table(
+        rows, "Means over the 3 s round each moment. These go with the marks; an edit shows what changes them."
+    )
+    term, own = max(known, key=lambda entry: abs(np.log(entry[1][0] / entry[1][1])))
+    if max(own) < _CLEAR_RATIO * min(own):
+        return []
+    phrase = term.phrase(own[0] - own[1])
+    return [f"Where the model marks freezing, they {phrase} than in their own walking ({term.amounts(*own)})."]
