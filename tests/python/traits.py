@@ -130,14 +130,14 @@ SENSORS = {
 }
 
 
-def cohort_with(name, seed, people=30, seconds=30, shuffled=False):
+def cohort_with(name, seed, people=30, seconds=30, shuffled=False, shift=SHIFT):
     """Half of the people are patients. If `shuffled`, the labels are dealt out at random."""
     (sensor, trait, direction, _), rng = TRAITS[name], np.random.default_rng(seed)
     record, *layout = SENSORS[sensor]
     labels, trials = np.tile(["control", "patient"], people // 2), []
     for number, label in enumerate(rng.permutation(labels) if shuffled else labels):
         person = person_with(rng)
-        person[trait] += number % 2 * direction * SHIFT * PEOPLE[trait][1]
+        person[trait] += number % 2 * direction * shift * PEOPLE[trait][1]
         signal = record(rng, person, seconds).astype(np.float32)
         trials.append(gl.datasets.Trial(f"walk{number}", f"person{number:02d}", signal, {"group": str(label)}))
     return gl.datasets.Cohort(f"simulated: {name}", trials, *layout, simulated=True)

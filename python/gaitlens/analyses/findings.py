@@ -12,13 +12,13 @@ from gaitlens._helpers.arrays import plain
 from gaitlens._helpers.words import in_a_row
 from gaitlens.analyses import GAIT, Analysis, Report, Section, Summary
 from gaitlens.analyses.contrasts.analysis import contrasts_in
-from gaitlens.analyses.contrasts.phases import phase_names
 from gaitlens.analyses.contrasts.pooling import Contrast
 from gaitlens.analyses.interventions import Effect, direction, effects_in
 from gaitlens.analyses.terms.analysis import comparisons_in
 from gaitlens.analyses.terms.comparison import Comparison, Followed
 from gaitlens.gait.curves import place_of
-from gaitlens.gait.terms import told_apart
+from gaitlens.gait.phases import phase_names
+from gaitlens.gait.terms import told_apart, trait_of
 from gaitlens.model.card import Card
 from gaitlens.report.study_pages import confounded_words
 
@@ -43,12 +43,12 @@ def opening_findings(tasks: Mapping[str, Mapping[str, Any]]) -> list[str]:
 
 
 def _replicated(comparison: Comparison) -> list[Followed]:
-    leads = (group.lead for group in comparison.terms)
-    return [
-        own
-        for own in leads
-        if own.is_clear and own.labels_agree and own.replicates and own.difference["value"] * own.r["value"] > 0
-    ]
+    """The strongest first, and one for each trait."""
+    by_trait: dict[int | str, Followed] = {}
+    for own in (group.lead for group in comparison.terms):
+        if own.is_clear and own.labels_agree and own.replicates and own.difference["value"] * own.r["value"] > 0:
+            by_trait.setdefault(trait_of(own.name), own)
+    return list(by_trait.values())
 
 
 def _by_editing(own: Followed, effects: Sequence[Effect]) -> str:

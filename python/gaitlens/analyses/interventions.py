@@ -15,9 +15,9 @@ from gaitlens.analyses import DRAWN, GAIT, INLINE, Analysis, Design, HeldOut, Re
 from gaitlens.analyses.questions import MOST_DRAWN, Question, Sides, questions_of
 from gaitlens.analyses.terms.analysis import comparisons_in
 from gaitlens.estimators.freezing.segmentation import segment
-from gaitlens.evaluation import examples as labelled
+from gaitlens.evaluation.examples import GAIT as GAIT_INPUT
+from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
-from gaitlens.evaluation.runs import Outputs
 from gaitlens.gait.edits import UNEDITED, Edit, edit_named, edited_cycles
 from gaitlens.gait.edits.excerpts import Edited, edited_excerpt, liveliest_excerpt
 from gaitlens.gait.measuring import Measurer
@@ -25,7 +25,7 @@ from gaitlens.gait.terms import Term, change_in_words
 from gaitlens.model import model_of
 from gaitlens.model.inputs import Clips, WholeRecording, Windows
 
-_MOST_PEOPLE, _MOST_CYCLES = 60, 8
+_MOST_PEOPLE, _MOST_CYCLES = 40, 8
 _NEGLIGIBLE = 0.05  # of the standard deviation of the held-out scores
 _SCORE = "score:"  # before a question's number, in a fold's table
 
@@ -95,25 +95,35 @@ class Interventions(Analysis):
         self.about_freezes = self.questions[0].is_about_freezes
         self.excerpts = dict(_excerpts(design, self.about_freezes))
 
-    def _outputs(self, fold: HeldOut, excerpt: _Excerpt, edited: Edited) -> Outputs:
-        """Nothing if the excerpt gives no example."""
-        model = model_of(fold.estimator) if fold.learner.is_network else None
-        if model is not None and isinstance(model.input, WholeRecording):
-            frozen = segment(model, edited.values, None, withholds=False).probabilities
-            frozen = frozen[np.isfinite(frozen)]
-            return {self.questions[0].task.name: np.column_stack([1 - frozen, frozen])} if len(frozen) else {}
+    def _examples_of(self, fold: HeldOut, excerpt: _Excerpt, edited: Edited) -> Examples:
+        """There may be none."""
         x = edited.values
         if excerpt.measurer is not None:
             length = fold.examples.x.shape[1]
-            cutter = model.input if model is not None and isinstance(model.input, Windows | Clips) else Windows(length)
+            cutter = model_of(fold.estimator).input if fold.learner.is_network else None
+            cutter = cutter if isinstance(cutter, Windows | Clips) else Windows(length)
             try:
                 x = replace(cutter, stride=max(1, length // 2)).cut(x).examples.astype(np.float32)
             except ValueError:  # it has a gap in every window, or no load
-                return {}
+                x = fold.examples.x[:0]
         index = excerpt.index.iloc[np.arange(len(x)) % len(excerpt.index)].reset_index(drop=True)
-        given = replace(fold.examples, x=x, index=index)
-        inputs = edited.gait_inputs(given.gait).add_prefix(labelled.GAIT)
-        return fold.learner.answer(fold.estimator, replace(given, index=index.assign(**inputs))) if len(x) else {}
+        inputs = edited.gait_inputs(replace(fold.examples, index=index).gait).add_prefix(GAIT_INPUT)
+        return replace(fold.examples, x=x, index=pd.concat([index.drop(columns=list(inputs)), inputs], axis=1))
+
+    def _scores(self, fold: HeldOut, excerpt: _Excerpt, edits: Mapping[str, Edited]) -> pd.DataFrame:
+        """By edit, each question's mean score. An edit that gives no answer has no row."""
+        if fold.learner.is_network and isinstance((model := model_of(fold.estimator)).input, WholeRecording):
+            parts = [segment(model, own.values, None, withholds=False).probabilities for own in edits.values()]
+            frozen, counts = np.concatenate(parts), list(map(len, parts))
+            outputs = {self.questions[0].task.name: np.column_stack([1 - frozen, frozen])}
+        else:
+            examples = [self._examples_of(fold, excerpt, edited) for edited in edits.values()]
+            if not any(counts := list(map(len, examples))):
+                return pd.DataFrame()
+            x, index = np.concatenate([own.x for own in examples]), pd.concat([own.index for own in examples])
+            outputs = fold.learner.answer(fold.estimator, replace(fold.examples, x=x, index=index))
+        scores = {f"{_SCORE}{i}": sides.scores(outputs[sides.task.name]) for i, sides in enumerate(self.questions)}
+        return pd.DataFrame(scores).groupby(np.repeat(list(edits), counts), sort=False).mean().dropna()
 
     def _changes(self, fold: HeldOut, excerpt: _Excerpt) -> pd.DataFrame:
         """By edit: of the measures, and of each question's score."""
@@ -121,20 +131,17 @@ class Interventions(Analysis):
             edits = Edited.of_cycles(edited_cycles(excerpt.values, self.channels), self.channels)
         else:
             edits = edited_excerpt(excerpt.values, excerpt.measurer, by_strides=not self.about_freezes)
-        rows = {}
-        for name, edited in edits.items():
-            if outputs := self._outputs(fold, excerpt, edited):
-                scores = [sides.scores(outputs[sides.task.name]).mean() for sides in self.questions]
-                rows[name] = edited.mean_measures | {f"{_SCORE}{i}": score for i, score in enumerate(scores)}
-        table = pd.DataFrame(rows, dtype=float).T
-        return (table - table.loc[UNEDITED]).drop(UNEDITED) if UNEDITED in rows else pd.DataFrame()
+        if UNEDITED not in (scores := self._scores(fold, excerpt, edits)).index:
+            return pd.DataFrame()
+        measures = pd.DataFrame({name: edited.changes.mean() for name, edited in edits.items()}).T
+        return (scores - scores.loc[UNEDITED]).drop(UNEDITED).join(measures)
 
-    def observe(self, fold: HeldOut) -> list[pd.DataFrame]:
-        people = [person for person in np.unique(fold.examples.groups) if person in self.excerpts]
-        return [self._changes(fold, self.excerpts[person]) for person in people]
+    def observe(self, fold: HeldOut, most: int = _MOST_PEOPLE) -> list[pd.DataFrame]:
+        people = [name for name, own in self.excerpts.items() if own.index.index[0] in fold.examples.index.index]
+        return [self._changes(fold, self.excerpts[person]) for person in evenly(np.array(people), most)]
 
     def observe_half(self, fold: HeldOut) -> list[pd.DataFrame]:
-        return self.observe(fold)
+        return self.observe(fold, _MOST_PEOPLE // 2)
 
     def _effects(self, column: str, sides: Sides, changes: pd.DataFrame, summary: Summary) -> Iterator[Effect]:
         predictions = summary.evaluation.select(task=sides.task.name)[0].predictions

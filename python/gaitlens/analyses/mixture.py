@@ -152,6 +152,7 @@ def _shares_in_words(task: Task, found: TaskMixture) -> str:
     parts = [
         f"{_KINDS[kind]} {share:.0%} ({found.by_fold[kind].min():.0%} to {found.by_fold[kind].max():.0%})"
         for kind, share in sorted(found.shares.items(), key=lambda entry: -entry[1])
+        if share > 0
     ]
     return f"For {task.name}, each fold's training people chose these shares: {in_a_row(parts)}."
 

@@ -131,5 +131,5 @@ class Showcase(Analysis):
             section.warning(f"The verdict is chance, so the maps {void}.")
         for _, truth, shown in sorted((scene for fold in findings for scene in fold), key=lambda scene: scene[0]):
             section.heading(shown.scene.name)
-            section.text(" ".join([truth, *shown.result]))
+            section.text(" ".join([truth, *shown.result, *shown.of_gait_inputs]))
             section.scene(shown.scene)

@@ -60,7 +60,8 @@ def landmarks_in(recording: Recording) -> list[dict[str, str]]:
 def measured_axes(recording: Recording) -> list[int]:
     """The markers' coordinates, without a pose estimator's depth."""
     landmarks, coordinates = landmarks_in(recording), min(points.shape[1] for points in recording.markers.values())
-    return (all(landmarks) and _view_of(recording, landmarks)[0]) or list(range(coordinates))
+    has_feet = all(side.keys() & _FOOT for side in landmarks)
+    return (has_feet and _view_of(recording, landmarks)[0]) or list(range(coordinates))
 
 
 def from_markers(recording: Recording) -> list[Source]:

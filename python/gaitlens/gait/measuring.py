@@ -182,6 +182,7 @@ class Measurer:
     placement: str | None = None
     height_m: float | None = None
     uses_sensors: bool = True  #: False if they are worn where they show no strides
+    worn_on: str | None = None  #: in words, for a sensor whose channels do not say
 
     def recording(self, values: Array, times_s: Array | None = None) -> Recording:
         return aligned_recording(values, self.rate_hz, self.channels, self.units, times_s)

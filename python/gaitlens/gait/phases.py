@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.arrays import Array, runs
 from gaitlens.gait.measuring import Gait
 from gaitlens.recordings.skeletons import mirror_of, side_of
 
 POINTS = 50  # of a stride
 _SMOOTHING = 0.03  # of a stride: the standard deviation of the kernel
+_NEAR_CONTACT = 0.04  # of a stride
 #: Where each ends, in percent of the stride.
 PHASES = {
     "initial contact": 2,
@@ -34,6 +35,28 @@ _OTHER_TOE_OFF, _OTHER_CONTACT, _TOE_OFF = (
 def phase_of_points(points: int) -> Array:
     """For a stride in that many equal parts: each one's position in PHASES."""
     return np.searchsorted(list(PHASES.values()), 100 * (np.arange(points) + 0.5) / points, side="right")
+
+
+def round_the_peak(relevance: Array) -> tuple[Array, list[str]]:
+    """For one channel's points: a mask of those next to the peak that have half as much, and their phases.
+
+    Initial contact is an instant, which smoothing spreads to both sides. So a peak that near it gets its name alone.
+    """
+    count, peak = len(relevance), int(relevance.argmax())
+    order = (peak + np.arange(count) - count // 2) % count
+    is_high = (relevance[order] >= relevance[peak] / 2) | (order == peak)
+    core = next(order[start:end] for start, end in runs(is_high) if start <= count // 2 < end)
+    mask, phases = np.isin(np.arange(count), core), phase_of_points(count)[core]
+    if min(peak + 0.5, count - peak - 0.5) / count < _NEAR_CONTACT and len(core) < count / 4:
+        return mask, [next(iter(PHASES))]
+    fullest = np.bincount(phases).max()
+    return mask, [list(PHASES)[phase] for phase in dict.fromkeys(phases) if 2 * np.sum(phases == phase) >= fullest]
+
+
+def phase_names(phases: Sequence[str]) -> str:
+    if len(phases) > 2:
+        return f"from {phases[0]} to {phases[-1]}"
+    return f"in {' and '.join(phases)}" if phases else ""
 
 
 def feet_of(channels: Sequence[str]) -> Array:

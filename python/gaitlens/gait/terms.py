@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,6 +23,11 @@ class Term:
     more: str
     symbol: str = ""  #: follows each number
     tail: str = ""  #: follows the last number
+
+    @property
+    def noun(self) -> str:
+        """The title without its unit."""
+        return self.title.partition(" (")[0]
 
     def phrase(self, change: float) -> str:
         return self.verb.replace("{}", self.more if change > 0 else self.less, 1)
@@ -82,12 +88,32 @@ _WORDS: dict[str, tuple[str, ...]] = {
 }
 
 
+_ONE_SIDE = re.compile(r"(left|right)_\w+_time_s")
+_TRAITS = re.compile(
+    "(asymmetry)|(_cv_|_sd_|regularity)|(^turn_)|(^knee_[fr])|(cadence|stride_time)|(^(stance|swing|double_support)_p)"
+    "|(^(stride|step)_length)"
+)
+
+
+def trait_of(name: str) -> int | str:
+    """The same for measures that a reader would take for one trait, even if they hardly go together."""
+    traits = [match.lastindex or 0 for match in _TRAITS.finditer(name)]
+    return min(traits, default=0) or name
+
+
+def _plain_term(name: str) -> Term:
+    title, words = title_of(name)[0], name.replace("_", " ")
+    if (joint := words.removesuffix(" range deg")) != words:
+        return Term(name, title, f"move the {joint} through a {{}} range", "smaller", "larger", *_DEGREES)
+    if (joint := words.removesuffix(" mean angle deg")) != words:
+        return Term(name, title, f"hold the {joint} at a {{}} mean angle", "lower", "higher", *_DEGREES)
+    return Term(name, title, f"have a {{}} {title}", "lower", "higher")
+
+
 def parameter_terms(names: Sequence[str]) -> list[Term]:
     """In the order of preference. One side's own times are left out, as they are of a model's inputs."""
     terms = [Term(name, title_of(name)[0], *words) for name, words in _WORDS.items() if name in names]
-    others = [name for name in names if name not in _WORDS and not name.startswith(("left_", "right_"))]
-    titles = {name: title_of(name)[0] for name in others}
-    return terms + [Term(name, title, f"have a {{}} {title}", "lower", "higher") for name, title in titles.items()]
+    return terms + [_plain_term(name) for name in names if name not in _WORDS and not _ONE_SIDE.fullmatch(name)]
 
 
 def change_in_words(name: str, change: float, title: str = "") -> str:

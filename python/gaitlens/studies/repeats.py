@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.arrays import evenly
 from gaitlens.analyses.base import Analysis
 from gaitlens.evaluation.held_out import HeldOut
 from gaitlens.evaluation.replication import (
@@ -28,18 +29,24 @@ _OTHER_STREAM = 2**20  # added to the seed, which an estimator takes modulo 2**3
 _MOST_COMPARED = 40  # people
 
 
+def _of_some_people(index: pd.DataFrame) -> pd.Index:
+    """The examples' numbers."""
+    return index.index[index["group"].isin(evenly(index["group"].unique(), _MOST_COMPARED))]
+
+
 @dataclass(frozen=True, eq=False)
 class _Sampler:
-    """Takes every analysis's maps of the people who are compared, as far as a fold holds them out."""
+    """Takes every analysis's maps of the examples that are compared, as far as a fold holds them out."""
 
     analyses: Sequence[Analysis]
-    people: Array
+    numbers: pd.Index
 
     def __call__(self, fold: HeldOut) -> list[MapSamples] | None:
-        examples = fold.examples.take(np.isin(fold.examples.groups, self.people[:_MOST_COMPARED]))
+        examples = fold.examples.take(fold.examples.index.index.isin(self.numbers))
         if not len(examples):
             return None
-        return [analysis.maps_to_compare(replace(fold, examples=examples)) for analysis in self.analyses]
+        alike = replace(fold, examples=examples, seed=0)  # so that both models get the same references
+        return [analysis.maps_to_compare(alike) for analysis in self.analyses]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +70,10 @@ class Repeats:
         if self.halves is None:
             return
         folds, seed = folds_to_repeat(network.folds), network.seed + _OTHER_STREAM
-        people = np.unique(np.concatenate([network.examples.groups[fold.test] for fold in folds]))
-        self.observers = [_Sampler(analyses, people)]
-        in_halves: list[Callable[[HeldOut], Any]] = [_Sampler(analyses, self.halves.left_out), _InHalf(analyses)]
+        index = network.examples.index
+        self.observers = [_Sampler(analyses, _of_some_people(index.iloc[np.concatenate([own.test for own in folds])]))]
+        left_out = _of_some_people(index[index["group"].isin(self.halves.left_out)])
+        in_halves: list[Callable[[HeldOut], Any]] = [_Sampler(analyses, left_out), _InHalf(analyses)]
         repeat = replace(network, role="repeat")
         self.runs = [
             replace(repeat, model=HALVES, folds=self.halves.folds, seed=seed + _OTHER_STREAM, observers=in_halves),
@@ -76,11 +84,13 @@ class Repeats:
         """For each analysis."""
         if self.halves is None:
             return [Repeated(obstacle=self.obstacle)] * len(self.analyses)
-        network, halves, other_seed = evaluation.outcomes[0], *(evaluation.select(run.model)[0] for run in self.runs)
-        seed_pairs = (
-            [] if other_seed.refusal else [*zip(network.observations[-1], other_seed.observations[0], strict=True)]
-        )
-        half_pairs = [] if halves.refusal else [tuple(halves.observations[0])]
+        network = evaluation.outcomes[0]
+        halves, other_seed = (evaluation.select(run.model)[0] for run in self.runs)
+        seed_pairs, half_pairs = [], []
+        if not other_seed.refusal:
+            seed_pairs = list(zip(network.observations[-1], other_seed.observations[0], strict=True))
+        if not halves.refusal:
+            half_pairs = [tuple(halves.observations[0])]
         tables = [] if halves.refusal else [rows for _, rows in halves.predictions.groupby("fold")]
         obstacle = halves.refusal and f"training on half of the people failed ({halves.refusal})"
         results = []

@@ -29,12 +29,8 @@ MEASURES = {
     "episode_s": ("mean length of an episode (s)", 1),
     "rhythm_s": ("stride time, by the signal's rhythm (s)", 2),
     **{key: TITLES[key] for key in ("cadence_steps_per_min", "speed_m_s", "stride_length_m", "stride_time_s")},
-    "stride_time_cv_percent": TITLES["stride_time_cv_percent"],
-    "swing_percent": ("swing (% of the stride)", 1),
-    **{
-        key: TITLES[key]
-        for key in ("double_support_percent", "step_time_asymmetry_percent", "swing_time_asymmetry_percent")
-    },
+    **{key: TITLES[key] for key in ("stride_time_cv_percent", "swing_percent", "double_support_percent")},
+    **{key: TITLES[key] for key in ("step_time_asymmetry_percent", "swing_time_asymmetry_percent")},
 }
 
 

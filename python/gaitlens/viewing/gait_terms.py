@@ -31,8 +31,11 @@ _CLEAR_RATIO = 1.15
 
 
 def measurer_for(model: Model, signal: Signal, height_m: float | None) -> Measurer:
-    units = model.card.units or signal.units
-    return Measurer(signal.rate_hz, signal.channels, units, model.card.placement, height_m)
+    card = model.card
+    worn_on = "leg" if card.any_sensors else card.placement
+    return Measurer(
+        signal.rate_hz, signal.channels, card.units or signal.units, card.placement, height_m, True, worn_on
+    )
 
 
 def _measures(cut: Cut, measurer: Measurer, joints: list[str]) -> dict[str, float]:
@@ -56,7 +59,7 @@ def _rows(stored: Mapping[str, Any], measures: Mapping[str, float]) -> Iterator[
             nearer = names[int(np.abs(means - value).argmin())]
             rated = f"{first} if rated {names[0]}; {second} if rated {names[1]}"
             row = {"measure": term.title, "this recording": own, "the study's people": rated, "nearer to": nearer}
-            yield row, nearer, f"{term.title.partition(' (')[0]} ({own}{term.symbol}{term.tail})"
+            yield row, nearer, f"{term.noun} ({own}{term.symbol}{term.tail})"
 
 
 def add_findings(section: Section, model: Model, cut: Cut, measurer: Measurer, answer: Answer) -> list[str]:
@@ -107,12 +110,17 @@ def add_phases(section: Section, model: Model, cut: Cut, measurer: Measurer, ans
     channels = list(model.channels or cut.signal.channels)
     figure = phase_figure(both[0], shown, [channel_title(name, channels) for name in channels], units, marks_last=True)
     caption = phase_caption(quantity, answer.speaks_for, are_rough)
-    section.figure(figure, f"{caption} Relevance is against the model's typical stride. {stored.get('agreement', '')}")
+    section.figure(
+        figure, f"{caption} Relevance is against the model's typical stride. {stored.get('agreement_by_phase', '')}"
+    )
 
 
 def add_freezes(section: Section, signal: Signal, measurer: Measurer, frozen: Array, judged: Array) -> list[str]:
     """The marked freezes beside the person's own walking. Returns a sentence for the page's summary."""
-    parts, step = movement.parts_of(measurer.recording(signal.values)), max(1, round(_STEP_S * signal.rate_hz))
+    parts, step = (
+        movement.parts_of(measurer.recording(signal.values), measurer.worn_on),
+        max(1, round(_STEP_S * signal.rate_hz)),
+    )
     is_frozen = mask_of(frozen, len(signal.values))
     tables = []
     for mask in (is_frozen, judged & ~is_frozen):

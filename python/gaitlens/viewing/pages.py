@@ -114,13 +114,23 @@ class Applier:
         ]
         other_labs.add_table(report, self.model)
         self._add_gait(report.section("Gait"), shown)
-        report.section("What drove the answer").scene(shown.scene)
-        findings = self._add_terms(report.section("In the terms of gait"), applied, shown, with_figures=True)
-        report.summary = "\n".join([*other_labs.headline(self.model), *shown.result, *findings])
+        terms, maps = report.section("In the terms of gait"), report.section("What drove the answer")
+        findings = self._add_terms(terms, applied, shown, with_figures=True)
+        maps.scene(shown.scene)
+        agreements = {task: own["agreement"] for task, own in self.model.card.findings.items() if own.get("agreement")}
+        maps.items([f"For {task}, in the model's study: {sentence}" for task, sentence in agreements.items()])
+        if findings:
+            maps.items(shown.of_gait_inputs)
+        opening = [*other_labs.headline(self.model), *shown.result, *(findings or shown.of_gait_inputs)]
+        report.summary = "\n".join(opening)
 
     def add(self, section: Section, applied: Applied, shown: Shown) -> None:
         """One of several recordings."""
-        section.text(" ".join([*shown.result, *facts.checks_passed(self.model, applied.prepared.applicability)]))
+        section.text(
+            " ".join(
+                [*shown.result, *shown.of_gait_inputs, *facts.checks_passed(self.model, applied.prepared.applicability)]
+            )
+        )
         section.items(applied.prepared.signal.remarks)
         for warning in applied.warnings:
             section.warning(warning)

@@ -32,6 +32,7 @@ class Shown:
     result: list[str]  #: in sentences
     measures: Mapping[str, float] = field(default_factory=dict)  #: of gait, to set beside the training cohort's
     about_measures: str = ""
+    of_gait_inputs: Sequence[str] = ()  #: sentences on what the model's gait parameters add
     frozen: Array | None = None  #: a monitor's episodes, in frames
 
 

@@ -295,7 +295,7 @@ def window_scene(
 
     examples = counted(len(cut.raw), "cycle" if cut.are_cycles else "window")
     result, measures, spans = [task.sentence(examples) for task in tasks], dict[str, float](), {}
-    result += [sentence for task in shown for sentence in _gait_sentences(model, task, cut)]
+    of_gait = [sentence for task in shown for sentence in _gait_sentences(model, task, cut)]
     if is_cue:
         spans["episode"] = _frozen_spans(cut, tasks[0].values.argmax(axis=1) == 2)
         result, measures = _monitor_result(model, tasks[0], cut, spans["episode"])
@@ -308,4 +308,4 @@ def window_scene(
         notes.append(f"Up to {_GIVEN_REFERENCES} evenly spaced examples of the given reference stand for it.")
     tracks = [_track(task, cut, grid) for task in shown]
     scene = scenes.scene_of(model, signal, grid, tracks, layers, np.array([first, first + length]), spans, notes)
-    return Shown(scene, result, measures, frozen=spans.get("episode"))
+    return Shown(scene, result, measures, of_gait_inputs=of_gait, frozen=spans.get("episode"))

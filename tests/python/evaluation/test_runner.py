@@ -145,7 +145,7 @@ def test_a_study_is_the_same_alone_in_workers_on_dask_and_resumed(tmp_path, caps
         assert outputs("dask", "--dask", cluster.scheduler_address) == expected
         assert cluster.scheduler.n_tasks >= 11
     assert "resuming" not in capsys.readouterr().err
-    assert outputs("dask", "--jobs", "1") == expected and "resuming: 13 of 13 fits" in capsys.readouterr().err
+    assert outputs("dask", "--jobs", "1") == expected and "resuming: 16 of 16 fits" in capsys.readouterr().err
 
 
 def test_jobs_must_be_a_count():

@@ -36,7 +36,7 @@ def test_the_page_holds_the_signals_the_prediction_and_the_map():
     answer = model.classes_[model.predict_proba(windows).mean(axis=0).argmax()]
     found = gl.explain(model, windows, target=answer, versus="control", reference="training")
     assert first["target"].endswith(answer) and first["reference"] == "the typical training stride (control)"
-    assert f"changes by +{found.gap.mean():.1f}, and the map accounts for 100%" in first["sentence"]
+    assert f"changes by +{found.gap.mean():.1f}. " in first["sentence"] and "accounts for" not in first["sentence"]
     tenths = [own.reshape(-1, 10, 18).sum(axis=1).ravel() for own in (relevance_of(first), found.relevance)]
     assert np.corrcoef(tenths)[0, 1] > 0.9
     unclipped = view_of("insoles")._scene.layers[0].rows  # the page stores up to twice its full colour

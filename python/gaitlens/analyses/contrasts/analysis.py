@@ -115,8 +115,9 @@ class Contrasts(Analysis, ABC):
     def keep(self, card: Card, findings: list[Contrast], summary: Summary) -> None:
         for contrast in findings:
             task, entries = contrast.question.task, dict[str, Any]()
-            if contrast.agreement is not None:
-                entries["agreement"] = contrast.agreement.sentence()
+            for key, name in (("agreement", CONTRAST), ("agreement_by_phase", BY_PHASE)):
+                if agreement := summary.repeated.of_task(task).get(name):
+                    entries[key] = agreement.sentence()
             if contrast.by_phase is not None and contrast.by_phase.fewest >= FEWEST_PEOPLE:
                 entries["curves"] = card.findings.get(task, {}).get("curves", {}) | contrast.by_phase.plain_curves()
                 entries["quantity"] = contrast.by_phase.view.quantity

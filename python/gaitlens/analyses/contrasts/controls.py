@@ -120,7 +120,7 @@ class AgainstControls(Contrasts):
 
     def __init__(self, design: Design) -> None:
         examples, self.mapper = design.examples, mapper_for(design)
-        self.axis, self.stride_view, self.seed = self.mapper.axis, self.mapper.stride_view, design.seed
+        self.axis, self.stride_view = self.mapper.axis, self.mapper.stride_view
         self.sides: list[Sides] = []
         self.pools: dict[str, Examples] = {}  # by task, some examples of its controls
         for sides in questions_of(examples):
@@ -135,10 +135,8 @@ class AgainstControls(Contrasts):
         """Freezes are set against the person's own walking instead."""
         return design.learner.is_network and design.examples.tasks[0] is not FROZEN
 
-    def _maps(self, estimator: Any, held_out: Examples, sides: Sides) -> Iterator[PersonMap]:
-        """Two models that hold out the same people get the same references."""
-        pool, aims = self.pools[sides.task.name], _aims(sides, estimator)
-        rng = np.random.default_rng([self.seed % 2**32, held_out.index.index[0]])
+    def _maps(self, estimator: Any, held_out: Examples, sides: Sides, seed: int) -> Iterator[PersonMap]:
+        pool, aims, rng = self.pools[sides.task.name], _aims(sides, estimator), np.random.default_rng(seed)
         trained_on = np.flatnonzero(~np.isin(pool.groups, held_out.groups))
         if not aims or not len(trained_on):
             return
@@ -154,4 +152,4 @@ class AgainstControls(Contrasts):
 
     def person_maps(self, source: Any, fold: HeldOut) -> Iterator[PersonMap]:
         for sides in self.sides:
-            yield from self._maps(source, fold.examples, sides)
+            yield from self._maps(source, fold.examples, sides, fold.seed)

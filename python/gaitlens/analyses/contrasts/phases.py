@@ -16,7 +16,7 @@ from gaitlens.analyses.maps import add_map
 from gaitlens.analyses.questions import Question
 from gaitlens.evaluation.replication import Agreement
 from gaitlens.gait.curves import channel_title
-from gaitlens.gait.phases import PHASES, phase_of_points
+from gaitlens.gait.phases import PHASES, phase_names, phase_of_points, round_the_peak
 from gaitlens.plots.phase_plots import phase_caption, phase_figure
 from gaitlens.relevance.typical import rounded
 
@@ -29,19 +29,6 @@ class StrideView:
     quantity: str  #: what the curves show
     units: Sequence[str]
     are_events_rough: bool
-
-
-def phases_with_most(relevance: Array) -> list[str]:
-    """For one channel's points: the phase with the most, and each neighbour that has half as much for its length."""
-    phases = phase_of_points(len(relevance))
-    totals = np.bincount(phases, relevance * np.sign(relevance.sum()))
-    density, top = totals / np.bincount(phases), int(totals.argmax())
-    around = np.arange(top - 1, top + 2) % len(PHASES)
-    return [list(PHASES)[phase] for phase in around if density[phase] >= density[top] / 2]
-
-
-def phase_names(phases: Sequence[str]) -> str:
-    return f"from {phases[0]} to {phases[-1]}" if len(phases) > 2 else f"in {in_a_row(phases)}" if phases else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +78,7 @@ class ByPhase:
     def _in_words(self, cluster: Cluster) -> str:
         channels = list(self.relevance)
         inside = self.effect[:, channels.index(cluster.channel)] * self.axis.inside(cluster.start, cluster.end)
-        where = f"{cluster.channel} {phase_names(phases_with_most(inside))}"
+        where = f"{cluster.channel} {phase_names(round_the_peak(inside * np.sign(cluster.relevance))[1])}"
         return f"{where} ({signed(cluster.relevance)}, {p_text(cluster.p)})"
 
     def draw(self, section: Section, summary: Summary, question: Question) -> None:

@@ -11,14 +11,13 @@ from scipy import stats
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import in_a_row, signed
 from gaitlens.analyses import DRAWN, Section, Summary
-from gaitlens.analyses.contrasts.phases import phase_names, phases_with_most
 from gaitlens.analyses.contrasts.pooling import ALPHA, Axis, PersonMap, design_of
 from gaitlens.analyses.maps import add_map
 from gaitlens.analyses.questions import Question
 from gaitlens.analyses.terms.comparison import Comparison
 from gaitlens.analyses.terms.relating import unseen_estimates
 from gaitlens.evaluation.replication import Agreement, Likeness, correlations
-from gaitlens.gait.phases import PHASES, phase_of_points
+from gaitlens.gait.phases import PHASES, phase_names, round_the_peak
 from gaitlens.plots._style import grid
 from gaitlens.plots.cluster_plots import cluster_bars, cluster_map
 from gaitlens.plots.phase_plots import name_phases
@@ -64,6 +63,8 @@ class _Residuals:
 
     def p_denser(self, points: Array, channel: int) -> float:
         """That these points hold more than the rest of the channel, for their number."""
+        if points.all():
+            return np.nan
         inside, outside = (self.maps[:, own, channel].mean(axis=1) for own in (points, ~points))
         return _p_positive(inside - outside, self.design)
 
@@ -126,8 +127,7 @@ class Remainder:
         totals, marked, places = effect.sum(axis=0), np.zeros(effect.shape, dtype=bool), []
         tests = len(channels) * (len(PHASES) if by_phase else 1)  # for Bonferroni's correction
         for channel in np.argsort(-totals)[:_MOST_PLACES]:
-            phases = phases_with_most(effect[:, channel]) if by_phase else []
-            points = np.isin(np.array(list(PHASES))[phase_of_points(len(effect))], phases) | (not by_phase)
+            points, phases = round_the_peak(effect[:, channel]) if by_phase else (np.ones(len(effect), dtype=bool), [])
             if not (p := 2 * tests * left.p_positive(points, channel)) < ALPHA:
                 continue
             marked[points, channel] = True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gaitlens._helpers.arrays import mean_of_known
-from gaitlens._helpers.words import in_a_row, number, signed
+from gaitlens._helpers.words import counted, in_a_row, number, signed
 from gaitlens.analyses import GAIT, Analysis, Design, Report, Section, Summary
 from gaitlens.analyses.questions import MOST_DRAWN, Sides, questions_of
 from gaitlens.analyses.terms.comparison import Comparison, Followed, compared
@@ -133,7 +134,7 @@ def _add_comparison(section: Section, comparison: Comparison, summary: Summary) 
     section.table(rows, caption)
     section.items(
         [
-            f"The row for {group.lead.term.title} also stands for {in_a_row([own.term.title for own in group.alike])}."
+            f"The row for {group.lead.term.noun} also stands for {in_a_row([own.term.title for own in group.alike])}."
             for group in comparison.terms[:_MOST_SHOWN]
             if group.alike
         ]
@@ -142,22 +143,20 @@ def _add_comparison(section: Section, comparison: Comparison, summary: Summary) 
 
 def _account(comparison: Comparison, tested: str) -> list[str]:
     count = sum(1 + len(group.alike) for group in comparison.terms)
-    low, high = (100 * max(value, 0) for value in comparison.r2_interval)
-    share = number({"value": 100 * max(comparison.r2, 0.0), "low": low, "high": high}, 0).replace(" (", "% (")
-    where = "from one time to another within a person" if comparison.within_people else "from person to person"
+    low, high = np.maximum(comparison.r2_interval, 0)
+    share = f"{max(comparison.r2, 0):.0%}" + (f" ({low:.0%} to {high:.0%})" if np.isfinite(low) else "")
+    where = "within a person" if comparison.within_people else "between people"
     sentences = [
-        f"{count} measures of gait account for {share}{'' if '%' in share else '%'} of how {tested}'s answer varies "
-        f"{where}, in people whom neither had seen."
+        f"From {counted(count, 'measure')} of gait, one can predict {share} of how {tested}'s answer varies {where}. "
+        "That too was tested on unseen people."
     ]
     if comparison.r2 - 0.01 > comparison.r2_of_gait_parameters > 0:
-        sentences.append(f"Those that come from strides and turns account for {comparison.r2_of_gait_parameters:.0%}.")
+        sentences.append(f"From those of strides and turns alone, it is {comparison.r2_of_gait_parameters:.0%}.")
     if (baseline := comparison.baseline) is not None:
-        titles = {group.lead.name: group.lead.term.title for group in comparison.terms}
+        titles = {group.lead.name: group.lead.term.noun for group in comparison.terms}
         named = [titles[name] for name in baseline.follows[:_MOST_NAMED]]
         follows = f"most with {in_a_row(named)}" if named else "clearly with none of them"
-        sentences.append(
-            f"Of the hand-made features' answer they account for {max(baseline.r2, 0):.0%}. It goes {follows}."
-        )
+        sentences.append(f"For the hand-made baseline it is {max(baseline.r2, 0):.0%}, and its answer goes {follows}.")
     return sentences
 
 
@@ -182,7 +181,7 @@ def _standing(own: Followed) -> str:
 
 
 def _figure(comparison: Comparison, shown: list[Followed]) -> Figure:
-    figure, axes = grid(1, 2, (10.2, max(3.3, 1.1 + 0.3 * len(shown))), width_ratios=[3, 2])
+    figure, axes = grid(1, 2, (10.2, max(3.3, 1.1 + 0.34 * len(shown))), width_ratios=[3, 2])
     left, right = axes[0]
     for row, own in enumerate(shown):
         colour = "black" if own.is_clear else GREY
@@ -192,8 +191,8 @@ def _figure(comparison: Comparison, shown: list[Followed]) -> Figure:
         if own.r_of_baseline is not None:
             left.plot(own.r_of_baseline, row - 0.24, "x", color=COLOURS[2], markersize=5)
     left.axvline(0, color=GREY, linewidth=0.6)
-    left.set_yticks(range(len(shown)), [literal(own.term.title) for own in shown], fontsize="small")
-    left.set(xlim=(-1, 1), ylim=(len(shown) - 0.4, -0.6), xlabel="correlation")
+    left.set_yticks(range(len(shown)), [literal(fill(own.term.title, 40)) for own in shown], fontsize="small")
+    left.set(xlim=(-1, 1), xticks=np.linspace(-1, 1, 5), ylim=(len(shown) - 0.4, -0.6), xlabel="correlation")
     size = 14 if len(comparison.points) < 500 else 2
     for is_case, name, colour, marker in zip((True, False), comparison.sides.names, COLOURS[1::-1], "o^", strict=True):
         points = comparison.points[comparison.points["is_case"] == is_case]

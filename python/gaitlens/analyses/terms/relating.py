@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import stats
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
-from sklearn.linear_model import RidgeCV
+from sklearn.linear_model import Ridge, RidgeCV
 
-from gaitlens._helpers.arrays import Array
+from gaitlens._helpers.arrays import Array, by_row
 from gaitlens.evaluation.intervals import Estimate, Jackknife, jackknife, mean_interval
 
 _ALIKE = 0.7  # the mean correlation at which measures form a group
@@ -95,13 +95,19 @@ def standardised(values: Array) -> Array:
 
 
 def unseen_estimates(z: Array, targets: Array, people: Array, has_offset: bool = True) -> Array:
-    """Of `targets` from the measures `z`, by a ridge regression that had not seen the person."""
+    """Of `targets` from the measures `z`, by a ridge regression that had not seen the person.
+
+    The cells of a map all get the penalty that suits their sum. So their estimates add up to that of the sum.
+    """
     folds, weights = np.unique(people, return_inverse=True)[1] % _FOLDS, person_weights(people)
     estimates = np.zeros(targets.shape)
     for fold in np.unique(folds):
         seen = folds != fold
         if z[seen].any() and seen.sum() > 2:
-            ridge = RidgeCV(_PENALTIES, fit_intercept=has_offset).fit(z[seen], targets[seen], weights[seen])
+            sums = by_row(targets[seen], 0)
+            ridge = RidgeCV(_PENALTIES, fit_intercept=has_offset).fit(z[seen], sums, weights[seen])
+            if targets.ndim > 1:
+                ridge = Ridge(ridge.alpha_, fit_intercept=has_offset).fit(z[seen], targets[seen], weights[seen])
             estimates[~seen] = ridge.predict(z[~seen]).reshape(estimates[~seen].shape)
         elif has_offset and seen.any():
             estimates[~seen] = np.average(targets[seen], axis=0, weights=weights[seen])

@@ -25,10 +25,10 @@ class Edit:
         return list(dict.fromkeys(name for aim in self.aims for name in names if name.endswith(aim)))
 
 
+_PACE = ("cadence_steps_per_min", "stride_time_s", "speed_m_s")
+_SIZE = ("stride_length_m", "_rotation", "_acceleration", "clearance_m", "contact_angle_deg")
 _EDITS = {
-    "slower": Edit(
-        "slowing the walk by a tenth", ("cadence_steps_per_min", "stride_time_s", "speed_m_s", "duration_s")
-    ),
+    "slower": Edit("slowing the walk by a tenth", (*_PACE, "turn_speed_deg_s", "turn_time_s", "duration_s")),
     "irregular": Edit("making the strides irregular", ("stride_time_cv_percent", "stride_time_sd_s", "_regularity")),
     "asymmetric": Edit("making the steps asymmetric", ("step_time_asymmetry_percent", "time_asymmetry_percent")),
     "longer_stance": Edit("prolonging the stance", ("double_support_percent", "stance_percent", "swing_percent")),
@@ -37,10 +37,7 @@ _EDITS = {
     "smaller_knee": Edit("shrinking the knee's range", ("knee_flexion_swing_deg", "knee_range_deg")),
     "smaller_hip": Edit("shrinking the hip's range", ("hip_range_deg", "stride_length_m", "step_length_m")),
     "smaller_arm": Edit("shrinking the arms' swing", ("arm_swing_deg",)),
-    "smaller": Edit(
-        "shrinking the movement by a fifth",
-        ("stride_length_m", "_rotation", "_acceleration", "clearance_m", "contact_angle_deg"),
-    ),
+    "smaller": Edit("shrinking the movement by a fifth", (*_SIZE, "turn_speed_deg_s")),
     "trembling": Edit("amplifying movement at 3 to 8 Hz", ("_trembling",)),
 }
 

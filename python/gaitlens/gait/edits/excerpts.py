@@ -28,7 +28,7 @@ def liveliest_excerpt(values: Array, rate_hz: float, is_usable: Array, times_s: 
         is_usable = is_usable & (np.diff(times_s, prepend=times_s[0]) * rate_hz <= 1.5)
     spans = runs(is_usable)
     length = min(max(round(_LONGEST_S * rate_hz), 2 * window), int(np.diff(spans).max(initial=0)))
-    if length < min(max(_SHORTEST_S * rate_hz, window), len(values)):
+    if length < min(window or _SHORTEST_S * rate_hz, len(values)):
         return values[:0]
     starts = np.concatenate([np.arange(start, end - length + 1, max(1, length // 4)) for start, end in spans])
     moved = np.nan_to_num(np.abs(np.diff(values, axis=0, prepend=values[:1])))
@@ -54,10 +54,6 @@ class Edited:
     def of_cycles(cls, cycles: Mapping[str, Array], joints: Sequence[str]) -> dict[str, Edited]:
         return cls.of(cycles, {name: pd.DataFrame(cycle_parameters(own, joints)) for name, own in cycles.items()}, {})
 
-    @property
-    def mean_measures(self) -> dict[str, float]:
-        return {str(name): value for name, value in self.measures.mean().items()}
-
     def gait_inputs(self, unedited: pd.DataFrame) -> pd.DataFrame:
         """A model's, from the whole recording's, with a row for each example. Each moves as it did in the excerpt."""
         changes = self.changes.reindex(columns=unedited.columns).fillna(0)
@@ -71,7 +67,7 @@ class Edited:
 def edited_excerpt(values: Array, measurer: Measurer, by_strides: bool = True) -> dict[str, Edited]:
     """By name, with UNEDITED. Unless `by_strides`, the measures and edits that need strides are left out."""
     walks, rate_hz = edited_walks(values, measurer, by_strides), measurer.rate_hz
-    parts = movement.inertial_parts(measurer.recording(values), measurer.placement)
+    parts = movement.inertial_parts(measurer.recording(values), measurer.worn_on)
     titles = {term.name: term.title for part in parts for term in part.terms(in_freezes=not by_strides)}
 
     def measured(walk: Array) -> pd.DataFrame:

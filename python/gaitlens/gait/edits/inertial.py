@@ -5,21 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.gait.edits.turning import running_mean, towards
 from gaitlens.gait.movement import ACCELERATION, ROTATION, Part
-
-_STEADY_S = 2.5  # over this long, a walker's own acceleration averages out
-
-
-def running_mean(values: Array, rate_hz: float) -> Array:
-    """Of the values that are known, with triangular weights, so that little of the stride is left in it."""
-    sums = np.stack([np.nan_to_num(values), np.isfinite(values)]).astype(float)
-    for _ in range(2):
-        sums = uniform_filter1d(sums, max(1, round(_STEADY_S * rate_hz)), axis=1)
-    return sums[0] / np.maximum(sums[1], 1e-9)
 
 
 def _attitudes(degrees_a_frame: Array) -> Rotation:
@@ -67,8 +57,6 @@ class Sensors:
         result = self.values.copy()
         result[:, self.gyroscopes] *= kept
         for channels, gravity in self.gravity:
-            tilted = kept * gravity + (1 - kept) * running_mean(gravity, self.rate_hz)
-            lengths = [np.linalg.norm(vectors, axis=1, keepdims=True) for vectors in (gravity, tilted)]
-            tilted *= lengths[0] / np.maximum(lengths[1], 1e-12)
-            result[:, channels] = tilted + kept * (result[:, channels] - gravity)
+            own = gravity + kept * (result[:, channels] - gravity)
+            result[:, channels] = towards(gravity, running_mean(gravity, self.rate_hz), 1 - kept).apply(own)
         return result

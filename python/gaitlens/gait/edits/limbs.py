@@ -8,7 +8,7 @@ import numpy as np
 
 from gaitlens._helpers.arrays import Array
 from gaitlens.gait.bodies import landmarks_in, measured_axes
-from gaitlens.gait.edits.inertial import running_mean
+from gaitlens.gait.edits.turning import running_mean, towards
 from gaitlens.gait.movement import ARMS, LEGS
 from gaitlens.gait.sources import SIDES
 from gaitlens.recordings.recording import Recording
@@ -20,22 +20,6 @@ _BONES = {
     "smaller_hip": ("hip", "knee", re.compile(f"thi|{LEGS.pattern}", re.IGNORECASE)),
     "smaller_arm": ("shoulder", "wrist", re.compile(f"upa|{ARMS.pattern}", re.IGNORECASE)),
 }
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
-
-
-def _turned(points: Array, bone: Array, rest: Array, kept: float) -> Array:
-    """`points` (frames, markers, 3) about the joint, turned so that the bone keeps that share of its angle to `rest`.
-
-    Where the bone is not seen, they stay.
-    """
-    axis = np.nan_to_num(np.cross(_unit(bone), _unit(rest)))
-    angle = (1 - kept) * np.arctan2(np.linalg.norm(axis, axis=1), np.sum(_unit(bone) * _unit(rest), axis=1))
-    axis, angle = _unit(axis)[:, None], np.nan_to_num(angle)[:, None, None]
-    along = axis * np.sum(axis * points, axis=2, keepdims=True)
-    return along + np.cos(angle) * (points - along) + np.sin(angle) * np.cross(axis, points)  # Rodrigues' formula
 
 
 def shrunk(values: Array, recording: Recording, kept: float) -> dict[str, Array]:
@@ -56,7 +40,7 @@ def shrunk(values: Array, recording: Recording, kept: float) -> dict[str, Array]
             rest = places[joint] - places["hip"] if joint == "knee" else running_mean(bone, recording.sampling_rate_hz)
             moved = [number for number, name in enumerate(names) if side_of(name) == side and beyond.search(name)]
             about = points[:, moved] - places[joint][:, None]
-            shifts = np.nan_to_num(_turned(about, bone, rest, kept) - about)
+            shifts = np.nan_to_num(about @ towards(bone, rest, 1 - kept).as_matrix().swapaxes(1, 2) - about)
             edited = edits.setdefault(edit, values.astype(float))
             edited[:, np.array(moved, dtype=int)[:, None], axes] += shifts[:, :, : len(axes)]
     return edits
