@@ -35,18 +35,27 @@ def opening_findings(tasks: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """For the report's summary, from the tasks of metrics.json. Each has its turn."""
     if sentences := _in_turn([task.get("findings", ()) for task in tasks.values()]):
         return sentences
-    above_chance = [task for task in tasks.values() if "findings" in task and task["verdict"] != "chance"]
-    reasons = [task["replication"].get("not_done_because") for task in above_chance]
-    if reasons and all(reasons):
-        return [f"No finding about gait is stated, since none could be replicated: {reasons[0]}."]
-    return ["No finding about gait is stated, since none held in both halves of the people."] if reasons else []
+    reasons = [task["no_finding_because"] for task in tasks.values() if "no_finding_because" in task]
+    return [f"No finding about gait is stated, since {reasons[0]}."] if reasons else []
+
+
+def _why_none(comparisons: Sequence[Comparison], obstacle: str | None) -> str:
+    if obstacle:
+        return f"none could be replicated: {obstacle}"
+    leads = [group.lead for comparison in comparisons if comparison.tells_them_apart for group in comparison.terms]
+    if not (candidates := [own for own in leads if own.is_clear and own.labels_agree and own.is_noticeable]):
+        return "no measure of gait clearly goes with both the answer and the labels"
+    if not any(own.is_testable for own in candidates):
+        return "the halves of the people are too small to test one"
+    return "none held in both halves of the people"
 
 
 def _replicated(comparison: Comparison) -> list[Followed]:
     """The strongest first, and one for each trait."""
     by_trait: dict[int | str, Followed] = {}
     for own in (group.lead for group in comparison.terms):
-        if own.is_clear and own.labels_agree and own.replicates and own.difference["value"] * own.r["value"] > 0:
+        holds = own.is_clear and own.is_noticeable and own.labels_agree and own.replicates
+        if holds and own.difference["value"] * own.r["value"] > 0:
             by_trait.setdefault(trait_of(own.name), own)
     return list(by_trait.values())
 
@@ -59,12 +68,19 @@ def _by_editing(own: Followed, effects: Sequence[Effect]) -> str:
         if own.name in effect.measure_changes and direction(effect.measure_changes[own.name])
     ]
     if not tests:
-        return "; this goes with its answer, and no edit could test it"
-    for effect in tests:
-        expected = direction(effect.measure_changes[own.name]) * np.sign(own.r["value"])
-        if effect.changes_the_answer and effect.replicates and direction(effect.change) == expected:
-            return f", and {effect.described.words} changes its answer accordingly"
-    return f"; this goes with its answer, but {tests[0].described.words} does not reliably move it that way"
+        return "; this goes with its answer, and no edit tested it"
+    moving = [
+        effect
+        for effect in tests
+        if effect.changes_the_answer
+        and direction(effect.change) == direction(effect.measure_changes[own.name]) * np.sign(own.r["value"])
+    ]
+    if not moving:
+        return f"; this goes with its answer, but {tests[0].described.words} does not clearly move it that way"
+    best = max(moving, key=lambda effect: effect.replicates)
+    if best.replicates:
+        return f", and {best.described.words} changes its answer accordingly"
+    return f"; {best.described.words} moves its answer that way, though not clearly in both halves"
 
 
 def _term_sentence(comparison: Comparison, own: Followed, effects: Sequence[Effect], example: str) -> str:
@@ -84,7 +100,7 @@ def _place_sentence(comparison: Comparison, contrast: Contrast) -> str | None:
     left, by_phase = contrast.beyond_gait_terms, contrast.by_phase
     if left is None or left.axis.unit == "Hz" or not (left.places and left.places[0].replicates):
         return None
-    first, channels, (cases, others) = left.places[0], list(left.by_channel), comparison.sides.names
+    first, channels, cases = left.places[0], list(left.by_channel), comparison.sides.speaks_for
     names = [
         own.channel
         for own in left.places[:2]
@@ -104,7 +120,7 @@ def _place_sentence(comparison: Comparison, contrast: Contrast) -> str | None:
     amounts = " against ".join(told_apart([first.mean_of_cases, first.mean_of_others]))
     unit, way = by_phase.view.units[channels.index(first.channel)], first.mean_of_cases > first.mean_of_others
     amounts += unit if unit.startswith(("%", "\u00b0")) else f" {unit}".rstrip()
-    differs = f"the {by_phase.view.quantity} is {'higher' if way else 'lower'} than in {others}"
+    differs = f"the {by_phase.view.quantity} is {'higher' if way else 'lower'} than in {comparison.question.against}"
     return f"{sentence}, where {differs} ({amounts})."
 
 
@@ -124,34 +140,40 @@ class Findings(Analysis):
 
     place = ("tasks",)
 
-    def pool(self, folds: list[Any], summary: Summary) -> dict[str, dict[str, list[str]]]:
-        tasks = {}
+    def pool(self, folds: list[Any], summary: Summary) -> dict[str, dict[str, Any]]:
+        tasks: dict[str, dict[str, Any]] = {}
         for name, task in summary.tasks.items():
-            sentences = _in_turn(
-                [_sentences(own, summary) for own in comparisons_in(summary) if own.question.task == name]
-            )
+            comparisons = [own for own in comparisons_in(summary) if own.question.task == name]
+            sentences = _in_turn([_sentences(comparison, summary) for comparison in comparisons])
             if sentences and task.confounded_by:
                 sentences[0] = f"{confounded_words(task.confounded_by)} {sentences[0]}"
             tasks[name] = {"findings": sentences}
+            if not sentences and summary.verdict(name) != "chance":
+                tasks[name]["no_finding_because"] = _why_none(comparisons, summary.repeated.obstacle)
         return tasks
 
-    def keep(self, card: Card, findings: dict[str, dict[str, list[str]]], summary: Summary) -> None:
+    def keep(self, card: Card, findings: dict[str, dict[str, Any]], summary: Summary) -> None:
         for task, found in findings.items():
-            terms = [
-                {"term": vars(own.term), "names": comparison.sides.names, "means": [own.rated_cases, own.rated_others]}
+            comparisons = [
+                {
+                    "classes": comparison.sides.cases,
+                    "names": comparison.sides.names,
+                    "terms": [
+                        {"term": vars(own.term), "means": [own.rated_cases, own.rated_others]}
+                        for own in _replicated(comparison)
+                    ],
+                }
                 for comparison in comparisons_in(summary)
                 if comparison.question.task == task and comparison.tells_them_apart and found["findings"]
-                for own in _replicated(comparison)
             ]
-            entries = plain({"sentences": found["findings"], "terms": terms})
-            card.findings = {**card.findings, task: {**card.findings.get(task, {}), **entries}}
+            card.add_findings(task, plain({"sentences": found["findings"], "comparisons": comparisons}))
 
-    def draw(self, report: Report, findings: dict[str, dict[str, list[str]]], summary: Summary) -> None:
+    def draw(self, report: Report, findings: dict[str, dict[str, Any]], summary: Summary) -> None:
         opening = Section("")
         if sentences := [sentence for task in findings.values() for sentence in task["findings"]]:
             opening.items(sentences)
             opening.text(
-                "These held for all unseen people, and again for two models that were each trained on another half of "
-                "the people. The true groups differ the same way. The numbers are means over people."
+                "These held across the unseen people, and again for two models that were each trained on another half "
+                "of the people. The true groups differ the same way. The numbers are means over people."
             )
         report.section(GAIT).blocks[:0] = opening.blocks

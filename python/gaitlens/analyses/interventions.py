@@ -23,6 +23,7 @@ from gaitlens.gait.edits.excerpts import Edited, edited_excerpt, liveliest_excer
 from gaitlens.gait.measuring import Measurer
 from gaitlens.gait.terms import Term, change_in_words
 from gaitlens.model import model_of
+from gaitlens.model.gait_input import DURATION
 from gaitlens.model.inputs import Clips, WholeRecording, Windows
 
 _MOST_PEOPLE, _MOST_CYCLES = 40, 8
@@ -190,8 +191,8 @@ class Interventions(Analysis):
             caption = (
                 f"The {walks} of {max(own.people for own in effects)} unseen people, edited one trait at a time. Gait "
                 f"was then measured again, and the model run again. A rise in {sides.question.score} speaks for "
-                f"{sides.names[0]}. An edited walk is not a real one, so this shows what the model uses, and not what "
-                "causes a symptom."
+                f"{sides.speaks_for}. An edited walk is not a real one, so this shows what the model uses, and not "
+                "what causes a symptom."
             )
             effects.sort(key=lambda effect: -abs(effect.change["value"]))
             section.table([_row(effect, terms) for effect in effects], caption)
@@ -205,6 +206,7 @@ def _row(effect: Effect, terms: Mapping[str, Term]) -> dict[str, str]:
     measured = [
         change_in_words(name, change["value"], terms[name].title if name in terms else "")
         for name, change in effect.measure_changes.items()
+        if name != DURATION
     ]
     standing = "yes" if effect.changes_the_answer else "hardly" if direction(effect.change) else "not clearly"
     if effect.changes_the_answer and effect.in_halves:

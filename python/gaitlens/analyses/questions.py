@@ -13,7 +13,7 @@ from gaitlens._helpers.words import class_title, in_a_row
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.moments import FROZEN, ONSET
 
-MOST_CLASSES = 3
+_MOST_CLASSES = 8  # that are set against the controls
 MOST_DRAWN = 12  # questions; metrics.json has all
 _LEAST_PROBABILITY = 1e-6  # some models answer 0 and 1
 _STATES = {FROZEN: "frozen", ONSET: "about to freeze"}
@@ -35,7 +35,7 @@ class Sides:
     task: Task
     cases: tuple[str, ...]  #: none for a numeric task
     control: str | None
-    threshold: float = 0  #: above this score, the model rates an example as a case
+    threshold: float = np.nan  #: of a numeric label: the cases lie above it
     is_about_freezes: bool = False
 
     @property
@@ -43,7 +43,12 @@ class Sides:
         """Of the cases and the controls, to follow "rated as"."""
         if self.cases:
             return self.question.cases, self.question.against
-        return f"{self.task.name} above {self.threshold:g}", f"{self.task.name} up to {self.threshold:g}"
+        return f"higher in {self.task.name}", f"lower in {self.task.name}"
+
+    @property
+    def speaks_for(self) -> str:
+        """What a high score does."""
+        return self.question.cases if self.cases else f"a higher {self.task.name}"
 
     @property
     def title(self) -> str:
@@ -82,13 +87,16 @@ def _sides_of(task: Task, examples: Examples) -> Iterator[Sides]:
         yield Sides(question, task, ("1",), "0", is_about_freezes=True)
     elif not task.classes:
         means = examples.index.groupby("subject")[task.column].mean()
-        median = float(min(means.median(), np.nextafter(examples.index[task.column].max(), -np.inf)))
+        labels = examples.index[task.column]
+        median = float(means.median() if means.median() < labels.max() else labels[labels < labels.max()].max())
         words = f"those above {median:g}", f"people with {task.name} up to {median:g}", f"the estimate of {task.name}"
         yield Sides(Question(task.name, *words), task, (), None, median)
     else:
         control = task.reference or task.classes[0]
         others = tuple(name for name in task.classes if name != control)
-        for cases in [others] if task.kind == "ordered" else [(name,) for name in others[-MOST_CLASSES:]]:
+        people = examples.index.groupby(task.column)["group"].nunique().reindex(others)
+        largest = people.nlargest(_MOST_CLASSES).index
+        for cases in [others] if task.kind == "ordered" else [(name,) for name in others if name in largest]:
             names = class_title(task.name, in_a_row(cases, "or"))
             question = Question(task.name, names, class_title(task.name, control), "the model's log-odds")
             yield Sides(question, task, cases, control)

@@ -20,6 +20,12 @@ from gaitlens.recordings.imus import channel_words
 from gaitlens.recordings.recording import Recording
 
 ROTATION, ACCELERATION, SPEED, SIZE = "rotation", "acceleration", "speed", "size"
+_VERBS = {
+    ROTATION: ("rotate PART {}", "more slowly", "faster"),
+    ACCELERATION: ("move PART {} forcefully", "less", "more"),
+    SPEED: ("move PART {}", "more slowly", "faster"),
+    SIZE: ("show {} swings in PART", "smaller", "larger"),
+}
 TREMBLING_HZ = (3.0, 8.0)  # the freeze band of Moore et al. (2008)
 _LIVELY = 0.6  # of the upper quartile of movement; less is standing, or shuffling on the spot
 _AROUND_S = 1.5
@@ -53,18 +59,18 @@ class Part:
         """In the order of the columns of `measures`. In walking, the band of trembling holds the steps' jolts."""
         key, words, terms = self.key, self.words, []
         for vector in self.vectors:
-            verb = {ROTATION: "rotate", ACCELERATION: "accelerate"}.get(vector.quantity, "move")
+            verb, less, more = _VERBS[vector.quantity]
             unit = vector.unit if vector.quantity == SPEED else f"{vector.unit} RMS".strip()
-            title = f"{vector.quantity} of {words} ({unit})"
-            less, more = ("more slowly", "faster") if vector.quantity in (ROTATION, SPEED) else ("less", "more")
-            terms.append(Term(f"{key}_{vector.quantity}", title, f"{verb} {words} {{}}", less, more, "", f" {unit}"))
-        noun, verb = (
-            ("trembling", f"tremble {{}} in {words}") if in_freezes else ("jerkiness", f"move {words} {{}} jerkily")
-        )
-        band, regular = "of the power at 3 to 8 Hz", f"move {words} {{}} regularly"
+            title, verb = f"{vector.quantity} of {words} ({unit})", verb.replace("PART", words)
+            terms.append(Term(f"{key}_{vector.quantity}", title, verb, less, more, "", f" {unit}"))
+        fast, regular = f"move {words} {{}} jerkily", f"move {words} {{}} regularly"
+        if self.vectors[0].quantity == SIZE:
+            fast, regular = f"show {{}} fast change in {words}", f"show {{}} regularity in {words}"
+        noun, fast = ("trembling", f"tremble {{}} in {words}") if in_freezes else ("jerkiness", fast)
+        band = "of the power at 3 to 8 Hz"
         return [
             *terms,
-            Term(f"{key}_trembling", f"{noun} of {words} (% {band})", verb, "less", "more", "%", f" {band}"),
+            Term(f"{key}_trembling", f"{noun} of {words} (% {band})", fast, "less", "more", "%", f" {band}"),
             Term(f"{key}_regularity", f"regularity of {words}", regular, "less", "more", "", " in autocorrelation"),
         ]
 

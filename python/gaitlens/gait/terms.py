@@ -13,6 +13,9 @@ from gaitlens._helpers.words import name_key
 from gaitlens.gait.phases import PHASES
 from gaitlens.gait.titles import title_of
 
+_LEAST_SHARE = 0.02  # of a measure's value
+_LEAST_CHANGES = {"asymmetry_percent": 1, "cv_percent": 0.25, "_deg": 1}
+
 
 @dataclass(frozen=True)
 class Term:
@@ -31,6 +34,11 @@ class Term:
 
     def phrase(self, change: float) -> str:
         return self.verb.replace("{}", self.more if change > 0 else self.less, 1)
+
+    def is_noticeable(self, first: float, second: float) -> bool:
+        """A smaller difference may be beyond chance, but is within what a device or a frame's length can do."""
+        floor = next((least for end, least in _LEAST_CHANGES.items() if self.name.endswith(end)), 0)
+        return abs(first - second) >= max(floor, _LEAST_SHARE * max(abs(first), abs(second)))
 
     def amounts(self, *values: float) -> str:
         """Such as "52% against 68% of body weight"."""
@@ -91,7 +99,7 @@ _WORDS: dict[str, tuple[str, ...]] = {
 _ONE_SIDE = re.compile(r"(left|right)_\w+_time_s")
 _TRAITS = re.compile(
     "(asymmetry)|(_cv_|_sd_|regularity)|(^turn_)|(^knee_[fr])|(cadence|stride_time)|(^(stance|swing|double_support)_p)"
-    "|(^(stride|step)_length)"
+    "|(^(stride|step)_length)|(_rotation$|_acceleration$)|(_trembling$)"
 )
 
 

@@ -41,6 +41,7 @@ class Card:
     #: Of a default model: `shares` by output and kind of member, its `gait_inputs`, and its `rounds` of training.
     mixture: Mapping[str, Any] = _NOTHING
     placement: str | None = None  #: of the sensor from which its gait inputs were measured
+    worn_on: str | None = None  #: the part of the body, as findings call it
 
     envelope: Mapping[str, Any] = _NOTHING  #: the limits of the training movement; see models/envelope.hpp
     with_strides: float | None = None  #: the share of training recordings that gave gait parameters
@@ -55,6 +56,9 @@ class Card:
 
     def __init__(self, **entries: Any) -> None:
         vars(self).update(entries)
+
+    def add_findings(self, task: str, entries: Mapping[str, Any]) -> None:
+        self.findings = {**self.findings, task: {**self.findings.get(task, {}), **entries}}
 
     def __repr__(self) -> str:
         return f"Card of {', '.join(vars(self)) or 'nothing'}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ def phase_figure(
     percents, scale = 100 * (np.arange(len(relevance)) + 0.5) / len(relevance), centred_scale(1.3 * relevance[:, shown])
     for position, (ax, channel) in enumerate(zip(axes.flat, shown, strict=False)):
         for (name, values), line in zip(curves.items(), lines, strict=False):
-            ax.plot(percents, values[:, channel], label=literal(name), **line)
+            ax.plot(percents, values[:, channel], label=literal(fill(name, 32)), **line)
         extent = (0, 100, *ax.get_ylim())
         image = ax.imshow(relevance[None, :, channel], DIVERGING, scale, aspect="auto", extent=extent, zorder=0)
         ax.set_title(literal(titles[channel]), fontsize="medium")
@@ -52,7 +53,9 @@ def phase_figure(
         ax.set_axis_off()
     figure.colorbar(image, ax=axes, label="relevance", shrink=0.8)
     handles = axes[0, 0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=min(len(curves), 3), frameon=False, fontsize="small")
+    figure.legend(
+        *handles, loc="outside lower center", ncols=min(len(curves), columns + 1, 3), frameon=False, fontsize="small"
+    )
     return figure
 
 

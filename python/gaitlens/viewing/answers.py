@@ -21,7 +21,7 @@ from gaitlens.intake.cutting import Cut, cut_signal
 from gaitlens.intake.signals import Signal
 from gaitlens.model import Model
 from gaitlens.model.decoders import Cue
-from gaitlens.model.gait_input import gait_input, with_gait
+from gaitlens.model.gait_input import DURATION, gait_input, with_gait
 from gaitlens.report.document import Section
 from gaitlens.viewing.scenes import task_title
 
@@ -77,10 +77,11 @@ def _add_edits(
     for name, edited in edits.items():
         if name == UNEDITED or not before or not (after := scores_of(edited)):
             continue
-        edit, changes = edit_named(name), edited.changes.mean().dropna()
-        measured = [
-            change_in_words(key, changes[key], edited.titles.get(key, "")) for key in edit.aimed_at(list(changes.index))
-        ]
+        edit, changes = edit_named(name), edited.changes.mean().dropna().drop(DURATION, errors="ignore")
+        aimed = edit.aimed_at(list(changes.index))
+        if edit.needs_strides and not (aimed and changes[aimed[0]] > 0):  # this walk's strides did not allow it
+            continue
+        measured = [change_in_words(key, changes[key], edited.titles.get(key, "")) for key in aimed]
         row = {"edit": edit.words, "what it did": next(iter(measured), "\u2013")}
         rows.append(row | {f"change of {score}": signed(after[score] - before[score]) for score in before})
     if rows:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gaitlens._helpers.arrays import Array, evenly, mask_of
 from gaitlens._helpers.words import in_a_row
@@ -32,7 +32,7 @@ _CLEAR_RATIO = 1.15
 
 def measurer_for(model: Model, signal: Signal, height_m: float | None) -> Measurer:
     card = model.card
-    worn_on = "leg" if card.any_sensors else card.placement
+    worn_on = "leg" if card.any_sensors else card.worn_on or card.placement
     return Measurer(
         signal.rate_hz, signal.channels, card.units or signal.units, card.placement, height_m, True, worn_on
     )
@@ -50,33 +50,36 @@ def _measures(cut: Cut, measurer: Measurer, joints: list[str]) -> dict[str, floa
     return values | features_of(measurer(signal.values, signal.stated_times_s))
 
 
-def _rows(stored: Mapping[str, Any], measures: Mapping[str, float]) -> Iterator[tuple[dict[str, str], str, str]]:
-    """For each of a task's findings: its row, the group that this recording is nearer to, and its value in words."""
-    for entry in stored.get("terms", ()):
-        term, names, means = Term(**entry["term"]), entry["names"], np.array(entry["means"], dtype=float)
+def add_stored_findings(section: Section, model: Model) -> None:
+    if sentences := [own for task in model.card.findings.values() for own in task.get("sentences", ())]:
+        section.text("In its study, the model showed this:")
+        section.items(sentences)
+
+
+def add_beside_the_study(section: Section, model: Model, cut: Cut, measurer: Measurer, answer: Answer) -> list[str]:
+    """In the measures that this answer went with. Returns a sentence for the page's summary."""
+    name = None if answer.baseline is None else model.classes[answer.output][answer.unit]
+    comparisons = model.card.findings.get(answer.task, {}).get("comparisons", ())
+    stored = next((own for own in comparisons if name is None or name in own["classes"]), None)
+    if stored is None or not stored["terms"]:
+        return []
+    measures, names = _measures(cut, measurer, list(model.channels)), stored["names"]
+    rows, nearer = [], dict[str, list[str]]()
+    for entry in stored["terms"]:
+        term, means = Term(**entry["term"]), np.array(entry["means"], dtype=float)
         if np.isfinite(value := measures.get(term.name, np.nan)):
             first, second, own = told_apart([*means, value])
-            nearer = names[int(np.abs(means - value).argmin())]
-            rated = f"{first} if rated {names[0]}; {second} if rated {names[1]}"
-            row = {"measure": term.title, "this recording": own, "the study's people": rated, "nearer to": nearer}
-            yield row, nearer, f"{term.noun} ({own}{term.symbol}{term.tail})"
-
-
-def add_findings(section: Section, model: Model, cut: Cut, measurer: Measurer, answer: Answer) -> list[str]:
-    """The measures that the model's answer went with in its study. Returns a sentence for the page's summary."""
-    if not (stored := model.card.findings.get(answer.task, {})).get("sentences"):
-        return []
-    section.text("In its study, the model showed this:")
-    section.items(stored["sentences"])
-    rows = list(_rows(stored, _measures(cut, measurer, list(model.channels))))
+            rows.append([term.title, own, first, second])
+            if len(rows) <= _MOST_NAMED:
+                words = f"{term.noun} ({own}{term.symbol}{term.tail})"
+                nearer.setdefault(names[np.abs(means - value).argmin()], []).append(words)
     if not rows:
         return []
-    section.table([row for row, _, _ in rows], "This recording beside the means of the study's unseen people.")
-    by_group: dict[str, list[str]] = {}
-    for _, nearer, words in rows[:_MOST_NAMED]:
-        by_group.setdefault(nearer, []).append(words)
-    parts = [f"those it rates as {name} in {in_a_row(list(dict.fromkeys(own)))}" for name, own in by_group.items()]
-    return [f"Among the people of the model's study, this walk is nearer to {'; and to '.join(parts)}."]
+    table = pd.DataFrame(rows, columns=["measure", "this recording", *(f"rated as {own}" for own in names)])
+    section.table(table, "This recording beside the means of the study's unseen people.")
+    parts = [f"{group} in {in_a_row(words)}" for group, words in nearer.items()]
+    between = f"Between the people whom the model rated as {names[0]} and as {names[1]}"
+    return [f"{between}, this walk is nearer to {'; and to '.join(parts)}."]
 
 
 def _along_the_stride(cut: Cut, maps: Array, measurer: Measurer) -> tuple[Array | None, str, list[str], bool]:

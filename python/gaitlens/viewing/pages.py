@@ -115,7 +115,7 @@ class Applier:
         other_labs.add_table(report, self.model)
         self._add_gait(report.section("Gait"), shown)
         terms, maps = report.section("In the terms of gait"), report.section("What drove the answer")
-        findings = self._add_terms(terms, applied, shown, with_figures=True)
+        findings = self._add_terms(terms, applied, shown, is_alone=True)
         maps.scene(shown.scene)
         agreements = {task: own["agreement"] for task, own in self.model.card.findings.items() if own.get("agreement")}
         maps.items([f"For {task}, in the model's study: {sentence}" for task, sentence in agreements.items()])
@@ -136,14 +136,16 @@ class Applier:
             section.warning(warning)
         self._add_gait(section, shown)
         section.scene(shown.scene)
-        section.items(self._add_terms(section, applied, shown, with_figures=False))
+        section.items(self._add_terms(section, applied, shown, is_alone=False))
 
-    def _add_terms(self, section: Section, applied: Applied, shown: Shown, with_figures: bool) -> list[str]:
+    def _add_terms(self, section: Section, applied: Applied, shown: Shown, is_alone: bool) -> list[str]:
         """Returns what belongs in the summary."""
         if not applied.is_answered:
             return []
         prepared, model, signal = applied.prepared, applied.prepared.model, applied.prepared.signal
         measurer = gait_terms.measurer_for(model, signal, self.intake.height_m)
+        if is_alone:
+            gait_terms.add_stored_findings(section, model)
         if applied.found is not None:
             judged = np.isfinite(applied.found.probabilities)
             findings = gait_terms.add_freezes(section, signal, measurer, applied.found.spans, judged)
@@ -157,8 +159,8 @@ class Applier:
             findings = gait_terms.add_freezes(section, signal, measurer, shown.frozen, judged)
             judged &= ~mask_of(shown.frozen, len(judged))
         for answer in answers if shown.frozen is None else ():
-            findings += gait_terms.add_findings(section, model, cut, measurer, answer)
-            if with_figures:
+            findings += gait_terms.add_beside_the_study(section, model, cut, measurer, answer)
+            if is_alone:
                 gait_terms.add_phases(section, model, cut, measurer, answer)
         if answers:
             add_edits_of_windows(section, model, cut, measurer, answers, judged)

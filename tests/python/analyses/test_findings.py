@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import gaitlens as gl
 import traits
 from findings import described, first_term, result_of
 from gaitlens.analyses.terms.analysis import GaitTerms
 from gaitlens.evaluation.replication import Halves
+from gaitlens.gait.terms import parameter_terms
 from gaitlens.studies.pipeline import Study
 
 HEEL = "force, light heel"
@@ -68,7 +71,7 @@ def test_a_recordings_page_sets_it_beside_the_study_and_edits_it(heel, tmp_path)
     for factor, nearer in ((0.6, "patient"), (1.1, "control")):
         walk = traits.insoles(np.random.default_rng(1), traits.person_with(heel=factor), 20)
         page = gl.view(tmp_path / "model", walk)
-        assert f"nearer to those it rates as {nearer} in peak heel load" in repr(page)
+        assert f"nearer to {nearer} in peak heel load" in repr(page)
         *_, figure, edits = page._report.section("In the terms of gait").blocks
         assert "The mean load along the stride" in figure["text"] and "between two seeds" in figure["text"]
         assert float({row[0]: row[2] for row in edits["rows"]}["lightening the heel"]) > 0.2
@@ -149,7 +152,7 @@ def test_what_only_goes_with_the_answer_is_not_said_to_change_it(no_occlusion):
     findings = evaluated(ByChannels(), cohort, window_s=10)[1]["findings"]
     (slow,), (light,) = ([own for own in findings if words in own] for words in ("step more slowly", "load the heel"))
     assert slow.endswith(
-        "this goes with its answer, but slowing the walk by a tenth does not reliably move it that way."
+        "this goes with its answer, but slowing the walk by a tenth does not clearly move it that way."
     )
     assert light.endswith("lightening the heel changes its answer accordingly.")
 
@@ -184,3 +187,36 @@ def test_channels_of_different_units_are_not_averaged(monkeypatch, no_pictures):
         study = described(traits.cohort_with(name, 0, people=4, seconds=6), 0, folds=2, epochs=1)
         Study.run(replace(study, shared=(), baselines={}, analyses=study.analyses[-1:]))
     assert drawn == [1] * 4 + [2] * 4
+
+
+def with_labels(label_of, trait_of):
+    """Of 24 people, by their number."""
+    rng, cohort = np.random.default_rng(0), cohort_with()
+    for number, trial in enumerate(cohort.trials):
+        trial.labels = {"group": label_of(number)}
+        trial.signal = traits.insoles(rng, traits.person_with(rng) | trait_of(number), 12).astype(np.float32)
+    return cohort
+
+
+def test_every_class_is_compared_with_the_controls(no_occlusion):
+    names = ["ALS", "MSA", "PD", "PSP", "control", "control"]
+    cohort = with_labels(lambda n: names[n % 6], lambda n: {"heel": 0.5 if n % 6 == 0 else 1})
+    comparisons = evaluated(ByChannels(), cohort, folds=4)[1]["gait_terms"]["comparisons"]
+    assert [own["cases"] for own in comparisons] == names[:4]
+    assert comparisons[0]["terms"][0]["name"] in ("heel_load_percent", "cop_travel_percent")
+
+
+@pytest.mark.parametrize("scale", [[0, 0, 0, 2], [4, 4, 4, 1]], ids=["floor", "ceiling"])
+def test_a_number_with_a_floor_or_ceiling_is_split_between_its_values(scale, no_occlusion):
+    cohort = with_labels(lambda n: scale[n % 4], lambda n: {"heel": 1 - 0.12 * scale[n % 4]})
+    model = make_pipeline(FunctionTransformer(ByChannels()._share), LinearRegression())
+    result, task = evaluated(model, cohort, label_kind="numeric")
+    assert task["gait_terms"]["comparisons"][0]["cases"] == f"those above {min(scale)}"
+    assert task["findings"][0].startswith("People whom the model rates as higher in group load the heel less")
+    assert first_term(result)["rated_cases"] == pytest.approx(first_term(result)["true_cases"], rel=0.03)
+
+
+def test_a_difference_too_small_to_matter_is_no_finding():
+    (heel,), (asymmetry,) = (parameter_terms([name]) for name in ("heel_load_percent", "step_time_asymmetry_percent"))
+    assert heel.is_noticeable(67, 70) and not heel.is_noticeable(95.9, 96.1)
+    assert asymmetry.is_noticeable(2.5, 4.8) and not asymmetry.is_noticeable(0.2, 1.1)

@@ -62,7 +62,8 @@ def test_two_traits_of_one_disease_are_not_one_group():
     first, second = rng.normal(size=(2, 80)) + 6 * is_case
     values = np.column_stack([first, second, -first + 0.2 * rng.normal(size=80)])
     assert np.corrcoef(first, second)[0, 1] > 0.85
-    assert sorted(group.tolist() for group in relating.groups_of(values, is_case)) == [[0, 2], [1]]
+    assert sorted(group.tolist() for group in relating.groups_of(values, is_case, 80)) == [[0, 2], [1]]
+    assert len(relating.groups_of(rng.normal(size=(4, 12)), is_case[:4], 4)) == 12
 
 
 def test_agreement_is_pearsons_and_a_low_one_is_warned_of():

@@ -121,7 +121,7 @@ class Contrasts(Analysis, ABC):
             if contrast.by_phase is not None and contrast.by_phase.fewest >= FEWEST_PEOPLE:
                 entries["curves"] = card.findings.get(task, {}).get("curves", {}) | contrast.by_phase.plain_curves()
                 entries["quantity"] = contrast.by_phase.view.quantity
-            card.findings = {**card.findings, task: {**card.findings.get(task, {}), **entries}}
+            card.add_findings(task, entries)
 
     def draw(self, report: Report, findings: list[Contrast], summary: Summary) -> None:
         section = report.section(DROVE)

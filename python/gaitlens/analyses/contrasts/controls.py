@@ -13,7 +13,7 @@ from gaitlens.analyses import Design, HeldOut
 from gaitlens.analyses.contrasts.analysis import Contrasts
 from gaitlens.analyses.contrasts.phases import StrideView
 from gaitlens.analyses.contrasts.pooling import Axis, PersonMap
-from gaitlens.analyses.questions import MOST_CLASSES, Question, Sides, questions_of
+from gaitlens.analyses.questions import Question, Sides, questions_of
 from gaitlens.evaluation.evidence import Evidence, log_powers
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN
@@ -23,7 +23,7 @@ from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
 from gaitlens.relevance._explained import Explained
 from gaitlens.relevance.explanation import chosen_method, explain_prepared
 
-_POOL = 120
+_MOST_STAGES, _POOL = 3, 120
 #: For a person: examples and references. A path integral costs some twenty passes for each pair.
 _COUNTS = {"deeplift": (4, 4), "expected_gradients": (1, 2)}
 
@@ -88,7 +88,7 @@ def _aims(sides: Sides, estimator: Any) -> list[tuple[Any, Any]]:
         return [(0, None)]
     classes = estimator.model_.classes
     known = classes.get(sides.task.name) or next(iter(classes.values()))
-    return [(name, sides.control) for name in sides.cases if {name, sides.control} <= set(known)][-MOST_CLASSES:]
+    return [(name, sides.control) for name in sides.cases if {name, sides.control} <= set(known)][-_MOST_STAGES:]
 
 
 def _curves_and_strides(design: Design) -> tuple[Curves | None, Sequence[Strides]]:

@@ -11,20 +11,31 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gaitlens._helpers.arrays import mean_of_known
-from gaitlens._helpers.words import counted, in_a_row, number, signed
+from gaitlens._helpers.words import counted, in_a_row, listed, number
 from gaitlens.analyses import GAIT, Analysis, Design, Report, Section, Summary
 from gaitlens.analyses.questions import MOST_DRAWN, Sides, questions_of
 from gaitlens.analyses.terms.comparison import Comparison, Followed, compared
-from gaitlens.analyses.terms.observations import Observations, measures_of
+from gaitlens.analyses.terms.observations import Observations, measures_of, worn_on
+from gaitlens.evaluation.examples import Task
 from gaitlens.evaluation.runs import FEATURES
 from gaitlens.gait.terms import told_apart
+from gaitlens.model.card import Card
 from gaitlens.plots._style import COLOURS, GREY, grid, literal
 from gaitlens.report.study_pages import at_chance_words
 
 _MOST_SHOWN, _MOST_NAMED = 10, 3
 _COLUMNS = (
     *("task", "cases", "against", "measure", "group", "r", "r_low", "r_high", "slope", "slope_low", "slope_high"),
-    *("rated_cases", "rated_others", "true_cases", "true_others", "is_clear", "labels_agree", "replicates"),
+    *(
+        "rated_cases",
+        "rated_others",
+        "true_cases",
+        "true_others",
+        "is_clear",
+        "is_noticeable",
+        "labels_agree",
+        "replicates",
+    ),
     "r_of_baseline",
 )
 
@@ -50,6 +61,7 @@ class GaitTerms(Analysis):
 
     def __init__(self, design: Design) -> None:
         self.measures, self.questions = measures_of(design), questions_of(design.examples)
+        self.worn_on = worn_on(design)
 
     def _comparison(self, sides: Sides, summary: Summary) -> Comparison | None:
         seen, task = Observations.of(self.measures, sides), sides.task.name
@@ -73,6 +85,9 @@ class GaitTerms(Analysis):
             tasks[task] = {"gait_terms": TaskTerms(mean_of_known([comparison.r2 for comparison in own]), own)}
         return tasks
 
+    def keep(self, card: Card, findings: Terms, summary: Summary) -> None:
+        card.worn_on = self.worn_on
+
     def tables(self, findings: Terms, summary: Summary) -> dict[str, pd.DataFrame]:
         rows = [
             vars(comparison.question)
@@ -92,11 +107,25 @@ class GaitTerms(Analysis):
 
     def draw(self, report: Report, findings: Terms, summary: Summary) -> None:
         section = report.section(GAIT)
-        for name, task in findings.items():
-            if not task["gait_terms"].comparisons:
+        for task in summary.evaluation.tasks:
+            if task.kind == "class" and len(task.classes) > 2:
+                section.text(_which_classes(task, [own for own in self.questions if own.task == task]))
+        for name, found in findings.items():
+            if not found["gait_terms"].comparisons:
                 section.text(f"For {name}, too few people have a measure of gait to relate the answers to.")
         for comparison in [own for task in findings.values() for own in task["gait_terms"].comparisons][:MOST_DRAWN]:
             _add_comparison(section, comparison, summary)
+
+
+def _which_classes(task: Task, questions: list[Sides]) -> str:
+    control = questions[0].control
+    sentence = f"For {task.name}, each class is compared with {control}."
+    if task.reference is None:
+        sentence += " That is just the first, since none is named like a control; call one control to choose it."
+    compared = {control, *(sides.cases[0] for sides in questions)}
+    if smallest := [name for name in task.classes if name not in compared]:
+        sentence += f" The smallest are left out: {listed(smallest, 12)}."
+    return sentence
 
 
 def _add_comparison(section: Section, comparison: Comparison, summary: Summary) -> None:
@@ -122,7 +151,7 @@ def _add_comparison(section: Section, comparison: Comparison, summary: Summary) 
                 "measure": own.term.title,
                 f"{rated} as {cases}": means[0],
                 f"{rated} as {others}": means[1],
-                "difference": number(own.difference, digits),
+                "difference": number(own.difference, digits).replace("-", "\u2212"),
                 "the answer goes up by": _slope_in_words(own),
                 "holds": _standing(own),
             }
@@ -167,7 +196,7 @@ def _slope_in_words(own: Followed) -> str:
     step = float(f"{own.deviation:.1g}") * np.sign(own.slope["value"])
     value, *limits = (step * own.slope[end] for end in ("value", "low", "high"))
     change = number({"value": value, "low": np.min(limits), "high": np.max(limits)}, 2 if value < 3 else 1)
-    return f"{change} for {signed(step)[0]}{abs(step):g}"
+    return f"{change} for {abs(step):g}{own.term.symbol} {'more' if step > 0 else 'less'}"
 
 
 def _standing(own: Followed) -> str:
@@ -175,8 +204,10 @@ def _standing(own: Followed) -> str:
         return "not beyond chance"
     if not own.labels_agree:
         return "not by the true labels"
-    if not own.r_in_halves:
-        return "not replicated"
+    if not own.is_noticeable:
+        return "too small to matter"
+    if not own.is_testable:
+        return "not tested in halves"
     return "in both halves" if own.replicates else "not in both halves"
 
 
@@ -197,7 +228,9 @@ def _figure(comparison: Comparison, shown: list[Followed]) -> Figure:
     for is_case, name, colour, marker in zip((True, False), comparison.sides.names, COLOURS[1::-1], "o^", strict=True):
         points = comparison.points[comparison.points["is_case"] == is_case]
         points = points.iloc[:: 1 + len(points) // 500]
-        right.scatter(points["estimate"], points["score"], size, colour, marker=marker, alpha=0.7, label=literal(name))
+        right.scatter(
+            points["estimate"], points["score"], size, colour, marker=marker, alpha=0.7, label=literal(fill(name, 40))
+        )
     right.axline((comparison.points["score"].mean(),) * 2, slope=1, color=GREY, linewidth=0.6)
     own_mean = ", less the person's mean" if comparison.within_people else ""
     right.set(xlabel="predicted from the measures", ylabel=f"answer{own_mean}")

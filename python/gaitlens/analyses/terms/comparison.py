@@ -33,9 +33,11 @@ class Followed:
     true_cases: float  #: the same by the labels
     true_others: float
     is_clear: bool  #: beyond chance, with all measures counted
+    is_noticeable: bool  #: whether the difference is large enough to state
     labels_agree: bool  #: whether the true groups differ in the same direction
     r_in_halves: list[float]
     replicates: bool  #: whether both halves show it
+    is_testable: bool = field(metadata=DRAWN)  #: whether each half left enough people unseen for that
     r_of_baseline: float | None  #: the same for the hand-made features' answers
     term: Term = field(metadata=DRAWN)
     deviation: float = field(metadata=DRAWN)
@@ -75,11 +77,12 @@ class Comparison:
     points: pd.DataFrame = field(metadata=DRAWN)  #: each observation's score, estimate, and is_case
 
 
-def _rated_as_cases(seen: Observations, scores: Array, threshold: float) -> Array:
-    """Within a person no one threshold holds, so as many count as the labels have there, from the highest down."""
-    if not seen.are_within:
-        return scores > threshold
-    table = pd.DataFrame({"score": scores, "is_case": seen.is_case}).groupby(seen.people)
+def _rated_as_cases(seen: Observations, scores: Array, sides: Sides) -> Array:
+    """Within a person, or for a number, no one threshold holds. There the highest count, as many as the labels have."""
+    if sides.cases and not seen.are_within:
+        return scores > 0
+    owners = seen.people if seen.are_within else np.zeros(len(scores))
+    table = pd.DataFrame({"score": scores, "is_case": seen.is_case}).groupby(owners)
     return (table["score"].rank(ascending=False, method="first") <= table["is_case"].transform("sum")).to_numpy()
 
 
@@ -91,7 +94,7 @@ def _followed(
         relating.relations(values, answers, people, within) for answers in (scores, seen.is_case * 1.0, *halves)
     )
     of_baseline = None if baseline is None else relating.relations(values, baseline, people, within)
-    signs, rated = np.sign([r["value"] for r in own.r]), _rated_as_cases(seen, scores, sides.threshold)
+    signs, rated = np.sign([r["value"] for r in own.r]), _rated_as_cases(seen, scores, sides)
     are_clear = 2 * own.p_towards(signs) * len(seen.terms) < ALPHA  # Bonferroni
     results = []
     for column, term in enumerate(seen.terms):
@@ -109,9 +112,11 @@ def _followed(
                 true_cases=float(by_label[True]),
                 true_others=float(by_label[False]),
                 is_clear=bool(are_clear[column]),
+                is_noticeable=term.is_noticeable(rated_cases, rated_others),
                 labels_agree=bool(of_labels.p_towards(signs)[column] < ALPHA),
                 r_in_halves=[half.r[column]["value"] for half in of_halves],
                 replicates=bool(of_halves) and all(half.p_towards(signs)[column] < ALPHA for half in of_halves),
+                is_testable=bool(of_halves) and all(np.isfinite(half.p_positive[column]) for half in of_halves),
                 r_of_baseline=None if of_baseline is None else of_baseline.r[column]["value"],
                 term=term,
                 deviation=float(np.nanstd(values[:, column])),
@@ -164,7 +169,7 @@ def compared(
             [followed[column] for column in columns],
             r2.value - accounted(scores, np.delete(everything, columns))[1].value,
         )
-        for columns in relating.groups_of(centred(values), seen.is_case)
+        for columns in relating.groups_of(centred(values), seen.is_case, len(set(people)))
     ]
 
     def rank(group: Group) -> float:

@@ -37,7 +37,7 @@ class Measures:
         return self.parameters + self.movements
 
 
-def _worn_on(design: Design) -> str | None:
+def worn_on(design: Design) -> str | None:
     """The signal alone tells a leg from the trunk, but not always a foot from a shank."""
     placement = design.measured.placement
     is_stated = any("placement" in trial.labels for trial in design.cohort.trials)
@@ -49,7 +49,7 @@ def _movements(design: Design, rows: Array, are_needed: bool) -> tuple[list[Term
     cohort, x, rate_hz = design.cohort, design.examples.x, design.cohort.sampling_rate_hz
     liveliest = max(evenly(np.array(cohort.trials), 8), key=lambda trial: np.nan_to_num(trial.signal).std())
     recording = aligned_recording(liveliest.signal, rate_hz, cohort.channels, cohort.units, None)
-    if not (parts := (movement.parts_of if are_needed else movement.inertial_parts)(recording, _worn_on(design))):
+    if not (parts := (movement.parts_of if are_needed else movement.inertial_parts)(recording, worn_on(design))):
         return [], np.empty((len(rows), 0))
     trials = without_skips(cohort).trials if design.example == "moment" else []
 
@@ -124,7 +124,7 @@ class Observations:
         is_case = first["is_case"].to_numpy(dtype=bool)
         holders = values.notna().groupby([is_case, people]).any()
         varies = (values - values.groupby(people).transform("mean") if are_within else values).std()
-        is_usable = (holders.groupby(level=0).mean().min() >= 0.5) & (varies > 1e-6 * values.abs().mean())
+        is_usable = (holders.groupby(level=0).mean().min() >= 0.5) & (varies > 1e-3 * values.abs().mean())
         is_usable &= holders.groupby(level=1).any().sum() >= _FEWEST_PEOPLE
         terms = [term for term in measures.terms if is_usable[term.name]]
         kept = values[[term.name for term in terms]]

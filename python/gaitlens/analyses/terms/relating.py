@@ -15,6 +15,7 @@ from gaitlens._helpers.arrays import Array, by_row
 from gaitlens.evaluation.intervals import Estimate, Jackknife, jackknife, mean_interval
 
 _ALIKE = 0.7  # the mean correlation at which measures form a group
+_BY_CHANCE = 0.002  # for one pair of measures, of which there may be hundreds
 _FOLDS = 10
 _PENALTIES = np.logspace(-2, 4, 13)
 
@@ -65,7 +66,8 @@ def relations(values: Array, scores: Array, people: Array, within: bool) -> Rela
         whole, without = statistics(by_person.sum(axis=0)), statistics(by_person.sum(axis=0) - by_person)
         deviations = (without - (without * has_it).sum(axis=1, keepdims=True) / count) * has_it
         errors = np.sqrt((count - 1) / count * np.square(deviations).sum(axis=1))
-        freedom = np.where(count > 3, count - 2, np.nan)
+        freedom = count - (1.0 if within else 2.0)  # within people, each one has a slope of their own
+        freedom[freedom < 2] = np.nan
         limits = whole + np.array([0, -1, 1])[:, None, None] * stats.t.isf(0.025, freedom) * errors
         p_positive = stats.t.sf(whole[0] / errors[0], freedom)
     limits[0] = whole
@@ -76,15 +78,18 @@ def relations(values: Array, scores: Array, people: Array, within: bool) -> Rela
     return Relations(estimates(np.tanh(limits[:, 0])), estimates(limits[:, 1]), p_positive)
 
 
-def groups_of(values: Array, strata: Array) -> list[Array]:
+def groups_of(values: Array, strata: Array, people: int) -> list[Array]:
     """The positions of measures that say much the same.
 
-    They must go together within each stratum. Two traits that a disease happens to change are not one.
+    They must go together within each stratum. Two traits that a disease happens to change are not one. Among few
+    people, the correlation must also be beyond chance.
     """
     if values.shape[1] < 2:
         return [np.arange(values.shape[1])]
     distances = 1 - pd.DataFrame(about_own_means(values, strata)).corr().abs().fillna(0).clip(upper=1).to_numpy()
-    numbers = fcluster(linkage(squareform(distances, checks=False), "average"), 1 - _ALIKE, "distance")
+    t = stats.t.isf(_BY_CHANCE / 2, freedom := max(people - 3, 1))
+    alike = max(_ALIKE, t / np.sqrt(freedom + t * t))
+    numbers = fcluster(linkage(squareform(distances, checks=False), "average"), 1 - alike, "distance")
     return [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
 
 

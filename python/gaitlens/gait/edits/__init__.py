@@ -20,6 +20,7 @@ _KEPT, _TREMBLING_GAIN = 0.8, 1.5
 class Edit:
     words: str
     aims: Sequence[str]  #: the ends of the names of the terms that it tests. A report gives the change of the first.
+    needs_strides: bool = False  #: it moves their events, and should raise what it aims at
 
     def aimed_at(self, names: Sequence[str]) -> list[str]:
         return list(dict.fromkeys(name for aim in self.aims for name in names if name.endswith(aim)))
@@ -27,11 +28,14 @@ class Edit:
 
 _PACE = ("cadence_steps_per_min", "stride_time_s", "speed_m_s")
 _SIZE = ("stride_length_m", "_rotation", "_acceleration", "clearance_m", "contact_angle_deg")
+_VARIABILITY = ("stride_time_cv_percent", "stride_time_sd_s", "swing_time_cv_percent")
+_ASYMMETRY = ("step_time_asymmetry_percent", "time_asymmetry_percent")
+_SUPPORT = ("double_support_percent", "stance_percent", "swing_percent")
 _EDITS = {
     "slower": Edit("slowing the walk by a tenth", (*_PACE, "turn_speed_deg_s", "turn_time_s", "duration_s")),
-    "irregular": Edit("making the strides irregular", ("stride_time_cv_percent", "stride_time_sd_s", "_regularity")),
-    "asymmetric": Edit("making the steps asymmetric", ("step_time_asymmetry_percent", "time_asymmetry_percent")),
-    "longer_stance": Edit("prolonging the stance", ("double_support_percent", "stance_percent", "swing_percent")),
+    "irregular": Edit("making the strides irregular", (*_VARIABILITY, "_regularity"), needs_strides=True),
+    "asymmetric": Edit("making the steps asymmetric", _ASYMMETRY, needs_strides=True),
+    "longer_stance": Edit("prolonging the stance", _SUPPORT, needs_strides=True),
     "lighter_heel": Edit("lightening the heel", ("heel_load_percent", "cop_travel_percent")),
     "lighter_forefoot": Edit("lightening the forefoot", ("forefoot_load_percent",)),
     "smaller_knee": Edit("shrinking the knee's range", ("knee_flexion_swing_deg", "knee_range_deg")),
