@@ -79,6 +79,9 @@ def run(arguments: list[str | Path], seed: int, out: Path) -> dict[str, Any]:
             "network": task["score"]["value"],
             **{model: own["score"]["value"] for model, own in task["comparisons"].items()},
             "shares": metrics["mixture"][name]["shares"],
+            "findings": task["findings"],
+            "gait_terms_r2": task["gait_terms"]["r2"],
+            "agreement": task["replication"]["maps"],
         }
     return found
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.linear_model import Ridge
 from statsmodels.formula.api import ols
 
 from gaitlens.analyses.terms import relating
@@ -55,6 +56,19 @@ def test_the_share_is_out_of_sample():
 
     assert np.mean([share(24, 0) for _ in range(10)]) < 0  # in the sample, 15 measures would give 0.65
     assert share(600, 3**0.5) == pytest.approx(0.75, abs=0.04)
+
+
+def test_the_estimates_are_a_ridge_regressions_and_a_persons_twin_row_does_not_leak():
+    rng, people = np.random.default_rng(0), np.repeat(np.arange(24), 2)
+    z = relating.about_own_means(rng.normal(size=(48, 15)), people)
+    noise = relating.about_own_means(rng.normal(size=48), people)
+    assert relating.share_of_variance(noise, relating.unseen_estimates(z, noise, people), people).value > -0.15
+
+    scores = z[:, 0] + 0.5 * noise
+    unseen = people % 10 == 0
+    fits = [Ridge(own).fit(z[~unseen], scores[~unseen], np.full(42, 0.5)) for own in np.logspace(-2, 4, 13)]
+    estimates = relating.unseen_estimates(z, scores, people)[unseen]
+    assert min(np.abs(fit.predict(z[unseen]) - estimates).max() for fit in fits) < 1e-9
 
 
 def test_two_traits_of_one_disease_are_not_one_group():

@@ -26,8 +26,6 @@ namespace detail {
 
 inline constexpr const char* gait_input_name = "gait_parameters";
 
-inline constexpr double least_share = 0.05; // of the answer, for a kind to be kept
-
 /// Whether there is anything to mix, and enough members and people to judge it by.
 inline bool can_mix(const MixtureRecipe& recipe, Index members, Index people) {
     return (recipe.kernels || !recipe.gait.names.empty()) && members >= 3 && people >= std::max<Index>(members, 6);
@@ -85,7 +83,8 @@ template <class T> struct MixtureData {
     std::vector<Index> left_out;   ///< for each row, the member that left it out
     double sampling_rate_hz = 100; ///< of the examples
     std::uint64_t seed = 0;
-    double least_filter_share = least_share; ///< for the kinds of fixed filter
+    /// If given, the kinds of fixed filter join only if they raise the left-out people's log likelihood by this much.
+    std::optional<double> least_gain_of_filters{};
 };
 
 template <class T> class Mixer {
@@ -151,8 +150,9 @@ private:
 
     /// A kind that would carry little is dropped, which spares its time. The CNNs always stay, so that every default
     /// model has their layers. `kept` is left with the positions of the rest.
-    Blend weigh(const std::vector<Head>& heads, const Answers& answers, std::vector<std::size_t>& kept,
-                std::vector<double>& shares) const {
+    static Blend weigh(const std::vector<Head>& heads, const Answers& answers, std::vector<std::size_t>& kept,
+                       std::vector<double>& shares) {
+        constexpr double least_share = 0.05;
         const Cases cases(answers);
         // By example, so that a kind which is right only on average starts with little.
         const auto gains =
@@ -166,13 +166,28 @@ private:
                              [&](Index i) { return blend.factors[i] * spread_of(means[i], cases.answers); });
             const double total = std::accumulate(shares.begin(), shares.end(), 0.0);
             for (double& share : shares) share /= total;
-            const std::vector<double> margins = each_of(std::ssize(kept), [&](Index i) {
-                return shares[i] / (kinds_[kept[i]].source == Source::gait ? least_share : data_.least_filter_share);
-            });
-            const auto least = std::min_element(margins.begin() + 1, margins.end());
-            if (least == margins.end() || *least >= 1) return blend;
-            kept.erase(kept.begin() + (least - margins.begin()));
+            const auto least = std::min_element(shares.begin() + 1, shares.end());
+            if (least == shares.end() || *least >= least_share) return blend;
+            kept.erase(kept.begin() + (least - shares.begin()));
         }
+    }
+
+    /// As `weigh`, from all the kinds.
+    Blend choose(const std::vector<Head>& heads, const Answers& answers, std::vector<std::size_t>& kept,
+                 std::vector<double>& shares) const {
+        std::vector<std::size_t> plain;
+        for (std::size_t kind = 0; kind < heads.size(); ++kind) {
+            kept.push_back(kind);
+            if (!banks_.contains(kinds_[kind].source)) plain.push_back(kind);
+        }
+        Blend blend = weigh(heads, answers, kept, shares);
+        if (!data_.least_gain_of_filters) return blend;
+        std::vector<double> plain_shares;
+        Blend without = weigh(heads, answers, plain, plain_shares);
+        if (without.cost - blend.cost >= *data_.least_gain_of_filters) return blend;
+        kept = plain;
+        shares = plain_shares;
+        return without;
     }
 
     static Tensor<double> blended(const std::vector<Head>& heads, const std::vector<std::size_t>& kept,
@@ -193,10 +208,9 @@ private:
             InterruptCheck::poll();
             heads.push_back(linear_head(kinds_[kind].features, answers, data_.left_out));
         }
-        std::vector<std::size_t> kept(heads.size());
-        std::iota(kept.begin(), kept.end(), std::size_t{0});
+        std::vector<std::size_t> kept;
         std::vector<double> shares;
-        Blend blend = weigh(heads, answers, kept, shares);
+        Blend blend = choose(heads, answers, kept, shares);
         if (answers.are_classes()) {
             const Blend each = fit_confidence(blended(heads, kept, blend), answers);
             for (double& factor : blend.factors) factor *= each.factors[0];

@@ -114,8 +114,8 @@ std::pair<TypedModel<T>, Tensor<T>> train_on_windows(const View<const T>& window
                             left_out_examples(people, examples.shape[0], ensemble),
                             recipe.sampling_rate_hz,
                             recipe.seed};
-        // Beside the CNNs of forces, a small share of fixed filters adds no accuracy, and makes maps differ by seed.
-        if (recipe.signal == WindowRecipe::Signal::force) data.least_filter_share = 0.15;
+        // Beside the CNNs of forces, fixed filters that join by luck add no accuracy, and make maps differ by seed.
+        if (recipe.signal == WindowRecipe::Signal::force) data.least_gain_of_filters = 5;
         const bool is_also_turned = recipe.as_worn && !recipe.rotated.empty() && recipe.mixture.kernels;
         const Tensor<T> turned = is_also_turned ? examples_for(true) : Tensor<T>();
         if (is_also_turned) data.turned = turned;

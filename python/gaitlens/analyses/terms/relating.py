@@ -9,15 +9,14 @@ import pandas as pd
 from scipy import stats
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
-from sklearn.linear_model import Ridge, RidgeCV
 
-from gaitlens._helpers.arrays import Array, by_row
+from gaitlens._helpers.arrays import Array
 from gaitlens.evaluation.intervals import Estimate, Jackknife, jackknife, mean_interval
 
 _ALIKE = 0.7  # the mean correlation at which measures form a group
 _BY_CHANCE = 0.002  # for one pair of measures, of which there may be hundreds
 _FOLDS = 10
-_PENALTIES = np.logspace(-2, 4, 13)
+_PENALTIES = np.logspace(4, -2, 13)  # the strongest first, which wins a tie
 
 
 def person_weights(people: Array) -> Array:
@@ -99,24 +98,35 @@ def standardised(values: Array) -> Array:
     return ((table - table.mean()) / table.std()).fillna(0).to_numpy()
 
 
+def _ridge(z: Array, targets: Array, people: Array, unseen: Array, penalties: Array, has_offset: bool) -> Array:
+    """(penalties, unseen rows, targets), from a fit to the other rows."""
+    weights = person_weights(people[~unseen])
+    centre, offset = (has_offset * np.average(own[~unseen], axis=0, weights=weights) for own in (z, targets))
+    x, y = z[~unseen] - centre, targets[~unseen] - offset
+    sizes, axes = np.linalg.eigh(x.T @ (weights[:, None] * x))
+    along = (x @ axes).T @ (weights[:, None] * y)
+    return offset + (z[unseen] - centre) @ axes @ (along / (sizes + penalties[:, None])[:, :, None])
+
+
+def _folds(people: Array) -> list[Array]:
+    numbers = np.unique(people, return_inverse=True)[1] % _FOLDS
+    return [numbers == number for number in np.unique(numbers)] if numbers.any() else []
+
+
 def unseen_estimates(z: Array, targets: Array, people: Array, has_offset: bool = True) -> Array:
     """Of `targets` from the measures `z`, by a ridge regression that had not seen the person.
 
-    The cells of a map all get the penalty that suits their sum. So their estimates add up to that of the sum.
+    Its penalty too is chosen in folds of people, since a person's rows are alike. The cells of a map all get the one
+    that suits their sum, so that their estimates add up to the sum's.
     """
-    folds, weights = np.unique(people, return_inverse=True)[1] % _FOLDS, person_weights(people)
-    estimates = np.zeros(targets.shape)
-    for fold in np.unique(folds):
-        seen = folds != fold
-        if z[seen].any() and seen.sum() > 2:
-            sums = by_row(targets[seen], 0)
-            ridge = RidgeCV(_PENALTIES, fit_intercept=has_offset).fit(z[seen], sums, weights[seen])
-            if targets.ndim > 1:
-                ridge = Ridge(ridge.alpha_, fit_intercept=has_offset).fit(z[seen], targets[seen], weights[seen])
-            estimates[~seen] = ridge.predict(z[~seen]).reshape(estimates[~seen].shape)
-        elif has_offset and seen.any():
-            estimates[~seen] = np.average(targets[seen], axis=0, weights=weights[seen])
-    return estimates
+    columns, estimates = targets.reshape(len(targets), -1), np.zeros((len(targets), targets[0].size))
+    for unseen in _folds(people):
+        inner = z[~unseen], columns[~unseen].sum(axis=1, keepdims=True), people[~unseen]
+        errors, weights = np.zeros(len(_PENALTIES)), person_weights(people[~unseen])
+        for rows in _folds(people[~unseen]):
+            errors += np.square(_ridge(*inner, rows, _PENALTIES, has_offset) - inner[1][rows])[:, :, 0] @ weights[rows]
+        estimates[unseen] = _ridge(z, columns, people, unseen, _PENALTIES[[errors.argmin()]], has_offset)[0]
+    return estimates.reshape(targets.shape)
 
 
 def share_of_variance(scores: Array, estimates: Array, people: Array) -> Jackknife:
