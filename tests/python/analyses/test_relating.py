@@ -61,8 +61,11 @@ def test_the_share_is_out_of_sample():
 def test_the_estimates_are_a_ridge_regressions_and_a_persons_twin_row_does_not_leak():
     rng, people = np.random.default_rng(0), np.repeat(np.arange(24), 2)
     z = relating.about_own_means(rng.normal(size=(48, 15)), people)
-    noise = relating.about_own_means(rng.normal(size=48), people)
-    assert relating.share_of_variance(noise, relating.unseen_estimates(z, noise, people), people).value > -0.15
+    shares = []
+    for _ in range(20):
+        noise = relating.about_own_means(rng.normal(size=48), people)
+        shares.append(relating.share_of_variance(noise, relating.unseen_estimates(z, noise, people), people).value)
+    assert -0.15 < np.mean(shares) < 0.05  # a penalty that is chosen by leaving rows out gives far less
 
     scores = z[:, 0] + 0.5 * noise
     unseen = people % 10 == 0

@@ -1,4 +1,5 @@
 import json
+import re
 import os
 import subprocess
 import sys
@@ -61,6 +62,7 @@ def test_the_simulated_force_study_finds_what_was_planted(tmp_path, capsys):
     assert all(5 < found["start"] < 20 < found["end"] < 40 for found in contrast["clusters"][:2])  # mid-stance
     assert contrast["share_of_gap"] == pytest.approx(1, abs=0.01) and "most comes from " in contrast["sentences"][0]
     assert abs(contrast["untrained"]["gap"]) < 0.1 * contrast["gap"]
+    assert re.search(r"inner midfoot \([LR]5 and [LR]5\) in mid-stance", metrics["tasks"]["severity"]["findings"][0])
 
 
 @pytest.fixture(scope="module")
@@ -321,6 +323,8 @@ def test_real_force_recordings_generalise_and_their_maps_beat_chance(data, no_pi
     metrics = studies.force_study(cohort, folds=2, epochs=1, paper_protocol=False).metrics
     assert by_subject(metrics, "severity")["per_person"]["auc"]["value"] > 0.8
     assert metrics["relevance"]["perturbation"]["lrp_spf"]["gain_over_random"]["low"] > 0
+    task = metrics["tasks"]["severity"]
+    assert task["gait_terms"]["r2"] > 0.65 and "load the heel less" in task["findings"][0]
 
 
 def test_freezers_are_the_positive_class_of_the_real_angles(data, no_pictures):

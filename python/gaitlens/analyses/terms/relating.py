@@ -16,7 +16,8 @@ from gaitlens.evaluation.intervals import Estimate, Jackknife, jackknife, mean_i
 _ALIKE = 0.7  # the mean correlation at which measures form a group
 _BY_CHANCE = 0.002  # for one pair of measures, of which there may be hundreds
 _FOLDS = 10
-_PENALTIES = np.logspace(4, -2, 13)  # the strongest first, which wins a tie
+_PENALTIES = np.logspace(4, -2, 13)  # the strongest first
+_LUCK = 2  # over the number of people: about what one useless parameter adds to the error
 
 
 def person_weights(people: Array) -> Array:
@@ -125,7 +126,9 @@ def unseen_estimates(z: Array, targets: Array, people: Array, has_offset: bool =
         errors, weights = np.zeros(len(_PENALTIES)), person_weights(people[~unseen])
         for rows in _folds(people[~unseen]):
             errors += np.square(_ridge(*inner, rows, _PENALTIES, has_offset) - inner[1][rows])[:, :, 0] @ weights[rows]
-        estimates[unseen] = _ridge(z, columns, people, unseen, _PENALTIES[[errors.argmin()]], has_offset)[0]
+        # Among few people the least error is partly luck, so the strongest penalty that comes near it is taken.
+        is_near = errors <= errors.min() * (1 + _LUCK / weights.sum())
+        estimates[unseen] = _ridge(z, columns, people, unseen, _PENALTIES[is_near][:1], has_offset)[0]
     return estimates.reshape(targets.shape)
 
 
