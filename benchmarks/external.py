@@ -50,7 +50,8 @@ def gaitpdb_studies(data: Path, folder: Path) -> None:
     for study in ("Ga", "Ju", "Si"):
         table[table["study"] != study].to_csv(others := folder / f"without_{study}.csv", index=False)
         table[table["study"] == study].to_csv(own := folder / f"{study}.csv", index=False)
-        home = run(folder / f"without_{study}", "study", "force", others, "--label", "severity", "--no-paper-protocol")
+        options = ["--label", "severity", "--no-paper-protocol", "--no-replication"]
+        home = run(folder / f"without_{study}", "study", "force", others, *options)
         validate(home, folder / study, own)
 
 

@@ -63,7 +63,7 @@ def _augmented(x: Any, twins: Any) -> Any:
     crops = x.unfold(1, _CROP, 1)[rows, starts]
     crops = torch.where(torch.rand(_BATCH, 1, 1) < 0.5, crops[:, twins], crops)
     gains = (0.4 * torch.randn(_BATCH, len(twins), 1) + 0.15 * torch.randn(_BATCH, 1, 1)).exp()
-    return (crops * (gains * (torch.rand_like(gains) > 0.1))).transpose(1, 2), rows
+    return (crops * (gains * (torch.rand_like(gains) > 0.3))).transpose(1, 2), rows
 
 
 def default_force_fit(_: str, twin: Twin, compiled: bool) -> dict[str, Work]:

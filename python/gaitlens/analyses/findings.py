@@ -42,6 +42,8 @@ def opening_findings(tasks: Mapping[str, Mapping[str, Any]]) -> list[str]:
 def _why_none(comparisons: Sequence[Comparison], obstacle: str | None) -> str:
     if obstacle:
         return f"none could be replicated: {obstacle}"
+    if comparisons and not any(comparison.tells_them_apart for comparison in comparisons):
+        return "the model's mean score does not clearly differ between the groups"
     leads = [group.lead for comparison in comparisons if comparison.tells_them_apart for group in comparison.terms]
     if not (candidates := [own for own in leads if own.is_clear and own.labels_agree and own.is_noticeable]):
         return "no measure of gait clearly goes with both the answer and the labels"

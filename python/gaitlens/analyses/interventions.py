@@ -28,6 +28,7 @@ from gaitlens.model.inputs import Clips, WholeRecording, Windows
 
 _MOST_PEOPLE, _MOST_CYCLES = 40, 8
 _NEGLIGIBLE = 0.05  # of the standard deviation of the held-out scores
+_MEASURED = 0.25  # of the people; from video, joint angles are often withheld
 _SCORE = "score:"  # before a question's number, in a fold's table
 
 
@@ -154,7 +155,7 @@ class Interventions(Analysis):
             in_halves = [
                 mean_over_people(half.loc[half.index == name].get(column, []), shares=False) for half in halves
             ]
-            aimed = [key for key in edit.aimed_at(list(rows)) if 2 * rows[key].count() >= len(rows)]
+            aimed = [key for key in edit.aimed_at(list(rows)) if rows[key].count() >= _MEASURED * len(rows)]
             yield Effect(
                 question=sides.question,
                 edit=str(name),

@@ -46,9 +46,10 @@ class Term:
 
 
 def told_apart(values: Sequence[float]) -> list[str]:
-    """With two significant digits, or up to two more if the first two values would otherwise look alike."""
-    largest = max(np.nan_to_num(np.abs(values)))
-    digits = int(np.clip(1 - np.floor(np.log10(largest)), 0, 8)) if largest else 0
+    """The smaller gets two significant digits, and more if the first two values would otherwise look alike."""
+    sizes = np.nan_to_num(np.abs(values))
+    largest, smaller = sizes.max(), max(sizes[:2].min(), sizes.max() / 10)
+    digits = int(np.clip(1 - np.floor(np.log10(smaller)), 0, 8)) if largest else 0
     apart = abs(values[0] - values[1]) if len(values) > 1 else largest / 10
     digits += sum(apart < 3 * 10.0 ** -(digits + more) for more in (0, 1)) if apart > 0 else 0
     return [f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "\u2212") for value in values]

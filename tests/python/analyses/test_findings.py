@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,12 @@ from sklearn.preprocessing import FunctionTransformer
 import gaitlens as gl
 import traits
 from findings import described, first_term, result_of
+from gaitlens.analyses.contrasts.controls import AgainstControls
 from gaitlens.analyses.terms.analysis import GaitTerms
 from gaitlens.evaluation.replication import Halves
 from gaitlens.gait.terms import parameter_terms
 from gaitlens.studies.pipeline import Study
+from gaitlens.studies.skeleton.maps import JointMaps
 
 HEEL = "force, light heel"
 QUICK = {"folds": 3, "epochs": 40, "kernels": False, "window_s": 2.5}
@@ -220,3 +223,17 @@ def test_a_difference_too_small_to_matter_is_no_finding():
     (heel,), (asymmetry,) = (parameter_terms([name]) for name in ("heel_load_percent", "step_time_asymmetry_percent"))
     assert heel.is_noticeable(67, 70) and not heel.is_noticeable(95.9, 96.1)
     assert asymmetry.is_noticeable(2.5, 4.8) and not asymmetry.is_noticeable(0.2, 1.1)
+
+
+def test_each_task_of_a_skeleton_ranks_its_own_joints():
+    options = {"folds": 2, "draws": 2400, "step_s": 2, "gait": False, "kernels": False}
+    study = described(gl.datasets.simulate_tug(20, seed=1), 1, **options)
+    joints = [own for own in study.analyses if isinstance(own, JointMaps)]
+    with patch("matplotlib.figure.Figure.savefig"):
+        result = replace(study, analyses=joints, shared=[AgainstControls], others=[], baselines={}).run(
+            replication=False
+        )
+    relevance = result.metrics["relevance"]
+    assert set(relevance["joints_by_relevance"]["medication"][:2]) == {"L.Shoulder", "R.Shoulder"}
+    assert all(re.search("Knee|Shank|Ankle|Heel|Toe", own) for own in relevance["joints_by_relevance"]["freezing"][:4])
+    assert relevance["untrained"]["planted_joints_in_top"] < 2

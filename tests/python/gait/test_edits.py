@@ -146,4 +146,5 @@ def test_the_measures_of_movement_on_waves_of_known_size():
 
 def test_numbers_get_the_digits_that_tell_them_apart():
     assert told_apart([52.3, 68.1]) == ["52", "68"] and told_apart([108.46, 109.9]) == ["108.5", "109.9"]
+    assert told_apart([0.618, 1.21]) == ["0.62", "1.21"] and told_apart([0.0001, 45.2]) == ["0.0", "45.2"]
     assert told_apart([-0.0512, 0.031]) == ["\u22120.051", "0.031"] and told_apart([0.0, 0.0]) == ["0", "0"]
