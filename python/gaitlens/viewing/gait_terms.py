@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +14,7 @@ from gaitlens._helpers.arrays import Array, evenly, mask_of
 from gaitlens._helpers.words import in_a_row
 from gaitlens.gait import movement
 from gaitlens.gait.curves import Curves, channel_title
-from gaitlens.gait.measuring import Measurer, features_of
+from gaitlens.gait.measuring import Gait, Measurer, features_of
 from gaitlens.gait.phases import Strides
 from gaitlens.gait.terms import Term, cycle_parameters, told_apart
 from gaitlens.intake.cutting import Cut
@@ -38,32 +41,52 @@ def measurer_for(model: Model, signal: Signal, height_m: float | None) -> Measur
     )
 
 
-def _measures(cut: Cut, measurer: Measurer, joints: list[str]) -> dict[str, float]:
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """The examples of a recording that its model answered for."""
+
+    cut: Cut
+    measurer: Measurer
+
+    @cached_property
+    def gait(self) -> Gait:
+        return self.measurer(self.cut.signal.values, self.cut.signal.stated_times_s)
+
+
+def stored_findings(model: Model) -> Mapping[str, Mapping[str, Any]]:
+    """By task. A user's own entry of that name on the card is not it."""
+    entry = model.card.findings
+    return entry if isinstance(entry, Mapping) and all(isinstance(own, Mapping) for own in entry.values()) else {}
+
+
+def _measures(judged: Judged, joints: list[str]) -> dict[str, float]:
     """As a study measures its examples."""
+    cut, measurer = judged.cut, judged.measurer
     values = {str(name): value for name, value in cut.gait.mean().items()}
     if cut.are_cycles:
         return values | {name: float(own.mean()) for name, own in cycle_parameters(cut.raw, joints).items()}
     signal = cut.signal
-    parts = movement.parts_of(measurer.recording(signal.values))
-    means = movement.measures(evenly(cut.raw, _MOST_MOMENTS), parts, signal.channels, signal.rate_hz).mean(axis=0)
+    windows = evenly(cut.raw, _MOST_MOMENTS)
+    parts = movement.parts_of(measurer.recording(np.concatenate(windows)))
+    means = movement.measures(windows, parts, signal.channels, signal.rate_hz).mean(axis=0)
     values |= zip((term.name for part in parts for term in part.terms()), means.tolist(), strict=True)
-    return values | features_of(measurer(signal.values, signal.stated_times_s))
+    return values | features_of(judged.gait)
 
 
 def add_stored_findings(section: Section, model: Model) -> None:
-    if sentences := [own for task in model.card.findings.values() for own in task.get("sentences", ())]:
+    if sentences := [own for task in stored_findings(model).values() for own in task.get("sentences", ())]:
         section.text("In its study, the model showed this:")
         section.items(sentences)
 
 
-def add_beside_the_study(section: Section, model: Model, cut: Cut, measurer: Measurer, answer: Answer) -> list[str]:
+def add_beside_the_study(section: Section, model: Model, judged: Judged, answer: Answer) -> list[str]:
     """In the measures that this answer went with. Returns a sentence for the page's summary."""
     name = None if answer.baseline is None else model.classes[answer.output][answer.unit]
-    comparisons = model.card.findings.get(answer.task, {}).get("comparisons", ())
+    comparisons = stored_findings(model).get(answer.task, {}).get("comparisons", ())
     stored = next((own for own in comparisons if name is None or name in own["classes"]), None)
     if stored is None or not stored["terms"]:
         return []
-    measures, names = _measures(cut, measurer, list(model.channels)), stored["names"]
+    measures, names = _measures(judged, list(model.channels)), stored["names"]
     rows, nearer = [], dict[str, list[str]]()
     for entry in stored["terms"]:
         term, means = Term(**entry["term"]), np.array(entry["means"], dtype=float)
@@ -82,19 +105,20 @@ def add_beside_the_study(section: Section, model: Model, cut: Cut, measurer: Mea
     return [f"{between}, this walk is nearer to {'; and to '.join(parts)}."]
 
 
-def _along_the_stride(cut: Cut, maps: Array, measurer: Measurer) -> tuple[Array | None, str, list[str], bool]:
+def _along_the_stride(cut: Cut, maps: Array, judged: Judged) -> tuple[Array | None, str, list[str], bool]:
     """Relevance and mean curves; what those show, and in which units; and whether the events are rough."""
     if cut.are_cycles:
         return np.stack([maps.mean(axis=0), cut.raw.mean(axis=0)]), "angle", ["\u00b0"] * maps.shape[2], False
     signal = cut.signal
-    strides = Strides.of(measurer(signal.values, signal.stated_times_s), signal.times_s)
-    curves = Curves.of(measurer.recording(signal.values), strides.mixes_sides)
+    strides = Strides.of(judged.gait, signal.times_s)
+    curves = Curves.of(judged.measurer.recording(np.concatenate(cut.raw)), strides.mixes_sides)
     both = curves.along_the_stride(cut.raw, maps, [(strides, start) for start in cut.spans[:, 0]])
     return both, curves.quantity, list(curves.units), not strides.has_toe_offs
 
 
-def add_phases(section: Section, model: Model, cut: Cut, measurer: Measurer, answer: Answer) -> None:
+def add_phases(section: Section, model: Model, judged: Judged, answer: Answer) -> None:
     """Against the model's typical stride, if it keeps one and the recording has strides."""
+    cut = judged.cut
     is_whole = cut.are_cycles or len(cut.signal.values) >= cut.raw.shape[1]
     if typical.stored_summary(model, answer.output) is None or not is_whole:
         return
@@ -103,10 +127,10 @@ def add_phases(section: Section, model: Model, cut: Cut, measurer: Measurer, ans
     explained = Explained(model, [model.condition(some.raw)], answer.output)
     options: dict[str, Any] = {"versus": answer.baseline, "references": references, "ledger": False, "progress": False}
     maps = explain_prepared(explained, None, answer.unit, **options).relevance
-    both, quantity, units, are_rough = _along_the_stride(some, maps, measurer)
+    both, quantity, units, are_rough = _along_the_stride(some, maps, judged)
     if both is None:
         return
-    stored = model.card.findings.get(answer.task, {})
+    stored = stored_findings(model).get(answer.task, {})
     groups = stored.get("curves", {}) if stored.get("quantity") == quantity else {}
     curves = {f"{name} in the study": np.array(own, dtype=float).T for name, own in groups.items()}
     shown = dict(list(curves.items())[:4]) | {"this recording": both[1]}
@@ -118,20 +142,15 @@ def add_phases(section: Section, model: Model, cut: Cut, measurer: Measurer, ans
     )
 
 
-def add_freezes(section: Section, signal: Signal, measurer: Measurer, frozen: Array, judged: Array) -> list[str]:
+def add_freezes(section: Section, signal: Signal, measurer: Measurer, frozen: Array, is_judged: Array) -> list[str]:
     """The marked freezes beside the person's own walking. Returns a sentence for the page's summary."""
-    parts, step = (
-        movement.parts_of(measurer.recording(signal.values), measurer.worn_on),
-        max(1, round(_STEP_S * signal.rate_hz)),
-    )
-    is_frozen = mask_of(frozen, len(signal.values))
-    tables = []
-    for mask in (is_frozen, judged & ~is_frozen):
-        frames = evenly(np.flatnonzero(mask)[::step], _MOST_MOMENTS)
-        if len(frames) * _STEP_S < _LEAST_S:
-            return []
-        windows = movement.around(signal.values, frames, signal.rate_hz)
-        tables.append(movement.measures(windows, parts, signal.channels, signal.rate_hz))
+    is_frozen, step = mask_of(frozen, len(signal.values)), max(1, round(_STEP_S * signal.rate_hz))
+    moments = [evenly(np.flatnonzero(mask)[::step], _MOST_MOMENTS) for mask in (is_frozen, is_judged & ~is_frozen)]
+    if min(map(len, moments)) * _STEP_S < _LEAST_S:
+        return []
+    windows = [movement.around(signal.values, frames, signal.rate_hz) for frames in moments]
+    parts = movement.parts_of(measurer.recording(np.concatenate(windows[1])), measurer.worn_on)
+    tables = [movement.measures(own, parts, signal.channels, signal.rate_hz) for own in windows]
     walking = tables[1][movement.are_walking(tables[1][:, 0], np.ones(len(tables[1]), dtype=bool))]
     means = np.array([np.ma.masked_invalid(table).mean(axis=0).filled(np.nan) for table in (tables[0], walking)])
     terms = [term for part in parts for term in part.terms(in_freezes=True)]

@@ -117,7 +117,8 @@ class Applier:
         terms, maps = report.section("In the terms of gait"), report.section("What drove the answer")
         findings = self._add_terms(terms, applied, shown, is_alone=True)
         maps.scene(shown.scene)
-        agreements = {task: own["agreement"] for task, own in self.model.card.findings.items() if own.get("agreement")}
+        stored = gait_terms.stored_findings(self.model)
+        agreements = {task: own["agreement"] for task, own in stored.items() if own.get("agreement")}
         maps.items([f"For {task}, in the model's study: {sentence}" for task, sentence in agreements.items()])
         if findings:
             maps.items(shown.of_gait_inputs)
@@ -126,11 +127,8 @@ class Applier:
 
     def add(self, section: Section, applied: Applied, shown: Shown) -> None:
         """One of several recordings."""
-        section.text(
-            " ".join(
-                [*shown.result, *shown.of_gait_inputs, *facts.checks_passed(self.model, applied.prepared.applicability)]
-            )
-        )
+        checks = facts.checks_passed(self.model, applied.prepared.applicability)
+        section.text(" ".join([*shown.result, *shown.of_gait_inputs, *checks]))
         section.items(applied.prepared.signal.remarks)
         for warning in applied.warnings:
             section.warning(warning)
@@ -146,24 +144,26 @@ class Applier:
         measurer = gait_terms.measurer_for(model, signal, self.intake.height_m)
         if is_alone:
             gait_terms.add_stored_findings(section, model)
-        if applied.found is not None:
-            judged = np.isfinite(applied.found.probabilities)
-            findings = gait_terms.add_freezes(section, signal, measurer, applied.found.spans, judged)
-            add_edits_of_walking(section, model, signal, measurer, judged & ~applied.found.frozen)
+        if (found := applied.found) is not None:
+            is_judged = np.isfinite(found.probabilities)
+            findings = gait_terms.add_freezes(section, signal, measurer, found.spans, is_judged)
+            add_edits_of_walking(section, model, signal, measurer, is_judged & ~found.frozen)
             return findings
-        cut = cast(Cut, prepared.cut)
-        cut = cut.take(prepared.applicability._answered(len(cut.raw)))
-        outputs, judged, findings = outputs_for(model, cut), mask_of(cut.spans, len(signal.values)), []
+        whole = cast(Cut, prepared.cut)
+        cut = whole.take(prepared.applicability._answered(len(whole.raw)))
+        outputs, is_usable = outputs_for(model, cut), mask_of(cut.spans, len(signal.values))
         answers = list(filter(None, (Answer.of(model, name, outputs[name]) for name in tasks_of(model)[:_MOST_TASKS])))
         if shown.frozen is not None:
-            findings = gait_terms.add_freezes(section, signal, measurer, shown.frozen, judged)
-            judged &= ~mask_of(shown.frozen, len(judged))
-        for answer in answers if shown.frozen is None else ():
-            findings += gait_terms.add_beside_the_study(section, model, cut, measurer, answer)
-            if is_alone:
-                gait_terms.add_phases(section, model, cut, measurer, answer)
+            findings = gait_terms.add_freezes(section, signal, measurer, shown.frozen, is_usable)
+            is_usable &= ~mask_of(shown.frozen, len(is_usable))
+        else:
+            judged, findings = gait_terms.Judged(cut, measurer), []
+            for answer in answers:
+                findings += gait_terms.add_beside_the_study(section, model, judged, answer)
+                if is_alone:
+                    gait_terms.add_phases(section, model, judged, answer)
         if answers:
-            add_edits_of_windows(section, model, cut, measurer, answers, judged)
+            add_edits_of_windows(section, model, cut, measurer, answers, is_usable)
         return findings
 
     def _add_gait(self, section: Section, shown: Shown) -> None:

@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import gaitlens as gl
+import legs
 import traits
 from findings import described, first_term, result_of
 from gaitlens.analyses.contrasts.controls import AgainstControls
@@ -236,4 +237,26 @@ def test_each_task_of_a_skeleton_ranks_its_own_joints():
     relevance = result.metrics["relevance"]
     assert set(relevance["joints_by_relevance"]["medication"][:2]) == {"L.Shoulder", "R.Shoulder"}
     assert all(re.search("Knee|Shank|Ankle|Heel|Toe", own) for own in relevance["joints_by_relevance"]["freezing"][:4])
-    assert relevance["untrained"]["planted_joints_in_top"] < 2
+    for contrast in result.metrics["contrasts"]:  # any network responds most where the groups differ, but faintly
+        assert max(contrast["by_channel"].values()) > 4 * max(contrast["untrained"]["by_channel"].values())
+
+
+def test_a_freezing_page_sets_the_marked_moments_beside_the_persons_walking():
+    values, frozen = legs.freezing_shank(0)
+    page = gl.view("freezing", legs.frame_of(values))
+    measures, edits = page._report.section("In the terms of gait").blocks
+    rotation = [np.sqrt(values[rows, 3:].var(axis=0).sum()) for rows in (frozen, ~frozen)]
+    marked, walking = map(float, measures["rows"][0][1:])
+    assert rotation[0] < marked < walking / 2 and walking == pytest.approx(
+        rotation[1], rel=0.08
+    )  # 3 s span the borders
+    assert "Where the model marks freezing, they" in repr(page) and "shank" in repr(page)
+    assert len(edits["rows"]) == 3
+
+
+def test_a_users_own_entry_called_findings_is_left_alone(heel):
+    model = gl.Model(
+        heel.estimator.model_.network, heel.estimator.model_.conditioning, details={"findings": "my notes"}
+    )
+    walk = traits.insoles(np.random.default_rng(1), traits.person_with(), 10)
+    assert "my notes" not in gl.view(model, walk, sampling_rate_hz=100).html()

@@ -216,7 +216,7 @@ class FreezeSegmenter(NetworkEstimator):
     def _adapted(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike], groups: ArrayLike | None) -> FreezeSegmenter:
         """To arrays in the model's channels, units and rate."""
         twin = self._with_model(self._trained(X, y, groups, self.model_))
-        for outdated in ("verdicts", "tested", "agreement", "scores", "confounded_by", "external"):
+        for outdated in ("verdicts", "tested", "agreement", "scores", "confounded_by", "external", "findings"):
             twin.model_.details.pop(outdated, None)
         if other_labs := twin.model_.card.other_labs:
             twin.model_.card.other_labs = {**other_labs, "is_adapted": True}

@@ -16,6 +16,7 @@ from gaitlens.gait.terms import cycle_parameters
 from gaitlens.model.gait_input import DURATION
 
 _LONGEST_S, _SHORTEST_S = 20, 4
+_MOST_PROBED = 200_000  # frames, so that a day takes little memory
 
 
 def liveliest_excerpt(values: Array, rate_hz: float, is_usable: Array, times_s: Array | None, window: int = 0) -> Array:
@@ -28,12 +29,15 @@ def liveliest_excerpt(values: Array, rate_hz: float, is_usable: Array, times_s: 
         is_usable = is_usable & (np.diff(times_s, prepend=times_s[0]) * rate_hz <= 1.5)
     spans = runs(is_usable)
     length = min(max(round(_LONGEST_S * rate_hz), 2 * window), int(np.diff(spans).max(initial=0)))
-    if length < min(window or _SHORTEST_S * rate_hz, len(values)):
+    if length < 2 or length < min(window or _SHORTEST_S * rate_hz, len(values)):
         return values[:0]
     starts = np.concatenate([np.arange(start, end - length + 1, max(1, length // 4)) for start, end in spans])
-    moved = np.nan_to_num(np.abs(np.diff(values, axis=0, prepend=values[:1])))
-    sizes = np.concatenate([[0], by_row(moved, 0).cumsum()])
-    start = starts[np.argmax(sizes[starts + length] - sizes[starts])]
+    probed = np.arange(0, len(values) - 1, 1 + len(values) // _MOST_PROBED)
+    moved = by_row(np.nan_to_num(np.abs(values[probed + 1] - values[probed])), 0)
+    before = np.concatenate([[0], moved.cumsum(dtype=float)])
+    start = starts[
+        np.argmax(before[np.searchsorted(probed, starts + length)] - before[np.searchsorted(probed, starts)])
+    ]
     return values[start : start + length].copy()
 
 

@@ -46,15 +46,15 @@ class _OnSkeleton(Analysis):
 
 
 class JointMaps(_OnSkeleton):
-    """By task, each joint's share of what sets its groups apart, from the contrasts.
+    """By task, each joint's share of what speaks for its cases, from the contrasts.
 
     The size of relevance from zero would follow whichever joints move most, and show the other tasks' too.
     """
 
     def _percents(self, summary: Summary, task: str, network: str) -> Array:
         contrasts = [own.maps.named()[network] for own in contrasts_in(summary) if own.question.task == task]
-        sizes = np.abs([list(own.by_channel.values()) for own in contrasts] or [[0] * len(self.body.joints)])
-        return in_percent(sizes).mean(axis=0)
+        totals = [list(own.by_channel.values()) for own in contrasts] or [[0.0] * len(self.body.joints)]
+        return in_percent(np.maximum(totals, 0)).mean(axis=0)
 
     def _joints_and_limbs(self, percents: Array) -> tuple[Array, Array]:
         """A limb has the mean of its two joints."""

@@ -205,6 +205,7 @@ def validate(
         study.assumed = [*study.assumed, "The model's file cannot tell whether it was trained on these recordings."]
     homes = {name: scores_at_home(card, at_home) for name, at_home in design.at_home.items()}
     study.analyses = [*study.analyses, BesideHome(homes)]
+    study.closing = ()  # nothing is trained, so no finding could be replicated
     result = study.run(jobs=jobs)
 
     report, warnings = result.report, _warnings(fitted, design, seen)
