@@ -67,7 +67,7 @@ def test_zoom_switch_and_play(kind, width, opened):
         view_of(kind).html(), viewport={"width": width, "height": 800}, is_mobile=is_phone, has_touch=is_phone
     )
     page.locator(".viewer.ready").wait_for()
-    assert page.evaluate("document.documentElement.scrollWidth") <= width and page.locator("img").is_hidden()
+    assert page.evaluate("document.documentElement.scrollWidth") <= width and page.locator(".viewer img").is_hidden()
 
     part(page, "all").click()
     whole = shown_s(page)
@@ -131,14 +131,14 @@ def test_names_stay_text_and_the_chart_is_saved_as_svg(kind, opened):
 
 def test_print_and_a_browser_without_scripts_get_the_static_figure(opened):
     page = opened(view_of("segmenter").html(), java_script_enabled=False)
-    assert page.locator("img").is_visible() and part(page, "play").is_hidden()
+    assert page.locator(".viewer img").is_visible() and part(page, "play").is_hidden()
     with page.expect_download() as download:
         page.get_by_text("Figure as PDF").click()
     assert Path(download.value.path()).read_bytes().startswith(b"%PDF")
     page = opened(view_of("segmenter").html())
     page.locator(".viewer.ready").wait_for()
     page.emulate_media(media="print")
-    assert page.locator("img").is_visible() and part(page, "play").is_hidden()
+    assert page.locator(".viewer img").is_visible() and part(page, "play").is_hidden()
 
 
 def test_it_runs_in_a_notebooks_frame(opened):
