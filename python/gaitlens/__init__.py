@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from gaitlens.recordings.recording import Recording
     from gaitlens.relevance import Explanation, explain, perturbation_analysis
     from gaitlens.studies.any_model import evaluate
+    from gaitlens.studies.comparing.study import compare
     from gaitlens.studies.validation.study import validate
     from gaitlens.viewing import view
 
@@ -57,6 +58,7 @@ _NAMES = {
     "recordings.recording": ("Recording",),
     "relevance": ("Explanation", "explain", "perturbation_analysis"),
     "studies.any_model": ("evaluate",),
+    "studies.comparing.study": ("compare",),
     "studies.validation.study": ("validate",),
     "viewing": ("view",),
 }
@@ -79,6 +81,7 @@ __all__ = [
     "WindowClassifier",
     "WindowRegressor",
     "applicability",
+    "compare",
     "cycles",
     "datasets",
     "device",

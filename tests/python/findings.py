@@ -52,7 +52,7 @@ def result_of(cohort, seed, is_trained=True, shared=(GaitTerms, Interventions, A
     study = replace(described(cohort, seed, **options), analyses=(), others=[], shared=shared)
     study.baselines = {"features": study.baselines["features"]}
     study.learner = study.learner if is_trained else Untrained(study.learner)
-    with patch("gaitlens.report.document._picture", lambda _, caption, __: {"kind": "text", "text": caption}):
+    with patch("gaitlens.report.document.picture", lambda _, caption, __: {"kind": "text", "text": caption}):
         return study.run()
 
 

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 import gaitlens as gl
-from gaitlens.studies.pipeline import describe_input
+from gaitlens.studies.card import describe_input
 
 HOSTILE = "</script><b>x"
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from gaitlens._helpers.words import listed
 
 _SHOWN = 5
+LEFT_OUT = ", so left out"
 
 
 class Finding(str):
@@ -15,11 +16,19 @@ class Finding(str):
 
     cause: str
     places: Sequence[str]
+    people: Sequence[str] = ()  #: whose they are, if the places are recordings that a cohort was made without
 
 
 def finding(cause: str, places: Sequence[str], advice: str = "") -> Finding:
     sentence = Finding(f"{cause}: {listed(places, _SHOWN)}. {advice}".strip())
     sentence.cause, sentence.places = cause, list(places)
+    return sentence
+
+
+def left_out(reason: str, recordings: Sequence[tuple[str, str]]) -> Finding:
+    """For recordings that a cohort is made without, each as its name and its subject."""
+    sentence = finding(reason + LEFT_OUT, [name for name, _ in recordings])
+    sentence.people = [subject for _, subject in recordings]
     return sentence
 
 

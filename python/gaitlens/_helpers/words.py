@@ -27,12 +27,26 @@ def class_name(label: Any) -> str:
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
 
 
-def class_title(task: str, name: str) -> str:
-    """A bare number, letter, yes or no says nothing without its task."""
+def class_title(task: str, name: str, titles: Mapping[str, str] | None = None) -> str:
+    """What a reader is shown. Without one of the `titles`, a bare number, letter, yes or no gets its task's name."""
+    if title := (titles or {}).get(name):
+        return title
     is_bare = (
         len(name) < 2 or name[0] in "+-.0123456789" or name.casefold() in ("yes", "no", "true", "false", "on", "off")
     )
     return f"{task.removeprefix('the ')} {name}" if is_bare else name
+
+
+def one_of(titles: Sequence[str]) -> str:
+    """Such as "stage 2, 2.5 or 3". A first word that all share is said once."""
+    shared = titles[0].partition(" ")[0] + " "
+    if all(title.startswith(shared) for title in titles):
+        return shared + in_a_row([title.removeprefix(shared) for title in titles], "or")
+    return in_a_row(titles, "or")
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def without_folders(name: str) -> str:

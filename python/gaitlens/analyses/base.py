@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -29,6 +30,10 @@ class Design:
     example: str = "window"  #: what one is called: also "cycle" or "moment"
     seed: int = 0
     gait: CohortGait | None = None  #: if the study has measured that already
+    set_aside: Mapping[int, str] = field(default_factory=dict)  #: by a trial's position, why it gives no example
+
+    def __post_init__(self) -> None:
+        self.examples = self.examples.with_titles(self.cohort.class_titles or {})
 
     @cached_property
     def measured(self) -> CohortGait:
@@ -40,6 +45,8 @@ class Analysis:
 
     #: The keys under which its findings stand in metrics.json, or None to keep them out of it.
     place: ClassVar[tuple[str, ...] | None] = ()
+    #: The paragraph of the methods that its `method` joins: "model", "statistics" or "explanation".
+    paragraph: ClassVar[str] = "statistics"
 
     def __init__(self, design: Design | None = None) -> None:
         """A study that is given the class makes it from its own design."""
@@ -64,6 +71,10 @@ class Analysis:
 
     def draw(self, report: Report, findings: Any, summary: Summary) -> None:
         """Adds to the report's sections."""
+
+    def method(self, findings: Any, summary: Summary) -> str:
+        """What it did, as a paper would say it. Works are cited in the words of report/citations.py."""
+        return ""
 
     def keep(self, card: Card, findings: Any, summary: Summary) -> None:
         """Writes on the saved model's card what a recording's page should know."""

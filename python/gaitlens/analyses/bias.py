@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.words import class_name
+from gaitlens._helpers.words import class_name, in_a_row
 from gaitlens.analyses import WORKS, Analysis, Design, Report, Summary
 from gaitlens.evaluation import metrics
 
@@ -76,12 +76,18 @@ class Bias(Analysis):
         tasks = [task.name for task in summary.evaluation.tasks if task.classes]
         return {name: bias_analysis(summary.evaluation.rows(name), self.traits) for name in tasks}
 
+    def method(self, findings: dict[str, list[BiasTest]], summary: Summary) -> str:
+        names = list(dict.fromkeys(test["covariate"] for tests in findings.values() for test in tests))
+        return f"For fairness, each person's F1 was regressed on {in_a_row(names)}." if names else ""
+
     def draw(self, report: Report, findings: dict[str, list[BiasTest]], summary: Summary) -> None:
         for task, tests in findings.items():
             rows = []
             for test in tests:
                 changes = ", ".join(f"{value:+.2f} for {level}" for level, value in test["difference_in_f1"].items())
-                rows.append({"covariate": test["covariate"], "difference in F1": changes, "Wald p": test["wald_p"]})
+                rows.append({"covariate": test["covariate"], "difference in F1": changes, "p": test["wald_p"]})
             if rows:
-                question = f"Does F1 for {task} depend on who the person is?"
-                report.section(WORKS).table(rows, f"{question} A linear model over {tests[0]['people']} people.", 3)
+                question = f"Is {task} told less well for some people? A negative difference in F1 means worse."
+                report.section(WORKS).table(
+                    rows, f"{question} From a linear model over {tests[0]['people']} people.", 3
+                )

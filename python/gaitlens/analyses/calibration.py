@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from gaitlens._helpers.words import number
-from gaitlens.analyses import DRAWN, PEOPLE, WORKS, Analysis, Design, HeldOut, Report, Summary
+from gaitlens.analyses import DRAWN, PEOPLE, Analysis, Design, HeldOut, Report, Summary
 from gaitlens.evaluation.examples import has_one_label_each
 from gaitlens.evaluation.scores import Calibration, calibration
 
@@ -52,13 +51,6 @@ class PersonAnswers(Analysis):
 
     def draw(self, report: Report, findings: People, summary: Summary) -> None:
         unit, calibrated, folds = self.unit, findings.calibrated_folds, findings.table["fold"].nunique()
-        if findings.calibration is not None:
-            bands = pd.DataFrame(findings.calibration["bands"])[["predicted", "observed", "n"]]
-            report.section(WORKS).table(
-                bands.set_axis(["mean probability given", "share that was", "n"], axis=1),
-                f"Is each {unit}'s probability of not being class {summary.task.reference} honest? "
-                f"The Brier score is {number(findings.calibration['brier'], 3)}.",
-            )
         if calibrated == folds:
             report.section(PEOPLE).text(f"people.csv has calibrated probabilities for each {unit}.")
         elif calibrated:

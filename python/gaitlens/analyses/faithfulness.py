@@ -139,6 +139,7 @@ class Perturbations:
 
 class Perturbation(Analysis, ABC):
     place = ("relevance",)
+    paragraph = "explanation"
     only_ranking: ClassVar[str | None] = None
 
     @abstractmethod
@@ -163,6 +164,14 @@ class Perturbation(Analysis, ABC):
         both = pool_both(pooled, folds)
         gains = gains_over_untrained(both.trained.perturbation, both.untrained.perturbation)
         return Perturbations(both, gains, folds[0].trained.words if folds else None)
+
+    def method(self, findings: Perturbations, summary: Summary) -> str:
+        if findings.words is None:
+            return ""
+        return (
+            "Maps by layer-wise relevance propagation (Bach et al. 2015) were checked by replacing their most relevant "
+            "regions (Samek et al. 2017)."
+        )
 
     def draw(self, report: Report, findings: Perturbations, summary: Summary) -> None:
         if findings.words is not None:

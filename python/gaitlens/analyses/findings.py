@@ -141,6 +141,7 @@ class Findings(Analysis):
     """It follows the gait terms, the interventions and the contrasts."""
 
     place = ("tasks",)
+    paragraph = "explanation"
 
     def pool(self, folds: list[Any], summary: Summary) -> dict[str, dict[str, Any]]:
         tasks: dict[str, dict[str, Any]] = {}
@@ -169,6 +170,11 @@ class Findings(Analysis):
                 if comparison.question.task == task and comparison.tells_them_apart and found["findings"]
             ]
             card.add_findings(task, plain({"sentences": found["findings"], "comparisons": comparisons}))
+
+    def method(self, findings: dict[str, dict[str, Any]], summary: Summary) -> str:
+        if summary.repeated.obstacle:
+            return ""
+        return "A finding was stated only if it also held for two models trained on disjoint halves of the people."
 
     def draw(self, report: Report, findings: dict[str, dict[str, Any]], summary: Summary) -> None:
         opening = Section("")

@@ -91,6 +91,7 @@ def _excerpts(design: Design, about_freezes: bool) -> Iterator[tuple[str, _Excer
 
 class Interventions(Analysis):
     place = ("tasks",)
+    paragraph = "explanation"
 
     def __init__(self, design: Design) -> None:
         self.questions, self.channels = questions_of(design.examples), design.cohort.channels
@@ -174,6 +175,11 @@ class Interventions(Analysis):
         for position, sides in enumerate(self.questions):
             tasks[sides.task.name]["interventions"] += self._effects(f"{_SCORE}{position}", sides, changes, summary)
         return tasks
+
+    def method(self, findings: Effects, summary: Summary) -> str:
+        if not any(task["interventions"] for task in findings.values()):
+            return ""
+        return "Their signals were also edited one trait at a time, to see which traits change the answer."
 
     def draw(self, report: Report, findings: Effects, summary: Summary) -> None:
         section = report.section(GAIT)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.words import class_title, in_a_row, number
+from gaitlens._helpers.words import in_a_row, number
 from gaitlens.analyses import DRAWN, DROVE, Analysis, Design, HeldOut, Report, Summary
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
@@ -66,6 +66,7 @@ def _towards_the_truth(model: Model, output: str, examples: Examples, task: Task
 
 class Mixture(Analysis):
     place = ("mixture",)
+    paragraph = "model"
 
     def __init__(self, design: Design) -> None:
         self.index, self.gait, self.tasks = design.examples.index, design.examples.gait, design.examples.tasks
@@ -104,9 +105,19 @@ class Mixture(Analysis):
             )
         return tasks
 
+    def method(self, findings: Mixtures, summary: Summary) -> str:
+        shares = pd.DataFrame([found.shares for found in findings.values()]).mean()
+        kinds = [_KINDS[str(kind)] for kind, share in shares.items() if share > 0 and kind != "cnn"]
+        if not kinds:
+            return ""
+        return (
+            f"The networks were mixed with linear models of {in_a_row(kinds)}, in shares that were fitted to "
+            "training people whom each member had left out (Wolpert 1992)."
+        )
+
     def draw(self, report: Report, findings: Mixtures, summary: Summary) -> None:
         section = report.section(DROVE)
-        section.heading(f"Which kinds of member carried the answer for {in_a_row(list(findings))}")
+        section.heading(f"Which parts of the model carried the answer for {in_a_row(list(findings))}")
         for task in self.tasks:
             section.text(_shares_in_words(task, findings[task.name]))
         all_rounds = findings[self.tasks[0].name].rounds
@@ -115,7 +126,7 @@ class Mixture(Analysis):
         if any("turned_kernels" in found.shares for found in findings.values()):
             section.text(
                 "Only the kernels at any orientation and the gait parameters hold however a sensor is worn, so "
-                "wear it as this cohort did. --conditioning imu gives a model that holds at any orientation."
+                "wear it as this cohort did."
             )
         for task in (task for task in self.tasks if findings[task.name].gait_relevance):
             section.table(self._rows(task, findings[task.name]), _caption(task, summary))
@@ -124,7 +135,7 @@ class Mixture(Analysis):
         labels, values = self.index[task.column], self.gait
         if task.classes:
             groups = labels.where(labels.isin(task.classes[:_MOST_CLASSES]))
-            titles = {name: class_title(task.name, name) for name in task.classes}
+            titles = {name: task.title_of(name) for name in task.classes}
         else:
             mean = self.means[task.name]
             groups = (labels > mean).where(labels.notna())
@@ -154,7 +165,7 @@ def _shares_in_words(task: Task, found: TaskMixture) -> str:
         for kind, share in sorted(found.shares.items(), key=lambda entry: -entry[1])
         if share > 0
     ]
-    return f"For {task.name}, each fold's training people chose these shares: {in_a_row(parts)}."
+    return f"For {task.name}, the parts' shares of the answer, with their range over the folds, are: {in_a_row(parts)}."
 
 
 def _caption(task: Task, summary: Summary) -> str:

@@ -31,6 +31,8 @@ class Occlusion(PersonMaps):
 
     map_name = "occlusion"
 
+    paragraph = "explanation"
+
     def __init__(self, design: Design) -> None:
         self.task, self.channels = design.examples.tasks[0], list(design.cohort.channels)
         self.are_cycles = design.example == "cycle"
@@ -108,6 +110,9 @@ class Occlusion(PersonMaps):
         people, control = (self._people(pooled.maps).reshape(-1, len(table)) for pooled in findings.named().values())
         table = table.assign(loss=people.mean(axis=0), standard_error=pd.DataFrame(people).sem(), people=len(people))
         return {"relevance": table.assign(shuffled_loss=control.mean(axis=0), verdict=summary.verdict(self.task.name))}
+
+    def method(self, findings: Both[PooledMaps], summary: Summary) -> str:
+        return "Each channel's importance was found by occlusion, and set beside that for shuffled labels."
 
     def draw(self, report: Report, findings: Both[PooledMaps], summary: Summary) -> None:
         section = report.section(DROVE)

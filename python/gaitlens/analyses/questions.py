@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array
-from gaitlens._helpers.words import class_title, in_a_row
+from gaitlens._helpers.words import one_of
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.moments import FROZEN, ONSET
 
 _MOST_CLASSES = 8  # that are set against the controls
 MOST_DRAWN = 12  # questions; metrics.json has all
 _LEAST_PROBABILITY = 1e-6  # some models answer 0 and 1
-_STATES = {FROZEN: "frozen", ONSET: "about to freeze"}
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def is_rated_freezing(task: Task) -> bool:
 
 def _sides_of(task: Task, examples: Examples) -> Iterator[Sides]:
     if is_rated_freezing(task):
-        question = Question(task.name, _STATES[task], "walking", "the model's log-odds")
+        question = Question(task.name, task.title_of("1"), "walking", "the model's log-odds")
         yield Sides(question, task, ("1",), "0", is_about_freezes=True)
     elif not task.classes:
         means = examples.index.groupby("subject")[task.column].mean()
@@ -97,8 +96,8 @@ def _sides_of(task: Task, examples: Examples) -> Iterator[Sides]:
         people = examples.index.groupby(task.column)["group"].nunique().reindex(others)
         largest = people.nlargest(_MOST_CLASSES).index
         for cases in [others] if task.kind == "ordered" else [(name,) for name in others if name in largest]:
-            names = class_title(task.name, in_a_row(cases, "or"))
-            question = Question(task.name, names, class_title(task.name, control), "the model's log-odds")
+            names = one_of(list(map(task.title_of, cases)))
+            question = Question(task.name, names, task.title_of(control), "the model's log-odds")
             yield Sides(question, task, cases, control)
 
 

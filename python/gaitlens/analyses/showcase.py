@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array, evenly
-from gaitlens._helpers.words import class_title, number
+from gaitlens._helpers.words import number
 from gaitlens.analyses import Analysis, Design, HeldOut, Report, Summary
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation.examples import Examples
@@ -103,9 +103,7 @@ class Showcase(Analysis):
         for row in _row_with_usual_freezing(examples) if is_freezing else _rows_by_label(examples):
             entry = cast(pd.Series, examples.index.loc[row])
             labels = [
-                class_title(task.name, number(entry[task.column]))
-                for task in examples.tasks
-                if pd.notna(entry[task.column])
+                task.title_of(number(entry[task.column])) for task in examples.tasks if pd.notna(entry[task.column])
             ]
             truth = "Rated freezes are marked in black." if is_freezing else f"It is labelled {', '.join(labels)}."
             length = examples.x.shape[1] if examples.x.ndim > 2 else 1
@@ -118,6 +116,7 @@ class Showcase(Analysis):
             if exhibit.row in fold.examples.index.index:
                 model = with_parts(fold.estimator._to_model(), channels=exhibit.signal.channels)
                 model.card.task = fold.examples.tasks[0].name
+                model.card.class_titles = {task.name: task.titles for task in fold.examples.tasks}
                 gait = {str(name): values[exhibit.row] for name, values in fold.examples.gait.items()}
                 scenes.append((position, exhibit.truth, _show(model, exhibit.signal, gait)))
         return scenes

@@ -14,7 +14,6 @@ from gaitlens import relevance
 from gaitlens._helpers.arrays import Array, mask_of, softmax
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.progress import tracked
-from gaitlens._helpers.words import class_title
 from gaitlens.applying.pages import Pages
 from gaitlens.applying.segmenting import segment_recordings
 from gaitlens.evaluation.evidence import settings_of
@@ -25,7 +24,7 @@ from gaitlens.model.decoders import Cue
 from gaitlens.model.inputs import WholeRecording
 from gaitlens.report.result import StudyResult
 from gaitlens.viewing.pages import Applier, model_to_apply
-from gaitlens.viewing.scenes import task_title
+from gaitlens.viewing.scenes import task_title, title_of_class
 from gaitlens.viewing.window_scenes import tasks_of
 
 
@@ -48,7 +47,8 @@ def _means(model: Model, output: str, table: pd.DataFrame) -> dict[str, float]:
     task = task_title(model, output)
     if classes := model.classes.get(output):
         return {
-            f"{class_title(task, name).replace('_', ' ')}, probability": table[f"p_{name}"].mean() for name in classes
+            f"{title_of_class(model, output, name).replace('_', ' ')}, probability": table[f"p_{name}"].mean()
+            for name in classes
         }
     if table.shape[1] == 1:
         return {f"estimate of {task}": table["predicted"].mean()}

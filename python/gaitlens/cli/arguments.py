@@ -149,6 +149,7 @@ def _study(commands: Any, name: str, help: str, public: str, folds: str | None =
     if reads:
         again = "train again on halves of the people and with another seed, as findings need (default: yes)"
         command.switch("--replication", again)
+        command.switch("--learning-curve", "train every fold again on fewer people, to see if more would help")
     resuming = "Finished fits are kept in the output folder, so the same command resumes an interrupted run."
     work = command.group("running", resuming)
     work.count("--jobs", "fits to run at once (default: one for each core)")
@@ -294,6 +295,19 @@ def _add_experiments(experiments: Any) -> None:
         experiment.count("--seeds" if name == "generalisation" else "--epochs")
 
 
+def _compare(commands: Any, about_model: str) -> _Options:
+    compare = _command(commands, "compare", "test whether people changed between visits or conditions")
+    compare.add("data", metavar="DATA", help="your table of recordings, or a public data set's folder")
+    compare.add("--within", metavar="COLUMN", required=True, help="what changes within a person, such as visit")
+    compare.add("--model", metavar="MODEL", help=f"{about_model}; its outputs are compared too, and explained")
+    compare.names("--order", "the values to compare, from the first on (default: all, in a printed order)")
+    where = "take only the recordings with this value, or with one of several with commas; may be repeated"
+    compare.add("--where", action=_Pairs, metavar="COLUMN=VALUE", help=where)
+    compare.switch("--duration", "compare each recording's duration too, if that times a task (default: for REMAP)")
+    compare.count("--seed", "of the test of the maps", least=0, default=0)
+    return compare
+
+
 def parser() -> argparse.ArgumentParser:
     description = "Train and explain networks on gait recordings. A research tool, not a medical device."
     root = argparse.ArgumentParser(prog="gaitlens", description=description)
@@ -325,18 +339,20 @@ def parser() -> argparse.ArgumentParser:
     validate.count("--jobs", "baselines to fit at once (default: 1)")
     _add_columns(validate)
     _add_ratings(validate)
-    for command in (explain, adapt, validate):
+    compare = _compare(commands, model)
+    for command in (explain, adapt, validate, compare):
         help = "the column for one of the model's channels, where their names differ; may be repeated"
         command.add("--map", dest="channel_map", action=_Pairs, metavar="MODEL_CHANNEL=COLUMN", help=help)
     inspect = _command(commands, "inspect", "say what a recording holds", writes=False)
     inspect.add("file", metavar="FILE")
     gait = _command(commands, "gait", "measure strides, lengths, speed and turns, with no model", runs_networks=False)
     gait.add("data", metavar="DATA", nargs="+", help="recordings, or tables of them")
-    _add_placement(gait)
-    gait.amount("--height", "HEIGHT", f"{height}, where no table gives it")
-    for side in ("left", "right"):
-        gait.names(f"--{side}", f"the {side} foot's force or switch channels, where their names do not tell")
-    for command in (explain, validate, inspect, gait):
+    for command in (gait, compare):
+        _add_placement(command)
+        command.amount("--height", "HEIGHT", f"{height}, where no table gives it")
+        for side in ("left", "right"):
+            command.names(f"--{side}", f"the {side} foot's force or switch channels, where their names do not tell")
+    for command in (explain, validate, inspect, gait, compare):
         command.add("--skeleton", metavar="NAME", help="the built-in skeleton of a pose table without a header")
 
     experiments = commands.add_parser("reproduce", help="run a further experiment of the force paper")

@@ -27,6 +27,7 @@ from gaitlens.model.inputs import Cycles
 from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.report.outputs import check_output_folder, refuse_to_replace
 from gaitlens.studies import StudyResult, reproductions
+from gaitlens.studies.comparing import study as comparing
 from gaitlens.studies.validation.study import finds_freezes, validate
 from gaitlens.viewing.pages import model_to_apply
 from gaitlens.viewing.scenes import task_title
@@ -34,6 +35,7 @@ from gaitlens.viewing.scenes import task_title
 Options = dict[str, Any]
 
 
+_OF_EVERY_STUDY = ["audit", "baselines", "gait_terms", "participants", "decisions"]
 _TABLES = {
     **dict.fromkeys(("force", "windows", "cycles"), ("people", "relevance")),
     "freezing": ("people", "cueing"),
@@ -45,14 +47,17 @@ _TABLES = {
 
 def outputs_of(command: str, name: str | None) -> list[str]:
     """The files that a command is sure to write, so that it can refuse before it starts."""
+    if command == "compare":
+        return [*(f"{table}.csv" for table in comparing.TABLES), "metrics.json", "report.html", "methods.txt"]
     tables = ["predictions", *_TABLES.get(name or "", ())]
     tables += {
-        "study": ["audit", "baselines", "gait_terms"],
+        "study": _OF_EVERY_STUDY,
         "reproduce": ["audit"],
-        "validate": ["audit", "baselines", "applicability", "gait_terms"],
+        "validate": [*_OF_EVERY_STUDY, "applicability"],
     }.get(command, [])
     model = ["model.safetensors"] if command in ("study", "adapt", "validate") else []
-    return [*(f"{table}.csv" for table in tables), "metrics.json", "report.html", *model]
+    methods = ["methods.txt"] if command in ("study", "validate") else []
+    return [*(f"{table}.csv" for table in tables), "metrics.json", "report.html", *model, *methods]
 
 
 def run(command: str, options: Options, reading: Options) -> None:
@@ -66,6 +71,8 @@ def run(command: str, options: Options, reading: Options) -> None:
             result = studies.explain_recordings(options.pop("model"), options.pop("recordings"), **options, **reading)
         elif command == "adapt":
             result = _adapt(options.pop("model"), options.pop("data"), options, reading)
+        elif command == "compare":
+            result = _compare(options.pop("data"), options, reading)
         elif command == "validate":
             result = _validate(options.pop("model"), options.pop("data"), options, reading)
         else:
@@ -253,6 +260,15 @@ def _validate(model_file: str, data: str, options: Options, reading: Options) ->
     else:
         cohort = RecordingTable(data, **table)
     return validate(model_file, cohort, **options)
+
+
+def _compare(data: str, options: Options, reading: Options) -> StudyResult:
+    options["where"] = {column: values.split(",") for column, values in options.get("where", {}).items()}
+    options["height_m"] = options.pop("height", None)
+    if _is_table(data, options, reading, "skeleton"):
+        return comparing.compare(RecordingTable(data, skeleton=options.pop("skeleton", None), **reading), **options)
+    loaders: list[Any] = [datasets.load_gaitpdb, datasets.load_remap, datasets.load_angles]
+    return comparing.compare(_public(partial(_first_that_fits, loaders=loaders), data), **options)
 
 
 def _reproduce(name: str, data: str | None, options: Options) -> StudyResult:

@@ -64,6 +64,8 @@ class Cohort:
     times_a_task: bool = False
     #: Labels that describe the disease, such as a clinical score. They are not screened as shortcuts to another.
     outcomes: Sequence[str] = ()
+    #: By label and class, what reports call it, such as {"group": {"0": "control"}}. Tables keep the class itself.
+    class_titles: Mapping[str, Mapping[str, str]] | None = None
 
     def __post_init__(self) -> None:
         self.people = self.people.rename(index=str)  # subjects are text

@@ -13,6 +13,15 @@ from gaitlens.readers.labels import LabelTable
 from gaitlens.readers.numbers import is_meant_as_numbers
 
 _KNOWN = re.compile(r"age(y|yrs|years)?|sex|gender|weight(kg)?|height(m|cm)?|bmi|speed(ms)?")
+_TITLES = {
+    "weightkg": "weight (kg)",
+    "heightm": "height (m)",
+    "heightcm": "height (cm)",
+    "speedms": "walking speed (m/s)",
+    "bmi": "BMI",
+    "updrs": "UPDRS",
+    "updrsm": "motor UPDRS",
+}
 #: Columns that say where a recording was made.
 PLACES = ("site", "study")
 
@@ -26,6 +35,11 @@ def covariate_name(column: str) -> str:
     """One name for the ways of writing sex and age."""
     key = name_key(column)
     return "sex" if key == "gender" else re.sub(r"^age(y|yrs|years)$", "age", key)
+
+
+def covariate_title(column: str) -> str:
+    """For a report, with the unit that the name states."""
+    return _TITLES.get(name_key(column), column.replace("_", " "))
 
 
 def _values(table: LabelTable, key: str) -> list[float] | list[str | None]:

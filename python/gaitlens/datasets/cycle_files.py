@@ -13,6 +13,7 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.files import PathLike, existing_file
+from gaitlens._helpers.findings import Finding, left_out
 from gaitlens._helpers.words import class_name, name_key
 from gaitlens.datasets import archive
 from gaitlens.datasets.covariates import covariate_keys, people_in
@@ -257,6 +258,13 @@ def _from_recordings(table: RecordingTable, label: str | None, seed: int, channe
             rows.assign(**{task: [walks[number].labels.get(task) for number in rows["walk"]]}),
             [task],
         )
+    used = set(cycles.table["walk"])
+    known = {place for note in table.notes if isinstance(note, Finding) and note.people for place in note.places}
+    if unused := [
+        entry for number, entry in enumerate(table.entries) if number not in used and entry.name not in known
+    ]:
+        reason = "No complete cycle, or none that was drawn"
+        table.notes.append(left_out(reason, [(entry.name, entry.subject) for entry in unused]))
     cycles.notes += table.notes
     cycles.people = table.people()
     about = pd.DataFrame([entry.labels | own for entry, own in zip(table.entries, traits, strict=True)])

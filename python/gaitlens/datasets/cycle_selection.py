@@ -125,6 +125,7 @@ class CycleSet:
             notes=self.notes,
             _files=self._files,
             outcomes=[*self.outcomes, *self.tasks],
+            class_titles={PRE_FREEZE: {FUNCTIONAL: "ordinary cycle", PRE_FREEZE: "cycle before a freeze"}},
         )
 
 

@@ -38,6 +38,10 @@ _COVARIATES = {
 _PUBLISHED_BYTES = 2**23  # every published walk is smaller
 _SCORES = ("updrs", "updrsm")  # the whole scale, and its motor part
 _KINDS = {"severity": "ordered"} | dict.fromkeys(_SCORES, "numeric")
+_TITLES = {
+    "severity": {"0": "control"} | {stage: f"stage {stage}" for stage in ("2", "2.5", "3")},
+    "task": {"usual": "usual walking", "dual": "dual task"},
+}
 
 
 def download_gaitpdb(folder: PathLike | None = None, *, url: str = URL, listing_sha256: str = LISTING_SHA256) -> Path:
@@ -70,7 +74,16 @@ def load_gaitpdb(data: PathLike) -> Cohort:
         columns=["stage", *_SCORES], errors="ignore"
     )
     return Cohort(
-        "gaitpdb", trials, GAITPDB_CHANNELS, 100.0, ["N"] * 18, present, credit=CREDIT, notes=notes, label_kinds=_KINDS
+        "gaitpdb",
+        trials,
+        GAITPDB_CHANNELS,
+        100.0,
+        ["N"] * 18,
+        present,
+        credit=CREDIT,
+        notes=notes,
+        label_kinds=_KINDS,
+        class_titles=_TITLES,
     )
 
 

@@ -29,4 +29,5 @@ def load_koa(data: PathLike) -> Cohort:
             points, times = gatherer.points_of(read(path, sampling_rate_hz=_RATE_HZ))
             person = f"{name['group']}{name['severity'] or ''}_{name['number']}"  # numbers repeat in every subgroup
             trials.append(Trial(path.stem, person, points, {"group": name["group"]}, times))
-    return gatherer.cohort("koa-pd-nm", trials, credit=CREDIT)[0]
+    titles = {"group": {"NM": "control", "KOA": "knee osteoarthritis", "PD": "Parkinson's"}}
+    return gatherer.cohort("koa-pd-nm", trials, credit=CREDIT, class_titles=titles)[0]

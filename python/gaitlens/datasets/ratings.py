@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.findings import finding
+from gaitlens._helpers.findings import finding, left_out
 from gaitlens._helpers.words import listed
 from gaitlens.datasets import freeze_words
 from gaitlens.datasets.freeze_words import ANY_MARKS, plain_value
@@ -23,7 +23,7 @@ from gaitlens.recordings.recording import Interval, Recording
 
 VALIDITY = ("valid", "isvalid", "validity")
 _WITHOUT_DURATIONS = ("C3D", "Vicon Nexus CSV", "Qualisys TSV")
-UNRATED, UNREAD_ELAN = "No rating of freezes, so left out", "The ELAN file beside these was not read"
+UNRATED, UNREAD_ELAN = "No rating of freezes", "The ELAN file beside these was not read"
 UNEDITED = "The ELAN file holds a model's own marks, unedited, and is no rating"
 _TO_RATE = "Correct it in ELAN; if every mark is right, put your name as the annotator of its tier FOG"
 
@@ -168,8 +168,8 @@ class Rater:
         if self._passed_over:
             advice = "To take it as the rating, give its path in a column 'freezes', or its tier with --freezes-from."
             notes.append(finding(UNREAD_ELAN, self._passed_over, advice))
-        if unrated := [own.entry.name for own, rating in zip(self._evidence, ratings, strict=True) if rating is None]:
-            notes.append(finding(UNRATED, unrated))
+        if unrated := [own.entry for own, rating in zip(self._evidence, ratings, strict=True) if rating is None]:
+            notes.append(left_out(UNRATED, [(entry.name, entry.subject) for entry in unrated]))
         return ratings
 
     def _apply(self, source: str, notes: list[str]) -> list[str]:

@@ -55,4 +55,7 @@ def load_remap(data: PathLike) -> Cohort:
                     {"group": group} | ({"medication": state} if state in ("ON", "OFF") else {}),
                 )
             )
-    return Cohort("remap", trials, joints, 30.0, ["px"] * len(joints), credit=CREDIT, times_a_task=True)
+    titles = {"group": {"C": "control", "PD": "Parkinson's"}}
+    return Cohort(
+        "remap", trials, joints, 30.0, ["px"] * len(joints), credit=CREDIT, times_a_task=True, class_titles=titles
+    )

@@ -15,7 +15,7 @@ import pandas as pd
 from gaitlens import signal
 from gaitlens._helpers.arrays import runs
 from gaitlens._helpers.files import PathLike
-from gaitlens._helpers.findings import finding
+from gaitlens._helpers.findings import finding, left_out
 from gaitlens._helpers.progress import tracked
 from gaitlens._helpers.words import name_key
 from gaitlens.datasets.channel_choice import Candidates, named_channels, shared_channels
@@ -113,7 +113,7 @@ class RecordingTable(TableOfFiles):
 
     def rated(self, trials: Iterable[tuple[Trial, Rating | None]], rate_hz: float) -> list[Trial]:
         """With their freezes, and without the frames that are invalid or were not rated."""
-        result, cut = [], []
+        result, cut, empty = [], [], []
         for trial, rating in trials:
             if rating is None:
                 continue
@@ -128,12 +128,16 @@ class RecordingTable(TableOfFiles):
                 trial, times = replace(trial, signal=values[kept], times_s=times[kept]), times[kept]
             if kept.any():
                 result.append(replace(trial, frozen=rating.frozen_at(times)))
+            else:
+                empty.append((trial.name, trial.subject))
         if not result:
             raise ValueError(
                 f"no recording of {self.path} has a valid, rated frame; check --freezes-from and --valid-from"
             )
         if cut:
             self.notes.append(finding("Frames that are invalid or have no rating were left out", cut))
+        if empty:
+            self.notes.append(left_out("No valid, rated frame", empty))
         return result
 
     def files(self) -> list[Path]:

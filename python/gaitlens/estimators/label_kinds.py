@@ -47,6 +47,11 @@ def reference_class(classes: Sequence[str]) -> str | None:
     return next((classes[marks.index(True)] for marks in signs if any(marks)), None)
 
 
+def names_controls(name: str) -> bool:
+    """Whether a class is named as healthy people are, and not just as the absence of something."""
+    return name_key(name) in ("co", "nm") or bool(_CONTROL_WORDS & set(re.split(r"[\W_]+", name.casefold())))
+
+
 def has_half_steps(numbers: Array) -> bool:
     """Stages such as 2.5 lie between others. Codes for names are whole numbers."""
     return bool(np.isfinite(numbers).all() and (numbers % 1 != 0).any())

@@ -10,7 +10,8 @@ import pandas as pd
 from gaitlens import _core
 from gaitlens._helpers.arrays import Array
 from gaitlens.evaluation import metrics
-from gaitlens.evaluation.intervals import Estimate, jackknife, mean_interval, mean_over_people, share_interval
+from gaitlens.evaluation.change import icc_of
+from gaitlens.evaluation.intervals import Estimate, correlation_interval, jackknife, mean_over_people, share_interval
 
 RATED, ESTIMATED = "rated", "estimated"
 OUTCOMES = ("percent_time_frozen", "episodes")
@@ -36,13 +37,7 @@ class Agreement:
 
 def icc(first: Array, second: Array) -> float:
     """ICC(2,1) of Shrout and Fleiss (1979): absolute agreement of two raters. NaN if nothing varies."""
-    count = len(first)
-    if count < 2:
-        return np.nan
-    between, error = np.var(first + second, ddof=1) / 2, np.var(first - second, ddof=1) / 2
-    raters = count * np.mean(first - second) ** 2 / 2
-    total = between + error + 2 * (raters - error) / count
-    return float((between - error) / total) if total > 0 else np.nan
+    return icc_of(np.column_stack([first, second]))
 
 
 def limits_of(rated: Array, estimated: Array) -> Limits:
@@ -108,13 +103,13 @@ class Comparison:
         pooled = {}
         for name, found in jackknife(self._table["subject"], self._measures).items():
             widened = found.cross_validated()
-            pooled[name] = (
-                _within_one(mean_interval(widened)) if name in _SIGNED else share_interval(widened, len(people))
-            )
-        means = {name: _within_one(mean_over_people(people[name], shares=name not in _SIGNED)) for name in _BY_PERSON}
+            pooled[name] = correlation_interval(widened) if name in _SIGNED else share_interval(widened, len(people))
+        means = {name: _mean_of(people[name].to_numpy(dtype=float), name in _SIGNED) for name in _BY_PERSON}
         return Agreement(pooled, means, {name: limits_of(*self._outcome(name, everyone)) for name in OUTCOMES})
 
 
-def _within_one(estimate: Estimate) -> Estimate:
-    low, high = np.clip([estimate["low"], estimate["high"]], -1, 1)
-    return {"value": estimate["value"], "low": float(low), "high": float(high)}
+def _mean_of(scores: Array, are_signed: bool) -> Estimate:
+    """Of people's own scores."""
+    if not are_signed or not len(scores):
+        return mean_over_people(scores, shares=True)
+    return correlation_interval(jackknife(np.arange(len(scores)), lambda kept: {"mean": scores[kept].mean()})["mean"])

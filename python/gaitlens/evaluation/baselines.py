@@ -18,12 +18,14 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from gaitlens._helpers.arrays import Array, softmax
 from gaitlens.datasets.cohort import Cohort
-from gaitlens.datasets.covariates import PLACES, covariate_name
+from gaitlens.datasets.covariates import PLACES, covariate_name, covariate_title
 from gaitlens.evaluation.examples import Examples, Task
-from gaitlens.evaluation.runs import CHANCE, FEATURES, MINIROCKET, Learner, Outputs, Role, Run
+from gaitlens.evaluation.runs import CHANCE, FEATURES, MINIROCKET, NETWORK, Learner, Outputs, Role, Run
 
 CLIP_LENGTH, CONFOUNDERS = "clip_length", "confounders"
+FREEZE_INDEX, _ALONE = "the freeze index", " alone"
 _TITLES = {
+    NETWORK: "the model",
     CHANCE: "chance",
     FEATURES: "hand-made features",
     MINIROCKET: "MiniRocket",
@@ -34,8 +36,12 @@ _MOST_LEVELS = 50  # of a category; rarer ones count as one
 _ROWS_A_TREE = 2000  # so that a forest's cost stays linear
 
 
-def title_of(model: str) -> str:
-    """A baseline's name in a sentence."""
+def title_of(model: str, task: Task | None = None) -> str:
+    """The one name that reports give a model."""
+    if model == CHANCE and task is not None and task.kind == "numeric":
+        return "guessing the mean"
+    if model.endswith(_ALONE):
+        return confounder_title(covariate_title(model.removesuffix(_ALONE)).partition(" (")[0])
     return _TITLES.get(model, model)
 
 
@@ -182,7 +188,7 @@ def _as_columns(values: pd.Series) -> Array | None:
 
 
 def confounder_title(name: str) -> str:
-    return f"{name} alone"
+    return name + _ALONE
 
 
 def covariates_of(people: pd.DataFrame, index: pd.DataFrame) -> dict[str, pd.Series]:

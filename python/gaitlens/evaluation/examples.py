@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array
-from gaitlens._helpers.words import class_name, listed, name_key
+from gaitlens._helpers.words import class_name, class_title, listed, name_key
 from gaitlens.estimators.label_kinds import (
     KINDS,
     MOST_CODES,
@@ -35,10 +35,14 @@ class Task:
     reference: str | None = None  #: the class that stands for controls, or for absence
     reason: str = "as stated"  #: for its kind
     is_guessed: bool = False
+    titles: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)  #: of classes that are codes
 
     @property
     def column(self) -> str:
         return f"label:{self.name}"
+
+    def title_of(self, name: str) -> str:
+        return class_title(self.name, name, self.titles)
 
     def described(self) -> str:
         if self.kind == "numeric":
@@ -89,6 +93,11 @@ class Examples:
     def take(self, rows: Array) -> Examples:
         """By positions or a mask."""
         return replace(self, x=self.x[rows], index=self.index.iloc[rows])
+
+    def with_titles(self, titles: Mapping[str, Mapping[str, str]]) -> Examples:
+        """`titles` are by task and class."""
+        tasks = (replace(task, titles=titles[task.name]) if task.name in titles else task for task in self.tasks)
+        return replace(self, tasks=tuple(tasks))
 
     def known(self, task: Task) -> Array:
         return self.index[task.column].notna().to_numpy()

@@ -19,6 +19,7 @@ from gaitlens._helpers.arrays import Array
 _TAIL = 0.025
 _MOST_BLOCKS = 200  # beyond this, people are left out in blocks, so that the cost stays linear
 _RESAMPLES = 2000
+_SUREST = 0.9999  # a correlation
 _WIDEST = 3.0  # times Student's quantile; tied values make a studentised resample infinite
 # In cross-validation a person sways the score twice: as a test case, and by training the other folds. Without an
 # effect, that made 5% of simulated studies beat chance. This factor on the variance restores the intended 2.5%.
@@ -94,6 +95,15 @@ def size_interval(statistic: Jackknife) -> Estimate:
         return _estimate(statistic.value, np.maximum(linear["low"], 0), linear["high"])
     logarithm = mean_interval(Jackknife(np.log(statistic.value), np.log(statistic.replicates)))
     return _estimate(statistic.value, *np.exp(np.minimum([logarithm["low"], logarithm["high"]], 700)))
+
+
+def correlation_interval(statistic: Jackknife) -> Estimate:
+    """For a value from -1 to 1: `mean_interval` on Fisher's scale, so that it needs no clipping."""
+    value, replicates = (np.arctanh(np.clip(own, -_SUREST, _SUREST)) for own in (statistic.value, statistic.replicates))
+    fisher = mean_interval(Jackknife(float(value), replicates))
+    if not fisher["low"] < fisher["high"]:  # a perfect value shows no spread
+        return _estimate(statistic.value)
+    return _estimate(statistic.value, np.tanh(fisher["low"]), np.tanh(fisher["high"]))
 
 
 def share_interval(statistic: Jackknife, people: float, cases_each: float = 1) -> Estimate:

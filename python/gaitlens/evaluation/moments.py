@@ -16,7 +16,8 @@ from gaitlens.recordings.alignment import with_skips_as_gaps
 
 STEP_S = 0.25
 #: A freeze at the window's end; and one that starts within 2 s, among windows without any freezing.
-FROZEN, ONSET = (Task(name, "class", ("0", "1"), "0") for name in ("frozen", "onset"))
+FROZEN = Task("frozen", "class", ("0", "1"), "0", titles={"0": "not frozen", "1": "frozen"})
+ONSET = Task("onset", "class", ("0", "1"), "0", titles={"0": "no freeze ahead", "1": "about to freeze"})
 
 
 def rating_of(trial: Trial) -> Array:

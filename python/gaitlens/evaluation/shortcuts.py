@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import Array, evenly
-from gaitlens._helpers.words import class_title, in_a_row, number
+from gaitlens._helpers.words import in_a_row, number
+from gaitlens.datasets.covariates import covariate_title
 from gaitlens.datasets.traits import NOISE_FLOOR, RESOLUTION
 from gaitlens.evaluation import metrics
 from gaitlens.evaluation.examples import Task, has_one_label_each
@@ -91,22 +92,22 @@ def shortcut_of(task: Task, rows: pd.DataFrame, values: pd.Series, at_chance: bo
         elif task.kind == "ordered" or len(task.classes) == 2:
             ranked, output = name, rows[[f"p_{own}" for own in task.classes]].to_numpy() @ np.arange(len(task.classes))
         else:
-            ranked, output = f"{class_title(task.name, name)} against the rest", rows[f"p_{name}"].to_numpy()
+            ranked, output = f"{task.title_of(name)} against the rest", rows[f"p_{name}"].to_numpy()
         if (cases := _cases(rows, truth, output, values))["truth"].nunique() > 1:
             found.append(_shortcut(ranked, cases, at_chance))
     return max(found, key=lambda own: (own.could_account, own.column_alone))
 
 
 def column_title(name: str) -> str:
-    return f"the sensor's {name}" if name in (NOISE_FLOOR, RESOLUTION) else name.replace("_", " ")
+    return f"the sensor's {name}" if name in (NOISE_FLOOR, RESOLUTION) else covariate_title(name).partition(" (")[0]
 
 
-def warning_of(task: Task, shortcuts: dict[str, Shortcut], tested: str) -> str:
+def warning_of(task: Task, shortcuts: dict[str, Shortcut]) -> str:
     """Sentences to come before the verdict, or nothing."""
     if not (blamed := {column_title(name): own for name, own in shortcuts.items() if own.could_account}):
         return ""
     name, worst = max(blamed.items(), key=lambda entry: entry[1].column_alone)
-    within = f"among people who are alike in it, {tested} scores {number(worst.within_levels)}"
+    within = f"among people who are alike in it, the model scores {number(worst.within_levels)}"
     if np.isnan(worst.within_levels["value"]):
         within = "no two people who are alike in it differ in the label"
     return (

@@ -15,7 +15,6 @@ from gaitlens._helpers.words import number
 from gaitlens.estimators.label_kinds import Kind
 from gaitlens.evaluation.baselines import title_of
 from gaitlens.evaluation.examples import Task, has_one_label_each
-from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.replication import Repeated
 from gaitlens.evaluation.runs import CHANCE, NETWORK, RANDOM_WINDOWS, Evaluation
 from gaitlens.evaluation.scores import ClassScores, NumericScores, classification_scores, numeric_scores, pooled
@@ -50,7 +49,7 @@ class Record:
     title: str = field(metadata=DRAWN)
     question: str = field(metadata=DRAWN)
     example: str = field(metadata=DRAWN)  #: what one example is called: "window" or "cycle"
-    tested: str = field(metadata=DRAWN)  #: what the tested model is called
+    paper: str = field(metadata=DRAWN)  #: whose protocol the study also follows, such as "Kwon et al. (2023)"
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,8 @@ class TaskSummary(Generic[Scores]):
     confounded_by: list[str]  #: the columns and traits that could account for the result
     shortcuts: dict[str, Shortcut]  #: all that follow the label
     people: pd.DataFrame = field(metadata=DRAWN)  #: a row for each person
-    points: pd.DataFrame | None = field(metadata=DRAWN)  #: a numeric task's labels and estimates
+    caveat: str = field(metadata=DRAWN)  #: the warning with which the verdict's sentence starts, if any
+    protocols_compared: str = field(metadata=DRAWN)  #: a sentence, if random windows were tested too
 
 
 @dataclass(frozen=True)
@@ -98,54 +98,49 @@ def class_scores(task: Task, rows: pd.DataFrame) -> ClassScores:
     )
 
 
-def _people_table(task: Task, rows: pd.DataFrame) -> pd.DataFrame:
+def _people_table(task: Task, rows: pd.DataFrame, example: str) -> pd.DataFrame:
     """Each person's mean output where the label is the person's, and in any case how their examples fared."""
     if task.kind == "numeric":
         fared = (rows["predicted"] - rows["label"]).abs().rename("mean error")
     else:
         fared = (rows["predicted"] == rows["label"]).rename("share correct")
-    table = fared.groupby(rows["subject"]).agg(**{"examples": "size", str(fared.name): "mean"})
+    table = fared.groupby(rows["subject"].rename("person")).agg(**{f"{example}s": "size", str(fared.name): "mean"})
     if not has_one_label_each(rows):
         return table.reset_index()
-    means = pooled(rows, task.classes).set_index("subject")
-    probabilities = means[[f"p_{name}" for name in task.classes[:8]]]
-    return means[["label", "predicted"]].rename(columns={"label": "true"}).join([table, probabilities]).reset_index()
+    means = pooled(rows, task.classes).set_index("subject").rename_axis("person")
+    answers = means[["label", "predicted"]].rename(columns={"label": "true"})
+    titles = {f"p_{name}": f"probability of {task.title_of(name)}" for name in task.classes[:8]}
+    answers = answers.map(task.title_of) if task.classes else answers
+    return answers.join([table, means[list(titles)].rename(columns=titles)]).reset_index()
 
 
-def _class_remarks(
-    task: Task, unseen: ClassScores, paper: ClassScores | None, example: str, same_model: bool
-) -> list[str]:
+def _class_remarks(task: Task, unseen: ClassScores, example: str) -> list[str]:
     people = unseen["per_person"]
     unit = "per person" if people["pooling"] == "mean of examples" else f"per {example}, with people counting equally"
     remarks = [
         f"Balanced accuracy for {task.name} was {number(people['balanced_accuracy'])} and macro F1 "
         f"{number(people['macro_f1'])}, {unit}."
     ]
-    if len(task.classes) > 2 and "auc" in people:
-        remarks.append(f"For {task.name}, {task.reference} against the rest has an AUC of {number(people['auc'])}.")
-    if paper is not None:
-        mixed, apart = paper["per_example"]["macro_f1"], unseen["per_example"]["macro_f1"]
-        remarks.append(_protocols_compared(task, "macro F1", mixed, apart, mixed["low"] > apart["high"], same_model))
+    if len(task.classes) > 2 and task.reference is not None:
+        control = task.title_of(task.reference)
+        remarks.append(f"For {task.name}, {control} against the rest has an AUC of {number(people['auc'])}.")
     return remarks
 
 
-def _numeric_remarks(task: Task, unseen: NumericScores, paper: NumericScores | None, same_model: bool) -> list[str]:
-    remarks = [f"The mean absolute error for {task.name} was {number(unseen['per_person']['mae'])}."]
-    if paper is not None:
-        mixed, apart = paper["rmse"], unseen["rmse"]
-        remarks.append(_protocols_compared(task, "RMSE", mixed, apart, mixed["high"] < apart["low"], same_model))
-    return remarks
-
-
-def _protocols_compared(
-    task: Task, measure: str, mixed: Estimate, apart: Estimate, clearly_better: bool, same_model: bool
-) -> str:
-    papers, own = ("", "") if same_model else (" with the paper's network", " with this model")
+def _protocols_compared(task: Task, unseen: Any, mixed: Any, paper: str, same_model: bool) -> str:
+    """From the scores of unseen people, and those of random windows."""
+    if task.classes:
+        measure, apart, own = "macro F1", unseen["per_example"]["macro_f1"], mixed["per_example"]["macro_f1"]
+        is_clearly_better = own["low"] > apart["high"]
+    else:
+        measure, apart, own = "RMSE", unseen["rmse"], mixed["rmse"]
+        is_clearly_better = own["high"] < apart["low"]
+    papers, ours = ("", "") if same_model else (" with that paper's network", " with this model")
     sentence = (
-        f"On random windows, the paper's protocol, {measure} per window for {task.name} was "
-        f"{number(mixed['value'])}{papers}, against {number(apart['value'])} for unseen people{own}"
+        f"On random windows, the protocol of {paper}, {measure} per window for {task.name} was "
+        f"{number(own['value'])}{papers}, against {number(apart['value'])} for unseen people{ours}"
     )
-    return sentence + ("; that test rewards recognising people seen in training." if clearly_better else ".")
+    return sentence + ("; that test rewards recognising people seen in training." if is_clearly_better else ".")
 
 
 def _best_baseline(task: Task, judgement: Judgement) -> list[str]:
@@ -163,12 +158,13 @@ def _summarise_task(evaluation: Evaluation, task: Task, record: Record, screened
     others = evaluation.models("baseline", "comparison", task=task.name)
     shown = {name: evaluation.rows(task.name, name) for name in others}
     judged = {name: shown[name] for name in evaluation.models("baseline", task=task.name)}
-    judgement = judge(task, rows, judged, record.simulated, record.tested)
+    judgement = judge(task, rows, judged, record.simulated)
     following = (
         {name: screened.columns[name].loc[rows.index] for name in screened.following[task.name]} if screened else {}
     )
     shortcuts = {name: shortcut_of(task, rows, own, judgement.verdict == "chance") for name, own in following.items()}
-    judgement = replace(judgement, sentence=warning_of(task, shortcuts, record.tested) + judgement.sentence)
+    caveat = warning_of(task, shortcuts)
+    judgement = replace(judgement, sentence=caveat + judgement.sentence)
     confounded_by = [name for name, own in shortcuts.items() if own.could_account]
     paper_rows = None
     if any(np.any(mixed.predictions["task"] == task.name) for mixed in evaluation.select(NETWORK, RANDOM_WINDOWS)):
@@ -177,15 +173,25 @@ def _summarise_task(evaluation: Evaluation, task: Task, record: Record, screened
     same_model = all(mixed.run.learner == learner for mixed in evaluation.select(NETWORK, RANDOM_WINDOWS))
     scored: Callable[[pd.DataFrame], Any] = partial(class_scores, task) if task.classes else numeric_scores
     scores, paper = scored(rows), None if paper_rows is None else scored(paper_rows)
-    remarks, points = _best_baseline(task, judgement), None
+    remarks = _best_baseline(task, judgement)
     if task.classes:
-        remarks += _class_remarks(task, scores, paper, record.example, same_model)
+        remarks += _class_remarks(task, scores, record.example)
     else:
-        remarks += _numeric_remarks(task, scores, paper, same_model)
-        points = pooled(rows, ())[["label", "predicted"]]
-    beside, people = {name: scored(table) for name, table in shown.items()}, _people_table(task, rows)
+        remarks.append(f"The mean absolute error for {task.name} was {number(scores['per_person']['mae'])}.")
+    protocols = "" if paper is None else _protocols_compared(task, scores, paper, record.paper, same_model)
     return TaskSummary(
-        judgement, task.kind, task.reference, scores, paper, beside, remarks, confounded_by, shortcuts, people, points
+        judgement=judgement,
+        kind=task.kind,
+        reference=task.reference,
+        by_subject=scores,
+        random_windows=paper,
+        baselines={name: scored(table) for name, table in shown.items()},
+        remarks=[*remarks, *filter(None, [protocols])],
+        confounded_by=confounded_by,
+        shortcuts=shortcuts,
+        people=_people_table(task, rows, record.example),
+        caveat=caveat,
+        protocols_compared=protocols,
     )
 
 

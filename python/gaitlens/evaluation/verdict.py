@@ -96,20 +96,13 @@ def _decide(comparisons: Mapping[str, Comparison]) -> tuple[Verdict, str]:
     return "beats_baselines", strongest_first[0]
 
 
-def judge(
-    task: Task,
-    network: pd.DataFrame,
-    baselines: Mapping[str, pd.DataFrame],
-    simulated: bool,
-    tested: str = "the network",
-) -> Judgement:
+def judge(task: Task, network: pd.DataFrame, baselines: Mapping[str, pd.DataFrame], simulated: bool) -> Judgement:
     """The tables hold predictions for the same examples, and `baselines` includes chance."""
     if task.kind == "numeric":
         score, comparisons = _error_comparisons(network, baselines)
     else:
         score, comparisons = _ranking_comparisons(task, network, baselines)
     verdict, rival = _decide(comparisons)
-    title = "guessing the mean" if (rival, task.kind) == (CHANCE, "numeric") else title_of(rival)
     finding = {
         "chance": "was not clearly better than chance",
         "below_baselines": "was better than chance, but worse than a simple baseline",
@@ -118,7 +111,7 @@ def judge(
     }[verdict]
     people = f"{network['subject'].nunique()} {'simulated ' if simulated else ''}people it had not seen"
     sentence = (
-        f"For {task.name}, {tested} {finding} on {people}: {MEASURE_TITLES[measure_of(task)]} {number(score)}, "
-        f"against {number(comparisons[rival].score['value'])} for {title}."
+        f"For {task.name}, the model {finding} on {people}: {MEASURE_TITLES[measure_of(task)]} {number(score)}, "
+        f"against {number(comparisons[rival].score['value'])} for {title_of(rival, task)}."
     )
     return Judgement(verdict, sentence, measure_of(task), score, comparisons)

@@ -25,12 +25,14 @@ class Card:
     credits: Sequence[str] = ()  #: the sources and licences of public training data
     any_sensors: bool = False  #: whether it takes whichever leg sensors a recording has; see intake/leg_sensors.py
     task: str | None = None  #: the name of the label behind the output "out"
+    class_titles: Mapping[str, Mapping[str, str]] = _NOTHING  #: by task and class, what pages call it
 
     verdicts: Mapping[str, str] = _NOTHING  #: on unseen people, by task
     tested: Mapping[str, str] = _NOTHING  #: the same in sentences
     agreement: str | None = None  #: a sentence on a segmenter's error for unseen people
     #: By task: the verdict's score, its ranking and its threshold, which a test in another lab is set beside.
     scores: Mapping[str, Mapping[str, Any]] = _NOTHING
+    thresholds: Mapping[str, Mapping[str, float]] = _NOTHING  #: by task and test, as its training people chose them
     confounded_by: Mapping[str, Sequence[str]] = _NOTHING  #: by task, what else could account for that score
     external: Sequence[Mapping[str, Any]] = ()  #: tests on other cohorts: `data`, `simulated`, `verdicts`, `tested`
     #: Of a shipped model: how its recipe did in labs that were left out. See docs/model-file.md.
@@ -50,6 +52,7 @@ class Card:
     training_statistics: Sequence[Any] | None = None  #: the 1st and 99th percentile of each value's mean and spread
     sizes: Sequence[Sequence[float]] | None = None  #: for a segmenter, the least and the most length of each vector
     gait: Mapping[str, Sequence[float]] = _NOTHING  #: by measure, the cohort's 5th, 50th and 95th percentile
+    controls: Mapping[str, Any] = _NOTHING  #: if the cohort had any: their `title`, `people`, and `gait` as above
     #: By task: the study's findings, and what a page needs to set a recording beside them. See docs/model-file.md.
     findings: Mapping[str, Mapping[str, Any]] = _NOTHING
     references: Mapping[str, Any] = _NOTHING  #: by output, the typical stride that maps are measured against

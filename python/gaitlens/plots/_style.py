@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,12 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from gaitlens._helpers.arrays import Array, by_row
+from gaitlens.plots._fonts import find_fonts
 
 # Okabe and Ito's colours, and a red-blue scale: both can be told apart with any common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 LINE_STYLES = ("-", "--", "-.", ":")
+MARKERS = "osD^vPX"
 DIVERGING = "RdBu_r"
 GREY = "#6b7280"
 
@@ -40,11 +44,29 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def wrapped(text: object, width: int, lines: int = 3) -> str:
+    """A name as a label of a few lines. What is longer still loses its middle, since names often differ at the end."""
+    words = " ".join(str(text).split())
+    width = width if words.isascii() else max(width * len(words) // max(_columns_of(words), 1), 4)
+    if len(words) > width * lines:
+        end = width * lines // 3
+        words = f"{words[: width * lines - end - 1]}\u2026{words[-end:]}"
+    return literal(fill(words, width) if lines > 1 else words)
+
+
+def _columns_of(text: str) -> int:
+    """Chinese, Japanese and Korean characters are twice as wide as others."""
+    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in text)
+
+
 def name_rows(ax: Axes, names: Sequence[str], most: int) -> None:
     """From the top down. Of more than `most`, evenly spaced ones are named."""
     every = 1 + len(names) // most
-    ax.set_yticks(range(0, len(names), every), [literal(name) for name in names[::every]], fontsize="x-small")
+    ax.set_yticks(
+        range(0, len(names), every), [wrapped(name, 36, lines=1) for name in names[::every]], fontsize="x-small"
+    )
     ax.set_ylim(len(names) - 0.5, -0.5)
+    find_fonts(ax, names)
 
 
 def frames_by_channels(example: ArrayLike, time_axis: int) -> Array:

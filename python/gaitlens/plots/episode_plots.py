@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from gaitlens.evaluation.agreement import limits_of
-from gaitlens.plots._style import COLOURS, GREY, axes_or_new, literal
+from gaitlens.plots._style import COLOURS, GREY, axes_or_new, wrapped
 
 _MOST_POINTS = 20_000
 
@@ -22,7 +22,7 @@ def bland_altman(rated: ArrayLike, estimated: ArrayLike, *, label: str = "", ax:
     ax.axhline(limits.bias, color=COLOURS[1], linewidth=1)
     for limit in (limits.low, limits.high):
         ax.axhline(limit, color=GREY, linestyle="--", linewidth=1)
-    ax.set(xlabel=literal(f"mean of rated and estimated {label}"), ylabel="estimated less rated")
+    ax.set(xlabel=wrapped(f"mean of rated and estimated {label}", 44), ylabel="estimated less rated")
     return ax
 
 

@@ -8,7 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from gaitlens.plots._style import DIVERGING, axes_or_new, centred_scale, frames_by_channels, literal, name_rows, style
+from gaitlens.plots._fonts import find_fonts
+from gaitlens.plots._style import (
+    DIVERGING,
+    axes_or_new,
+    centred_scale,
+    frames_by_channels,
+    literal,
+    name_rows,
+    style,
+    wrapped,
+)
 
 
 def confusion_matrix(counts: ArrayLike, classes: Sequence[str], *, ax: Axes | None = None) -> Axes:
@@ -17,13 +27,15 @@ def confusion_matrix(counts: ArrayLike, classes: Sequence[str], *, ax: Axes | No
     values = np.asarray(counts)
     shares = values / np.maximum(values.sum(axis=1, keepdims=True), 1)
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    size = "medium" if len(classes) * len(str(values.max(initial=0))) <= 14 else "x-small"
     for (row, column), count in np.ndenumerate(values if len(classes) <= 12 else np.empty((0, 0))):
-        ax.text(
-            column, row, str(count), ha="center", va="center", color="white" if shares[row, column] > 0.55 else "black"
-        )
-    names = [literal(name) for name in classes]
-    ax.set_xticks(range(len(names)), names, rotation=30 if sum(map(len, names)) > 24 else 0)
-    ax.set_yticks(range(len(names)), names)
+        colour = "white" if shares[row, column] > 0.55 else "black"
+        ax.text(column, row, str(count), ha="center", va="center", color=colour, fontsize=size)
+    names = [wrapped(name, 16, lines=2 if len(classes) <= 6 else 1) for name in classes]
+    is_crowded = len(names) * max(len(line) for name in names for line in name.splitlines() or [""]) > 26
+    ax.set_xticks(range(len(names)), names, rotation=90 if is_crowded else 0, fontsize="small")
+    ax.set_yticks(range(len(names)), names, fontsize="small")
+    find_fonts(ax, classes)
     ax.set(xlabel="predicted", ylabel="true")
     return ax
 
@@ -69,6 +81,7 @@ def lines(x: ArrayLike, curves: Mapping[str, ArrayLike], *, xlabel: str, ylabel:
         )
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.legend(frameon=False, fontsize="small")
+    find_fonts(ax, curves)
     return ax
 
 

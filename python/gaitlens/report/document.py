@@ -4,66 +4,23 @@ from __future__ import annotations
 
 import base64
 import html
-import io
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import jinja2
-import matplotlib
 import pandas as pd
 
 from gaitlens._helpers.words import number
+from gaitlens.report.figures import VECTORS, picture
+from gaitlens.report.glossary import terms_in
 from gaitlens.report.scene import Scene, packed
 from gaitlens.report.scene_figure import SHADES, scene_figure
 from gaitlens.report.scripts import scripts
+from gaitlens.report.tables import UNBROKEN, csv_bytes, page_wide
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-#: By suffix: the media type, and the metadata to leave out.
-FORMATS: dict[str, tuple[str, dict[str, None]]] = {
-    "png": ("image/png", {"Software": None}),
-    "svg": ("image/svg+xml", {"Date": None}),
-    "pdf": ("application/pdf", {"CreationDate": None}),
-}
-_PAGE_PX = 990
-_UNBROKEN = 20  # characters; a cell up to this long stays on one line
-
-
-def _width_px(column: Sequence[str]) -> float:
-    """The least that a header and its cells need in a wide typeface."""
-    header, *cells = column
-    pieces = [piece for cell in cells for piece in ([cell] if len(cell) <= _UNBROKEN else cell.split())]
-    return 16 + max(9.7 * max(map(len, header.split()), default=0), 8.4 * max(map(len, pieces), default=0))
-
-
-def _page_wide(columns: Sequence[list[str]]) -> list[list[list[str]]]:
-    parts = [[first] for first in columns[:1]]
-    for column in columns[1:]:
-        if len(parts[-1]) > 1 and sum(map(_width_px, [*parts[-1], column])) > _PAGE_PX:
-            parts.append([columns[0]])
-        parts[-1].append(column)
-    return parts
-
-
-def figure_bytes(figure: Figure, suffix: str) -> bytes:
-    """In a vector format, text stays text that can be edited. The same figure gives the same bytes."""
-    image = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gaitlens", "pdf.fonttype": 42}):
-        figure.savefig(image, format=suffix, dpi=130, metadata=FORMATS[suffix][1])
-    return image.getvalue()
-
-
-def _picture(figure: Figure, caption: str, suffixes: Sequence[str]) -> dict[str, Any]:
-    def encoded(suffix: str) -> str:
-        return base64.b64encode(figure_bytes(figure, suffix)).decode()
-
-    png = encoded("png")
-    figure.set_layout_engine("none")  # laying it out again would take longer than drawing it
-    files = {suffix: f"data:{FORMATS[suffix][0]};base64,{encoded(suffix)}" for suffix in suffixes}
-    return {"kind": "figure", "png": png, "text": caption, "width": round(figure.get_figwidth() * 96), "files": files}
 
 
 @dataclass
@@ -90,20 +47,22 @@ class Section:
             )
 
     def table(self, table: pd.DataFrame | Sequence[Mapping[str, Any]], caption: str = "", digits: int = 2) -> None:
-        """One that is too wide for the page goes on below, with its first column again."""
+        """One that is too wide for the page goes on below, with its first column again. It is saved whole."""
         frame = pd.DataFrame(table).astype(object)
         columns = [[str(name), *(number(cell, digits) for cell in cells)] for name, cells in frame.items()]
-        for part in _page_wide(columns):
+        parts = page_wide(columns)
+        for part in parts:
             header, *rows = map(list, zip(*part, strict=True))
-            self.blocks.append({"kind": "table", "header": header, "rows": rows, "text": caption})
+            whole = columns if part is parts[-1] else None
+            self.blocks.append({"kind": "table", "header": header, "rows": rows, "text": caption, "whole": whole})
             caption = ""
 
-    def figure(self, figure: Figure, caption: str, downloads: Sequence[str] = ("svg",)) -> None:
-        self.blocks.append(_picture(figure, caption, downloads))
+    def figure(self, figure: Figure, caption: str, downloads: Sequence[str] = VECTORS) -> None:
+        self.blocks.append(picture(figure, caption, downloads))
 
     def scene(self, scene: Scene) -> None:
         """The interactive view, with a static figure to stand in for it."""
-        static = _picture(*scene_figure(scene), ["svg", "pdf"])
+        static = picture(*scene_figure(scene), VECTORS)
         self.blocks.append(static | {"kind": "scene", "scene": packed(scene), "notes": list(scene.notes)})
 
 
@@ -115,6 +74,10 @@ class Report:
     sections: list[Section] = field(default_factory=list)
     remarks: Sequence[str] = ()  #: lesser sentences, under the summary
     warnings: Sequence[str] = ()  #: between the two
+    subtitle: str = ""
+    caveats: Sequence[str] = ()  #: sentences with which a line of the summary starts, to be set apart as warnings
+    opening: Section = field(default_factory=lambda: Section(""))  #: a figure, beside the remarks
+    details: Sequence[str] = ()  #: follow the remarks in the terminal; the page has them in its sections
 
     def section(self, title: str) -> Section:
         """The section of that title, added at the end if there is none yet."""
@@ -129,14 +92,40 @@ class Report:
             for block in (block for section in self.sections for block in section.blocks if block["kind"] == "items"):
                 block["entries"] = [entry.replace(f"{folder}/", "") for entry in block["entries"]]
 
+    def _lines(self) -> list[tuple[str, str]]:
+        """Of the summary: each one's caveat, and the rest of it."""
+        lines = self.summary.splitlines()
+        caveats = [max((own for own in self.caveats if line.startswith(own)), key=len, default="") for line in lines]
+        return [(caveat.strip(), line.removeprefix(caveat)) for caveat, line in zip(caveats, lines, strict=True)]
+
+    def _words(self) -> str:
+        blocks = [block for section in (self.opening, *self.sections) for block in section.blocks]
+        parts = [block.get(key, "") for block in blocks for key in ("text", "entries", "header")]
+        parts += [row[0] for block in blocks for row in block.get("rows", ())]
+        return " ".join(map(str, [self.summary, *self.remarks, *parts]))
+
+    def _csv_address(self, columns: Sequence[Sequence[str]]) -> str:
+        """The table as it is shown. A byte-order mark tells a spreadsheet the encoding."""
+        header, *rows = zip(*columns, strict=True)
+        table = pd.DataFrame(rows, columns=header).assign(**({"data": "simulated"} if self.simulated else {}))
+        content = "\ufeff".encode() + csv_bytes(table.replace(r"^-(?=[\d.]+ \()", "\u2212", regex=True))
+        return f"data:text/csv;base64,{base64.b64encode(content).decode()}"
+
     def html(self) -> str:
         loader = jinja2.PackageLoader("gaitlens.report", ".")
         environment = jinja2.Environment(
             loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
         )
         has_scene = any(block["kind"] == "scene" for section in self.sections for block in section.blocks)
-        values = {"unbroken": _UNBROKEN, "shades": SHADES, "scripts": scripts() if has_scene else None}
-        return environment.get_template("report.html").render(report=self, **values)
+        return environment.get_template("report.html").render(
+            report=self,
+            lines=self._lines(),
+            terms=terms_in(self._words()),
+            csv_address=self._csv_address,
+            unbroken=UNBROKEN,
+            shades=SHADES,
+            scripts=scripts() if has_scene else None,
+        )
 
     def framed(self) -> str:
         """For a notebook. The page may run its own scripts, but cannot reach the notebook."""

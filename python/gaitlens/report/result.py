@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import plain
@@ -18,24 +16,7 @@ from gaitlens.model import model_bytes
 from gaitlens.report.document import Report
 from gaitlens.report.outputs import OUTPUTS, check_output_folder, kind_of, listed_outputs, refuse_to_replace
 from gaitlens.report.scores_table import scores_table
-
-
-def _as_text(cell: Any) -> Any:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-
-    Plain numbers are safe.
-    """
-    risky = (
-        isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) and not re.fullmatch(r"[+-]?\d+(\.\d+)?", cell)
-    )
-    return "'" + cell if risky else cell
-
-
-def csv_bytes(table: pd.DataFrame) -> bytes:
-    safe = table.rename(columns=_as_text)
-    for position in np.flatnonzero([dtype.kind not in "fiub" for dtype in safe.dtypes]):
-        safe.isetitem(position, safe.iloc[:, position].map(_as_text))
-    return safe.to_csv(index=False, float_format="%.8g", lineterminator="\n").encode("utf-8", "replace")
+from gaitlens.report.tables import csv_bytes
 
 
 @dataclass(repr=False, eq=False)
@@ -84,14 +65,8 @@ class StudyResult:
 
     def __repr__(self) -> str:
         title = self.report.title + (" (simulated data)" if self.report.simulated else "")
-        return "\n".join(
-            [
-                self.report.summary,
-                "",
-                f"{title}:" if self.report.remarks else title,
-                *(f"- {remark}" for remark in self.report.remarks),
-            ]
-        )
+        remarks = [f"- {remark}" for remark in (*self.report.remarks, *self.report.details)]
+        return "\n".join([self.report.summary, "", f"{title}:" if remarks else title, *remarks])
 
     def _repr_html_(self) -> str:
         return self.report.framed()

@@ -49,6 +49,8 @@ class Body:
     points: Array  #: (points of time or 1, places, 2): across and up
     rows: Sequence[int]  #: of each place, or -1
     edges: Sequence[tuple[int, int]] = ()
+    sizes: Sequence[float] = ()  #: of each place's dot, if not all are 1
+    half_width: float = 1  #: that the places keep within
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,11 @@ class Scene:
     body: Body | None = None
     time_label: str = "time (s)"
     notes: Sequence[str] = ()
+    by_body_part: Sequence[int] = ()  #: the rows in that order, if they are joints
+
+    @property
+    def order(self) -> list[int]:
+        return list(self.by_body_part or range(len(self.rows)))
 
     @property
     def extent_s(self) -> tuple[float, float]:
@@ -157,6 +164,8 @@ def packed(scene: Scene) -> dict[str, Any]:
         "starts": packer.times(scene.starts_s),
         "lengths": packer.times(scene.lengths_s),
         "rows": rows,
+        "order": scene.order,
+        "order_title": "by body part" if scene.by_body_part else "as in the file",
         "bands": scene.bands,
         "tracks": tracks,
         "layers": [_packed_layer(layer, packer) for layer in scene.layers],

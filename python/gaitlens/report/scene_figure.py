@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from gaitlens.report.scene import Layer, Scene, Track, full_colour
 SHADES = ("#14508f", "#3f86c0", "#8fb9d9", "#9aa1aa", "#eba58b", "#d6553c", "#a10f22")
 SHADE_STEPS = (0.12, 0.35, 0.7)  # shares of full colour
 SPAN_COLOURS = {"episode": COLOURS[1], "to review": COLOURS[5], "rated": "#1c2127", "not judged": "#9aa1aa"}
-_MOST_POINTS = 1500
+_MOST_POINTS, _MOST_ROWS = 1500, 12
 
 
 def _with_breaks(scene: Scene, points: Array) -> tuple[Array, Array]:
@@ -73,10 +74,21 @@ def _draw_bands(ax: Axes, scene: Scene, layer: Layer, points: Array) -> None:
     ax.set(xlim=scene.focus_s, xticks=[])
 
 
-def scene_figure(scene: Scene) -> tuple[Figure, str]:
-    """The first map, and a caption."""
+def _most_relevant(scene: Scene) -> Scene:
+    """With its first map alone, and the rows that have the most relevance in that."""
     layer = scene.layers[0]
-    heights = [1.3, *([0.55] if scene.bands else []), min(0.6 + 0.3 * len(scene.rows), 8.5)]
+    leading = np.argsort(-np.nansum(np.abs(layer.rows), axis=0), kind="stable")[:_MOST_ROWS]
+    rows = [row for row in scene.order if row in leading]
+    names, units = ([own[row] for row in rows] for own in (scene.rows, scene.units))
+    layers = [replace(layer, rows=layer.rows[:, rows])]
+    return replace(scene, low=scene.low[:, rows], high=scene.high[:, rows], rows=names, units=units, layers=layers)
+
+
+def scene_figure(whole: Scene) -> tuple[Figure, str]:
+    """The first map, and a caption."""
+    scene = _most_relevant(whole)
+    layer = scene.layers[0]
+    heights = [1.3, *([0.55] if scene.bands else []), 0.6 + 0.3 * len(scene.rows)]
     figure, axes = grid(len(heights), 1, (9.4, sum(heights) + 1.1), height_ratios=heights)
     first, beyond = np.searchsorted(scene.starts_s, scene.focus_s)
     first = min(first, len(scene.starts_s) - 1)
@@ -92,4 +104,6 @@ def scene_figure(scene: Scene) -> tuple[Figure, str]:
         f"{scene.name}: the model's output, and below it the shaded stretch with its relevance. The reference is "
         f"{layer.reference}. Red speaks for {layer.speaks_for}, and blue against. {layer.sentence}"
     )
+    if len(scene.rows) < len(whole.rows):
+        caption += f" These are the {len(scene.rows)} most relevant of {len(whole.rows)} signals."
     return figure, caption

@@ -3,6 +3,7 @@
 All give each task a verdict against chance and baselines (see docs/evaluation.md), and share these arguments:
 
 - `folds`: the number of folds of people; or a label such as "site", whose values are left out in turn.
+- `learning_curve`: whether to train every fold again on fewer people, to see if more would help.
 - `jobs`: the fits to run at once, on joblib's current backend; -1 is one for each core. Results do not depend on it.
 - `checkpoints`: a folder that keeps finished fits, so that the same call resumes an interrupted one.
 - `label_kind`, where there is a label: "class", "ordered", "numeric", or its classes from low to high; or a dictionary

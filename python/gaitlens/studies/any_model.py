@@ -63,6 +63,7 @@ def evaluate(
     folds: int | str = 5,
     training: Mapping[str, Any] | None = None,
     replication: bool = True,
+    learning_curve: bool = False,
     jobs: int = 1,
     seed: int = 0,
 ) -> StudyResult:
@@ -90,6 +91,8 @@ def evaluate(
     replication
         Whether to fit the model about three more times: on each half of the people, and with another seed. Without
         that, no finding is stated.
+    learning_curve
+        Whether to fit every fold again on fewer of its people, to see if more would help.
     jobs, seed
         The fits to run at once; and the seed of the folds, and of each `random_state` that the model leaves unset.
 
@@ -121,14 +124,14 @@ def evaluate(
     description = template._headline() if isinstance(template, nn.Network) else " ".join(repr(model).split())
     study.settings = {**study.settings, "label": study.examples.tasks[0].name, "model": description, "folds": folds}
     try:
-        return study.run(replication=replication, jobs=jobs)
+        return study.run(replication=replication, learning_curve=learning_curve, jobs=jobs)
     except ValueError as error:
         # Only this refusal shows that an estimator needs a table: its tags say so of any pipeline.
         if study.learner.is_network or f"Found array with dim {study.examples.x.ndim}" not in str(error):
             raise
         study.learner = ForeignLearner(template, flattens=True)
         study.assumed = [*study.assumed, _FLATTENED.format(example=study.example)]
-        return study.run(replication=replication, jobs=jobs)
+        return study.run(replication=replication, learning_curve=learning_curve, jobs=jobs)
 
 
 def _fresh(model: Any, cohort: Cohort | CycleSet) -> Any:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.arrays import Array, plain, runs
+from gaitlens._helpers.arrays import Array, plain
 from gaitlens._helpers.as_json import as_json, merged
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.words import listed
@@ -18,15 +18,17 @@ from gaitlens.analyses.acceptance import Acceptance
 from gaitlens.analyses.base import TASK, Analysis, Design
 from gaitlens.analyses.bias import Bias
 from gaitlens.analyses.contrasts.controls import AgainstControls
+from gaitlens.analyses.decisions import Decisions
+from gaitlens.analyses.estimates import Estimates
 from gaitlens.analyses.findings import Findings, opening_findings
 from gaitlens.analyses.interventions import Interventions
+from gaitlens.analyses.learning_curve import LearningCurve, runs_with_fewer
 from gaitlens.analyses.mixture import Mixture
+from gaitlens.analyses.participants import Participants
 from gaitlens.analyses.showcase import Showcase
 from gaitlens.analyses.sites import BySite
 from gaitlens.analyses.terms.analysis import GaitTerms
-from gaitlens.datasets.cohort import Cohort
 from gaitlens.evaluation.baselines import Baseline, baseline_runs, confounders_of
-from gaitlens.evaluation.cohort_gait import cohort_gait
 from gaitlens.evaluation.moments import FROZEN, ONSET
 from gaitlens.evaluation.operating import operating_scores
 from gaitlens.evaluation.runner import evaluate
@@ -34,19 +36,21 @@ from gaitlens.evaluation.runs import BY_SUBJECT, NETWORK, RANDOM_WINDOWS, Evalua
 from gaitlens.evaluation.screening import Screen, screen
 from gaitlens.evaluation.splits import Fold
 from gaitlens.evaluation.summary import Record, Summary, summarise
-from gaitlens.intake.applicability import NOT_FROM_STRIDES
-from gaitlens.intake.fingerprints import fingerprints_of
 from gaitlens.model import Model
-from gaitlens.model.card import ADAPTED_TO, Card
-from gaitlens.model.inputs import Clips, Cycles, Windows
+from gaitlens.model.card import Card
+from gaitlens.report.citations import methods_file
 from gaitlens.report.result import StudyResult
-from gaitlens.report.study_pages import mark_confounded_maps, render
+from gaitlens.report.study_pages import METHODS, add_methods, mark_confounded_maps, render
 from gaitlens.studies import record
+from gaitlens.studies.card import describe_input
+from gaitlens.studies.methods import LEFT_TO_AUTHORS, methods_of
 from gaitlens.studies.repeats import Repeats
-from gaitlens.viewing.facts import cohort_ranges
 
 #: Every study gets each of these that suits it.
-SHARED: tuple[type[Analysis], ...] = (Bias, GaitTerms, Interventions, Mixture, Acceptance, AgainstControls, Showcase)
+SHARED: tuple[type[Analysis], ...] = (
+    *(Decisions, Estimates, Bias, Acceptance),
+    *(GaitTerms, Interventions, Mixture, AgainstControls, Showcase),
+)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -54,6 +58,7 @@ class Study(Design):
     name: str
     title: str
     question: str
+    paper: str = ""  #: whose protocol it also follows
     folds: Sequence[Fold]
     baselines: Mapping[str, Baseline]  #: besides chance and the confounders
     analyses: Sequence[Analysis | type[Analysis]] = ()  #: a class is made from this study
@@ -76,20 +81,23 @@ class Study(Design):
         self,
         *,
         replication: bool = True,
+        learning_curve: bool = False,
         jobs: int = 1,
         checkpoints: PathLike | None = None,
         beside: Sequence[Study] = (),
     ) -> StudyResult:
-        """With `replication` it trains again, on halves of the people and with another seed.
+        """With `replication` it trains again, on halves of the people and with another seed. For a
+        `learning_curve` it trains every fold again on fewer people.
 
         `beside` are studies of further tasks, which join the same report. The saved model is this study's.
         """
         studies = [self, *beside]
         screens = [study._screen() for study in studies]
         opening = self._record(studies, screens)
-        analyses = [study._analyses() for study in studies]
+        analyses = [study._analyses(study is self, learning_curve) for study in studies]
         repeats = [Repeats(study.variant(), own, replication) for study, own in zip(studies, analyses, strict=True)]
         plans = list(map(Study._runs, studies, repeats, screens))
+        plans = [plan + runs_with_fewer(plan) if learning_curve else plan for plan in plans]
         evaluation = evaluate([run for plan in plans for run in plan], jobs=jobs, checkpoints=checkpoints)
         outcomes = iter(evaluation.outcomes)
         summaries = [
@@ -103,9 +111,12 @@ class Study(Design):
         final = summaries[0].evaluation.final()
         result = StudyResult(as_json(whole), predictions, final, render(whole), tables, _read=self.cohort._files)
         is_trained = self.learner.is_network and self.learner.learns
+        sentences: dict[str, list[str]] = {}  # of the methods, by paragraph
         for summary, own in zip(summaries, repeats, strict=True):
-            _analyse(result, summary, own, final.model_.card if is_trained and summary is summaries[0] else Card())
-        result.report.remarks = [*opening_findings(result.metrics["tasks"]), *result.report.remarks]
+            card = final.model_.card if is_trained and summary is summaries[0] else Card()
+            _analyse(result, summary, own, card, sentences)
+        _add_methods(result, methods_of(self, whole, cast(Participants, analyses[0][0]).flow, sentences))
+        result.report.remarks = [*result.report.remarks, *opening_findings(result.metrics["tasks"])]
         paths = map(PurePath, predictions["recording"].astype(str).unique())
         result.report.hide({path.parent.as_posix() for path in paths if path.is_absolute()})
         mark_confounded_maps(result.report, whole)
@@ -117,6 +128,7 @@ class Study(Design):
         describe_input(model, self.cohort, self.stride, self.measured.table)
         card, evaluation = model.card, summary.evaluation
         card.placement = self.gait.placement if self.gait else None
+        card.class_titles = {task.name: dict(task.titles) for task in evaluation.tasks if task.titles}
         card.verdicts = {name: task.judgement.verdict for name, task in summary.tasks.items()}
         card.tested = {name: task.judgement.sentence for name, task in summary.tasks.items()}
         card.confounded_by = {name: task.confounded_by for name, task in summary.tasks.items()}
@@ -153,11 +165,12 @@ class Study(Design):
                 *record.outcomes_assumed(screens),
             ],
             example=self.example,
-            tested="the network" if self.learner.is_network else "the model",
+            paper=self.paper,
         )
 
-    def _analyses(self) -> list[Analysis]:
+    def _analyses(self, is_first: bool, learning_curve: bool) -> list[Analysis]:
         suited = [analysis for analysis in (*self.shared, *self.analyses, *self.closing) if analysis.suits(self)]
+        suited = [*[Participants] * is_first, *suited, *[LearningCurve] * learning_curve]
         suited += [BySite] if self.folds[0].site is not None else []
         return [analysis(self) if isinstance(analysis, type) else analysis for analysis in suited]
 
@@ -168,23 +181,9 @@ class Study(Design):
         return [network, final_run(self.examples, self.learner, self.seed), *repeats.runs, *baselines, *self.others]
 
 
-def describe_input(model: Model, cohort: Cohort, stride: int = 0, gait: pd.DataFrame | None = None) -> None:
-    """Lets the saved model take a raw recording, and set its gait beside the cohort's. `gait` is by trial."""
-    if isinstance(model.input, Windows | Clips) and not model.input.stride:
-        model.input = replace(model.input, stride=stride or model.input.length)
-    model.channels = list(cohort.channels)
-    model.sampling_rate_hz = None if isinstance(model.input, Cycles) else cohort.sampling_rate_hz
-    card, is_adapted = model.card, "trained_on" in model.details
-    card.units, card.simulated = list(cohort.units), cohort.simulated or card.simulated
-    card.trained_on = card.trained_on + ADAPTED_TO + cohort.name if is_adapted else cohort.name
-    card.fingerprints = fingerprints_of((own.signal for own in cohort.trials), card.fingerprints if is_adapted else ())
-    gait = cohort_gait(cohort).table if gait is None else gait.reset_index(drop=True)
-    model.card.with_strides = float(gait.drop(columns=NOT_FROM_STRIDES, errors="ignore").notna().any(axis=1).mean())
-    gait = _with_freezing(gait, cohort)
-    model.card.gait = cohort_ranges(gait.groupby([trial.subject for trial in cohort.trials]).mean())
-
-
-def _analyse(result: StudyResult, summary: Summary, repeats: Repeats, card: Card) -> None:
+def _analyse(
+    result: StudyResult, summary: Summary, repeats: Repeats, card: Card, methods: dict[str, list[str]]
+) -> None:
     """Each analysis in turn pools what it saw, and adds that to the result."""
     repeated, earlier = repeats.repeated(summary.evaluation), dict[type, Any]()
     for position, analysis in enumerate(repeats.analyses):
@@ -192,9 +191,22 @@ def _analyse(result: StudyResult, summary: Summary, repeats: Repeats, card: Card
         earlier[type(analysis)] = findings = analysis.pool(summary.evaluation.outcomes[0].observations[position], own)
         _add(result, analysis, findings, own)
         analysis.keep(card, findings, own)
+        methods.setdefault(analysis.paragraph, []).extend(filter(None, [analysis.method(findings, own)]))
     for task in summary.tasks:
         entries = as_json(repeats.entries(summary.evaluation, repeated, task))
         result.metrics = merged(result.metrics, {"tasks": {task: {"replication": entries}}})
+
+
+def _add_methods(result: StudyResult, paragraphs: list[str]) -> None:
+    section = result.report.section(METHODS)
+    add_methods(section, paragraphs)
+    section.heading("What only the authors can add")
+    section.text(
+        "The reporting guideline TRIPOD+AI (Collins et al., BMJ 2024;385:e078378) also asks for the following. This "
+        "report covers its items on data preparation, missing data, analysis, fairness, participants and performance."
+    )
+    section.items(LEFT_TO_AUTHORS)
+    result.files["methods.txt"] = methods_file(paragraphs)
 
 
 def _add(result: StudyResult, analysis: Analysis, findings: Any, summary: Summary) -> None:
@@ -218,13 +230,3 @@ def _predictions(evaluation: Evaluation) -> tuple[pd.DataFrame, pd.DataFrame]:
         for outcome in evaluation.select(name)
     ]
     return predictions, pd.concat(others, ignore_index=True).reindex(columns=[*predictions.columns, "model"])
-
-
-def _with_freezing(table: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
-    """`table` has a row for each recording, and is changed."""
-    for number, trial in enumerate(cohort.trials):
-        if trial.frozen is not None:
-            table.loc[number, "percent_time_frozen"] = 100 * np.mean(trial.frozen)
-            if len(spans := runs(np.asarray(trial.frozen, dtype=bool))):
-                table.loc[number, "episode_s"] = np.diff(spans).mean() / cohort.sampling_rate_hz
-    return table

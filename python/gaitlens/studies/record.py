@@ -78,6 +78,11 @@ def size_of(cohort: Cohort, examples: Examples) -> str:
     )
 
 
+def versions() -> dict[str, str]:
+    own = {"gaitlens": VERSION, "python": platform.python_version(), "kernels": _core.instruction_set()}
+    return own | {package: version(package) for package in ("numpy", "scipy", "scikit-learn", "statsmodels")}
+
+
 def begin(
     name: str,
     title: str,
@@ -88,7 +93,7 @@ def begin(
     findings: Sequence[str],
     assumed: Sequence[str] = (),
     example: str = "window",
-    tested: str = "the network",
+    paper: str = "",
 ) -> Record:
     """Also logs the audit's `findings` and what is `assumed`, so that a long run can be stopped before it starts."""
     log = logging.getLogger("gaitlens")
@@ -96,12 +101,10 @@ def begin(
         log.warning("audit: %s", sentence)
     for sentence in assumed:
         log.info("plan: %s", sentence)
-    versions = {"gaitlens": VERSION, "python": platform.python_version(), "kernels": _core.instruction_set()}
-    versions |= {package: version(package) for package in ("numpy", "scikit-learn")}
     people = len({trial.subject for trial in cohort.trials})
     data = DataRecord(cohort.name, people, len(cohort.trials), cohort.checksum(), cohort.credit)
-    facts = settings, versions, list(findings), cohort.notes, list(assumed)
-    return Record(name, cohort.simulated, data, *facts, title=title, question=question, example=example, tested=tested)
+    facts = settings, versions(), list(findings), cohort.notes, list(assumed)
+    return Record(name, cohort.simulated, data, *facts, title=title, question=question, example=example, paper=paper)
 
 
 def audit_table(record: Record) -> pd.DataFrame:

@@ -12,7 +12,8 @@ import pandas as pd
 
 from gaitlens._helpers.files import PathLike, write_atomically
 from gaitlens.intake.prepared import UNNAMED, Intake
-from gaitlens.report.document import FORMATS, Report, figure_bytes
+from gaitlens.report.document import Report
+from gaitlens.report.figures import FORMATS, file_of
 from gaitlens.report.scene import Scene
 from gaitlens.report.scene_figure import scene_figure
 from gaitlens.viewing.pages import Applier, add_record, model_to_apply
@@ -36,7 +37,7 @@ class View:
         file = Path(path).expanduser()
         suffix = file.suffix.lower().removeprefix(".")
         if suffix in FORMATS:
-            write_atomically(file, figure_bytes(scene_figure(self._scene)[0], suffix))
+            write_atomically(file, file_of(scene_figure(self._scene)[0], suffix))
         elif suffix in ("html", "htm"):
             write_atomically(file, self.html().encode("utf-8", "replace"))
         else:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logit
 
 from gaitlens._helpers.arrays import Array, evenly
-from gaitlens._helpers.words import class_title, signed
+from gaitlens._helpers.words import signed
 from gaitlens.estimators.freezing.segmentation import segment
 from gaitlens.estimators.references import baseline_class
 from gaitlens.estimators.subnetwork import outputs_by_name
@@ -23,7 +23,7 @@ from gaitlens.model import Model
 from gaitlens.model.decoders import Cue
 from gaitlens.model.gait_input import DURATION, gait_input, with_gait
 from gaitlens.report.document import Section
-from gaitlens.viewing.scenes import task_title
+from gaitlens.viewing.scenes import task_title, title_of_class
 
 _MOST_EXAMPLES = 64
 _SUREST = 1e-6  # a probability
@@ -54,7 +54,7 @@ class Answer:
             )
         baseline = classes.index(baseline_class(classes))
         unit = next(int(unit) for unit in np.argsort(-values.mean(axis=0)) if unit != baseline)
-        names = [class_title(task, classes[position]) for position in (unit, baseline)]
+        names = [title_of_class(model, output, classes[position]) for position in (unit, baseline)]
         return cls(output, task, unit, baseline, names[0], f"the log-odds of {names[0]} against {names[1]}")
 
     def mean_of(self, outputs: Mapping[str, Array]) -> float:

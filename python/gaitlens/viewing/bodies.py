@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from gaitlens._helpers.arrays import Array
+from gaitlens.gait.movement import ARMS, LEGS
 from gaitlens.intake.signals import Signal
 from gaitlens.model import Model
 from gaitlens.model.inputs import Cycles
@@ -19,6 +23,9 @@ from gaitlens.report.scene import Body
 from gaitlens.viewing.grid import Grid
 
 _SEGMENTS = (0.8, 0.8, 0.3)  # thigh, shank and foot, in a figure that is 2 high
+_HEAD = re.compile(r"head|nose|eye|ear\b|mouth", re.IGNORECASE)
+_SMALL = re.compile(r"eye|ear\b|mouth|pinky|thumb|(?<!foot.)index", re.IGNORECASE)  # these crowd a face or a hand
+_STEADY_S = 2  # over which a body's size in a picture is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +34,7 @@ class Drawn:
     low: Array
     high: Array
     body: Body | None
+    by_body_part: Sequence[int] = ()
 
 
 def _camera(poses: Array, body: Skeleton) -> Array:
@@ -40,6 +48,21 @@ def _camera(poses: Array, body: Skeleton) -> Array:
     return np.column_stack([across * np.sign(across[np.abs(across).argmax()]), nearest])
 
 
+def _filling_the_picture(places: Array, times_s: Array) -> Array:
+    """(points, joints, 2) about the hips, brought within 1 at each time, since a walker nears or leaves a camera."""
+    heights = pd.DataFrame(places[:, :, 1], pd.to_timedelta(times_s, unit="s"))
+    ends = pd.DataFrame({"low": heights.min(axis=1), "high": heights.max(axis=1)})
+    low, high = ends.rolling(pd.Timedelta(seconds=_STEADY_S), center=True).median().to_numpy().T
+    middles, sizes = np.column_stack([0 * low, (low + high) / 2]), np.where(high > low, 0.52 * (high - low), np.nan)
+    return np.clip((places - middles[:, None]) / sizes[:, None, None], -1.08, 1.08)
+
+
+def _by_body_part(joints: Sequence[str]) -> list[int]:
+    """The legs first, then the trunk, the arms and the head."""
+    parts = [0 if LEGS.search(name) else 3 if _HEAD.search(name) else 2 if ARMS.search(name) else 1 for name in joints]
+    return np.argsort(parts, kind="stable").tolist()
+
+
 def _joints(signal: Signal, grid: Grid, body: Skeleton, model: Model) -> Drawn:
     """A joint's row is the coordinate in which it moves most about the hips. A camera's guess at depth is left out."""
     is_flat = any(step["attributes"].get("flat") for step in model.transforms if step["op"] == "body_frame")
@@ -51,11 +74,13 @@ def _joints(signal: Signal, grid: Grid, body: Skeleton, model: Model) -> Drawn:
         filled = np.nan_to_num(np.where(np.isnan(poses), np.nanmean(poses, axis=0), poses))
     filled = np.clip(filled, *np.quantile(filled, [0.1, 0.9], axis=0))  # tracking errors must not decide
     axes, camera = filled.var(axis=0).argmax(axis=1), _camera(filled, body)
-    low, high = np.quantile(filled @ camera, [0, 1], axis=(0, 1))
-    points = np.clip((poses @ camera - (low + high) / 2) / (0.55 * np.max(high - low) or 1), -1.08, 1.08)
+    points = _filling_the_picture(poses @ camera, signal.times_s[grid.middles])
+    sizes = [0.4 if _SMALL.search(name) else 1.0 for name in signal.channels]
+    half_width = float(np.clip(np.quantile(np.abs(np.nan_to_num(points[:, :, 0])).max(axis=1), 0.98), 0.4, 1.08))
+    figure = Body("figure", points, list(range(len(sizes))), body.edge_positions, sizes, half_width)
     names = [f"{name} {'xyz'[axis]}" for name, axis in zip(signal.channels, axes, strict=True)]
     rows = grid.extremes(centred[:, np.arange(len(axes)), axes])
-    return Drawn(names, *rows, Body("figure", points, list(range(len(names))), body.edge_positions))
+    return Drawn(names, *rows, figure, _by_body_part(signal.channels))
 
 
 def _legs(angles: Array) -> Body:

@@ -53,7 +53,7 @@ def walking_references(
                 "give a reference with more, or none"
             )
     references[scenes.OWN_WALKING] = walk_finding.own_walking(model, signal.values, found)
-    if title := scenes.stored_title(model, OUTPUT, scenes.FREEZING):
+    if title := scenes.stored_title(model, OUTPUT):
         references[title] = partial(typical.stored_examples, model, OUTPUT)
     return {title: walking for title, walking in references.items() if walking is not None}
 

@@ -23,6 +23,7 @@ from gaitlens.relevance import typical
 from gaitlens.viewing import other_labs
 
 _MOST_MISSING = 0.25  # of the time
+_WIDEST_PERCENT = 50  # points, of a range
 #: By key: the title, and the decimals to show.
 MEASURES = {
     "percent_time_frozen": ("time frozen (%)", 1),
@@ -149,19 +150,32 @@ def gait_of(recording: Recording) -> tuple[dict[str, float], str]:
     return features_of(gait), " ".join([source, *(f"{text[0].upper()}{text[1:]}." for text in gait.warnings)])
 
 
-def gait_table(model: Model, measures: Mapping[str, float]) -> list[dict[str, str]]:
-    ranges, summary = dict(model.card.gait), typical.stored_summary(model) or {}
-    if "stride_s" in summary:
-        ranges["rhythm_s"] = summary["stride_s"]
-    rows = []
+def _says_something(key: str, low: float, high: float) -> bool:
+    """A share that may be anything tells nothing of a person."""
+    return "percent" not in key or high - low < _WIDEST_PERCENT
+
+
+def gait_table(model: Model, measures: Mapping[str, float]) -> tuple[list[dict[str, str]], str]:
+    """The rows, and a sentence on what they are set beside. Only controls give a range to be within."""
+    controls, medians, rows = model.card.controls, {key: own[1] for key, own in model.card.gait.items()}, []
+    if "stride_s" in (summary := typical.stored_summary(model) or {}):
+        medians["rhythm_s"] = summary["stride_s"][1]
     for key, (title, digits) in MEASURES.items():
-        if np.isfinite(value := float(measures.get(key, np.nan))):
-            row = {"measure": title, "this recording": number(value, digits), "training cohort": "not kept", "": ""}
-            if key in ranges:
-                low, median, high = (round(float(own), digits) for own in ranges[key])
-                row["training cohort"] = number({"value": median, "low": low, "high": high}, digits)
-                row[""] = (
-                    "below" if round(value, digits) < low else "above" if round(value, digits) > high else "within"
-                )
-            rows.append(row)
-    return rows
+        if not np.isfinite(value := round(float(measures.get(key, np.nan)), digits)):
+            continue
+        row = {"measure": title, "this recording": number(value, digits)}
+        if controls:
+            low, median, high = (round(float(own), digits) for own in controls["gait"].get(key, [np.nan] * 3))
+            row |= {"the controls": number(median, digits), "their range": ""}
+            if np.isfinite(low) and _says_something(key, low, high):
+                row["the controls"] = number({"value": median, "low": low, "high": high}, digits)
+                row["their range"] = "below" if value < low else "above" if value > high else "within"
+        elif medians:
+            row["training cohort's median"] = number(medians.get(key), digits)
+        rows.append(row)
+    if controls:
+        whom = f"the {controls['people']} people of the model's study who were labelled {controls['title']}"
+        return rows, f"The controls are {whom}: their median, and the range of their middle 90%."
+    if medians:
+        return rows, "The model keeps no group of controls, so there is no normal range. Its cohort may hold patients."
+    return rows, "The model keeps no cohort to compare with."

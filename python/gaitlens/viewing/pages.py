@@ -167,13 +167,8 @@ class Applier:
         return findings
 
     def _add_gait(self, section: Section, shown: Shown) -> None:
-        if rows := facts.gait_table(self.model, shown.measures):
-            caption = (
-                "The training cohort's median, and the range of its middle 90%. With patients in it, it is no norm."
-            )
-            if "percent_time_frozen" in shown.measures:
-                caption += " Its freezing is as rated."
-            caption = caption if any(row[""] for row in rows) else "The model keeps no cohort to compare with."
+        rows, caption = facts.gait_table(self.model, shown.measures)
+        if rows:
             section.table(rows, f"{caption} {shown.about_measures}")
         else:
             needs = "No gait parameters are shown: they need whole strides in loads, markers or inertial sensors."

@@ -43,12 +43,17 @@ def task_title(model: Model, output: str) -> str:
     return model.card.task or next(iter(model.card.verdicts), "the label" if output == "out" else output)
 
 
-def stored_title(model: Model, output: str, task: str) -> str | None:
+def title_of_class(model: Model, output: str, name: str) -> str:
+    task = task_title(model, output)
+    return class_title(task, name, model.card.class_titles.get(task))
+
+
+def stored_title(model: Model, output: str) -> str | None:
     if (summary := typical.stored_summary(model, output)) is None:
         return None
     if summary["class"] == typical.WALKING:
         return "typical walking in the training data"
-    whose = "everyone" if summary["class"] is None else class_title(task, summary["class"])
+    whose = "everyone" if summary["class"] is None else title_of_class(model, output, summary["class"])
     return f"the typical training stride ({whose})"
 
 
@@ -151,6 +156,7 @@ def scene_of(
         rows.body,
         signal.time_label,
         notes,
+        rows.by_body_part,
     )
 
 

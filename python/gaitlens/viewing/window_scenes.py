@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gaitlens._helpers.arrays import Array, by_row, evenly, runs, softmax
-from gaitlens._helpers.words import class_title, counted, in_a_row, listed, number, signed
+from gaitlens._helpers.words import counted, in_a_row, listed, number, signed
 from gaitlens.estimators import references
 from gaitlens.estimators.freezing import walk_finding
 from gaitlens.estimators.freezing.classifier import STATES
@@ -59,7 +59,9 @@ class _Task:
             names = [f"output {unit + 1}" for unit in range(values.shape[1])]
             return cls(output, title, names if len(names) > 1 else [f"estimate of {title}"], values, None)
         baseline = classes.index(references.baseline_class(classes))
-        return cls(output, title, [class_title(title, name) for name in classes], softmax(values), baseline)
+        return cls(
+            output, title, [scenes.title_of_class(model, output, name) for name in classes], softmax(values), baseline
+        )
 
     @property
     def likeliest_first(self) -> list[int]:
@@ -154,7 +156,7 @@ def _references(model: Model, task: _Task, cut: Cut, given: Cut | None) -> dict[
         found[scenes.given_title(given.signal)] = model.condition(evenly(raw, _GIVEN_REFERENCES))
     if task.is_cue and len(walking := walk_finding.walking_windows(model, cut.raw, task.values.argmax(axis=1) == 0)):
         found[scenes.OWN_WALKING] = model.condition(cut.raw[evenly(walking, _REFERENCES)])
-    if title := scenes.stored_title(model, task.output, task.title):
+    if title := scenes.stored_title(model, task.output):
         found[title] = typical.stored_examples(model, task.output, cut.raw.shape[1])
     return found
 

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 import gaitlens as gl
 import not_gait
 import pages
-from gaitlens.studies.pipeline import describe_input
+from gaitlens.studies.card import describe_input
 from pages import scenes_in
 
 RELEASED = Path(__file__).parents[2] / "fixtures/release-b3b2f12"

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from gaitlens.relevance.clusters import ClusterTest
 from gaitlens.relevance.typical import FEWEST_PEOPLE
 
 _METHODS = {"deeplift": "DeepLIFT", "expected_gradients": "expected gradients"}
+CITED = {"deeplift": "DeepLIFT (Shrikumar et al. 2017)", "expected_gradients": "expected gradients (Erion et al. 2021)"}
 _MOST_CURVES = 6
 CONTRAST = "contrast"
 
@@ -60,6 +62,19 @@ def _curves(contrast: Contrast, test: ClusterTest, untrained: ClusterTest) -> Fi
     return figure
 
 
+def add_overview(add: Callable[[Figure, str], None], contrast: Contrast, whose: str, red_speaks_for: str) -> None:
+    """`add` takes the figure and its caption."""
+    marks = "Boxes mark" if contrast.axis.label else "Colour marks"
+    caption = (
+        f"Mean relevance for {whose}, by {_METHODS[contrast.method]}, in the unit of the score. Red speaks for "
+        f"{red_speaks_for}, and blue against. {marks} what is beyond chance (p up to {ALPHA:g} for all places "
+        f"together). {UNTRAINED_KEY} It has a scale of its own."
+    )
+    if contrast.axis.unit == "Hz":
+        caption += " The last step of frequency holds all that is faster, too."
+    add(_overview(contrast), caption)
+
+
 def contrasts_in(summary: Summary) -> list[Contrast]:
     """For a later analysis."""
     return [own for kind, found in summary.earlier.items() if issubclass(kind, Contrasts) for own in found]
@@ -67,6 +82,7 @@ def contrasts_in(summary: Summary) -> list[Contrast]:
 
 class Contrasts(Analysis, ABC):
     place = ("contrasts",)
+    paragraph = "explanation"
     axis: Axis
     stride_view: StrideView | None = None
 
@@ -123,22 +139,24 @@ class Contrasts(Analysis, ABC):
                 entries["quantity"] = contrast.by_phase.view.quantity
             card.add_findings(task, entries)
 
+    def method(self, findings: list[Contrast], summary: Summary) -> str:
+        if not findings:
+            return ""
+        reference = (
+            "each person's own walking" if findings[0].design == "one sample" else "training people's recordings"
+        )
+        return (
+            f"Relevance was found against {reference} by {CITED[findings[0].method]}, tested across people by a "
+            "cluster permutation test (Maris and Oostenveld 2007), and set beside that of an untrained network."
+        )
+
     def draw(self, report: Report, findings: list[Contrast], summary: Summary) -> None:
         section = report.section(DROVE)
         for contrast in findings[:MOST_DRAWN]:
             question, trained, untrained = contrast.question, contrast.maps.trained, contrast.maps.untrained
             section.heading(f"From {question.against} to {question.cases}")
             section.text(" ".join(contrast.sentences))
-            marks = "Boxes, which are bold where they hold much, mark" if contrast.axis.label else "Colour marks"
-            caption = (
-                f"Mean relevance for unseen people, by {_METHODS[contrast.method]}, in the unit of the "
-                f"score. Red speaks for {question.cases}, and blue against. {marks} what is beyond chance "
-                f"({contrast.design}, p up to {ALPHA:g} for all places together). {UNTRAINED_KEY} "
-                "It has a scale of its own."
-            )
-            if contrast.axis.unit == "Hz":
-                caption += " The last step of frequency holds all that is faster, too."
-            add_map(section, summary, [question.task], _overview(contrast), caption)
+            add_overview(partial(add_map, section, summary, [question.task]), contrast, "unseen people", question.cases)
             if contrast.axis.label and trained.test and untrained.test:
                 caption = (
                     "The cluster permutation test, for the channels with the most relevance: t over people (black), "

@@ -58,9 +58,22 @@ class Mapper:
     def __call__(
         self, estimator: Any, question: Question, examples: Examples, references: Array, aims: Sequence[tuple[Any, Any]]
     ) -> PersonMap:
-        """The mean over `aims`, which are pairs of target and versus. `references` are raw."""
+        """`references` are raw."""
         model, x, controls = estimator.model_, *map(estimator._network_input, (examples.x, references))
         explained = Explained(model, [x], question.task if question.task in model.network.outputs else "")
+        return self.between(explained, controls, aims, question, str(examples.groups[0]), examples)
+
+    def between(
+        self,
+        explained: Explained,
+        controls: Array,
+        aims: Sequence[tuple[Any, Any]],
+        question: Question,
+        person: str,
+        examples: Examples | None = None,
+    ) -> PersonMap:
+        """The mean over `aims`, which are pairs of target and versus. Mean curves need the raw `examples`."""
+        x = explained.inputs[0]
         frequencies = Axis.of_frequency(self.rate_hz or 2)
         bands = [frequencies.bands(self.rate_hz)] if self.rate_hz else []
         options: dict[str, Any] = {"references": [controls], "bands": bands, "progress": False}
@@ -73,13 +86,14 @@ class Mapper:
             evidence = Evidence(gap, frequencies.coarse(spectrum), self.channels, ratios)
         else:
             evidence = Evidence(gap, maps.sum(axis=1).mean(axis=0)[None], self.channels)
-        in_stride = self._in_stride(maps, examples)
-        if self.axis.unit == "%":
+        in_stride = None if examples is None else self._in_stride(maps, examples)
+        if self.rate_hz is None:
+            cells = maps.mean(axis=0)
+        elif self.axis.unit == "%":
             cells = np.zeros((POINTS, len(self.channels))) if in_stride is None else in_stride[0]
         else:
             cells = spectrum if self.axis.unit == "Hz" else evidence.relevance.sum(axis=0)[None]
-        person, method = str(examples.groups[0]), explanations[0].method
-        return PersonMap(question, person, None, method, cells, evidence, in_stride, maps[0].copy())
+        return PersonMap(question, person, None, explanations[0].method, cells, evidence, in_stride, maps[0].copy())
 
 
 def _aims(sides: Sides, estimator: Any) -> list[tuple[Any, Any]]:

@@ -58,6 +58,7 @@ def comparisons_in(summary: Summary) -> list[Comparison]:
 
 class GaitTerms(Analysis):
     place = ("tasks",)
+    paragraph = "explanation"
 
     def __init__(self, design: Design) -> None:
         self.measures, self.questions = measures_of(design), questions_of(design.examples)
@@ -105,6 +106,11 @@ class GaitTerms(Analysis):
         ]
         return {"gait_terms": pd.DataFrame(rows, columns=_COLUMNS)}
 
+    def method(self, findings: Terms, summary: Summary) -> str:
+        if not any(task["gait_terms"].comparisons for task in findings.values()):
+            return ""
+        return "The answers for unseen people were correlated with measures of gait, with Bonferroni's correction."
+
     def draw(self, report: Report, findings: Terms, summary: Summary) -> None:
         section = report.section(GAIT)
         for task in summary.evaluation.tasks:
@@ -119,7 +125,7 @@ class GaitTerms(Analysis):
 
 def _which_classes(task: Task, questions: list[Sides]) -> str:
     control = questions[0].control
-    sentence = f"For {task.name}, each class is compared with {control}."
+    sentence = f"For {task.name}, each class is compared with {task.title_of(control or '')}."
     if task.reference is None:
         sentence += " That is just the first, since none is named like a control; call one control to choose it."
     compared = {control, *(sides.cases[0] for sides in questions)}
@@ -133,10 +139,10 @@ def _add_comparison(section: Section, comparison: Comparison, summary: Summary) 
     section.heading(f"What the answer goes with: {comparison.sides.title}")
     if void := at_chance_words(summary, [question.task]):
         section.warning(f"The verdict is chance, so these figures {void}.")
-    section.text(" ".join(_account(comparison, summary.record.tested)))
+    section.text(" ".join(_account(comparison)))
     halves = "circles for the models of each half of the people, " if shown[0].r_in_halves else ""
     caption = (
-        f"Left: each measure's correlation with the answer, with its 95% interval, {halves}and a cross for the "
+        f"Left: each measure's correlation with the answer, with its 95% interval, {halves}and a cross for "
         "hand-made features. Right: the answer, and what the measures alone predict of it."
     )
     section.figure(_figure(comparison, shown), caption)
@@ -170,13 +176,13 @@ def _add_comparison(section: Section, comparison: Comparison, summary: Summary) 
     )
 
 
-def _account(comparison: Comparison, tested: str) -> list[str]:
+def _account(comparison: Comparison) -> list[str]:
     count = sum(1 + len(group.alike) for group in comparison.terms)
     low, high = np.maximum(comparison.r2_interval, 0)
     share = f"{max(comparison.r2, 0):.0%}" + (f" ({low:.0%} to {high:.0%})" if np.isfinite(low) else "")
     where = "within a person" if comparison.within_people else "between people"
     sentences = [
-        f"From {counted(count, 'measure')} of gait, one can predict {share} of how {tested}'s answer varies {where}. "
+        f"From {counted(count, 'measure')} of gait, one can predict {share} of how the model's answer varies {where}. "
         "That too was tested on unseen people."
     ]
     if comparison.r2 - 0.01 > comparison.r2_of_gait_parameters > 0:
@@ -185,7 +191,7 @@ def _account(comparison: Comparison, tested: str) -> list[str]:
         titles = {group.lead.name: group.lead.term.noun for group in comparison.terms}
         named = [titles[name] for name in baseline.follows[:_MOST_NAMED]]
         follows = f"most with {in_a_row(named)}" if named else "clearly with none of them"
-        sentences.append(f"For the hand-made baseline it is {max(baseline.r2, 0):.0%}, and its answer goes {follows}.")
+        sentences.append(f"For hand-made features it is {max(baseline.r2, 0):.0%}, and their answer goes {follows}.")
     return sentences
 
 

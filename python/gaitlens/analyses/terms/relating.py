@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from gaitlens._helpers.arrays import Array
-from gaitlens.evaluation.intervals import Estimate, Jackknife, jackknife, mean_interval
+from gaitlens.evaluation.intervals import Estimate, Jackknife, jackknife, mean_interval, size_interval
 
 _ALIKE = 0.7  # the mean correlation at which measures form a group
 _BY_CHANCE = 0.002  # for one pair of measures, of which there may be hundreds
@@ -143,8 +143,9 @@ def share_of_variance(scores: Array, estimates: Array, people: Array) -> Jackkni
 
 
 def share_interval_of(share: Jackknife) -> list[float]:
-    interval = mean_interval(share)
-    return [interval["low"], float(np.minimum(interval["high"], 1))]
+    """From that of the share which is left, so that it stays under 1."""
+    left = size_interval(Jackknife(1 - share.value, 1 - share.replicates))
+    return [1 - left["high"], 1 - left["low"]]
 
 
 def side_means(values: Array, is_second: Array, people: Array, within: bool) -> tuple[float, float, Estimate]:

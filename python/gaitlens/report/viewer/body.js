@@ -21,11 +21,12 @@ function dot(svg, scene, row, attributes) {
   return circle;
 }
 
-// Places lie within -1 to 1.
+// Places lie within -1 to 1. The picture is only as wide as the body gets, so that the body fills it.
 function playFigure(svg, scene) {
-  const { points, rows, edges } = scene.body;
-  change(svg, { viewBox: "-110 -110 220 220" });
-  const limbs = edges.map(() => shape(svg, "line", { "stroke-width": 3, "stroke-linecap": "round" }));
+  const { points, rows, edges, sizes, half_width: halfWidth } = scene.body;
+  change(svg, { viewBox: `${-100 * halfWidth - 8} -112 ${200 * halfWidth + 16} 224` });
+  const sizeOf = (place) => sizes[place] ?? 1;
+  const limbs = edges.map(([a, b]) => shape(svg, "line", { "stroke-width": 2.4 * Math.min(sizeOf(a), sizeOf(b)), "stroke-linecap": "round" }));
   const joints = rows.map((row) => dot(svg, scene, row, {}));
   return (layer, point) => {
     const places = points.map(([across, up]) => [100 * across[point], -100 * up[point]]);
@@ -33,7 +34,7 @@ function playFigure(svg, scene) {
     const share = (place) => (rows[place] < 0 ? 0 : layer.rows[rows[place]][point] || 0);
     joints.forEach((joint, i) => {
       change(joint, { visibility: seen[i] ? "visible" : "hidden", fill: shadeAt(layer, rows[i], point) });
-      if (seen[i]) change(joint, { cx: places[i][0], cy: places[i][1], r: 3 + 1.3 * Math.abs(levelOf(share(i))) });
+      if (seen[i]) change(joint, { cx: places[i][0], cy: places[i][1], r: sizeOf(i) * (2.4 + Math.abs(levelOf(share(i)))) });
     });
     edges.forEach(([a, b], i) => {
       const stroke = look.shades[3 + levelOf((share(a) + share(b)) / 2)];

@@ -1,6 +1,7 @@
 // The controls, and what they change.
 
 const choices = ["task", "target", "reference"];
+const [unfolded, mostUnfolded] = [8, 10]; // signals
 
 class Viewer {
   constructor(root, scene) {
@@ -12,12 +13,15 @@ class Viewer {
     this.time = (scene.focus[0] + scene.focus[1]) / 2;
     this.showBody = playBody(this.part("body"), scene);
     this.playing = null;
+    this.isFolded = scene.rows.length > mostUnfolded;
   }
 
   async start() {
     const [first, last] = this.scene.extent;
     Object.assign(this.part("time"), { min: first, max: last, step: "any" });
     this.part("next").hidden = !this.episodes.length;
+    this.part("fold").hidden = !this.isFolded;
+    this.part("order").add(new Option(this.scene.order_title, "given"));
     await this.choose(this.layer);
     this.listen();
   }
@@ -25,6 +29,11 @@ class Viewer {
   listen() {
     const on = (name, event, action) => this.part(name).addEventListener(event, action);
     for (const key of choices) on(key, "change", () => this.choose(this.nearestLayer(key)));
+    on("order", "change", () => this.arrange());
+    on("fold", "click", () => {
+      this.isFolded = !this.isFolded;
+      this.arrange();
+    });
     on("closer", "click", () => this.zoom(0.4));
     on("wider", "click", () => this.zoom(2.5));
     on("all", "click", () => this.show(this.scene.extent));
@@ -60,6 +69,15 @@ class Viewer {
     this.part("sentence").textContent = layer.sentence;
     const unit = this.scene.time_label.endsWith("(s)") ? "second" : "cycle";
     this.part("for").textContent = `for ${layer.speaks_for}; full colour is ${rounded(layer.full)} a ${unit}`;
+    return this.arrange();
+  }
+
+  // The signals to draw: all, or those with the most relevance in this map.
+  arrange() {
+    const sizes = this.layer.rows.map((values) => values.reduce((sum, value) => sum + (Math.abs(value) || 0), 0));
+    const ranked = [...this.scene.order].sort((a, b) => sizes[b] - sizes[a]).slice(0, this.isFolded ? unfolded : undefined);
+    this.rows = this.part("order").value === "given" ? this.scene.order.filter((row) => ranked.includes(row)) : ranked;
+    this.part("fold").textContent = this.isFolded ? `Show all ${sizes.length} signals` : `Show the ${unfolded} most relevant`;
     return this.show(this.range);
   }
 
@@ -70,7 +88,8 @@ class Viewer {
     this.range = [start, start + length];
     this.width = this.part("frame").clientWidth;
     if (this.time < start || this.time > start + length) this.time = start + length / 2;
-    await drawChart(this.part("chart"), this.scene, this.layer, this.range, this.width);
+    const [scene, layer] = [this.scene, this.layer].map((own) => ({ ...own, rows: this.rows.map((row) => own.rows[row]) }));
+    await drawChart(this.part("chart"), scene, layer, this.range, this.width);
     this.showTime();
   }
 

@@ -41,8 +41,9 @@ from gaitlens.datasets.cycle_selection import PRE_FREEZE
 from gaitlens.estimators.base import untrained
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.replication import MapSample, MapSamples, Shown
-from gaitlens.plots._style import grid, literal
+from gaitlens.plots._style import grid, literal, wrapped
 from gaitlens.plots.cycle_plots import cycle_attribution
+from gaitlens.report.citations import FILTJENS
 from gaitlens.studies.cycles.paper import failing_people
 
 STRIDES_EACH = 3  # of each class from each person, in an average
@@ -66,13 +67,16 @@ def cycle_maps(estimator: Any, curves: Array, task: Task) -> Array:
     return maps_of(estimator, curves, task.classes[-1], versus=versus, form="deepexplain")
 
 
-def _figure(panels: Mapping[str, Panel], joints: Sequence[str], limit: float) -> Figure:
+def _figure(panels: Mapping[str, Panel], joints: Sequence[str], limit: float, task: Task) -> Figure:
     """A row of joints for each panel."""
     shown = list(joints[:_MOST_JOINTS])
     figure, axes = grid(len(panels), len(shown), (max(5.5, 3.1 * len(shown) + 0.6), 2.4 * len(panels) + 0.4))
     for row, (title, panel) in zip(axes, panels.items(), strict=True):
         for position, (ax, joint) in enumerate(zip(row, shown, strict=True)):
-            curves = {name: (angles[:, :, position], maps[:, :, position]) for name, (angles, maps) in panel.items()}
+            curves = {
+                wrapped(task.title_of(name), 24, lines=1): (angles[:, :, position], maps[:, :, position])
+                for name, (angles, maps) in panel.items()
+            }
             cycle_attribution(curves, joint=joint, limit=limit, ax=ax)
         row[0].set_title(literal(title), loc="left", fontsize="medium")
         row[0].legend(frameon=False, fontsize="x-small")
@@ -167,26 +171,27 @@ class Attribution(Analysis):
 
     def draw(self, report: Report, findings: CycleRelevance, summary: Summary) -> None:
         name, joints = summary.task.name, self.joints
-        key = f"Mean and standard deviation. Red speaks for {findings.speaks_for}, and blue against it (epsilon-LRP)."
+        speaks_for = summary.task.title_of(findings.speaks_for)
+        key = f"Mean and standard deviation. Red speaks for {speaks_for}, and blue against it (epsilon-LRP)."
         if len(joints) > _MOST_JOINTS:
             key += f" The first {_MOST_JOINTS} of {len(joints)} curves are drawn; relevance.csv has all."
         trained = f"{name}, from up to {STRIDES_EACH} strides of each class from each person. {key}"
         if findings.leaves_out_failing:
-            trained += " People on whom the model fails are left out, as in the paper."
+            trained += f" People on whom the model fails are left out, as in {FILTJENS}."
         captions = {"trained": trained, "untrained": f"{name}: the same on a scale of its own. {UNTRAINED_KEY}"}
-        report.section(DROVE).heading(f"{name}: the paper's maps, measured from zero")
+        report.section(DROVE).heading(f"{name}: the maps of {FILTJENS}, measured from zero")
         for network, pooled in findings.maps.named().items():
             panels = {f"{findings.people_averaged} people, {network} network": pooled.maps["averaged"]}
             if pooled.maps["outside"]:
                 panels[f"Outside cohorts, {network} network"] = pooled.maps["outside"]
-            figure = _figure(panels, joints, _largest_mean(pooled.maps["averaged"]))
+            figure = _figure(panels, joints, _largest_mean(pooled.maps["averaged"]), summary.task)
             add_map(report.section(DROVE), summary, [name], figure, captions[network])
 
         limit = _largest_mean(findings.maps.trained.maps["averaged"])
         for heading, people in findings.people.items():
             report.section(PEOPLE).heading(f"{name}: {heading}")
             for first in range(0, len(people), 4):
-                figure = _figure(dict(list(people.items())[first : first + 4]), joints, limit)
+                figure = _figure(dict(list(people.items())[first : first + 4]), joints, limit, summary.task)
                 add_map(report.section(PEOPLE), summary, [name], figure, key)
         _add_checks(report.section(TRUST), name, findings)
 

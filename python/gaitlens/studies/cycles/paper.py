@@ -10,16 +10,19 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.words import number
-from gaitlens.analyses import DRAWN, INLINE, PEOPLE, TASK, WORKS, Analysis, HeldOut, Report, Section, Summary
+from gaitlens.analyses import DRAWN, INLINE, TASK, Analysis, HeldOut, Report, Section, Summary
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
 from gaitlens.evaluation.paper_tables import mcnemar, person_table
 from gaitlens.evaluation.runs import Evaluation
 from gaitlens.evaluation.shuffling import owner_of
+from gaitlens.report.study_pages import paper_section
 from gaitlens.studies.cycles.learners import PaperSvc
 
 SVC, SHUFFLED = "linear SVC", "shuffled labels"
 FAILING_ACCURACY = 60.0  # percent
+_TITLES = {"subject": "person", "CNN accuracy": "accuracy", "ppv": "PPV", "npv": "NPV"}
+_TITLES |= dict.fromkeys(("SVC accuracy", f"{SVC} accuracy"), f"accuracy of {SVC}")
 _SHUFFLES = {"person": "among people", "recording": "within each person", "example": "among each person's cycles"}
 
 
@@ -112,23 +115,33 @@ def _paper_scores(evaluation: Evaluation, examples: Examples, outside: Examples)
     return scores, people
 
 
-def _add_paper_scores(section: Section, scores: PaperScores) -> None:
+def _add_paper_scores(section: Section, scores: PaperScores, task: Task) -> None:
     if scores.paper_table is not None:
-        columns = {"sensitivity": "sensitivity", "specificity": "specificity", "ppv": "PPV", "npv": "NPV"}
+        columns = {
+            "sensitivity": "sensitivity",
+            "specificity": "specificity",
+            "ppv": "positive predictive value",
+            "npv": "negative predictive value",
+        }
         rows = [
-            {"model": model, "accuracy \u00b1 SD": f"{totals['accuracy']:.1f} \u00b1 {totals['accuracy_sd']:.1f}"}
+            {
+                "tested": SVC if model == SVC else "the model",
+                "accuracy \u00b1 SD": f"{totals['accuracy']:.1f} \u00b1 {totals['accuracy_sd']:.1f}",
+            }
             | {title: number(totals[key], 1) for key, title in columns.items()}
             for model, totals in scores.paper_table.items()
         ]
-        section.table(rows, f"In percent, with {scores.positive_class} as positive.")
+        section.table(
+            rows, f"In percent, averaged over people, with {task.title_of(scores.positive_class or '')} as positive."
+        )
     accuracy = scores.accuracy_over_people
     section.items(
         [
-            f"Mean accuracy over people is {number(accuracy['cnn'])} for the CNN, "
-            f"and {number(accuracy['svc'])} for a linear SVC.",
+            f"Mean accuracy over people is {number(accuracy['cnn'])} for the model, "
+            f"and {number(accuracy['svc'])} for {SVC}.",
             f"McNemar's test of the two gives p = {scores.mcnemar_cnn_svc['p']:.2g}. "
             "It counts cycles as independent, so it is optimistic.",
-            f"With labels shuffled {_SHUFFLES[scores.shuffled_by]}, the CNN's balanced accuracy is "
+            f"With labels shuffled {_SHUFFLES[scores.shuffled_by]}, the model's balanced accuracy is "
             f"{number(scores.shuffled_labels_balanced_accuracy)}.",
         ]
     )
@@ -137,8 +150,8 @@ def _add_paper_scores(section: Section, scores: PaperScores) -> None:
             {
                 "outside cohort": name,
                 "cycles": cohort.cycles,
-                "CNN accuracy": cohort.cnn,
-                "SVC accuracy": cohort.svc,
+                "accuracy of the model": cohort.cnn,
+                f"accuracy of {SVC}": cohort.svc,
                 "McNemar p": f"{cohort.mcnemar['p']:.2g}",
             }
             for name, cohort in scores.outside.items()
@@ -165,11 +178,12 @@ class PaperComparisons(Analysis):
 
     def draw(self, report: Report, findings: CycleTask, summary: Summary) -> None:
         if findings.paper is not None:
-            report.section(WORKS).heading(f"{summary.task.name}: the paper's comparisons")
-            _add_paper_scores(report.section(WORKS), findings.paper)
+            paper_section(report, summary).heading(f"Their comparisons, for {summary.task.name}")
+            _add_paper_scores(paper_section(report, summary), findings.paper, summary.task)
             flags = np.where(findings.people["subject"].isin(findings.paper.failing_people), "model fails", "")
             caption = f"{summary.task.name}, in percent. The flag marks accuracy of {FAILING_ACCURACY:.0f}% or less."
-            report.section(PEOPLE).table(findings.people.assign(flag=flags), caption, 1)
+            table = findings.people.assign(flag=flags).rename(columns=_TITLES)
+            paper_section(report, summary).table(table, caption, 1)
 
     def tables(self, findings: CycleTask, summary: Summary) -> dict[str, pd.DataFrame]:
         return {"people": findings.people.assign(task=summary.task.name)}

@@ -24,6 +24,7 @@ from gaitlens.evaluation.learners import is_mixture
 from gaitlens.evaluation.minirocket import minirocket_baseline
 from gaitlens.evaluation.runs import Learner
 from gaitlens.evaluation.shuffling import shuffled
+from gaitlens.report.citations import FILTJENS
 from gaitlens.report.result import StudyResult
 from gaitlens.studies.cycles.learners import CycleLearner, PaperSvc
 from gaitlens.studies.cycles.maps import Attribution
@@ -106,6 +107,7 @@ def study_of(
         name="cycles",
         title="Gait-cycle study",
         question=_question(cycles, examples),
+        paper=FILTJENS,
         cohort=cohort,
         examples=examples,
         example="cycle",
@@ -115,6 +117,9 @@ def study_of(
         findings=[finding("Trained on, so left out of the outside cohorts", both)] if both else [],
         lengths=table["recording_s"].to_numpy() if "recording_s" in table else np.ones(len(table)),
         gait=gait_of_cycles(cycles),
+        set_aside={
+            row: f"scored apart, as the cohort {name}" for row, name in enumerate(cycles.table["outside"]) if name
+        },
         seed=seed,
     )
 
@@ -144,11 +149,11 @@ def _protocol_in_words(examples: Examples, folds: int | str, trials: int, leaves
     people = len(set(examples.groups))
     if leaves_one_out:
         inner = f", and {trials} setting(s) tried on the others, who were also left out in turn" if trials else ""
-        return f"The paper's protocol ran: each of {people} people was left out in turn{inner}."
+        return f"The protocol of {FILTJENS} ran: each of {people} people was left out in turn{inner}."
     inner = f", with {trials} setting(s) tried in {_INNER_FOLDS} inner folds of the training people" if trials else ""
     if isinstance(folds, str):
         return f"Each {folds} was left out in turn{inner}."
-    return f"People were tested in {min(folds, people)} folds{inner}. --leave-one-out gives the paper's protocol."
+    return f"People were tested in {min(folds, people)} folds{inner}. --leave-one-out gives the protocol of {FILTJENS}."
 
 
 def cycles_study(
@@ -163,6 +168,7 @@ def cycles_study(
     folds: int | str | None = None,
     leave_one_out: bool | None = None,
     replication: bool = True,
+    learning_curve: bool = False,
     jobs: int = -1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
@@ -203,6 +209,8 @@ def cycles_study(
     first.settings |= {"members": members, "kernels": kernels, "gait": gait}
     if members > 1:
         first.assumed = [
-            f"The CNN stands for {members} of them, mixed with simpler members; --members 1 gives the paper's."
+            f"The model mixes {members} CNNs with simpler members; --members 1 gives the CNN of {FILTJENS} alone."
         ]
-    return first.run(replication=replication, jobs=jobs, checkpoints=checkpoints, beside=further)
+    return first.run(
+        replication=replication, learning_curve=learning_curve, jobs=jobs, checkpoints=checkpoints, beside=further
+    )

@@ -99,5 +99,11 @@ class RatedEpisodes(Analysis):
     def tables(self, findings: EpisodesFindings, summary: Summary) -> dict[str, pd.DataFrame]:
         return {"episodes": findings.episodes, "recordings": findings.recordings, "people": findings.people}
 
+    def method(self, findings: EpisodesFindings, summary: Summary) -> str:
+        return (
+            "The percent of time frozen and the number of episodes were compared with the rating by ICC(2,1) (Shrout "
+            "and Fleiss 1979) and by limits of agreement (Bland and Altman 1986)."
+        )
+
     def draw(self, report: Report, findings: EpisodesFindings, summary: Summary) -> None:
         draw(report, findings, summary)

@@ -11,6 +11,7 @@ import pandas as pd
 from gaitlens._helpers.words import number, without_folders
 from gaitlens.analyses import DRAWN, PEOPLE, WORKS, Report, Section, Summary
 from gaitlens.evaluation.agreement import ESTIMATED, OUTCOMES, RATED, Agreement
+from gaitlens.evaluation.baselines import title_of
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.evaluation.moments import STEP_S
 from gaitlens.evaluation.runs import FEATURES, NETWORK
@@ -27,7 +28,6 @@ TITLES = {
     "icc_percent_time_frozen": "ICC, % time frozen",
     "icc_episodes": "ICC, number of episodes",
 }
-_MODELS = {NETWORK: "the network", FEATURES: "boosted trees on band powers"}
 _OUTCOME_TITLES = dict(zip(OUTCOMES, ("% time frozen", "episodes"), strict=True))
 _MOST_TRACES = 8
 
@@ -59,7 +59,10 @@ class EpisodesFindings:
 
 
 def draw(report: Report, findings: EpisodesFindings, summary: Summary) -> None:
-    report.remarks = [*_remarks(findings), *summary.record.assumed]
+    remarks = _remarks(findings)
+    report.remarks, report.details = remarks[:1], [*remarks[1:], *summary.record.assumed]
+    report.section(WORKS).heading("Agreement with the rating")
+    report.section(WORKS).items(remarks)
     _add_agreement(report.section(WORKS), findings, summary)
     _add_people(report.section(PEOPLE), findings)
 
@@ -78,7 +81,7 @@ def _remarks(findings: EpisodesFindings) -> list[str]:
     icc = "icc_percent_time_frozen"
     remarks = [
         f"Percent time frozen agreed with the rating with an ICC of {number(scores.pooled[icc])}, against "
-        f"{number(trees[icc]['value'])} for boosted trees.",
+        f"{number(trees[icc]['value'])} for {title_of(FEATURES)}.",
         expected_error(findings, "these people"),
         f"It found {rated[f'episodes_{ESTIMATED}'].sum()} episodes where {rated[f'episodes_{RATED}'].sum():.0f} were "
         f"rated, with an ICC of {number(scores.pooled['icc_episodes'])} and segment F1@50 "
@@ -97,14 +100,11 @@ def _remarks(findings: EpisodesFindings) -> list[str]:
 
 
 def _scores_table(by_model: Mapping[str, Mapping[str, Estimate]]) -> pd.DataFrame:
-    columns = {
-        _MODELS.get(name, name): [number(value) for value in scores.values()] for name, scores in by_model.items()
-    }
+    columns = {title_of(name): [number(value) for value in scores.values()] for name, scores in by_model.items()}
     return pd.DataFrame({"measure": [TITLES[key] for key in by_model[NETWORK]], **columns})
 
 
 def _add_agreement(section: Section, findings: EpisodesFindings, summary: Summary) -> None:
-    section.heading("Agreement with the rating")
     section.table(
         _scores_table({name: scores.pooled for name, scores in findings.agreement.items()}),
         "All moments pooled, so people who freeze much count for more. F1@50 counts an episode as found if it and a "
@@ -130,7 +130,9 @@ def _add_agreement(section: Section, findings: EpisodesFindings, summary: Summar
 
 
 def _add_people(section: Section, findings: EpisodesFindings) -> None:
-    section.table(findings.people.dropna(subset="auc").rename(columns=TITLES), "Those who froze.")
+    section.table(
+        findings.people.dropna(subset="auc").rename(columns=TITLES | {"subject": "person"}), "Those who froze."
+    )
     rated = findings.recordings[findings.recordings[f"episodes_{RATED}"] > 0]
     errors = (rated[f"percent_time_frozen_{ESTIMATED}"] - rated[f"percent_time_frozen_{RATED}"]).abs()
     ordered = rated.loc[errors.sort_values().index, "recording"].to_numpy()

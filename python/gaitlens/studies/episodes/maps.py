@@ -19,14 +19,14 @@ from gaitlens.evaluation.examples import Examples
 from gaitlens.model import Model
 
 _MOST_CROPS = 4  # of a person
-_CROP, _REGION, _STEPS = 192, 16, 18  # in averaged frames: 6 s, in halves of a second
+CROP, _REGION, _STEPS = 192, 16, 18  # in averaged frames: 6 s, in halves of a second
 _MADE_STILL = "Around frozen moments, half a second of one channel at a time is made still, by the map from zero."
 
 
-def _crop_classifier(model: Model) -> Model:
+def crop_classifier(model: Model) -> Model:
     """The mean of the logits over a conditioned crop."""
     mean = {"name": "mean", "op": "global_avg_pool", "inputs": [OUTPUT], "attributes": {}}
-    return Model(subnetwork(model.network.with_frames(_CROP), ["mean"], [mean]))
+    return Model(subnetwork(model.network.with_frames(CROP), ["mean"], [mean]))
 
 
 def _frozen_crops(model: Model, trials: Sequence[Trial], held_out: Examples) -> Examples:
@@ -36,9 +36,9 @@ def _frozen_crops(model: Model, trials: Sequence[Trial], held_out: Examples) -> 
     averaged, crops, rows = averaged_by(model), [], []
     for row, (number, frame) in enumerate(chosen.x):
         for start, end, values in stretches(model, trials[number].signal):
-            if start <= frame < end and len(values) >= _CROP:
-                first = np.clip((frame - start) // averaged - _CROP // 2, 0, len(values) - _CROP)
-                crops.append(values[first : first + _CROP].copy())
+            if start <= frame < end and len(values) >= CROP:
+                first = np.clip((frame - start) // averaged - CROP // 2, 0, len(values) - CROP)
+                crops.append(values[first : first + CROP].copy())
                 rows.append(row)
     return replace(chosen.take(np.array(rows, dtype=int)), x=np.array(crops))
 
@@ -53,10 +53,10 @@ class FrozenCrops(Perturbation):
         if not len(crops := _frozen_crops(model, self.trials, fold.examples)):
             return None
         region = (_REGION, int(np.prod(crops.x.shape[3:])))  # a channel, or a whole joint
-        steps = min(_STEPS, crops.x.shape[2] * _CROP // _REGION)
+        steps = min(_STEPS, crops.x.shape[2] * CROP // _REGION)
         regions = {"region": region, "steps": steps, "fill": "zero"}
         words = Words(_MADE_STILL, "frozen logit", unit="stretches")
-        return Judge(_crop_classifier(model), crops, words, target=1, seed=fold.seed, **regions)
+        return Judge(crop_classifier(model), crops, words, target=1, seed=fold.seed, **regions)
 
     def rankings(self, source: Any, judge: Judge) -> dict[str, Array]:
-        return {"lrp_epsilon": maps_of(_crop_classifier(source.model_), judge.examples.x, 1, versus=0)}
+        return {"lrp_epsilon": maps_of(crop_classifier(source.model_), judge.examples.x, 1, versus=0)}

@@ -20,7 +20,7 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.estimators.freezing.segmenter import FreezeSegmenter
 from gaitlens.evaluation import splits
-from gaitlens.evaluation.baselines import Baseline, Linear, Plain
+from gaitlens.evaluation.baselines import FREEZE_INDEX, Baseline, Linear, Plain
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.moments import FROZEN, STEP_S, without_skips
 from gaitlens.evaluation.runs import FEATURES
@@ -37,7 +37,6 @@ from gaitlens.studies.episodes.maps import FrozenCrops
 from gaitlens.studies.joints import with_chosen_joints
 from gaitlens.studies.pipeline import Study
 
-_FREEZE_INDEX = "the freeze index"
 _FOLDS, _MOST_LEFT_OUT_SINGLY = 5, 7
 _CONDITIONINGS = ("auto", "imu", "standard")
 
@@ -87,7 +86,7 @@ def study_of(cohort: Cohort, template: FreezeSegmenter, folds: int | str | None,
     trees = HistGradientBoostingClassifier(max_iter=60, max_leaf_nodes=15, max_bins=63, early_stopping=False)
     baselines: dict[str, Baseline] = {
         FEATURES: (WithEpisodes(Plain(trees)), np.column_stack([stretches, moments.band_powers])),
-        _FREEZE_INDEX: (WithEpisodes(Linear()), np.column_stack([stretches, np.log(moments.freeze_index + 1e-12)])),
+        FREEZE_INDEX: (WithEpisodes(Linear()), np.column_stack([stretches, np.log(moments.freeze_index + 1e-12)])),
     }
     return Study(
         name="episodes",
@@ -143,6 +142,7 @@ def episodes_study(
     draws: int | None = None,
     folds: int | str | None = None,
     replication: bool = True,
+    learning_curve: bool = False,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
@@ -163,7 +163,7 @@ def episodes_study(
                 "leave those out"
             )
         return _started_from(start, cohort, folds, seed).run(
-            replication=replication, jobs=jobs, checkpoints=checkpoints
+            replication=replication, learning_curve=learning_curve, jobs=jobs, checkpoints=checkpoints
         )
     cohort = cohort.cohort() if isinstance(cohort, RecordingTable) else cohort
     body, left_out = None if skeleton is None else skeletons.skeleton(skeleton), list[str]()
@@ -179,4 +179,4 @@ def episodes_study(
     )
     study = study_of(cohort, template, folds, seed)
     study.settings, study.assumed = {"conditioning": conditioning, **study.settings}, [taken_for, *left_out]
-    return study.run(replication=replication, jobs=jobs, checkpoints=checkpoints)
+    return study.run(replication=replication, learning_curve=learning_curve, jobs=jobs, checkpoints=checkpoints)

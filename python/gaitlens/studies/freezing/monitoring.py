@@ -13,6 +13,7 @@ from gaitlens._helpers.words import number, without_folders
 from gaitlens.analyses import DRAWN, PEOPLE, WORKS, Analysis, HeldOut, Report, Section, Summary
 from gaitlens.estimators.freezing.monitor import Decision, Monitor
 from gaitlens.evaluation import metrics
+from gaitlens.evaluation.baselines import FREEZE_INDEX
 from gaitlens.evaluation.cueing import RANDOM, SPREAD, Cueing, Watched
 from gaitlens.evaluation.episodes import WARNING_HORIZON_S, episode_counts, episode_summary
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
@@ -115,8 +116,16 @@ class Monitoring(Analysis):
     def tables(self, findings: Monitored, summary: Summary) -> dict[str, pd.DataFrame]:
         return {"people": findings.people, "cueing": findings.curves}
 
+    def method(self, findings: Monitored, summary: Summary) -> str:
+        return (
+            "Whole recordings were also streamed through the model, with a decision every "
+            f"{self.hop / self.rate_hz:.2g} s. Its cue was compared with a random one, and with one from "
+            "the signal's spread."
+        )
+
     def draw(self, report: Report, findings: Monitored, summary: Summary) -> None:
-        report.remarks = [*_remarks(findings), *report.remarks]
+        remarks = _remarks(findings)
+        report.remarks, report.details = remarks[:1], [*remarks[1:], *report.details]
         _add_cueing(report.section(WORKS), findings)
         _add_monitor(report.section(WORKS), findings)
         _add_people(report.section(PEOPLE), findings)
@@ -173,7 +182,7 @@ def _add_monitor(section: Section, findings: Monitored) -> None:
                 "windows": scores.windows,
                 "positive": scores.positives,
                 "mean AUC": scores.mean_auc,
-                "freeze index alone": scores.freeze_index_mean_auc,
+                FREEZE_INDEX: scores.freeze_index_mean_auc,
             }
             for name, scores in within.items()
         ],

@@ -15,7 +15,7 @@ from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.freezing.classifier import FreezeClassifier, check_budget
 from gaitlens.estimators.freezing.monitor import CUE_OFF, CUE_ON
 from gaitlens.evaluation import features, splits
-from gaitlens.evaluation.baselines import Linear, from_features, seeded
+from gaitlens.evaluation.baselines import FREEZE_INDEX, Linear, from_features, seeded
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.learners import EstimatorLearner
 from gaitlens.evaluation.moments import FROZEN, ONSET
@@ -69,7 +69,7 @@ def study_of(
     has_onset = (examples.index[ONSET.column] == "1").groupby(examples.index["group"]).transform("any")
     has_freeze = examples.index.groupby("group")["state"].transform("max") > 0
     freeze_index = features.one_freeze_index(examples.x, cohort.channels, rate_hz)
-    by_index = {"the freeze index": (Linear(), np.log(freeze_index + 1e-12)[:, None])}
+    by_index = {FREEZE_INDEX: (Linear(), np.log(freeze_index + 1e-12)[:, None])}
     hop = record.frames_in(hop_s, cohort, "hop")
     settings = {name: getattr(template, name) for name in ("window_s", "hop_s", "false_cueing", "draws")}
     return Study(
@@ -107,6 +107,7 @@ def freezing_study(
     draws: int = 32_000,
     folds: int | str = 12,
     replication: bool = True,
+    learning_curve: bool = False,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
@@ -132,5 +133,5 @@ def freezing_study(
         progress=False,
     )
     return study_of(cohort, template, folds, seed, cue_on, cue_off).run(
-        replication=replication, jobs=jobs, checkpoints=checkpoints
+        replication=replication, learning_curve=learning_curve, jobs=jobs, checkpoints=checkpoints
     )

@@ -86,7 +86,7 @@ def perturbation(
     windows = labelled_windows(cohort, "severity", WINDOW_S)
     examples = windows.examples
     question, settings = "Which maps best find what a network uses?", {"epochs": epochs, "seed": seed}
-    assumed = "As in the paper, the held-out windows are random ones, from people who were also trained on."
+    assumed = "As in Alharthi (2024), the held-out windows are random ones, from people who were also trained on."
     record = begin("perturbation", "Perturbation analysis", question, cohort, windows, settings, assumed)
     split = splits.random_windows(examples.index, examples.labels(examples.tasks[0]), seed)
 

@@ -94,7 +94,7 @@ def table5(
     examples = windows.examples
     lengths = {RANDOM_WINDOWS: epochs, BY_SUBJECT: by_subject_epochs or epochs}
     settings = {"epochs": epochs, "by_subject_epochs": lengths[BY_SUBJECT], "folds": folds, "seed": seed}
-    question = "How do the paper's models fare on its own split, and on unseen people?"
+    question = "How do the models of Alharthi (2024) fare on that paper's split, and on unseen people?"
     assumed = f"Networks train for {epochs} epochs on random windows, and for {lengths[BY_SUBJECT]} by subject."
     record = begin("table5", "Table 5 of Alharthi (2024)", question, cohort, windows, settings, assumed)
 
@@ -127,8 +127,8 @@ def _headline(findings: Scores) -> str:
     mixed, apart = (max(pooled, key=lambda model: pooled[model][key]["value"]) for key in (RANDOM_WINDOWS, BY_SUBJECT))
     return (
         f"With the studies pooled, the best macro F1 per window on unseen people is the {apart} model's "
-        f"{number(pooled[apart][BY_SUBJECT])}. On random windows, the paper's protocol, it is the {mixed} model's "
-        f"{number(pooled[mixed][RANDOM_WINDOWS])}."
+        f"{number(pooled[apart][BY_SUBJECT])}. On random windows, the protocol of Alharthi (2024), it is the "
+        f"{mixed} model's {number(pooled[mixed][RANDOM_WINDOWS])}."
     )
 
 

@@ -125,7 +125,9 @@ class Attention(_OnSkeleton, PersonMaps):
             limbs = (matrix + matrix.T)[self.edges[:, 0], self.edges[:, 1]]
             skeleton_plots.on_skeleton(self.pose, self.body, np.diag(matrix), limbs, ax=ax)
             ax.set_title(f"Attention, {network}", fontsize="medium")
-        caption = "The top joints and limbs by attention (equation 14 of the paper), which is the same for every task."
+        caption = (
+            "The top joints and limbs by attention (equation 14 of Kwon et al. 2023), which is the same for every task."
+        )
         if summary.evaluation.final().architecture == ROBUST:
             caption += " This model's attention is the graph that it learnt, which is the same for every window too."
         add_map(report.section(DROVE), summary, self.tasks, figure, caption)

@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaitlens.analyses import INLINE, WORKS, Analysis, Report, Summary
+from gaitlens.analyses import INLINE, Analysis, Report, Summary
 from gaitlens.estimators.label_kinds import as_numbers
 from gaitlens.evaluation.baselines import CLIP_LENGTH, title_of
 from gaitlens.evaluation.examples import Task
 from gaitlens.evaluation.intervals import Estimate, wilson_interval
-from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS
+from gaitlens.evaluation.runs import BY_SUBJECT, NETWORK, RANDOM_WINDOWS
 from gaitlens.evaluation.scores import ClassScores, NumericScores
-from gaitlens.report.study_pages import PAPER, UNSEEN, add_scatter
+from gaitlens.report.study_pages import PAPER, UNSEEN, add_scatter, paper_section
 
 _SHALLOW = (CLIP_LENGTH, "SVM-L", "RF-L", "SVM-LR", "RF-LR")
+_NAMES = (
+    "GCN is a graph convolutional network, AGCN one that adapts its graph, AT adaptive trimming to a core segment, and "
+    "GMM a Gaussian mixture for numbers."
+)
 
 
 @dataclass(frozen=True)
@@ -85,21 +89,22 @@ class PaperComparisons(Analysis):
 
     def draw(self, report: Report, findings: PaperTables, summary: Summary) -> None:
         """A table for each task, so that it fits the page however many there are."""
-        section, titles = report.section(WORKS), {BY_SUBJECT: UNSEEN, RANDOM_WINDOWS: PAPER}
+        section, titles = paper_section(report, summary), {BY_SUBJECT: UNSEEN, RANDOM_WINDOWS: PAPER}
         for task in summary.evaluation.tasks:
             name = task.name
-            section.heading(f"{name}: the paper's comparisons")
+            section.heading(f"Their networks, for {name}")
             scored = {model: tasks[name].scores for model, tasks in findings.models.items() if name in tasks}
-            rows = [{"model": model} | _headline(scores) for model, scores in scored.items()]
-            caption = "On the same folds of people."
+            titled = {title_of(NETWORK) if model == self.architecture else model: own for model, own in scored.items()}
+            rows = [{"tested": model} | _headline(scores) for model, scores in titled.items()]
+            caption = f"On the same unseen people. {_NAMES}"
             if "F1 per window" in rows[0]:
-                caption += " F1 is the paper's measure. Always answering a common positive class scores well on it."
+                caption += " F1 is their measure. Always answering a common positive class scores well on it."
             section.table(rows, caption)
             if protocols := findings.tasks.get(name):
                 column = "F1 per window, Wilson interval"
                 section.table(
                     [{"test": titles[protocol], column: entry["f1_wilson"]} for protocol, entry in protocols.items()],
-                    "The Wilson interval, as in the paper, counts windows as independent, so it is too narrow.",
+                    "Their Wilson interval counts windows as independent, so it is too narrow.",
                 )
             predictions = summary.evaluation.rows(name)
             if task.kind == "ordered" and (expected := expected_scores(predictions, [task])).notna().all():

@@ -119,7 +119,8 @@ class CoreSegments(Analysis):
                 skeleton_plots.core_segment(
                     trace[:, axis], shown.segment, sampling_rate_hz=self.rate_hz, label=label, ax=ax
                 )
-                title = f"predicted {name}: {without_folders(shown.recording)}" if network == "trained" else "untrained"
+                answer = f"rated as {summary.task.title_of(name)}" if summary.task.classes else task
+                title = f"{answer}: {without_folders(shown.recording)}" if network == "trained" else "untrained"
                 ax.set_title(literal(title), loc="left", fontsize="small")
                 ax.label_outer()
         traced = self.body.joints[joint]

@@ -25,6 +25,7 @@ from gaitlens.evaluation.learners import EstimatorLearner, gait_keyword
 from gaitlens.evaluation.runs import RANDOM_WINDOWS, Outputs, Run
 from gaitlens.recordings.skeletons import Skeleton
 from gaitlens.recordings.skeletons import skeleton as find_skeleton
+from gaitlens.report.citations import KWON
 from gaitlens.report.result import StudyResult
 from gaitlens.studies import record
 from gaitlens.studies.joints import with_chosen_joints
@@ -92,7 +93,7 @@ def _paper_folds(examples: Examples, count: int, architecture: str, seed: int) -
         if not examples.unlearnable(fold.train)
     ]
     blocks = splits.blocks_of_neighbours(examples.index, length).groupby(examples.index["trial"]).nunique()
-    sentence = f"Random windows: {len(folds)} of the paper's 10 folds ran, with its {architecture} network, "
+    sentence = f"Random windows: {len(folds)} of the 10 folds of {KWON} ran, with their {architecture} network, "
     sentence += "and each window was tested at most once."
     if whole := int((blocks == 1).sum()):
         sentence += f" {whole} of {len(blocks)} recordings are too short to split, and stay whole."
@@ -129,12 +130,12 @@ def study_of(
     duration = cohort.times_a_task if duration is None else duration
     if architecture == ROBUST:
         examples = measured.as_inputs(examples, gait, duration)
-    model = "the robust ensemble" if architecture == ROBUST else f"one {architecture} network"
     study = Study(
         name="skeleton",
         title="Skeleton study",
         question=f"Can {window_s:.3g} s of whole-body motion tell {', '.join(names)}? "
-        f"{record.size_of(cohort, examples)} The model is {model}.",
+        f"{record.size_of(cohort, examples)}",
+        paper=KWON,
         cohort=cohort,
         examples=examples,
         learner=_SkeletonLearner(template),
@@ -180,6 +181,7 @@ def skeleton_study(
     paper_folds: int = 10,
     ladder: bool = False,
     replication: bool = True,
+    learning_curve: bool = False,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
@@ -219,7 +221,7 @@ def skeleton_study(
     study.analyses, study.assumed = [compared, *study.analyses], [*study.assumed, *about_mixed]
     study.settings = {**study.settings, **settings, "width": width, "draws": draws, "paper_folds": paper_folds}
 
-    result = study.run(replication=replication, jobs=jobs, checkpoints=checkpoints)
+    result = study.run(replication=replication, learning_curve=learning_curve, jobs=jobs, checkpoints=checkpoints)
     for table in (result.predictions, result.tables["baselines"]):
         if (expected := expected_scores(table, examples.tasks)).notna().any():
             table["expected"] = expected

@@ -16,6 +16,7 @@ from gaitlens._helpers.findings import finding
 from gaitlens._helpers.words import listed, name_key
 from gaitlens.analyses.bias import Bias
 from gaitlens.analyses.confounders import CovariatesAlone
+from gaitlens.analyses.estimates import Estimates
 from gaitlens.analyses.interventions import Interventions
 from gaitlens.analyses.terms.analysis import GaitTerms
 from gaitlens.datasets.cohort import Cohort, Trial
@@ -150,7 +151,7 @@ def _design(
         learner=SavedOutputs(model, answers),
         folds=splits.for_tasks(examples, _FOLDS, seed),
         baselines={},
-        shared=[Bias, CovariatesAlone, GaitTerms, Interventions],
+        shared=[Estimates, Bias, CovariatesAlone, GaitTerms, Interventions],
         assumed=assumed,
         seed=seed,
     )

@@ -14,6 +14,7 @@ import pandas as pd
 from gaitlens._helpers.arrays import plain
 from gaitlens._helpers.findings import finding
 from gaitlens._helpers.words import counted, in_a_row, without_folders
+from gaitlens.analyses.decisions import Decisions
 from gaitlens.analyses.transfer import BesideHome, scores_at_home
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.cycle_selection import CycleSet
@@ -204,7 +205,8 @@ def validate(
     if not card.fingerprints:
         study.assumed = [*study.assumed, "The model's file cannot tell whether it was trained on these recordings."]
     homes = {name: scores_at_home(card, at_home) for name, at_home in design.at_home.items()}
-    study.analyses = [*study.analyses, BesideHome(homes)]
+    thresholds = {name: card.thresholds.get(at_home, {}) for name, at_home in design.at_home.items()}
+    study.analyses = [Decisions(study, thresholds), *study.analyses, BesideHome(homes)]
     study.closing = ()  # nothing is trained, so no finding could be replicated
     result = study.run(jobs=jobs)
 

@@ -53,7 +53,7 @@ def _some(fold: HeldOut, each: int) -> Examples | None:
 
 
 def _title(task: Task, label: str, network: str) -> str:
-    name = f"class {label}" if task.classes else f"{label} of {task.name}"
+    name = task.title_of(label) if task.classes else f"{label} of {task.name}"
     return literal(name if network == "trained" else f"{name}, untrained")
 
 

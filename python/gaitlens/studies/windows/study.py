@@ -21,6 +21,7 @@ from gaitlens.evaluation.cohort_gait import CohortGait, cohort_gait
 from gaitlens.evaluation.examples import Examples, StatedKinds
 from gaitlens.evaluation.minirocket import minirocket_baseline
 from gaitlens.evaluation.runs import BY_SUBJECT, RANDOM_WINDOWS
+from gaitlens.report.citations import ALHARTHI
 from gaitlens.report.result import StudyResult
 from gaitlens.studies import record
 from gaitlens.studies.pipeline import Study
@@ -70,6 +71,7 @@ def windows_study(
     duration: bool | None = None,
     paper_protocol: bool = True,
     replication: bool = True,
+    learning_curve: bool = False,
     jobs: int = 1,
     checkpoints: PathLike | None = None,
     seed: int = 0,
@@ -108,7 +110,8 @@ def windows_study(
         name=_name,
         title="Force study" if _name == "force" and scaling != "imu" else "Sensor windows study",
         question=f"Can {windows.window_s:g} s of signal tell a person's {task.name}? "
-        f"{record.size_of(cohort, examples)} The model is the {architecture!r} one.",
+        f"{record.size_of(cohort, examples)}",
+        paper=ALHARTHI,
         cohort=cohort,
         examples=examples,
         learner=learner,
@@ -129,9 +132,9 @@ def windows_study(
         study.others.append(
             study.variant(examples=windows.examples, learner=learner, folds=mixed, protocol=RANDOM_WINDOWS)
         )
-        split = f"Random windows are split 60/20/20, and scored with the paper's {papers!r} model."
+        split = f"Random windows are split 60/20/20, and scored with the {papers!r} network of {ALHARTHI}."
         study.assumed = [*study.assumed, split]
-    result = study.run(replication=replication, jobs=jobs, checkpoints=checkpoints)
+    result = study.run(replication=replication, learning_curve=learning_curve, jobs=jobs, checkpoints=checkpoints)
     for protocol, name in architectures.items():
         result.metrics["tasks"][task.name].setdefault(protocol, {})["architecture"] = name
     return result

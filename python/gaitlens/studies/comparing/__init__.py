@@ -1,0 +1,1 @@
+"""`gaitlens compare`: whether people changed between visits or conditions."""
