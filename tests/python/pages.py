@@ -5,8 +5,13 @@ import gzip
 import json
 import re
 from functools import cache
+from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
+from matplotlib.path import Path
+from matplotlib.text import Text
+from matplotlib.transforms import Affine2D
 
 import gaitlens as gl
 from gaitlens.studies.card import describe_input
@@ -83,3 +88,29 @@ def scenes_in(html):
 
 def words_in(html):
     return re.sub(r"<script.*?</script>|<style.*?</style>|<[^>]*>", " ", html, flags=re.DOTALL)
+
+
+def _corners(text):
+    """Of a label's own box, which may be turned."""
+    angle, centre = text.get_rotation(), text.get_window_extent().get_points().mean(axis=0)
+    text.set_rotation(0)
+    size = text.get_window_extent().size * [1, 0.8]  # a line has room above and below its letters
+    text.set_rotation(angle)
+    return Affine2D().rotate_deg(angle).transform(size / 2 * [[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) + centre
+
+
+def clashing_labels(figure):
+    """The pairs of labels that overlap once the figure is drawn, and those that leave it."""
+    drawn, draw = {}, Text.draw
+
+    def record(text, renderer):
+        if text.get_visible() and text.get_text().strip():
+            drawn[text] = None
+        draw(text, renderer)
+
+    with patch.object(Text, "draw", record):
+        figure.draw_without_rendering()
+    boxes = [(text.get_text(), Path(_corners(text))) for text in drawn]
+    page = figure.bbox.padded(1.5)
+    outside = [(name, "the edge") for name, box in boxes if not all(page.contains(*point) for point in box.vertices)]
+    return outside + [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.intersects_path(other)]

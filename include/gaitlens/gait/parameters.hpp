@@ -92,12 +92,16 @@ inline Parameters parameters(const Walk& walk) {
     result.emplace_back("step_length_asymmetry_percent", asymmetry_percent(steady, &Stride::step_length_m));
     result.emplace_back("arm_swing_asymmetry_percent", asymmetry_percent(steady, &Stride::arm_swing_deg));
 
-    const std::vector<Turn>& turns = walk.turns;
+    // Seen from the side, a body faces left or right and nothing between. Such a jump is a turn, but does not time it.
+    constexpr double fastest_turn_deg_s = 720;
+    std::vector<Turn> turns = walk.turns;
+    std::erase_if(turns,
+                  [](const Turn& own) { return own.angle_deg > fastest_turn_deg_s * (own.end_s - own.start_s); });
     const auto turn_s = [&](Index i) { return turns[i].end_s - turns[i].start_s; };
     const auto turn_rate = [&](Index i) { return 0.9 * turns[i].angle_deg / turn_s(i); }; // it lasts from 5% to 95%
     result.emplace_back("turn_time_s", mean_of(each_of(count_of(turns), turn_s)));
     result.emplace_back("turn_speed_deg_s", mean_of(each_of(count_of(turns), turn_rate)));
-    result.emplace_back("turns", walk.knows_turns ? static_cast<double>(turns.size()) : NAN);
+    result.emplace_back("turns", walk.knows_turns ? static_cast<double>(walk.turns.size()) : NAN);
     result.emplace_back("bouts", all.empty() ? 0 : all.back().bout + 1);
     result.emplace_back("walking_s", walking_time_s(all));
     return result;

@@ -69,6 +69,8 @@ def number(value: Any, digits: int = 2) -> str:
     """A number, or an estimate with its interval, as a report shows it."""
     if isinstance(value, Mapping):
         known = value.get("low") is not None and math.isfinite(value["low"])
+        if known and digits == 2 and 0.995 <= value["high"] < 0.9995:  # 1.00 would look like a clipped interval
+            digits = 3
         return number(value["value"], digits) + (
             f" ({number(value['low'], digits)} to {number(value['high'], digits)})" if known else ""
         )

@@ -169,7 +169,7 @@ class Decisions(Analysis):
     def draw(self, report: Report, findings: Tests, summary: Summary) -> None:
         for task in self.tasks:
             if tests := findings[task.name]["decisions"]:
-                section = task_section(report, task.name)
+                section = task_section(report, task)
                 _add_table(section, task, tests, self._threshold_in_words(task.name, summary), summary)
                 _add_curves(section, task, tests, summary)
 
@@ -257,7 +257,7 @@ def _calibration_in_words(test: Test) -> str:
         "too high on average": intercept["high"] < 0,
     }
     if found := [words for words, holds in faults.items() if holds]:
-        return f"The probabilities of {test.title} are {', and '.join(found)}."
+        return f"For {test.title}, the probabilities are {', and '.join(found)}."
     if np.isnan(slope["low"]):
         return "These people are too few to judge that."
     return f"For {test.title}, they are not clearly off it."

@@ -50,8 +50,9 @@ class Estimates(Analysis):
         return "Estimates were compared with the true values by their limits of agreement (Bland and Altman 1986)."
 
     def draw(self, report: Report, findings: Agreements, summary: Summary) -> None:
-        for name, entries in findings.items():
-            section, found, title = task_section(report, name), entries["limits_of_agreement"], covariate_title(name)
+        for task in (task for task in summary.evaluation.tasks if task.name in findings):
+            section, title = task_section(report, task), covariate_title(task.name)
+            found = findings[task.name]["limits_of_agreement"]
             add_scatter(
                 section, found.points, title, f"A dot for each {found.unit}. A perfect estimate lies on the line."
             )

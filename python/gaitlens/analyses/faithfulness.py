@@ -13,6 +13,7 @@ import pandas as pd
 from gaitlens import relevance
 from gaitlens._helpers.arrays import Array
 from gaitlens.analyses import DRAWN, INLINE, TRUST, Analysis, Both, HeldOut, Report, Section, Summary, pool_both
+from gaitlens.evaluation.evidence import method_title
 from gaitlens.evaluation.examples import Examples
 from gaitlens.evaluation.intervals import Estimate, mean_over_people
 from gaitlens.plots import results
@@ -101,10 +102,10 @@ def add_perturbation(section: Section, curves: Both[Mapping[str, Faithfulness]],
     if len(names) <= 2:  # more lines could not be told apart
         shown |= {f"{name}, untrained": curves.untrained[name] for name in names}
     figure, axes = grid(1, 1 + words.with_accuracy, (9.4 if words.with_accuracy else 5.6, 3.3))
-    scores = {name: curve.score for name, curve in shown.items()}
+    scores = {method_title(name): curve.score for name, curve in shown.items()}
     results.perturbation_curves(scores, quantity=literal(words.output), unit=words.unit, ax=axes[0, 0])
     if words.with_accuracy:
-        accuracies = {name: curve.accuracy for name, curve in shown.items()}
+        accuracies = {method_title(name): curve.accuracy for name, curve in shown.items()}
         results.perturbation_curves(accuracies, quantity="accuracy", unit=words.unit, ax=axes[0, 1])
         legend = axes[0, 0].get_legend_handles_labels()
         figure.legend(*legend, loc="outside right center", fontsize="small", frameon=False)
@@ -114,14 +115,18 @@ def add_perturbation(section: Section, curves: Both[Mapping[str, Faithfulness]],
     section.figure(figure, caption)
     rows = [
         {
-            words.ranking: name,
+            words.ranking: method_title(name),
             "gain over a random order": curves.trained[name].gain_over_random,
             "the same with an untrained network's maps": curves.untrained[name].gain_over_random,
             "what training adds": gains[name],
         }
         for name in sorted(names, key=lambda name: -curves.trained[name].gains.mean())
     ]
-    section.table(rows, "Areas over the curve, best first. A gain is clear if its interval lies above 0.", 3)
+    section.table(
+        rows,
+        "A gain is how much faster the output falls than in a random order. It is clear if its interval lies above 0.",
+        3,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,5 +108,5 @@ class LearningCurve(Analysis):
             lines = {title_of(model): pd.DataFrame(points) for model, points in curve.points.items()}
             figure = learning_figure(lines, MEASURE_TITLES[measure_of(task)])
             caption = f"Learning curve, on the same unseen people, with 95% intervals. {curve.sentence}"
-            task_section(report, task.name).figure(figure, caption)
+            task_section(report, task).figure(figure, caption)
             report.details = [*report.details, f"{task.name}: {curve.sentence}"]

@@ -22,6 +22,7 @@ from gaitlens.gait.titles import TITLES, title_of
 from gaitlens.report.study_pages import PARTICIPANTS
 
 ALL = "all"
+_LEAST_MEASURED = 0.25  # of the people, for a gait parameter to be shown
 _MOST_GROUPS, _MOST_LEVELS, _MOST_CODES = 12, 8, 5
 
 
@@ -42,7 +43,7 @@ class Flow:
 def _reason(trial: Trial, design: Design) -> str:
     names = [task.name for task in design.examples.tasks if task not in (FROZEN, ONSET)]
     if is_standing(trial):
-        return "quiet standing, which has no rating"
+        return "quiet standing, which is not scored with the walks"
     if names and not any(pd.notna(trial.labels.get(name)) for name in names):
         return f"no {in_a_row(list(map(covariate_title, names)), 'or')} is given"
     return (
@@ -99,6 +100,8 @@ def _mean_and_deviation(values: pd.Series, subjects: pd.Series, digits: int) -> 
     means = values.groupby(subjects).mean()
     if not means.count():
         return number(None)
+    if len(means) == 1:
+        return number(means.mean(), digits)
     missing = f"; {means.isna().sum()} missing" if means.isna().any() else ""
     return f"{number(means.mean(), digits)} ({number(means.std(), digits)}){missing}"
 
@@ -134,7 +137,8 @@ def _table(design: Design, trials: Mapping[int, Trial]) -> pd.DataFrame:
     groups, subjects = _groups(examples, trials), pd.Series({key: own.subject for key, own in trials.items()})
     grouped_by = [task.name for task in examples.tasks if task.classes][:1]
     described = _described(cohort, trials).drop(columns=grouped_by, errors="ignore")
-    gait = _gait(design).loc[list(trials)].dropna(axis=1, how="all")
+    gait = _gait(design).loc[list(trials)]
+    gait = gait.loc[:, gait.notna().groupby(subjects).any().mean() >= _LEAST_MEASURED]
     if examples.tasks[0] in (FROZEN, ONSET):
         shares = {key: 100 * np.mean(own.frozen) for key, own in trials.items() if own.frozen is not None}
         described["time rated as frozen (%)"] = pd.Series(shares)
@@ -194,7 +198,7 @@ class Participants(Analysis):
         else:
             section.text("No recording was left out.")
         caption = "Mean (standard deviation) over people, or their number (%)."
-        if sum(map(int, findings.table.iloc[0, 1:-1].str.replace(",", ""))) > analysed.people:
+        if sum(int(cell.replace(",", "")) for cell in findings.table.iloc[0, 1:-1]) > analysed.people:
             caption += " Someone who was recorded in several groups counts in each."
         section.table(findings.table, caption)
 
@@ -202,7 +206,7 @@ class Participants(Analysis):
 def flow_in_words(flow: Flow) -> str:
     """For the methods."""
     if not flow.left_out:
-        return "None was left out."
-    reasons = [f"{count.recordings:,} ({reason})" for reason, count in flow.left_out.items()]
+        return "No recording was left out."
+    reasons = [f"{counted(count.recordings, 'recording')} ({reason})" for reason, count in flow.left_out.items()]
     analysed = f"{counted(flow.analysed.recordings, 'recording')} of {flow.analysed.people} people"
     return f"We left out {in_a_row(reasons)}, which left {analysed}."

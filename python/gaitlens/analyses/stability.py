@@ -12,7 +12,7 @@ from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import number
 from gaitlens.analyses import TRUST, Analysis, Both, Design, HeldOut, Report, Summary, pool_both
 from gaitlens.analyses.maps import maps_of
-from gaitlens.evaluation.evidence import settings_of
+from gaitlens.evaluation.evidence import method_title, settings_of
 
 _AGREEMENT = "agreement_across_folds"
 
@@ -25,8 +25,9 @@ def randomisation(estimator: Any, x: Array, method: str = "lrp_epsilon", **optio
 
 def randomisation_sentence(method: str, rows: Sequence[Mapping[str, Any]]) -> str:
     return (
-        f"With every weight made random, {method} maps keep a rank correlation of {number(rows[-1]['correlation'])} "
-        f"with the trained model's ({number(rows[-1]['correlation_of_sizes'])} for their sizes alone). "
+        f"With every weight made random, {method_title(method)} maps keep a rank correlation of "
+        f"{number(rows[-1]['correlation'])} with the trained model's "
+        f"({number(rows[-1]['correlation_of_sizes'])} for their sizes alone). "
         "Near 0 is good: what remains comes from the signal, not from learning."
     )
 

@@ -304,6 +304,8 @@ def _compare(commands: Any, about_model: str) -> _Options:
     where = "take only the recordings with this value, or with one of several with commas; may be repeated"
     compare.add("--where", action=_Pairs, metavar="COLUMN=VALUE", help=where)
     compare.switch("--duration", "compare each recording's duration too, if that times a task (default: for REMAP)")
+    least = "the steady walking that a recording needs (default: a quarter of its visit's median; 0 keeps all)"
+    compare.add("--min-walking", dest="min_walking_s", type=_at_least(0, float), metavar="S", help=least)
     compare.count("--seed", "of the test of the maps", least=0, default=0)
     return compare
 

@@ -24,6 +24,11 @@ def settings_of(method: str) -> dict[str, Any]:
     return {"epsilon": _EPSILON} if method == "lrp_epsilon" else {}
 
 
+def method_title(text: str) -> str:
+    """With the methods that studies use under the names that their reports explain."""
+    return text.replace("lrp_epsilon", "epsilon-LRP").replace("lrp_spf", "SPF")
+
+
 def log_powers(parts: Iterable[Array], rate_hz: float) -> Array:
     """(bands, channels): the power of signals (frames, channels, ...) about their means, pooled by their length."""
     energy, frames = 0.0, 0

@@ -36,6 +36,11 @@ class Task:
     reason: str = "as stated"  #: for its kind
     is_guessed: bool = False
     titles: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)  #: of classes that are codes
+    spoken: str = field(default="", compare=False, repr=False)  #: in a sentence, if its name would not do there
+
+    @property
+    def title(self) -> str:
+        return self.spoken or self.name
 
     @property
     def column(self) -> str:

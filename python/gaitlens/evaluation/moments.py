@@ -16,8 +16,10 @@ from gaitlens.recordings.alignment import with_skips_as_gaps
 
 STEP_S = 0.25
 #: A freeze at the window's end; and one that starts within 2 s, among windows without any freezing.
-FROZEN = Task("frozen", "class", ("0", "1"), "0", titles={"0": "not frozen", "1": "frozen"})
-ONSET = Task("onset", "class", ("0", "1"), "0", titles={"0": "no freeze ahead", "1": "about to freeze"})
+FROZEN = Task("frozen", "class", ("0", "1"), "0", titles={"0": "not frozen", "1": "frozen"}, spoken="freezing")
+ONSET = Task(
+    "onset", "class", ("0", "1"), "0", titles={"0": "no freeze ahead", "1": "about to freeze"}, spoken="a coming freeze"
+)
 
 
 def rating_of(trial: Trial) -> Array:

@@ -111,7 +111,7 @@ def judge(task: Task, network: pd.DataFrame, baselines: Mapping[str, pd.DataFram
     }[verdict]
     people = f"{network['subject'].nunique()} {'simulated ' if simulated else ''}people it had not seen"
     sentence = (
-        f"For {task.name}, the model {finding} on {people}: {MEASURE_TITLES[measure_of(task)]} {number(score)}, "
+        f"For {task.title}, the model {finding} on {people}: {MEASURE_TITLES[measure_of(task)]} {number(score)}, "
         f"against {number(comparisons[rival].score['value'])} for {title_of(rival, task)}."
     )
     return Judgement(verdict, sentence, measure_of(task), score, comparisons)

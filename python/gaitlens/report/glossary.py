@@ -24,10 +24,15 @@ _TERMS = {
         "Concordance",
         "The chance that of two cases in different classes, the higher one gets the higher score. Guessing gives 0.5.",
     ),
+    r"clip length": ("Clip length", "How long a recording lasts. A protocol can make that differ between groups."),
     r"\bCV\b": ("CV", "The coefficient of variation: the standard deviation over the mean."),
     r"DeepLIFT|expected gradients": (
         "DeepLIFT, expected gradients",
         "Ways to share out, over the signal, how much the model's score differs from that of a reference recording.",
+    ),
+    r"\ban edit|no edit|edited one": (
+        "Edit",
+        "A change made to a recorded walk, such as slowing it, to see whether the answer moves.",
     ),
     r"\bF1\b": (
         "F1",
@@ -39,6 +44,11 @@ _TERMS = {
         "One of the parts into which the people were divided. Each was tested with a model trained on the others.",
     ),
     r"freeze index": ("Freeze index", "The power of the leg's movement at 3 to 8 Hz over that at 0.5 to 3 Hz."),
+    r"both halves": (
+        "Halves",
+        "Two further models, each trained on a separate half of the people. What holds for both does not depend on who "
+        "happened to be trained on.",
+    ),
     r"hand-made features": (
         "Hand-made features",
         "A conventional model on summary statistics of the signals. The methods say which.",
@@ -62,6 +72,7 @@ _TERMS = {
         "MiniRocket, random kernels",
         "A linear model on the responses of many fixed, random filters. It is a strong general method for time series.",
     ),
+    r"noise floor": ("Noise floor", "How rough a signal is at its quietest. It often differs between devices."),
     r"relevance": (
         "Relevance",
         "The part of the model's score that comes from a channel at some time, phase or frequency. It shows what the "
@@ -71,7 +82,7 @@ _TERMS = {
     r"\bRMS\b": ("RMS", "The root mean square, which is the size of a signal."),
     r"\bseeds?\b": (
         "Seed",
-        "The number that sets the random choices in training. Another gives a slightly other model.",
+        "The number that sets the random choices in training. Another one gives a slightly different model.",
     ),
     r"\bSVC\b|\bSVM\b": ("SVC, SVM", "A support vector machine, which is a conventional classifier."),
     r"unseen": (

@@ -46,13 +46,13 @@ _MEANINGS = {
 _CLASS_COLUMNS = {"accuracy": "accuracy", "balanced_accuracy": "balanced accuracy", "macro_f1": "macro F1"}
 
 
-def task_section(report: Report, name: str) -> Section:
+def task_section(report: Report, task: Task) -> Section:
     """With several tasks, each has a section of its own for its scores."""
-    return next((own for own in report.sections if own.title == _scores_title(name)), None) or report.section(WORKS)
+    return next((own for own in report.sections if own.title == _scores_title(task)), None) or report.section(WORKS)
 
 
-def _scores_title(name: str) -> str:
-    return f"Scores for {name}"
+def _scores_title(task: Task) -> str:
+    return f"Scores for {task.title}"
 
 
 def paper_section(report: Report, summary: Summary) -> Section:
@@ -66,7 +66,7 @@ def render(summary: Summary) -> Report:
     report.summary = "\n".join(task.judgement.sentence for task in summary.tasks.values())
     report.caveats = [task.caveat for task in summary.tasks.values()]
     report.details = [*(remark for task in summary.tasks.values() for remark in task.remarks), *record.assumed]
-    by_task = [_scores_title(task.name) for task in tasks if len(tasks) > 1]
+    by_task = [_scores_title(task) for task in tasks if len(tasks) > 1]
     for title in (ASKED, PARTICIPANTS, *by_task, WORKS, GAIT, DROVE, VIEW, TRUST, METHODS):
         report.section(title)
     paper_section(report, summary)
@@ -75,7 +75,7 @@ def render(summary: Summary) -> Report:
     if tasks:
         _add_opening(report.opening, summary)
         protocol = "Each person was tested by a model that was trained, scaled and tuned on other people only. "
-        task_section(report, tasks[0].name).text(
+        task_section(report, tasks[0]).text(
             f"{protocol if summary.is_trained else ''}Brackets give 95% intervals, with the person as the unit."
         )
     for task in tasks:
@@ -97,7 +97,7 @@ def render(summary: Summary) -> Report:
 
 
 def _add_task(report: Report, task: Task, summary: Summary) -> None:
-    section, found, example = task_section(report, task.name), summary.tasks[task.name], summary.record.example
+    section, found, example = task_section(report, task), summary.tasks[task.name], summary.record.example
     _add_comparisons(section, task, found.judgement)
     _add_shortcuts(section, found.shortcuts)
     if task.classes:
@@ -106,7 +106,9 @@ def _add_task(report: Report, task: Task, summary: Summary) -> None:
         _add_errors(section, _numeric_levels(cast(NumericScores, found.by_subject), example))
     if found.random_windows is not None:
         _add_random_windows(paper_section(report, summary), task, found)
-    report.section(PEOPLE).table(found.people, f"{task.name}: the answers of a model that had not seen the person.")
+    report.section(PEOPLE).table(
+        found.people, f"For {task.title}, the answers of a model that had not seen the person."
+    )
 
 
 def _add_opening(section: Section, summary: Summary) -> None:
@@ -117,7 +119,7 @@ def _add_opening(section: Section, summary: Summary) -> None:
         others = sorted(judgement.comparisons.items(), key=lambda entry: entry[1].lead["value"])
         shown = [entry for entry in others if entry[0] != CHANCE][: max(_ROWS_AT_FIRST // len(tasks), 3) - 1]
         scores = {title_of(NETWORK): judgement.score} | {title_of(name): own.score for name, own in shown}
-        title = f"{MEASURE_TITLES[judgement.measure]} for {task.name}"
+        title = f"{MEASURE_TITLES[judgement.measure]} for {task.title}"
         panels[title] = scores, judgement.comparisons[CHANCE].score["value"]
     meanings = dict.fromkeys(_MEANINGS[summary.tasks[task.name].judgement.measure] for task in tasks)
     caption = "The model and the best simple baselines, with 95% intervals. The dotted line is chance."
@@ -251,7 +253,7 @@ def _add_random_windows(section: Section, task: Task, found: TaskSummary[Any]) -
         _add_errors(section, {PAPER: found.random_windows or {}, UNSEEN: found.by_subject})
         return
     levels = {PAPER: cast(ClassScores, found.random_windows)["per_example"], UNSEEN: found.by_subject["per_example"]}
-    section.table(_class_table(task, levels), f"{task.name}, per window.")
+    section.table(_class_table(task, levels), f"For {task.title}, per window.")
     _add_confusion(section, task, levels[PAPER], PAPER)
 
 

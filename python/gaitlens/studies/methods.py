@@ -12,7 +12,7 @@ from gaitlens.datasets.covariates import covariate_title
 from gaitlens.estimators.skeleton.scorer import MEMBERS
 from gaitlens.evaluation.baselines import CLIP_LENGTH, CONFOUNDERS, FREEZE_INDEX, title_of
 from gaitlens.evaluation.examples import Task
-from gaitlens.evaluation.moments import FROZEN, ONSET, STEP_S
+from gaitlens.evaluation.moments import FROZEN, ONSET, STEP_S, is_standing
 from gaitlens.evaluation.runs import CHANCE, FEATURES, MINIROCKET
 from gaitlens.evaluation.summary import Summary
 from gaitlens.model import Model, model_of
@@ -83,7 +83,7 @@ def _data(design: Design, summary: Summary, flow: Flow) -> str:
         sentences.append(f"{signals}, as {len(examples):,} gait cycles of {examples.x.shape[1]} points.")
     elif design.example == "moment":
         sentences.append(
-            f"{signals} at {rate_hz:g} Hz. Whole recordings were rated every {STEP_S:g} s, but for their gaps."
+            f"{signals} at {rate_hz:g} Hz. Whole recordings were scored every {STEP_S:g} s, but for their gaps."
         )
     else:
         gaps = "Missing joints were interpolated." if kind == "joint" else "No window crossed a gap."
@@ -135,6 +135,8 @@ def _model(design: Design, summary: Summary) -> str:
     model = model_of(final)
     size = sum(values.size for values in model.network.parameters().values())
     sentences = [*_preparation(model), f"The model consisted of {_networks(final)}. It had {size:,} parameters in all."]
+    if design.example == "moment" and any(map(is_standing, design.cohort.trials)):
+        sentences.append("Recordings of quiet standing were trained on as not frozen.")
     if start := settings.get("start"):
         sentences.append(f"It had been trained on {start}, and was adapted to each fold's training people.")
     if trials := settings.get("trials"):

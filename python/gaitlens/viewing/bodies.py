@@ -37,6 +37,11 @@ class Drawn:
     by_body_part: Sequence[int] = ()
 
 
+def takes_a_picture(model: Model) -> bool:
+    """Whether it leaves out the depth that a camera guessed."""
+    return any(step["attributes"].get("flat") for step in model.transforms if step["op"] == "body_frame")
+
+
 def _camera(poses: Array, body: Skeleton) -> Array:
     """(coordinates, 2): across and up. The feet are below, and across is where the limbs swing most."""
     mean = poses.mean(axis=0)
@@ -65,8 +70,7 @@ def _by_body_part(joints: Sequence[str]) -> list[int]:
 
 def _joints(signal: Signal, grid: Grid, body: Skeleton, model: Model) -> Drawn:
     """A joint's row is the coordinate in which it moves most about the hips. A camera's guess at depth is left out."""
-    is_flat = any(step["attributes"].get("flat") for step in model.transforms if step["op"] == "body_frame")
-    values = signal.values[:, :, : 2 if is_flat else None]
+    values = signal.values[:, :, : 2 if takes_a_picture(model) else None]
     centred = values - values[:, body.hip_positions].mean(axis=1, keepdims=True)
     poses = centred[grid.middles]
     with warnings.catch_warnings():

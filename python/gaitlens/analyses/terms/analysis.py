@@ -185,7 +185,7 @@ def _account(comparison: Comparison) -> list[str]:
         f"From {counted(count, 'measure')} of gait, one can predict {share} of how the model's answer varies {where}. "
         "That too was tested on unseen people."
     ]
-    if comparison.r2 - 0.01 > comparison.r2_of_gait_parameters > 0:
+    if comparison.r2 - 0.01 > comparison.r2_of_gait_parameters > 0.01:
         sentences.append(f"From those of strides and turns alone, it is {comparison.r2_of_gait_parameters:.0%}.")
     if (baseline := comparison.baseline) is not None:
         titles = {group.lead.name: group.lead.term.noun for group in comparison.terms}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from gaitlens.evaluation.moments import FROZEN
 from gaitlens.intake.cutting import Cut
 from gaitlens.intake.fingerprints import are_among, names_in_training
 from gaitlens.intake.prepared import Prepared
+from gaitlens.intake.signals import channel_names
 from gaitlens.model import Model
 from gaitlens.model.decoders import Cue
 from gaitlens.model.gait_input import gait_input
@@ -88,6 +88,7 @@ class Sample:
 
     model: Model  #: that takes them
     x: Array
+    scores: Array  #: of the first output
     channels: tuple[str, ...]
     rate_hz: float | None  #: None for gait cycles
     gait: Array | None = None  #: the mean of its gait inputs, as the network takes them
@@ -99,6 +100,12 @@ class Answered:
     refusal: str = ""  #: why the model does not apply to it
     values: dict[str, float] = field(default_factory=dict)  #: by measure
     sample: Sample | None = None
+
+
+def typical_rows(scores: Array, most: int = MOST_EXAMPLES) -> Array:
+    """One from the middle of each band of scores, so that a few examples have nearly the mean score of all."""
+    count = min(most, len(scores))
+    return np.argsort(scores, kind="stable")[(2 * np.arange(count) + 1) * len(scores) // (2 * count)]
 
 
 def _axis_names(model: Model, channels: Sequence[str]) -> tuple[str, ...]:
@@ -121,8 +128,10 @@ def _of_segmenter(prepared: Prepared, was_trained_on: bool) -> Answered:
     crops = [part[start : start + CROP] for part in parts for start in range(0, len(part) - CROP + 1, CROP)]
     if not crops:
         return Answered(was_trained_on, "", values)
-    x, rate_hz = evenly(np.array(crops), MOST_EXAMPLES), network_rate_hz(signal.rate_hz)
-    sample = Sample(crop_classifier(model), x, _axis_names(model, signal.channels), rate_hz)
+    x, classifier = evenly(np.array(crops), _BLOCK), crop_classifier(model)
+    scores = np.diff(classifier.network.forward(x))[:, 0]
+    rows, channels = typical_rows(scores), _axis_names(model, signal.channels)
+    sample = Sample(classifier, x[rows], scores[rows], channels, network_rate_hz(signal.rate_hz))
     return Answered(was_trained_on, "", values, sample)
 
 
@@ -134,20 +143,22 @@ def _of_examples(prepared: Prepared, whole: Cut, outputs: Sequence[Output], was_
     blocks = [
         outputs_for(model, cut.take(rows)) for rows in np.array_split(np.arange(len(rests)), 1 + len(rests) // _BLOCK)
     ]
-    values = {}
+    values, scores = {}, []
     for output in outputs:
         logits = np.concatenate([block[output.name] for block in blocks]).reshape(len(rests), -1)
-        values[output.measure] = float(output.score_of(logits).mean())
+        scores.append(output.score_of(logits))
+        values[output.measure] = float(scores[-1].mean())
         if isinstance(model.decoders.get(output.name), Cue):
             values[output.measure] = 100 * float(np.mean((logits.argmax(axis=1) == 2) & ~rests))
-    gait, x = gait_input(model, cut.gait, len(rests)), model.condition(evenly(cut.raw, MOST_EXAMPLES))
-    channels: Any = (
-        (model.channels or [name.rpartition(" ")[2] for name in cut.signal.channels][: x.shape[2]])
-        if cut.are_cycles
-        else cut.signal.channels
+    rows, gait = typical_rows(scores[0]), gait_input(model, cut.gait, len(rests))
+    sample = Sample(
+        model=model,
+        x=model.condition(cut.raw[rows]),
+        scores=scores[0][rows],
+        channels=tuple(channel_names(model, cut.raw.shape[2]) if cut.are_cycles else cut.signal.channels),
+        rate_hz=None if cut.are_cycles else cut.signal.rate_hz,
+        gait=None if gait is None else gait.mean(axis=0),
     )
-    rate_hz = None if cut.are_cycles else cut.signal.rate_hz
-    sample = Sample(model, x, tuple(channels), rate_hz, None if gait is None else gait.mean(axis=0))
     return Answered(was_trained_on, "", values, sample)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.arrays import Array, evenly
+from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.as_json import DRAWN, INLINE
 from gaitlens._helpers.progress import tracked
 from gaitlens.analyses.contrasts.controls import Mapper
@@ -22,7 +22,7 @@ from gaitlens.model.gait_input import gait_contributions, gait_names
 from gaitlens.relevance._explained import Explained
 from gaitlens.relevance.checks import with_random_weights
 from gaitlens.relevance.explanation import chosen_method
-from gaitlens.studies.comparing.answers import MOST_EXAMPLES, Output, Sample
+from gaitlens.studies.comparing.answers import MOST_EXAMPLES, Output, Sample, typical_rows
 from gaitlens.studies.comparing.visits import Visits
 
 SIGNAL, GAIT = "signal", "gait parameter"
@@ -48,7 +48,8 @@ def _mapper(sample: Sample) -> Mapper:
 
 
 def _examples(samples: Sequence[Sample], most: int) -> Array:
-    return evenly(np.concatenate([sample.x for sample in samples]), most)
+    rows = typical_rows(np.concatenate([sample.scores for sample in samples]), most)
+    return np.concatenate([sample.x for sample in samples])[rows]
 
 
 def _from_gait(model: Model, output: Output, before: Sequence[Sample], after: Sequence[Sample]) -> dict[str, float]:

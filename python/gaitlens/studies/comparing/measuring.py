@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.words import without_folders
@@ -18,12 +20,15 @@ from gaitlens.report.gait_pages import sentence
 from gaitlens.studies.comparing.answers import Answered, Output, answered
 from gaitlens.studies.comparing.visits import Walk
 
+_FRAGMENT = 0.25
+
 
 @dataclass(frozen=True, eq=False)
 class Measured:
     gait: dict[str, float] = field(default_factory=dict)
     problem: str = ""  #: why it has no gait parameters
     warnings: Sequence[str] = ()
+    steady_s: float = np.nan  #: of walking, outside turns and the ends of bouts
     answer: Answered | None = None
 
 
@@ -48,11 +53,20 @@ class Measuring:
         except ValueError as error:  # such as a sensor on the wrist, which a model may still take
             return Measured(duration, sentence(str(error)))
         warnings = [f"{without_folders(walk.name)}: {warning}." for warning in gait.warnings]
-        return Measured(features_of(gait) | duration, gait.problem, warnings)
+        if gait.problem:
+            return Measured(duration, gait.problem, warnings)
+        steady = gait.strides().query("steady")
+        by_foot = steady.groupby("foot")["stride_time_s"].sum().to_numpy()
+        return Measured(features_of(gait) | duration, "", warnings, float(by_foot.max(initial=0)))
 
     def __call__(self, walk: Walk) -> Measured:
-        """A file that cannot be read is an error. One that shows no strides, or does not suit the model, says why."""
-        measured = self._gait(walk, data := walk.read())
+        """One that cannot be read, shows no strides or does not suit the model says why."""
+        try:
+            data = walk.read()
+        except (ValueError, OSError) as error:
+            problem = sentence(str(error).partition(f"{PurePath(walk.name).name}: ")[2] or str(error))
+            return Measured({}, problem, answer=None if self.intake is None else Answered(False, problem))
+        measured = self._gait(walk, data)
         if self.intake is None:
             return measured
         try:
@@ -60,6 +74,27 @@ class Measuring:
         except ValueError as error:
             return replace(measured, answer=Answered(False, sentence(str(error))))
         return replace(measured, answer=answered(prepared, self.outputs))
+
+
+def without_fragments(
+    measured: Mapping[int, Measured], visits: pd.Series, least_s: float | None
+) -> dict[int, Measured]:
+    """A few steps, such as those to the starting line, are another task than the walk that other recordings hold.
+
+    By default that is under a quarter of the visit's median time of steady walking. Counting strides would leave out
+    the slowest walkers.
+    """
+    seconds = pd.Series({position: own.steady_s for position, own in measured.items()}, dtype=float)
+    limits = _FRAGMENT * seconds.groupby(visits).transform("median") if least_s is None else 0 * seconds + least_s
+    kept = dict(measured)
+    for position in seconds.index[seconds < limits]:
+        problem = (
+            f"It has {seconds[position]:.1f} s of steady walking, and the limit is {limits[position]:.1f} s. "
+            "--min-walking sets another."
+        )
+        duration = {name: value for name, value in measured[position].gait.items() if name == DURATION}
+        kept[position] = replace(measured[position], gait=duration, problem=problem)
+    return kept
 
 
 def by_person(recordings: pd.DataFrame, measure: str, visits: Sequence[str]) -> pd.DataFrame:

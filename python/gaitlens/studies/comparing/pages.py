@@ -73,7 +73,7 @@ class Pages:
         change = _in_digits(row["difference"], row["low"], row["high"])
         if row["measure"] in self.outputs:
             outcome = "changes" if row["changed"] else "does not clearly change"
-            return f"From {first} to {second}, {self.outputs[row['measure']]} {outcome}: {change}."
+            return f"From {first} to {second}, {self.outputs[row['measure']]} {outcome}: by {change}."
         term = parameter_terms([row["measure"]])[0]
         amounts = term.amounts(row["mean_second"], row["mean_first"])
         claim = f"people {term.phrase(row['difference'])} ({amounts})"

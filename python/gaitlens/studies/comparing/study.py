@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import PurePath
 from typing import Any
 
@@ -29,7 +30,7 @@ from gaitlens.report.study_pages import METHODS, PARTICIPANTS, add_methods
 from gaitlens.studies.comparing.answers import Sample, outputs_of
 from gaitlens.studies.comparing.changes import changes_of
 from gaitlens.studies.comparing.explaining import explanations_of
-from gaitlens.studies.comparing.measuring import Measured, Measuring, by_person
+from gaitlens.studies.comparing.measuring import Measured, Measuring, by_person, without_fragments
 from gaitlens.studies.comparing.pages import Pages
 from gaitlens.studies.comparing.visits import Source, Visits, chosen_walks, source_of, visits_of
 from gaitlens.studies.record import versions
@@ -38,7 +39,18 @@ from gaitlens.viewing.pages import model_to_apply
 
 #: The tables that every comparison writes.
 TABLES = ("comparison", "visits", "people", "recordings")
-_ABOUT = ("recording", "subject", "visit", "time", "placement", "left_out", "no_strides", "no_answer", "in_training")
+_ABOUT = (
+    "recording",
+    "subject",
+    "visit",
+    "time",
+    "placement",
+    "left_out",
+    "steady_s",
+    "no_strides",
+    "no_answer",
+    "in_training",
+)
 
 
 def _reasons(visits: Visits) -> pd.Series:
@@ -52,7 +64,7 @@ def _reasons(visits: Visits) -> pd.Series:
 def _recordings(visits: Visits, placements: Sequence[str], measured: Mapping[int, Measured]) -> pd.DataFrame:
     rows = {}
     for position, own in measured.items():
-        rows[position] = {"no_strides": own.problem, **own.gait}
+        rows[position] = {"steady_s": own.steady_s, "no_strides": own.problem, **own.gait}
         if own.answer is not None:
             rows[position] |= {"no_answer": own.answer.refusal, "in_training": own.answer.was_trained_on}
     answers = pd.DataFrame.from_dict({key: own.answer.values for key, own in measured.items() if own.answer}, "index")
@@ -74,7 +86,7 @@ def _require_measures(values: Mapping[str, pd.DataFrame], recordings: pd.DataFra
         cause = "Nobody has the same placement at two visits."
         if len(failed):
             name, reason = failed[["recording", "no_strides"]].iloc[0]
-            cause = f"{len(failed)} give no strides; the first is {name}. {reason}"
+            cause = f"{len(failed)} give no gait parameters; the first is {name}. {reason}"
         raise ValueError(f"no measure could be taken at two visits of one person. {cause}")
 
 
@@ -104,7 +116,7 @@ def _model_warnings(model: Model, recordings: pd.DataFrame, trained_on: Sequence
 
 
 def _warnings(recordings: pd.DataFrame) -> list[str]:
-    warnings = _named(recordings, "no_strides", "These give no strides")
+    warnings = _named(recordings, "no_strides", "These give no gait parameters")
     places = sorted({own for own in recordings["placement"][recordings["left_out"] == ""] if own})
     if len({place.removeprefix("left").removeprefix("right").strip(" _") for place in places}) > 1:
         warnings.append(
@@ -129,9 +141,10 @@ def _add_participants(report: Report, source: Source, recordings: pd.DataFrame, 
     table = pd.DataFrame([*rows, ("compared", len(kept), len(compared))], columns=["step", "recordings", "people"])
     report.section(PARTICIPANTS).table(table, "A person counts as left out only if none of their recordings was used.")
     report.subtitle = f"{source.name}: {counted(len(kept), 'recording')} of {len(compared)} people"
-    origin = "The data were simulated" if source.simulated else f"The data were {source.name}"
+    origin = "The data were simulated." if source.simulated else f"The data were {source.name}."
+    origin += f" Their source is {source.credit}." if source.credit else ""
     return (
-        f"{origin}{f' ({source.credit})' if source.credit else ''}. Of {len(everyone)} people, {len(compared)} were "
+        f"{origin} Of {len(everyone)} people, {len(compared)} were "
         f"measured at two or more visits, in {counted(len(kept), 'recording')}."
     )
 
@@ -159,6 +172,7 @@ def compare(
     left: Sequence[str] = (),
     right: Sequence[str] = (),
     duration: bool | None = None,
+    min_walking_s: float | None = None,
     channel_map: Mapping[str, str] | None = None,
     seed: int = 0,
 ) -> StudyResult:
@@ -182,6 +196,9 @@ def compare(
         As in `gaitlens.gait_parameters`, for the recordings that do not state their own.
     duration
         Whether a recording's duration is a measure too. By default it is if the cohort's recordings time a task.
+    min_walking_s
+        The seconds of steady walking that a recording needs to give gait parameters. By default it is a quarter of
+        the median over that visit's recordings.
     channel_map
         By the model's channel, the recordings' own, where their names differ.
     seed
@@ -200,6 +217,8 @@ def compare(
     if model is None and channel_map:
         raise ValueError("a map of channels is for a model; give one, or leave the map out")
     parse_placement(placement)
+    if min_walking_s is not None and not (isinstance(min_walking_s, Real) and min_walking_s >= 0):
+        raise ValueError(f"min_walking_s is {min_walking_s!r}; give a number of seconds, or 0 to keep every recording")
     seed, source = whole_number(seed, "seed"), source_of(data)
     walks = chosen_walks(source, where or {})
     visits = visits_of(source, walks, within, order.split(",") if isinstance(order, str) else order)
@@ -216,6 +235,7 @@ def compare(
     )
     wanted = [position for position, reason in enumerate(_reasons(visits)) if not reason]
     measured = {position: measuring(walks[position]) for position in tracked(wanted, "measuring")}
+    measured = without_fragments(measured, visits.table["visit"], min_walking_s)
     recordings = _recordings(visits, [walk.labels.get("placement", "") for walk in walks], measured)
 
     used = recordings.loc[wanted]
@@ -231,6 +251,8 @@ def compare(
     report.warnings = [*(_model_warnings(fitted, recordings, trained_on) if fitted else ()), *_warnings(recordings)]
     report.details = visits.assumed
     about = _add_participants(report, source, recordings, set(changes.people["subject"]))
+    if failed := int((used["no_strides"] != "").sum()):
+        about += f" Of the recordings, {failed} gave no gait parameters."
     if fitted is not None:
         among = f", among them {len(trained_on)} of these people" if trained_on else ""
         about += f" We also applied a model that had been trained on {fitted.card.trained_on}{among}."

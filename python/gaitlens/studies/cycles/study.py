@@ -10,7 +10,7 @@ import pandas as pd
 from gaitlens._helpers.arrays import whole_number
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding
-from gaitlens._helpers.words import class_name, listed
+from gaitlens._helpers.words import class_name, counted, listed
 from gaitlens.analyses.acceptance import Acceptance
 from gaitlens.analyses.showcase import Showcase
 from gaitlens.datasets.cohort import Cohort
@@ -148,9 +148,15 @@ def _leaves_one_out(people: int, folds: int | str | None, leave_one_out: bool | 
 def _protocol_in_words(examples: Examples, folds: int | str, trials: int, leaves_one_out: bool) -> str:
     people = len(set(examples.groups))
     if leaves_one_out:
-        inner = f", and {trials} setting(s) tried on the others, who were also left out in turn" if trials else ""
+        inner = (
+            f", and {counted(trials, 'setting')} tried on the others, who were also left out in turn" if trials else ""
+        )
         return f"The protocol of {FILTJENS} ran: each of {people} people was left out in turn{inner}."
-    inner = f", with {trials} setting(s) tried in {_INNER_FOLDS} inner folds of the training people" if trials else ""
+    inner = (
+        f", with {counted(trials, 'setting')} tried in {_INNER_FOLDS} inner folds of the training people"
+        if trials
+        else ""
+    )
     if isinstance(folds, str):
         return f"Each {folds} was left out in turn{inner}."
     return f"People were tested in {min(folds, people)} folds{inner}. --leave-one-out gives the protocol of {FILTJENS}."

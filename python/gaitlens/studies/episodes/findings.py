@@ -88,7 +88,7 @@ def _remarks(findings: EpisodesFindings) -> list[str]:
         f"{number(scores.pooled['segment_f1_50'])}.",
         f"Over all moments, AUC was {number(scores.pooled['auc']['value'])} and F1 {number(scores.pooled['f1'])}. "
         f"Within a person, mean AUC was {number(scores.mean_per_person['auc'])}.",
-        f"{findings.doubtful.percent_of_time:.0f}% of the time is marked for review, and holds "
+        f"{findings.doubtful.percent_of_time:.0f}% of the time is marked as doubtful, for a rater to review. It holds "
         f"{findings.doubtful.percent_of_errors:.0f}% of the errors.",
     ]
     if standing := findings.quiet_standing:
@@ -124,8 +124,8 @@ def _add_agreement(section: Section, findings: EpisodesFindings, summary: Summar
     titles = {"shortest_s": "shortest episode (s)", "shortest_gap_s": "shortest gap (s)"}
     section.table(
         pd.DataFrame(rules).T.rename(columns=titles).rename_axis("model").reset_index(),
-        "What each model chose on its training people. Levelling measures a probability against the recording's own "
-        "lowest, for walks that look partly frozen throughout.",
+        "What each model chose on its training people. Some people's normal walking looks slightly frozen to a model. "
+        "Levelling is the share of that excess which it subtracts from a recording's scores.",
     )
 
 

@@ -20,7 +20,7 @@ from gaitlens.model import Model
 
 _MOST_CROPS = 4  # of a person
 CROP, _REGION, _STEPS = 192, 16, 18  # in averaged frames: 6 s, in halves of a second
-_MADE_STILL = "Around frozen moments, half a second of one channel at a time is made still, by the map from zero."
+_MADE_STILL = "Around frozen moments, half a second of one channel at a time is made still, the most relevant first."
 
 
 def crop_classifier(model: Model) -> Model:

@@ -70,7 +70,7 @@ class FrozenWindows(Perturbation):
         frames, channels = frozen.x.shape[1:]
         length = -(-frames // _STRETCHES)
         regions = {"region": (length, 1), "steps": channels * min(2, frames // length), "fill": "zero"}
-        how = "In frozen windows, stretches of one channel are set to zero, most relevant first by the map from zero."
+        how = "In frozen windows, stretches of one channel are set to zero, the most relevant first."
         examples, words = frozen.spread_over_people(40), Words(how, "frozen logit", unit="stretches")
         return Judge(fold.estimator, examples, words, target=_STATES[FROZEN.name], seed=fold.seed, **regions)
 

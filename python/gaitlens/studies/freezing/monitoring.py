@@ -160,8 +160,8 @@ def _add_cueing(section: Section, findings: Monitored) -> None:
             for name, scores in findings.cueing.items()
         ],
         f"Of {findings.episodes['episodes']} episodes. The random cue is the monitor's own, moved to other times and "
-        "people. The spread is the deviation of the liveliest channel, an ankle's if there is one; its threshold "
-        "matches the monitor's false cueing.",
+        "people. The other simple cue switches on when the signal's standard deviation is high, at an ankle if there "
+        "is one. Its threshold makes it cue as much unfrozen time as the monitor does.",
     )
     figure, axes = grid(1, 2, (9.4, 3.3))
     for ax, measure in zip(axes[0], ("episodes_detected", "episodes_warned_of"), strict=True):

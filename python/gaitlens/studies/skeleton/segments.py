@@ -19,6 +19,7 @@ from gaitlens.evaluation.replication import MapSample, MapSamples, Shown
 from gaitlens.plots import skeleton_plots
 from gaitlens.plots._style import grid, literal
 from gaitlens.recordings.skeletons import Skeleton
+from gaitlens.viewing.bodies import takes_a_picture
 
 _MOST_SHOWN = 6
 
@@ -110,11 +111,12 @@ class CoreSegments(Analysis):
         about_hips = windows - windows[:, :, self.body.hip_positions].mean(axis=2, keepdims=True)
         movement = np.nan_to_num(about_hips).var(axis=1).sum(axis=(0, 2))
         joint = max(body_of(self.body)["legs"] or range(len(movement)), key=lambda joint: movement[joint])
+        is_flat = takes_a_picture(summary.evaluation.final().model_)
         figure, axes = grid(count, 2, (9.4, 1.5 * count + 0.7), sharex=True, sharey="row")
         for column, (network, pooled) in zip(axes.T, findings.named().items(), strict=True):
             for ax, (name, shown) in zip(column, pooled.maps.items(), strict=True):
                 trace = shown.values[:, joint] - shown.values[:, self.body.hip_positions].mean(axis=1)
-                axis = int(np.nan_to_num(trace).var(axis=0).argmax())
+                axis = int(np.nan_to_num(trace[:, : 2 if is_flat else None]).var(axis=0).argmax())
                 label = f"{'xyz'[axis]} ({self.unit or 'from hips'})"
                 skeleton_plots.core_segment(
                     trace[:, axis], shown.segment, sampling_rate_hz=self.rate_hz, label=label, ax=ax
