@@ -113,4 +113,9 @@ def clashing_labels(figure):
     boxes = [(text.get_text(), Path(_corners(text))) for text in drawn]
     page = figure.bbox.padded(1.5)
     outside = [(name, "the edge") for name, box in boxes if not all(page.contains(*point) for point in box.vertices)]
-    return outside + [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.intersects_path(other)]
+    return outside + [
+        (a, b)
+        for (a, one), (b, other) in combinations(boxes, 2)
+        # Matplotlib takes two edges on one upright line to cross, so the extents must overlap too.
+        if one.get_extents().overlaps(other.get_extents()) and one.intersects_path(other)
+    ]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from gaitlens._helpers.arrays import Array, runs
 from gaitlens._helpers.words import listed, p_text
 from gaitlens.plots._fonts import find_fonts
-from gaitlens.plots._style import COLOURS, DIVERGING, GREY, axes_or_new, centred_scale, literal, name_rows
+from gaitlens.plots._style import COLOURS, DIVERGING, GREY, axes_or_new, centred_scale, literal, name_rows, wrapped
 from gaitlens.relevance.clusters import ClusterTest
 
 
@@ -63,7 +63,7 @@ def cluster_curve(
             )
     ax.margins(x=0, y=0.16)
     ax.set(xlabel=literal(xlabel), ylabel="SPM{t}")
-    ax.set_title(literal(test.channels[row] if len(test.channels) else f"channel {row}"), fontsize="medium")
+    ax.set_title(wrapped(test.channels[row] if len(test.channels) else f"channel {row}", 30), fontsize="medium")
     find_fonts(ax, test.channels)
     return ax
 

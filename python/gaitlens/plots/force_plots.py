@@ -52,6 +52,8 @@ def signal_with_relevance(
                 ax.axvline(start, color=COLOURS[1], linewidth=1)
             elif number % 2:
                 ax.axvspan(start, end, color="black", alpha=0.06, linewidth=0)
+            if start == 0 or end >= times[-1]:  # cut off, and so perhaps too narrow for its letter
+                continue
             ax.text(
                 (start + end) / 2,
                 1.0,

@@ -41,7 +41,7 @@ from gaitlens.datasets.cycle_selection import PRE_FREEZE
 from gaitlens.estimators.base import untrained
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.replication import MapSample, MapSamples, Shown
-from gaitlens.plots._style import grid, literal, wrapped
+from gaitlens.plots._style import grid, wrapped
 from gaitlens.plots.cycle_plots import cycle_attribution
 from gaitlens.report.citations import FILTJENS
 from gaitlens.studies.cycles.paper import failing_people
@@ -78,7 +78,7 @@ def _figure(panels: Mapping[str, Panel], joints: Sequence[str], limit: float, ta
                 for name, (angles, maps) in panel.items()
             }
             cycle_attribution(curves, joint=joint, limit=limit, ax=ax)
-        row[0].set_title(literal(title), loc="left", fontsize="medium")
+        row[0].set_title(wrapped(title, 36), loc="left", fontsize="medium")
         row[0].legend(frameon=False, fontsize="x-small")
         figure.colorbar(row[-1].collections[-1], ax=row[-1], label="relevance")
     return figure

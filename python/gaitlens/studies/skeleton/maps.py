@@ -16,7 +16,7 @@ from gaitlens.analyses.maps import UNTRAINED_KEY, PersonMaps, PooledMaps, add_ma
 from gaitlens.estimators.skeleton.scorer import ROBUST, SkeletonScorer
 from gaitlens.evaluation.examples import Examples
 from gaitlens.plots import skeleton_plots
-from gaitlens.plots._style import grid, literal
+from gaitlens.plots._style import grid, wrapped
 from gaitlens.recordings.skeletons import Skeleton
 
 ATTENTION = "attention"
@@ -90,7 +90,7 @@ class JointMaps(_OnSkeleton):
             figure, axes = grid(1, 2, (7.0, 3.9))
             for ax, (network, pooled) in zip(axes[0], findings.named().items(), strict=True):
                 skeleton_plots.on_skeleton(self.pose, self.body, *self._joints_and_limbs(pooled.maps[task]), ax=ax)
-                ax.set_title(literal(f"{task}, {network}"), fontsize="medium")
+                ax.set_title(wrapped(f"{task}, {network}", 32), fontsize="medium")
             caption = (
                 f"{task}: the five joints (orange) and limbs (blue) that most set its groups apart. {UNTRAINED_KEY}"
             )

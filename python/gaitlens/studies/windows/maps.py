@@ -29,7 +29,7 @@ from gaitlens.analyses.strides import FOOT_OF_CHANNEL, cut_like, stride_interval
 from gaitlens.evaluation.examples import Examples, Task
 from gaitlens.evaluation.replication import MapSample, MapSamples, Shown
 from gaitlens.plots import force_plots
-from gaitlens.plots._style import grid, literal
+from gaitlens.plots._style import grid, literal, wrapped
 from gaitlens.readers.bare_layouts import GAITPDB_CHANNELS
 from gaitlens.recordings.imus import inertial_sensors
 
@@ -52,9 +52,9 @@ def _some(fold: HeldOut, each: int) -> Examples | None:
     return examples.spread_over_people(each) if len(examples) else None
 
 
-def _title(task: Task, label: str, network: str) -> str:
+def _title(task: Task, label: str, network: str, width: int) -> str:
     name = task.title_of(label) if task.classes else f"{label} of {task.name}"
-    return literal(name if network == "trained" else f"{name}, untrained")
+    return wrapped(name if network == "trained" else f"{name}, untrained", width)
 
 
 def _intervals(design: Design) -> list[Array] | None:
@@ -173,7 +173,7 @@ class ChannelMaps(PersonMaps):
             for ax, (label, mean) in zip(row, by_label.items(), strict=True):
                 key = "% of relevance" if ax is row[-1] else None
                 force_plots.insole(mean.sum(axis=0), limit=limit, label=key, ax=ax)
-                ax.set_title(_title(self.task, label, network), fontsize="medium")
+                ax.set_title(_title(self.task, label, network, 20), fontsize="medium")
         return figure
 
     def _cells(self, means: dict[str, dict[str, Array]]) -> Any:
@@ -184,7 +184,7 @@ class ChannelMaps(PersonMaps):
             for ax, (label, mean) in zip(column, by_label.items(), strict=True):
                 key = "%" if network == "untrained" else None
                 force_plots.relevance_table(mean, self.rows, self.channels, limit=limit, label=key, ax=ax)
-                ax.set_title(_title(self.task, label, network), fontsize="medium")
+                ax.set_title(_title(self.task, label, network, 48), fontsize="medium")
         return figure
 
 
@@ -247,7 +247,7 @@ class ConfidentWindows(Analysis):
         figure, axes = grid(len(findings.trained), 2, (10.2, 2.1 * len(findings.trained) + 0.3), width_ratios=[2, 1])
         for column, (network, windows) in zip(axes.T, findings.named().items(), strict=True):
             for ax, (label, shown) in zip(column, windows.items(), strict=True):
-                place = f": {literal(shown.title)}" if network == "trained" else ""
+                place = f": {wrapped(shown.title, 36, lines=1)}" if network == "trained" else ""
                 channel = int(np.abs(findings.trained[label].relevance).sum(axis=0).argmax())
                 values, unit = shown.values if self.has_mean else shown.values[:, channel], self.units[channel]
                 intervals = shown.intervals if network == "trained" else None
@@ -256,7 +256,8 @@ class ConfidentWindows(Analysis):
                 )
                 if not self.has_mean:
                     ax.set_ylabel(literal(self.channels[channel] + (f" ({unit})" if unit else "")))
-                ax.set_title(_title(summary.task, label, network) + place, fontsize="medium", pad=13, loc="left")
+                title = _title(summary.task, label, network, 34) + place
+                ax.set_title(title, fontsize="medium", pad=13, loc="left")
         drawn = "the mean of the channels" if self.has_mean else "the most relevant channel"
         caption = f"The best predicted windows: {drawn} (black), and SPF relevance over all (blue, to its peak)."
         if self.intervals is not None:
