@@ -66,6 +66,13 @@ def test_a_turn_is_marked_and_its_contacts_are_found():
     )
 
 
+def test_a_turn_seen_from_the_side_is_counted_but_not_timed():
+    walk = Walker(strides=10, turn_deg=180).markers(50)
+    measured, seen = parameters(walk), parameters(filmed(walk, 90))
+    assert measured["turns"] == seen["turns"] == 1 and 40 < measured["turn_speed_deg_s"] < 200
+    assert np.isnan([seen["turn_time_s"], seen["turn_speed_deg_s"]]).all()
+
+
 @pytest.mark.parametrize("belt", [False, True])
 def test_walking_backwards_has_the_same_stance_and_is_said(belt):
     forwards = STRAIGHT.markers(belt=belt)

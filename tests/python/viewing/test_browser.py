@@ -102,6 +102,24 @@ def test_zoom_switch_and_play(kind, width, opened):
     assert part(page, "body").locator("circle").count() == {"segmenter": 0, "insoles": 16, "skeleton": 21}[kind]
 
 
+def test_signals_go_by_relevance_or_by_body_part_and_the_rest_are_folded(opened):
+    page = opened(text := view_of("skeleton").html())
+    page.locator(".viewer.ready").wait_for()
+
+    def drawn():
+        labels = part(page, "chart").evaluate("chart => chart.layout.annotations.map(own => own.text)")
+        return [name for label in labels for name in joints if label.startswith(f"<b>{name} ")]
+
+    joints, layer = gl.skeletons.skeleton("helen_hayes").joints, scenes_in(text)[0]["layers"][0]
+    sizes = dict(zip(joints, np.nansum(np.abs(layer["rows"]), axis=1), strict=True))
+    folded = drawn()
+    part(page, "fold").click()
+    assert len(drawn()) == 21 and drawn()[:8] == folded
+    assert [sizes[name] for name in drawn()] == pytest.approx(sorted(sizes.values(), reverse=True), rel=1e-3)
+    part(page, "order").select_option(label="by body part")
+    assert drawn().index("R.Toe") < drawn().index("V.Sacral") < drawn().index("L.Wrist")
+
+
 def test_a_class_that_is_ruled_out_gets_only_the_palest_colours(opened):
     page = opened(view_of("insoles").html())
     page.locator(".viewer.ready").wait_for()
