@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.words import class_name, in_a_row
+from gaitlens._helpers.words import class_name, in_a_row, p_text
 from gaitlens.analyses import WORKS, Analysis, Design, Report, Summary
 from gaitlens.evaluation import metrics
 
@@ -85,9 +85,9 @@ class Bias(Analysis):
             rows = []
             for test in tests:
                 changes = ", ".join(f"{value:+.2f} for {level}" for level, value in test["difference_in_f1"].items())
-                rows.append({"covariate": test["covariate"], "difference in F1": changes, "p": test["wald_p"]})
+                rows.append(
+                    {"covariate": test["covariate"], "difference in F1": changes, "test": p_text(test["wald_p"])}
+                )
             if rows:
                 question = f"Is {task} told less well for some people? A negative difference in F1 means worse."
-                report.section(WORKS).table(
-                    rows, f"{question} From a linear model over {tests[0]['people']} people.", 3
-                )
+                report.section(WORKS).table(rows, f"{question} From a linear model over {tests[0]['people']} people.")

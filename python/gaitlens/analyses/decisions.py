@@ -240,7 +240,7 @@ def _add_spread(section: Section, task: Task, tests: Mapping[str, Test], summary
     else:
         by_class = {name: test.cases["probability"][test.cases["label"] == name] for name in task.classes}
     shown = {task.title_of(name): own.to_numpy() for name, own in list(by_class.items())[:_MOST_CLASSES] if len(own)}
-    label, threshold = f"probability of {test.title if test else 'the true class'}", test and test.threshold
+    label, threshold = f"probability of {test.title if test else 'the true class'}", test.threshold if test else None
     caption = f"The spread by true class. A dot is a {_unit(task, summary)}, and a box holds the middle half."
     caption += " The dashed line is the threshold." if threshold else ""
     section.figure(decision_plots.spread_figure(shown, label, threshold), caption)
@@ -260,7 +260,7 @@ def _calibration_in_words(test: Test) -> str:
         return f"For {test.title}, the probabilities are {', and '.join(found)}."
     if np.isnan(slope["low"]):
         return "These people are too few to judge that."
-    return f"For {test.title}, they are not clearly off it."
+    return f"For {test.title}, the probabilities are not clearly off that line."
 
 
 def _add_curves(section: Section, task: Task, tests: Mapping[str, Test], summary: Summary) -> None:

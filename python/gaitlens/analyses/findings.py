@@ -82,7 +82,7 @@ def _by_editing(own: Followed, effects: Sequence[Effect]) -> str:
     best = max(moving, key=lambda effect: effect.replicates)
     if best.replicates:
         return f", and {best.described.words} changes its answer accordingly"
-    return f"; {best.described.words} moves its answer that way, though not clearly in both halves"
+    return f"; {best.described.words} moves its answer that way, but that did not clearly repeat in half the people"
 
 
 def _term_sentence(comparison: Comparison, own: Followed, effects: Sequence[Effect], example: str) -> str:

@@ -68,7 +68,7 @@ def _outcome_of(model: str, share: float, task: Task, summary: Summary) -> Any:
 
 
 def _points(model: str, task: Task, summary: Summary) -> list[dict[str, float]]:
-    points = []
+    points: list[dict[str, Any]] = []
     for share in (*_SHARES, 1):
         if outcome := _outcome_of(model, share, task, summary):
             people = np.mean([len(set(outcome.run.examples.groups[fold.train])) for fold in outcome.run.folds])

@@ -159,20 +159,20 @@ class Mixture(Analysis):
 
 def _shares_in_words(task: Task, found: TaskMixture) -> str:
     if len(found.shares) == 1:
-        return f"For {task.name}, the trained networks alone: no other kind was allowed, or the people were too few."
+        return f"For {task.title}, the trained networks alone: no other kind was allowed, or the people were too few."
     parts = [
         f"{_KINDS[kind]} {share:.0%} ({found.by_fold[kind].min():.0%} to {found.by_fold[kind].max():.0%})"
         for kind, share in sorted(found.shares.items(), key=lambda entry: -entry[1])
         if share > 0
     ]
-    return f"For {task.name}, the parts' shares of the answer, with their range over the folds, are: {in_a_row(parts)}."
+    return f"For {task.title}, the shares of the answer, with their range over the folds, are: {in_a_row(parts)}."
 
 
 def _caption(task: Task, summary: Summary) -> str:
     what = "the log-odds of their true class" if task.classes else "their estimate, towards the true side of the mean"
     void = at_chance_words(summary, [task.name])
     return (
-        f"The gait parameters that helped most for {task.name}: each group's median, and what the parameter added for "
+        f"The gait parameters that helped most for {task.title}: each group's median, and what the parameter added for "
         f"unseen people to {what}. gait_relevance.csv has all. The maps below are of the signal, and leave this part "
         f"out.{f' The verdict is chance, so these figures {void}.' if void else ''}"
     )

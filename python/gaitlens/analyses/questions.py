@@ -42,7 +42,7 @@ class Sides:
         """Of the cases and the controls, to follow "rated as"."""
         if self.cases:
             return self.question.cases, self.question.against
-        return f"higher in {self.task.name}", f"lower in {self.task.name}"
+        return f"higher in {self.task.title}", f"lower in {self.task.title}"
 
     @property
     def speaks_for(self) -> str:

@@ -66,7 +66,7 @@ def _known(estimate: Mapping[str, Any]) -> Estimate:
 def _ranking(task: Task, home: Mapping[str, Any], here: Mapping[str, Any]) -> tuple[str, str]:
     wanted = ("concordance",) if task.kind == "numeric" else (measure_of(task), "auc")
     if (measure := next((key for key in wanted if key in home and key in here), None)) is None:
-        return "unknown", f"The model's card has no score from a study at home for {task.name} to set this beside."
+        return "unknown", f"The model's card has no score from a study at home for {task.title} to set this beside."
     before, now = _known(home[measure]), _known(here[measure])
     loss = before["value"] - now["value"]
     margin = np.hypot(before["value"] - before["low"], now["high"] - now["value"])  # the cohorts are independent
@@ -99,7 +99,7 @@ def _threshold(task: Task, home: Mapping[str, Any], here: Mapping[str, Any]) -> 
     is_shifted = helps or (_is_one_sided(here) and not _is_one_sided(home))
     own, local = number(here["at_own_threshold"]), number(here["at_local_threshold"])
     return "shifted" if is_shifted else "held", (
-        f"Its threshold for {task.name} is {'' if is_shifted else 'not clearly '}shifted: sensitivity is "
+        f"Its threshold for {task.title} is {'' if is_shifted else 'not clearly '}shifted: sensitivity is "
         f"{number(here['sensitivity'])} and specificity {number(here['specificity'])}. A local threshold would "
         f"{'' if helps else 'not clearly '}help, taking {_CRITERIA[here['criterion']]} from {own} to {local}."
     )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gaitlens._helpers.arrays import Array
 from gaitlens._helpers.words import class_name, class_title, listed, name_key
+from gaitlens.datasets.covariates import covariate_title
 from gaitlens.estimators.label_kinds import (
     KINDS,
     MOST_CODES,
@@ -40,7 +41,7 @@ class Task:
 
     @property
     def title(self) -> str:
-        return self.spoken or self.name
+        return self.spoken or covariate_title(self.name)
 
     @property
     def column(self) -> str:

@@ -78,7 +78,7 @@ def _shortcut(ranked: str, cases: pd.DataFrame, at_chance: bool) -> Shortcut:
     is_cleared = estimate["low"] > floor and within - floor >= half_lead
     by_level = {
         str(level): {"people": own["subject"].nunique(), "score": _concordance(own, "output")[0]}
-        for level, own in cases.groupby("level")
+        for level, own in cases.sort_values("value").groupby("level", sort=False)
     }
     return Shortcut(ranked, alone, overall, estimate, by_level, bool(is_strong and not is_cleared))
 
@@ -111,6 +111,6 @@ def warning_of(task: Task, shortcuts: dict[str, Shortcut]) -> str:
     if np.isnan(worst.within_levels["value"]):
         within = "no two people who are alike in it differ in the label"
     return (
-        f"The result for {task.name} may be confounded by {in_a_row(list(blamed))}, and not come from gait. "
+        f"The result for {task.title} may be confounded by {in_a_row(list(blamed))}, and not come from gait. "
         f"By itself, {name} ranks {worst.ranked} with a score of {number(worst.column_alone)}, and {within}. "
     )

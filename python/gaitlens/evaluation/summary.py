@@ -118,12 +118,12 @@ def _class_remarks(task: Task, unseen: ClassScores, example: str) -> list[str]:
     people = unseen["per_person"]
     unit = "per person" if people["pooling"] == "mean of examples" else f"per {example}, with people counting equally"
     remarks = [
-        f"Balanced accuracy for {task.name} was {number(people['balanced_accuracy'])} and macro F1 "
+        f"Balanced accuracy for {task.title} was {number(people['balanced_accuracy'])} and macro F1 "
         f"{number(people['macro_f1'])}, {unit}."
     ]
     if len(task.classes) > 2 and task.reference is not None:
         control = task.title_of(task.reference)
-        remarks.append(f"For {task.name}, {control} against the rest has an AUC of {number(people['auc'])}.")
+        remarks.append(f"For {task.title}, {control} against the rest has an AUC of {number(people['auc'])}.")
     return remarks
 
 
@@ -137,7 +137,7 @@ def _protocols_compared(task: Task, unseen: Any, mixed: Any, paper: str, same_mo
         is_clearly_better = own["high"] < apart["low"]
     papers, ours = ("", "") if same_model else (" with that paper's network", " with this model")
     sentence = (
-        f"On random windows, the protocol of {paper}, {measure} per window for {task.name} was "
+        f"On random windows, the protocol of {paper}, {measure} per window for {task.title} was "
         f"{number(own['value'])}{papers}, against {number(apart['value'])} for unseen people{ours}"
     )
     return sentence + ("; that test rewards recognising people seen in training." if is_clearly_better else ".")
@@ -150,7 +150,7 @@ def _best_baseline(task: Task, judgement: Judgement) -> list[str]:
         return []
     best = min(others, key=lambda name: others[name].lead["value"])
     score = f"{MEASURE_TITLES[judgement.measure]} {number(others[best].score)}"
-    return [f"The best baseline for {task.name} was {title_of(best)}, with {score}."]
+    return [f"The best baseline for {task.title} was {title_of(best)}, with {score}."]
 
 
 def _summarise_task(evaluation: Evaluation, task: Task, record: Record, screened: Screen | None) -> TaskSummary[Any]:
@@ -177,7 +177,7 @@ def _summarise_task(evaluation: Evaluation, task: Task, record: Record, screened
     if task.classes:
         remarks += _class_remarks(task, scores, record.example)
     else:
-        remarks.append(f"The mean absolute error for {task.name} was {number(scores['per_person']['mae'])}.")
+        remarks.append(f"The mean absolute error for {task.title} was {number(scores['per_person']['mae'])}.")
     protocols = "" if paper is None else _protocols_compared(task, scores, paper, record.paper, same_model)
     return TaskSummary(
         judgement=judgement,

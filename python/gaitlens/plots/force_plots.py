@@ -29,7 +29,8 @@ def signal_with_relevance(
 ) -> Axes:
     """The spatial average of one example (frames, channels) in black, and of its relevance in blue.
 
-    These are figures 10 and 11 of Alharthi (2024). `intervals`, from `signal.gait_intervals`, marks A to G.
+    These are figures 10 and 11 of Alharthi (2024). `intervals`, from `signal.gait_intervals`, marks heel strikes
+    with a line, and B to G with letters.
     For a model that takes channels first, give its `time_axis`.
     """
     ax = axes_or_new(ax, (9, 2.8))
@@ -52,17 +53,10 @@ def signal_with_relevance(
                 ax.axvline(start, color=COLOURS[1], linewidth=1)
             elif number % 2:
                 ax.axvspan(start, end, color="black", alpha=0.06, linewidth=0)
-            if start == 0 or end >= times[-1]:  # cut off, and so perhaps too narrow for its letter
-                continue
-            ax.text(
-                (start + end) / 2,
-                1.0,
-                letter,
-                transform=ax.get_xaxis_transform(),
-                ha="right" if letter == "A" else "center",
-                va="bottom",
-                fontsize=7,
-            )
+            if letter != "A" and end - start > times[-1] / 70:  # or the letter would not fit
+                ax.text(
+                    (start + end) / 2, 1.0, letter, transform=ax.get_xaxis_transform(), ha="center", va="bottom", size=7
+                )
     return ax
 
 

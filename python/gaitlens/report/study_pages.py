@@ -10,7 +10,7 @@ import pandas as pd
 
 from gaitlens._helpers.findings import Finding, grouped
 from gaitlens._helpers.words import in_a_row, number
-from gaitlens.evaluation.baselines import title_of
+from gaitlens.evaluation.baselines import CLIP_LENGTH, title_of
 from gaitlens.evaluation.examples import Task
 from gaitlens.evaluation.runs import CHANCE, NETWORK
 from gaitlens.evaluation.scores import ClassScores, Level, NumericScores
@@ -65,7 +65,8 @@ def render(summary: Summary) -> Report:
     report = Report(record.title, simulated=record.simulated)
     report.summary = "\n".join(task.judgement.sentence for task in summary.tasks.values())
     report.caveats = [task.caveat for task in summary.tasks.values()]
-    report.details = [*(remark for task in summary.tasks.values() for remark in task.remarks), *record.assumed]
+    remarks = [remark for task in summary.tasks.values() for remark in (*task.remarks, task.protocols_compared)]
+    report.details = [*filter(None, remarks), *record.assumed]
     by_task = [_scores_title(task) for task in tasks if len(tasks) > 1]
     for title in (ASKED, PARTICIPANTS, *by_task, WORKS, GAIT, DROVE, VIEW, TRUST, METHODS):
         report.section(title)
@@ -170,10 +171,12 @@ def _add_shortcuts(section: Section, shortcuts: Mapping[str, Shortcut]) -> None:
         "of two cases scores higher. If the model relied on one, it would do worse among people who are alike in it.",
     )
     for name, own in ((name, own) for name, own in shortcuts.items() if own.could_account):
-        largest = sorted(own.by_level.items(), key=lambda entry: -entry[1]["people"])[:_MOST_LEVELS]
+        largest = sorted(own.by_level, key=lambda level: -own.by_level[level]["people"])[:_MOST_LEVELS]
+        title = column_title(name) + " (frames)" * (name == CLIP_LENGTH)
         levels = [
-            {column_title(name): level, "people": at["people"], "the model's score": at["score"]}
-            for level, at in largest
+            {title: level, "people": at["people"], "the model's score": at["score"]}
+            for level, at in own.by_level.items()
+            if level in largest
         ]
         caption = f"Telling {own.ranked} among people alike in {column_title(name)}."
         caption += " Where all have one label, there is no score."

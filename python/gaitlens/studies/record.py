@@ -72,7 +72,7 @@ def outcomes_assumed(screens: Sequence[Screen]) -> list[str]:
 def size_of(cohort: Cohort, examples: Examples) -> str:
     kind = "joints" if examples.x.ndim == 4 else "channels"
     return (
-        f"The data is {cohort.name}: {examples.index['trial'].nunique()} recordings of "
+        f"The data is {cohort.name}: {examples.index['trial'].nunique():,} recordings of "
         f"{examples.index['subject'].nunique()} people, {len(cohort.channels)} {kind} at "
         f"{cohort.sampling_rate_hz:g} Hz, cut into {len(examples):,} windows."
     )

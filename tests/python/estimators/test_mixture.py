@@ -210,7 +210,7 @@ def test_a_study_and_explain_give_a_model_the_same_gait_parameters(tmp_path, no_
     found = result.metrics["mixture"]["slow"]
     assert found["shares"]["gait"] > 0.5 and found["gait_relevance"]["stride_time_s"]["low"] > 0
     assert "duration_s" in found["gait_relevance"] and "minirocket" in result.metrics["tasks"]["slow"]["comparisons"]
-    assert "training people chose these shares: gait parameters" in result.report.html()
+    assert "over the folds, are: gait parameters" in result.report.html()
 
     result.estimator.save(tmp_path / "model.safetensors")
     pd.DataFrame(trials[1].signal, columns=channels).to_csv(tmp_path / "walk.csv", index=False)

@@ -45,11 +45,11 @@ def test_the_page_holds_the_signals_the_prediction_and_the_map():
     np.testing.assert_array_equal(relevance_of(opposite), -relevance_of(first))
 
 
-def test_gait_parameters_stand_beside_the_training_cohorts():
+def test_gait_parameters_stand_beside_the_controls():
     model, walk = pages.insoles()
     recording = gl.Recording(100, len(walk), channels=dict(zip(model.model_.channels, walk.T, strict=True)))
     cadence = gl.gait_parameters(recording)["cadence_steps_per_min"].item()
-    low, median, high = model.model_.details["gait"]["cadence_steps_per_min"]
+    low, median, high = model.model_.details["controls"]["gait"]["cadence_steps_per_min"]
     assert 60 < low < median < high < 140
     shown = rf"cadence \(steps/min\)\s+{cadence:.0f}\s+{median:.0f} \({low:.0f} to {high:.0f}\)"
     assert re.search(shown, words_in(view_of("insoles").html()))

@@ -125,7 +125,7 @@ class GaitTerms(Analysis):
 
 def _which_classes(task: Task, questions: list[Sides]) -> str:
     control = questions[0].control
-    sentence = f"For {task.name}, each class is compared with {task.title_of(control or '')}."
+    sentence = f"For {task.title}, each class is compared with {task.title_of(control or '')}."
     if task.reference is None:
         sentence += " That is just the first, since none is named like a control; call one control to choose it."
     compared = {control, *(sides.cases[0] for sides in questions)}

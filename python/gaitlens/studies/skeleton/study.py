@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 from gaitlens._helpers.arrays import Array, softmax
 from gaitlens._helpers.files import PathLike
+from gaitlens._helpers.words import in_a_row
 from gaitlens.analyses.base import Analysis
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.estimators.body_axes import body_conditioning, described, is_flat
@@ -133,7 +134,7 @@ def study_of(
     study = Study(
         name="skeleton",
         title="Skeleton study",
-        question=f"Can {window_s:.3g} s of whole-body motion tell {', '.join(names)}? "
+        question=f"Can {window_s:.3g} s of whole-body motion tell {in_a_row([task.title for task in examples.tasks])}? "
         f"{record.size_of(cohort, examples)}",
         paper=KWON,
         cohort=cohort,

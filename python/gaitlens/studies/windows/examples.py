@@ -60,7 +60,7 @@ class Conditioning:
         if self.as_worn:
             what = "Inertial sensors are used both as worn and at any orientation, as far as each helps"
         why = "as stated" if self.stated else f"the channels {looks}; --conditioning overrides this"
-        mirrored = f"{len(self.mirror_pairs)} left-right pair(s) are" if self.mirror_pairs else "no channels are"
+        mirrored = f"{2 * len(self.mirror_pairs)} paired channels are" if self.mirror_pairs else "no channels are"
         unrotated = f" Not rotated: {listed(self.unrotated, 9)}." if self.unrotated else ""
         return f"{what} ({why}), and {mirrored} mirrored in training.{unrotated}"
 

@@ -261,5 +261,5 @@ class ConfidentWindows(Analysis):
         drawn = "the mean of the channels" if self.has_mean else "the most relevant channel"
         caption = f"The best predicted windows: {drawn} (black), and SPF relevance over all (blue, to its peak)."
         if self.intervals is not None:
-            caption += " Letters mark the left foot's intervals, from A (heel strike) to G (terminal swing)."
+            caption += f" A line marks the left heel strike, and letters its phases: {', '.join(signal.INTERVALS[1:])}."
         add_map(report.section(DROVE), summary, [summary.task.name], figure, caption)

@@ -109,7 +109,7 @@ def windows_study(
     study = Study(
         name=_name,
         title="Force study" if _name == "force" and scaling != "imu" else "Sensor windows study",
-        question=f"Can {windows.window_s:g} s of signal tell a person's {task.name}? "
+        question=f"Can {windows.window_s:g} s of signal tell a person's {task.title}? "
         f"{record.size_of(cohort, examples)}",
         paper=ALHARTHI,
         cohort=cohort,
