@@ -11,6 +11,7 @@ import pandas as pd
 from gaitlens._helpers.arrays import plain
 from gaitlens._helpers.words import counted, in_a_row, listed, number
 from gaitlens.estimators.freezing.segmentation import Segmentation
+from gaitlens.evaluation.shortcuts import column_title
 from gaitlens.gait.measuring import features_of, measure
 from gaitlens.gait.titles import TITLES
 from gaitlens.intake.applicability import Applicability
@@ -47,9 +48,8 @@ def model_warnings(model: Model) -> list[str]:
             )
     for task, names in model.card.confounded_by.items():
         if names:
-            warnings.append(
-                f"In its study, the model may have learnt {task} from {in_a_row(names, 'or')}, not from gait."
-            )
+            causes = in_a_row(list(map(column_title, names)), "or")
+            warnings.append(f"In its study, the model may have learnt {task} from {causes}, not from gait.")
     return warnings
 
 

@@ -56,10 +56,10 @@ class Pages:
 
     def verdict(self, simulated: bool) -> str:
         table, count = self.changes.contrasts, len(self.changes.comparison)
-        most = int(table["people"].max())
-        people = f"{most} {'simulated ' * simulated}{'person' if most == 1 else 'people'}"
-        if most < 2:
-            return f"From {self._span()}, only {people} can be compared, which is too few for a test."
+        kind = "simulated " * simulated
+        if table["people"].max() < 2:
+            return f"From {self._span()}, only 1 {kind}person can be compared, which is too few for a test."
+        people = f"{self.changes.people['subject'].nunique()} {kind}people"
         changed = {*table["measure"][table["changed"]], *self._changing_course()}
         outcome = f"{len(changed) or 'none'} of {counted(count, 'measure')} changed beyond chance"
         return f"From {self._span()}, {outcome} in {people}."
@@ -72,8 +72,8 @@ class Pages:
         first, second = (self.visits.titles[row[key]] for key in ("first", "second"))
         change = _in_digits(row["difference"], row["low"], row["high"])
         if row["measure"] in self.outputs:
-            outcome = "changes" if row["changed"] else "does not clearly change"
-            return f"From {first} to {second}, {self.outputs[row['measure']]} {outcome}: by {change}."
+            outcome = f"changes by {change}" if row["changed"] else f"does not clearly change: {change}"
+            return f"From {first} to {second}, {self.outputs[row['measure']]} {outcome}."
         term = parameter_terms([row["measure"]])[0]
         amounts = term.amounts(row["mean_second"], row["mean_first"])
         claim = f"people {term.phrase(row['difference'])} ({amounts})"
@@ -91,7 +91,7 @@ class Pages:
         elif not sentences and (iccs := self.changes.comparison["icc"].dropna()).size:
             reliable = (iccs >= _RELIABLE).sum()
             sentences += [
-                "That does not show that nothing changed: each interval says how large a change may have been missed.",
+                "No measure of gait clearly changed. Each interval says how large a change may have been missed.",
                 f"As a test and retest, {reliable} of {len(iccs)} measures have an ICC of {_RELIABLE} or more.",
             ]
         return sentences + [self._finding(row) for row in rows if row["measure"] in explained and row["people"] > 1]
@@ -127,13 +127,14 @@ class Pages:
         for (first, second), table in by_visit[:_MOST_TABLES]:
             before, after = self.visits.titles[str(first)], self.visits.titles[str(second)]
             rows = [
-                {"measure": self.title_of(row["measure"]), "people": row["people"]}
-                | dict(zip((before, after), told_apart([row["mean_first"], row["mean_second"]]), strict=True))
-                | {
+                {
+                    "measure": self.title_of(row["measure"]),
                     "change": _in_digits(row["difference"], row["low"], row["high"]),
-                    "effect size": row["effect_size"],
                     "p": _p(row["p"]) + " *" * row["changed"],
+                    "effect size": row["effect_size"],
+                    "people": row["people"],
                 }
+                | dict(zip((before, after), told_apart([row["mean_first"], row["mean_second"]]), strict=True))
                 for row in table.to_dict("records")
             ]
             section.table(rows, f"Means, from {before} to {after}. A star marks a change beyond chance.")

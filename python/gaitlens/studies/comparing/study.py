@@ -247,10 +247,11 @@ def compare(
 
     pages = Pages(visits, changes, {output.measure: output.title for output in outputs})
     report = pages.report(source.simulated, explanations)
-    trained_on = [] if fitted is None else sorted(set(used["subject"][used["in_training"].astype(bool)]))
+    compared = set(changes.people["subject"])
+    about = _add_participants(report, source, recordings, compared)
+    trained_on = [] if fitted is None else sorted(compared & set(used["subject"][used["in_training"].astype(bool)]))
     report.warnings = [*(_model_warnings(fitted, recordings, trained_on) if fitted else ()), *_warnings(recordings)]
     report.details = visits.assumed
-    about = _add_participants(report, source, recordings, set(changes.people["subject"]))
     if failed := int((used["no_strides"] != "").sum()):
         about += f" Of the recordings, {failed} gave no gait parameters."
     if fitted is not None:
@@ -274,7 +275,7 @@ def compare(
         "simulated": source.simulated,
         "within": visits.column,
         "visits": visits.names,
-        "people": changes.people["subject"].nunique(),
+        "people": len(compared),
         "tests": changes.tests,
         "sentence": report.summary,
         "findings": list(report.remarks),
