@@ -22,7 +22,7 @@ from gaitlens.studies.comparing.explaining import GAIT, SIGNAL, Explanation
 from gaitlens.studies.comparing.visits import Visits
 
 _MOST_FINDINGS, _MOST_AT_FIRST, _PANELS, _MOST_TABLES, _MOST_EXPLAINED = 3, 9, 9, 6, 6
-_RELIABLE = 0.9  # an ICC
+_RELIABLE = 0.75  # the lower end of an ICC's interval, from which Koo and Li (2016) call it good
 
 
 def _in_digits(value: float, low: float, high: float) -> str:
@@ -88,11 +88,11 @@ class Pages:
         sentences = list(by_trait.values())[:_MOST_FINDINGS]
         if not sentences and (drifting := [name for name in self._changing_course() if name not in self.outputs]):
             sentences.append(f"The course over all visits shows a trend in {self.title_of(drifting[0])}.")
-        elif not sentences and (iccs := self.changes.comparison["icc"].dropna()).size:
+        elif not sentences and (iccs := self.changes.comparison.dropna(subset="icc")["icc_low"]).size:
             reliable = (iccs >= _RELIABLE).sum()
             sentences += [
                 "No measure of gait clearly changed. Each interval says how large a change may have been missed.",
-                f"As a test and retest, {reliable} of {len(iccs)} measures have an ICC of {_RELIABLE} or more.",
+                f"As a test and retest, the ICC is clearly above {_RELIABLE} for {reliable} of {len(iccs)} measures.",
             ]
         return sentences + [self._finding(row) for row in rows if row["measure"] in explained and row["people"] > 1]
 
