@@ -57,7 +57,7 @@ class PersonAnswers(Analysis):
             few = f"Only {calibrated} of {folds} folds had enough people to calibrate them."
             report.section(PEOPLE).text(f"people.csv has probabilities for each {unit}. {few}")
         elif calibrated is not None:
-            skipped = "Calibration was skipped: it needs the robust model, and enough people."
+            skipped = "They were not recalibrated: that needs the robust model, and enough people."
             report.section(PEOPLE).text(f"people.csv has the mean of each {unit}'s probabilities. {skipped}")
 
     def tables(self, findings: People, summary: Summary) -> dict[str, pd.DataFrame]:

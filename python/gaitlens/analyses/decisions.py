@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import evenly
-from gaitlens._helpers.words import number, one_of
+from gaitlens._helpers.words import in_a_row, number, one_of
 from gaitlens.analyses import DRAWN, INLINE, Analysis, Design, HeldOut, Report, Section, Summary
 from gaitlens.evaluation import decisions
 from gaitlens.evaluation.baselines import title_of
@@ -160,8 +160,11 @@ class Decisions(Analysis):
         return "at a probability of 0.5, since the model's file holds no threshold"
 
     def method(self, findings: Tests, summary: Summary) -> str:
+        positive = [found["decisions"][CASES].title for found in findings.values() if CASES in found["decisions"]]
         return (
-            f"Sensitivity and specificity were found {self._threshold_in_words(self.tasks[0].name, summary)}. "
+            f"The positive class was {in_a_row(positive)}. "
+            * bool(positive)
+            + f"Sensitivity and specificity were found {self._threshold_in_words(self.tasks[0].name, summary)}. "
             "Calibration was summarised by its slope and intercept (Van Calster et al. 2019), and clinical use by a "
             "decision curve (Vickers and Elkin 2006)."
         )
@@ -183,12 +186,16 @@ def _unit(task: Task, summary: Summary) -> str:
     return "person" if has_one_label_each(summary.evaluation.rows(task.name)) else summary.record.example
 
 
+def _share(estimate: Estimate) -> str:
+    return number(estimate) + " (too few for an interval)" * bool(np.isnan(estimate["low"]) and estimate["value"] >= 0)
+
+
 def _add_table(section: Section, task: Task, tests: Mapping[str, Test], threshold: str, summary: Summary) -> None:
     columns = {
         f"{test.title} against {_others(task, test.positive)}": {
             "share that is positive": number(test.prevalence),
             **({} if test.threshold is None else {"threshold": number(test.threshold)}),
-            **{title: number(test.accuracy[key]) for key, title in _TITLES.items()},
+            **{title: _share(test.accuracy[key]) for key, title in _TITLES.items()},
             "calibration slope": number(test.calibration.slope),
             "calibration intercept": number(test.calibration.intercept),
             "Brier score": number(test.calibration.brier),
@@ -250,6 +257,8 @@ def _calibration_in_words(test: Test) -> str:
     slope, intercept = test.calibration.slope, test.calibration.intercept
     if np.isnan(slope["value"]):
         return "The probabilities separate the classes completely, so there is no slope."
+    if slope["value"] <= 0:
+        return f"For {test.title}, a higher probability did not make it likelier."
     faults = {
         "too cautious, so nearer to the middle than they should be": slope["low"] > 1,
         "too extreme": slope["high"] < 1,

@@ -60,7 +60,7 @@ class Estimates(Analysis):
             bland_altman(found.points["label"], found.points["predicted"], label=title, ax=axes[0, 0])
             bias, low, high = (number(value) for value in vars(found.limits).values())
             caption = (
-                f"Bland-Altman plot. The estimate is off by {bias} on average (solid line), and by {low} to {high} for "
-                "95% of cases (dashed lines, the limits of agreement)."
+                f"Bland-Altman plot. The estimate less the true value has a mean of {bias} (solid line, the bias), and "
+                f"lies from {low} to {high} for 95% of cases (dashed lines, the limits of agreement)."
             )
             section.figure(figure, caption)

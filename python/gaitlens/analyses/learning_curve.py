@@ -88,7 +88,7 @@ def _curve(task: Task, summary: Summary) -> Curve:
         "so more people would probably help" if gain["low"] > 0 else "so it is not clear that more people would help"
     )
     measure = MEASURE_TITLES[measure_of(task)]
-    return Curve(points, gain, f"From half of the people to all, the {measure} improves by {number(gain)}, {finding}.")
+    return Curve(points, gain, f"The gain in {measure} from half of the people to all is {number(gain)}, {finding}.")
 
 
 class LearningCurve(Analysis):
@@ -99,7 +99,8 @@ class LearningCurve(Analysis):
 
     def method(self, findings: Curves, summary: Summary) -> str:
         return (
-            "For a learning curve, each fold was trained again on a quarter, a half and three quarters of its people."
+            "For a learning curve, each fold was trained again on a quarter, a half and three quarters of its people, "
+            "rounded up in each class."
         )
 
     def draw(self, report: Report, findings: Curves, summary: Summary) -> None:

@@ -18,7 +18,7 @@ KINDS: tuple[Kind, ...] = ("class", "ordered", "numeric")
 MOST_CODES = 10  # more different numbers than this are a quantity
 _SCALE_NAME = re.compile(r"severity|stage|hoehn|yahr|grade|score|updrs|rating")
 _CONTROL_WORDS = {"ctrl", "control", "controls", "healthy", "hc", "normal"}
-_ABSENT = {"co", "nm", "no", "none", "false", "negative", "absent", "usual", "functional", "nonfreezer", "off"}
+_ABSENT = {"co", "hs", "nm", "no", "none", "false", "negative", "absent", "usual", "functional", "nonfreezer", "off"}
 
 
 def as_numbers(labels: Iterable[Any]) -> Array:
@@ -49,7 +49,7 @@ def reference_class(classes: Sequence[str]) -> str | None:
 
 def names_controls(name: str) -> bool:
     """Whether a class is named as healthy people are, and not just as the absence of something."""
-    return name_key(name) in ("co", "nm") or bool(_CONTROL_WORDS & set(re.split(r"[\W_]+", name.casefold())))
+    return name_key(name) in ("co", "hs", "nm") or bool(_CONTROL_WORDS & set(re.split(r"[\W_]+", name.casefold())))
 
 
 def has_half_steps(numbers: Array) -> bool:

@@ -77,6 +77,7 @@ class Reliability:
     icc_high: float = np.nan
     sem: float = np.nan  #: the standard error of measurement, without any shift that all people share (Weir 2005)
     mdc95: float = np.nan  #: the minimal detectable change
+    icc_people: int = 0
 
 
 def reliability_of(values: Array) -> Reliability:
@@ -93,7 +94,7 @@ def reliability_of(values: Array) -> Reliability:
         ratios = np.array([stats.f.isf(ALPHA / 2, n - 1, freedom), 1 / stats.f.isf(ALPHA / 2, freedom, n - 1)])
         low, high = n * (between - ratios * rest) / (ratios * (k * of_visits + (k * n - k - n) * rest) + n * between)
     sem = float(np.sqrt(rest))
-    return Reliability(icc, float(low), float(high), sem, float(stats.norm.isf(ALPHA / 2) * np.sqrt(2) * sem))
+    return Reliability(icc, float(low), float(high), sem, float(stats.norm.isf(ALPHA / 2) * np.sqrt(2) * sem), n)
 
 
 @dataclass(frozen=True, eq=False)

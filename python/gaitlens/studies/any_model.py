@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -122,6 +123,7 @@ def evaluate(
     name = type(model).__name__
     study.name, study.title = "evaluate", f"Evaluation of your {name}"
     description = template._headline() if isinstance(template, nn.Network) else " ".join(repr(model).split())
+    description = re.sub(r"<function (?:\S*\.)?(\S+) at 0x\w+>", r"\1", description)
     study.settings = {**study.settings, "label": study.examples.tasks[0].name, "model": description, "folds": folds}
     try:
         return study.run(replication=replication, learning_curve=learning_curve, jobs=jobs)

@@ -42,7 +42,7 @@ _BASELINES = {
 }
 _MEASURES = {
     "auc": "the area under the ROC curve (AUC)",
-    "macro_auc": "the mean AUC of each class against the rest",
+    "macro_auc": "the mean AUC of each class of two or more people against the rest",
     "concordance": "the concordance of the ordered classes",
     "rmse": "the root mean square error",
 }

@@ -41,7 +41,8 @@ def caveat(model: Model) -> list[str]:
     if tests.get("is_adapted"):
         return ["The range for time frozen is that of the model before it was adapted."]
     return [
-        "Its design was chosen on those same labs, so it may do worse in yours. Have a rater check its episodes. "
+        "The detector was designed on the labs that it was tested in, so it may do worse in yours. Have a rater check "
+        "its episodes. "
         "With ratings, gaitlens validate scores it in your lab, and gaitlens adapt may improve it there."
     ]
 

@@ -139,6 +139,8 @@ def test_the_methods_say_what_ran_and_cite_only_that():
         "25 recordings of 24 people",
         "115 windows of 2 s",
         "3-fold",
+        "The positive class was patient",
+        "func=spreads)",
         "LogisticRegression",
         "learning curve",
     ):

@@ -82,20 +82,67 @@ def test_dates_become_each_persons_own_visits_and_give_a_course():
     assert "mixed model" in result.files["methods.txt"].decode()
 
 
+def visits_in(people, order=None):
+    """From each person's visits."""
+    walks = [Walk(name, str(who), {"visit": name}, list) for who, names in enumerate(people) for name in names]
+    return visits_of(Source("t", walks, {"visit": "visit"}, []), walks, "visit", order)
+
+
 @pytest.mark.parametrize(
-    "names",
+    ("names", "times", "unit"),
     [
-        ["pre", "post"],
-        ["OFF", "ON"],
-        ["usual", "dual"],
-        ["2", "10"],
-        ["baseline", "month 3", "month 12"],
-        ["V2", "V10"],
+        (["pre", "post", "follow-up"], [0, 1, 2], "visit"),
+        (["2", "10"], [0, 8], "unit of visit"),
+        (["V2", "V10", "V11"], [0, 1, 2], "visit"),
+        (["baseline", "month 1", "M12"], [0, 1, 12], "month"),
+        (["baseline", "6 weeks", "3 months", "1 year"], [0, 42 / 365.25, 0.25, 1], "year"),
+        (["OFF", "ON_30min", "ON 2 h"], [0, 0.5, 2], "hour"),
+        (["20/01/2024", "03/02/2024"], [0, 14], "day"),
+        (["1/20/24", "2/3/24"], [0, 14], "day"),
+        (["20231220", "20240103"], [0, 14], "day"),
+        (["Nov 2023", "Mar 2024"], [0, 121], "day"),
+        (["OFF", "ON"], [0, 1], ""),
+        (["usual", "dual"], [0, 1], ""),
     ],
 )
-def test_visits_are_ordered_by_their_meaning(names):
-    walks = [Walk(name, "a", {"visit": name}, list) for name in reversed(names)]
-    assert visits_of(Source("t", walks, {"visit": "visit"}, []), walks, "visit", None).names == names
+def test_visits_are_ordered_and_timed_by_their_meaning(names, times, unit):
+    visits = visits_in([names[::-1]])
+    assert visits.table["time"].tolist() == pytest.approx(times[::-1]) and visits.time_unit == unit
+    assert visits.table["visit"].tolist() == visits.names[::-1] and not visits.warnings
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (["01/02/2024", "03/02/2024"], "'01/02/2024' may have the day or the month first"),
+        (["2024-01-02", "unknown", "2024-03-02"], "holds dates, but 'unknown' is not one"),
+    ],
+)
+def test_doubtful_dates_are_refused_unless_the_order_is_stated(names, message):
+    with pytest.raises(ValueError, match=message):
+        visits_in([names])
+    assert visits_in([names], order=names).names == names
+
+
+def test_doubtful_visits_are_warned_of():
+    stray = visits_in([["1", "2"]] * 3 + [["0", "1", "2"]])
+    assert stray.names == ["1", "2"] and "Few people have visit 0" in stray.warnings[0]
+    missed = visits_in([["2024-01-01", "2024-07-01", "2025-01-01"], ["2024-02-01", "2025-02-01"]])
+    assert "visit 2 after 0.498 to 1, " in missed.warnings[0] and "missed a visit" in missed.warnings[0]
+    assert "as the data first lists them" in visits_in([["shoes", "barefoot"]]).warnings[0]
+
+
+def test_conditions_have_no_course():
+    result = gl.compare(visiting(0, 5, ("usual", "fast", "dual"), seconds=6, stride_s=0.1), "state")
+    assert result.tables["course"].empty and result.metrics["tests"] == result.tables["visits"]["p"].count()
+
+
+def test_a_recording_at_two_visits_is_no_retest():
+    cohort = visiting(0, 4, seconds=6)
+    cohort.trials[1].signal = cohort.trials[0].signal.copy()
+    result = gl.compare(cohort, "state")
+    assert rows_of(result)["people"].max() == 3 and "identical to p0_0" in result.tables["recordings"]["no_strides"][1]
+    assert "p0_1" in result.report.warnings[0]
 
 
 def test_a_change_of_sensor_is_not_taken_for_a_change_of_gait():

@@ -85,7 +85,7 @@ def test_no_held_out_person_reaches_training_scaling_tuning_or_calibration(name,
 
 
 def test_calibration_is_watched_too_and_only_claimed_where_it_ran(ran, monkeypatch, no_pictures):
-    assert "Calibration was skipped" in ran("force").report and "has calibrated" not in ran("force").report
+    assert "They were not recalibrated" in ran("force").report and "has calibrated" not in ran("force").report
     watcher = Watcher(monkeypatch)
     result = studies.force_study(datasets.simulate_force(6, 5), window_s=1, folds=2, epochs=1, paper_protocol=False)
     assert "train_on_windows" in watcher.inner_steps and watcher.leaks() == [] and watcher.strays == []

@@ -93,7 +93,7 @@ def changes_of(values: Mapping[str, pd.DataFrame], visits: Visits) -> Changes:
         raise ValueError(
             f"nobody has a measure both at {visits.titles[first]} and later; give the visits to compare with --order"
         )
-    courses = {measure: _course(own, times) for measure, own in values.items() if len(later) > 1}
+    courses = {measure: _course(own, times) for measure, own in values.items() if len(later) > 1 and visits.time_unit}
     slopes = {measure: course.slope for measure, course in courses.items() if course}
     tests = max(1, sum(effect.is_testable for effect in (*effects.values(), *slopes.values())))
 

@@ -30,6 +30,12 @@ class Measured:
     warnings: Sequence[str] = ()
     steady_s: float = np.nan  #: of walking, outside turns and the ends of bouts
     answer: Answered | None = None
+    checksum: int | None = None  #: of its signals
+
+
+def _checksum(data: Any) -> int:
+    parts = [column.values for column in data.columns()] if isinstance(data, Recording) else [data]
+    return hash(tuple(part.tobytes() for part in parts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +72,7 @@ class Measuring:
         except (ValueError, OSError) as error:
             problem = sentence(str(error).partition(f"{PurePath(walk.name).name}: ")[2] or str(error))
             return Measured({}, problem, answer=None if self.intake is None else Answered(False, problem))
-        measured = self._gait(walk, data)
+        measured = replace(self._gait(walk, data), checksum=_checksum(data))
         if self.intake is None:
             return measured
         try:
@@ -74,6 +80,18 @@ class Measuring:
         except ValueError as error:
             return replace(measured, answer=Answered(False, sentence(str(error))))
         return replace(measured, answer=answered(prepared, self.outputs))
+
+
+def without_copies(measured: Mapping[int, Measured], visits: pd.DataFrame) -> dict[int, Measured]:
+    """A recording that stands at two of a person's visits would pass for perfect reliability. The first is kept."""
+    kept, earlier = dict(measured), dict[tuple[str, int], pd.Series]()
+    for position, own in measured.items():
+        row = visits.iloc[position]
+        first = row if own.checksum is None else earlier.setdefault((row["subject"], own.checksum), row)
+        if first["visit"] != row["visit"]:
+            problem = f"It is identical to {without_folders(first['recording'])} of another visit. Check the table."
+            kept[position] = Measured({}, problem, answer=own.answer and Answered(own.answer.was_trained_on, problem))
+    return kept
 
 
 def without_fragments(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.words import capitalised, counted, number, p_text, signed
+from gaitlens._helpers.words import capitalised, counted, in_a_row, number, p_text, signed
 from gaitlens.analyses.contrasts.analysis import CITED, add_overview
 from gaitlens.evaluation.intervals import Estimate
 from gaitlens.gait.terms import parameter_terms, told_apart, trait_of
@@ -28,7 +28,9 @@ _RELIABLE = 0.75  # the lower end of an ICC's interval, from which Koo and Li (2
 def _in_digits(value: float, low: float, high: float) -> str:
     """With two significant digits of its uncertainty, or else of itself."""
     size = next((own for own in (high - low, abs(value)) if own > 0), 1)
-    return number({"value": value, "low": low, "high": high}, int(np.clip(1 - np.floor(np.log10(size)), 0, 8)))
+    digits = int(np.clip(1 - np.floor(np.log10(size)), 0, 8))
+    digits += low * high > 0 and 0 in (round(low, digits), round(high, digits))  # an end must not seem to be 0
+    return number({"value": value, "low": low, "high": high}, digits)
 
 
 def _p(value: float) -> str:
@@ -151,6 +153,7 @@ class Pages:
                     "measure": self.title_of(row["measure"]),
                     "ICC": {"value": row["icc"], "low": row["icc_low"], "high": row["icc_high"]},
                     "minimal detectable change": told_apart([row["mdc95"]])[0],
+                    "people": row["icc_people"],
                     "people who rose by more": (beyond > 0).sum(),
                     "people who fell by more": (beyond < 0).sum(),
                 }
@@ -162,11 +165,17 @@ class Pages:
                 "people's state was the same at each visit. If it was not, the ICC is too low, and the minimal "
                 "detectable change includes how people differ in their response."
             )
-            section.table(rows, "The ICC's 95% interval is not corrected for the number of measures.")
+            caption = "The ICC's 95% interval is not corrected for the number of measures."
+            if len(self.visits.names) > 2:
+                caption += (
+                    " Each row is over all visits up to the last that half of the people have, among those who have "
+                    "every one. visits.csv has the same for each pair."
+                )
+            section.table(rows, caption)
 
     def add_course(self, section: Section) -> None:
         course, unit = self.changes.course, self.visits.time_unit
-        if len(self.visits.names) < 3:
+        if len(self.visits.names) < 3 or not unit:
             return
         if not len(course):
             section.text("Too few people have three visits for a mixed model of their course.")
@@ -234,6 +243,7 @@ class Pages:
     def methods(self, data: str, explanations: Sequence[Explanation], versions: Mapping[str, str]) -> list[str]:
         sentences = [
             data,
+            f"The visits were {in_a_row([self.visits.titles[name] for name in self.visits.names])}, in that order.",
             f"Each of {counted(len(self.changes.comparison), 'measure')} was averaged over a person's recordings of a "
             "visit, and compared with their first visit by a paired t-test.",
         ]

@@ -15,7 +15,7 @@ from gaitlens._helpers.as_json import as_json
 from gaitlens._helpers.files import PathLike
 from gaitlens._helpers.findings import finding, grouped
 from gaitlens._helpers.progress import tracked
-from gaitlens._helpers.words import counted, in_a_row, listed, without_folders
+from gaitlens._helpers.words import counted, in_a_row, listed, one_of, without_folders
 from gaitlens.datasets.cohort import Cohort
 from gaitlens.datasets.cycle_selection import CycleSet
 from gaitlens.datasets.table_reading import RecordingTable
@@ -30,15 +30,16 @@ from gaitlens.report.study_pages import METHODS, PARTICIPANTS, add_methods
 from gaitlens.studies.comparing.answers import Sample, outputs_of
 from gaitlens.studies.comparing.changes import changes_of
 from gaitlens.studies.comparing.explaining import explanations_of
-from gaitlens.studies.comparing.measuring import Measured, Measuring, by_person, without_fragments
+from gaitlens.studies.comparing.measuring import Measured, Measuring, by_person, without_copies, without_fragments
 from gaitlens.studies.comparing.pages import Pages
 from gaitlens.studies.comparing.visits import Source, Visits, chosen_walks, source_of, visits_of
 from gaitlens.studies.record import versions
 from gaitlens.viewing import facts
 from gaitlens.viewing.pages import model_to_apply
 
-#: The tables that every comparison writes.
-TABLES = ("comparison", "visits", "people", "recordings")
+#: Every comparison writes all of these, so that none is left over from an earlier one.
+TABLES = ("comparison", "visits", "people", "recordings", "course", "explanations")
+_UNPAIRED = "the person has no measure at two visits, from the same place on the body"
 _ABOUT = (
     "recording",
     "subject",
@@ -83,7 +84,7 @@ def _require_measures(values: Mapping[str, pd.DataFrame], recordings: pd.DataFra
         raise ValueError(f"the model applies to none of the recordings. The first is {name}: {reason}")
     if not values:
         failed = recordings[recordings["no_strides"].fillna("") != ""]
-        cause = "Nobody has the same placement at two visits."
+        cause = "Only the same placement is compared, and nobody has one twice; check the column placement."
         if len(failed):
             name, reason = failed[["recording", "no_strides"]].iloc[0]
             cause = f"{len(failed)} give no gait parameters; the first is {name}. {reason}"
@@ -117,6 +118,10 @@ def _model_warnings(model: Model, recordings: pd.DataFrame, trained_on: Sequence
 
 def _warnings(recordings: pd.DataFrame) -> list[str]:
     warnings = _named(recordings, "no_strides", "These give no gait parameters")
+    if len(unpaired := recordings["subject"][recordings["left_out"] == _UNPAIRED].unique()):
+        warnings.append(
+            f"Left out, with no measure at two visits from the same placement: {listed(list(unpaired), 5)}."
+        )
     places = sorted({own for own in recordings["placement"][recordings["left_out"] == ""] if own})
     if len({place.removeprefix("left").removeprefix("right").strip(" _") for place in places}) > 1:
         warnings.append(
@@ -129,7 +134,7 @@ def _warnings(recordings: pd.DataFrame) -> list[str]:
 def _add_participants(report: Report, source: Source, recordings: pd.DataFrame, compared: set[str]) -> str:
     """Returns the same in sentences, for the methods."""
     is_unused = (recordings["left_out"] == "") & ~recordings["subject"].isin(compared)
-    recordings.loc[is_unused, "left_out"] = "the person has no measure at two visits, from the same place on the body"
+    recordings.loc[is_unused, "left_out"] = _UNPAIRED
     everyone, kept = {walk.subject for walk in source.walks}, recordings[recordings["left_out"] == ""]
     rows = [("given", len(source.walks), len(everyone))]
     if unchosen := len(source.walks) - len(recordings):
@@ -235,7 +240,7 @@ def compare(
     )
     wanted = [position for position, reason in enumerate(_reasons(visits)) if not reason]
     measured = {position: measuring(walks[position]) for position in tracked(wanted, "measuring")}
-    measured = without_fragments(measured, visits.table["visit"], min_walking_s)
+    measured = without_fragments(without_copies(measured, visits.table), visits.table["visit"], min_walking_s)
     recordings = _recordings(visits, [walk.labels.get("placement", "") for walk in walks], measured)
 
     used = recordings.loc[wanted]
@@ -250,8 +255,12 @@ def compare(
     compared = set(changes.people["subject"])
     about = _add_participants(report, source, recordings, compared)
     trained_on = [] if fitted is None else sorted(compared & set(used["subject"][used["in_training"].astype(bool)]))
-    report.warnings = [*(_model_warnings(fitted, recordings, trained_on) if fitted else ()), *_warnings(recordings)]
+    of_model = _model_warnings(fitted, recordings, trained_on) if fitted else []
+    report.warnings = [*visits.warnings, *of_model, *_warnings(recordings)]
     report.details = visits.assumed
+    for column, chosen in (where or {}).items():
+        values_of = chosen if isinstance(chosen, list | tuple | set) else [chosen]
+        about += f" Only recordings whose {column} was {one_of(sorted(map(str, values_of)))} were taken."
     if failed := int((used["no_strides"] != "").sum()):
         about += f" Of the recordings, {failed} gave no gait parameters."
     if fitted is not None:
@@ -263,13 +272,11 @@ def compare(
     report.section("What was assumed").items([*notes, *(facts.how_it_did(fitted) if fitted else ())])
     report.hide({PurePath(walk.name).parent.as_posix() for walk in walks if PurePath(walk.name).is_absolute()})
 
-    tables = dict(zip(TABLES, (changes.comparison, changes.contrasts, changes.people, recordings), strict=True))
-    if len(visits.names) > 2:
-        tables["course"] = changes.course.reindex(columns=None if len(changes.course) else ["measure", "slope"])
-    if explanations:
-        tables["explanations"] = pd.concat(
-            own.people_table.assign(task=own.contrast.question.task, visit=own.visit) for own in explanations
-        )
+    course = changes.course if len(changes.course) else pd.DataFrame(columns=["measure", "slope"])
+    parts = [own.people_table.assign(task=own.contrast.question.task, visit=own.visit) for own in explanations]
+    explained = pd.concat(parts) if parts else pd.DataFrame(columns=["subject", "kind", "name", "relevance"])
+    contents = (changes.comparison, changes.contrasts, changes.people, recordings, course, explained)
+    tables = dict(zip(TABLES, contents, strict=True))
     metrics = {
         "study": "compare",
         "simulated": source.simulated,

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,30 +12,17 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.files import PathLike
-from gaitlens._helpers.words import class_name, class_title, listed, name_key, name_words
+from gaitlens._helpers.words import class_name, class_title, listed, name_key, one_of
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.cycle_selection import CycleSet
 from gaitlens.datasets.table_reading import RecordingTable
 from gaitlens.datasets.walkers import height_in
-from gaitlens.estimators.label_kinds import as_numbers, reference_class
+from gaitlens.estimators.label_kinds import as_numbers
 from gaitlens.gait.measuring import aligned_recording
 from gaitlens.recordings.recording import Recording
+from gaitlens.studies.comparing.timing import Timing, in_steps, timing_of
 
 _MOST_VISITS = 12  # that go by name
-_FIRST_WORDS = {
-    "baseline",
-    "bl",
-    "screening",
-    "pre",
-    "before",
-    "off",
-    "usual",
-    "single",
-    "comfortable",
-    "test",
-    "first",
-}
-_DAYS_A_YEAR = 365.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,44 +128,60 @@ def chosen_walks(source: Source, where: Mapping[str, Any]) -> list[Walk]:
     return walks
 
 
-def _times(values: Sequence[str]) -> tuple[dict[str, float], str] | None:
-    """Each value as a number, and the unit of dates. None unless all are numbers, or all are ISO dates."""
-    if np.isfinite(numbers := as_numbers(values)).all():
-        return dict(zip(values, numbers.tolist(), strict=True)), ""
-    dates = pd.to_datetime(pd.Series(values), format="ISO8601", errors="coerce", utc=True)
-    if dates.isna().any():
-        return None
-    days = (dates - dates.min()) / pd.Timedelta(days=1)
-    length, unit = (_DAYS_A_YEAR, "year") if days.max() > _DAYS_A_YEAR / 2 else (1.0, "day")
-    return dict(zip(values, days / length, strict=True)), unit
-
-
-def _in_order(values: Sequence[str]) -> tuple[list[str], str]:
-    """Names that are no numbers, and the reason for their order."""
-    starts = [name for name in values if _FIRST_WORDS & set(name_words(name))]
-    first = starts if len(starts) == 1 else list(filter(None, [reference_class(values)]))
-    rest = [name for name in values if name not in first]
-    stems = {re.sub(r"\d+(\.\d+)?", "#", name.casefold(), count=1) for name in rest}
-    if len(stems) == 1 and "#" in stems.pop() and len(rest) > 1:
-        rest.sort(key=lambda name: float(re.findall(r"\d+(?:\.\d+)?", name)[0]))
-        return first + rest, "by their names"
-    return first + rest, "by their names" if first and len(rest) == 1 else "as the data first lists them"
-
-
 @dataclass(frozen=True, eq=False)
 class Visits:
     column: str
     names: list[str]  #: in order
     titles: dict[str, str]  #: by name, as a report shows it
     table: pd.DataFrame  #: for each walk: recording, subject, visit and time. The last two are NaN if it has none.
-    time_unit: str
+    time_unit: str  #: empty for conditions, which have no course
     assumed: list[str]
+    warnings: Sequence[str] = ()
+
+
+def _numbered(column: str, table: pd.DataFrame, timing: Timing) -> Visits:
+    """As each person's first, second and later visits."""
+    time = table["visit"].map(timing.times).astype(float).groupby(table["subject"])
+    table = table.assign(time=time.transform(lambda own: own - own.min()), visit=time.rank(method="dense"))
+    spans = table.groupby("visit")["time"].agg(["min", "max"])
+    names = [f"{number:.0f}" for number in spans.index]
+    times = [
+        f"visit {name} after {low:.3g} to {high:.3g}" for name, (low, high) in zip(names, spans.to_numpy(), strict=True)
+    ]
+    unit = timing.unit.replace("unit", "units", 1) if timing.unit.startswith("unit") else f"{timing.unit}s"
+    note = (
+        f"Each person's visits were numbered in the order of time. From their first, in {unit}: {listed(times[1:], 6)}."
+    )
+    warnings = []
+    if (spans["max"] >= spans["min"].shift(-1)).any():
+        warnings.append(
+            f"{note} These overlap, as when someone missed a visit, so a visit's change mixes short and long spans. "
+            "Read the course, or give the visits' names in a column."
+        )
+    table["visit"] = table["visit"].map("{:.0f}".format, na_action="ignore")
+    titles = {name: f"visit {name}" for name in names}
+    return Visits(column, names, titles, table, timing.unit, [] if warnings else [note], warnings)
+
+
+def _stated(order: list[str], column: str) -> Timing:
+    """Names that tell no time are taken as evenly spaced."""
+    with suppress(ValueError):
+        if (timing := timing_of(order, column)).unit != "visit":
+            return replace(timing, order=order)
+    return in_steps(order)
+
+
+def _from_a_common_first(order: list[str], table: pd.DataFrame) -> list[str]:
+    """Without the early visits that under half as many people have as the fullest, among those who have two."""
+    repeated = table[table.groupby("subject")["visit"].transform("nunique") > 1]
+    people = repeated.groupby("visit")["subject"].nunique().reindex(order, fill_value=0)
+    return order[min(int((2 * people >= people.max()).argmax()), len(order) - 2) :]
 
 
 def visits_of(source: Source, walks: Sequence[Walk], within: str, order: Sequence[Any] | None) -> Visits:
     """Dates, and numbers that differ from person to person, become each person's first, second and later visits."""
     key = source.key_of(within, "to compare within")
-    column, values, unit, reason = source.columns[key], _values_of(walks, key), "visit", ""
+    column, values = source.columns[key], _values_of(walks, key)
     table = pd.DataFrame(
         [(own.name, own.subject, own.labels.get(key)) for own in walks], columns=["recording", "subject", "visit"]
     )
@@ -186,35 +189,32 @@ def visits_of(source: Source, walks: Sequence[Walk], within: str, order: Sequenc
         values = [_alike(value, values, column, source) for value in order]
         if len(set(values)) < max(len(values), 2):
             raise ValueError(f"the order is {list(order)}; give two or more different values of {column}")
-        table["visit"] = table["visit"].where(table["visit"].isin(values))
-    most_each = table.groupby("subject")["visit"].nunique().max()
-    if most_each < 2:
+    most_each = table[table["visit"].isin(values)].groupby("subject")["visit"].nunique().max()
+    if not most_each >= 2:
+        among = " among the recordings that were asked for" * (len(walks) < len(source.walks))
         raise ValueError(
-            f"nobody in {source.name} has two values of {column!r}; name a column that changes within people, and give "
-            "a person the same subject in all their rows. To compare groups of people, run a study"
+            f"nobody in {source.name} has two values of {column!r}{among}; name a column that changes within people, "
+            "and give a person the same subject in all their rows. To compare groups of people, run a study"
         )
-    times, dates_unit = _times(values) or ({}, "")
-    titles = {name: class_title(column, name, source.titles.get(column)) for name in values}
-    if times and order is None and (dates_unit or len(values) > 2 * most_each):
-        time = table["visit"].map(times).astype(float).groupby(table["subject"])
-        table["time"] = time.transform(lambda own: own - own.min())
-        table["visit"] = time.rank(method="dense").map("{:.0f}".format, na_action="ignore")
-        values = [str(number + 1) for number in range(most_each)]
-        titles, unit = {name: f"visit {name}" for name in values}, dates_unit or f"unit of {column}"
-        return Visits(column, values, titles, table, unit, [f"Each person's visits were numbered by their {column}."])
-    if times:
-        values, unit = (
-            sorted(values, key=times.__getitem__) if order is None else values,
-            dates_unit or f"unit of {column}",
-        )
-    elif order is None:
-        values, reason = _in_order(values)
-    if len(values) > _MOST_VISITS and not times:
+    timing = timing_of(values, column) if order is None else _stated(values, column)
+    are_numbers = bool(np.isfinite(as_numbers(values)).all())
+    if order is None and (timing.are_dates or (are_numbers and len(values) > 2 * most_each)):
+        return _numbered(column, table, timing)
+    if len(values) > _MOST_VISITS and timing.unit == "visit":
         raise ValueError(
             f"{column!r} has {len(values)} values, such as {listed(values, 3)}; give visits as numbers, as dates like "
             "2025-01-31, or as a few names, or choose some with --order"
         )
-    times = times or {name: float(position) for position, name in enumerate(values)}
-    table["time"] = table["visit"].map(times).astype(float) - times[values[0]]
-    assumed = [f"The order is {', '.join(values)}, {reason}. To state another, give --order."] if reason else []
-    return Visits(column, values, titles, table, unit, assumed)
+    names = timing.order if order is not None else _from_a_common_first(timing.order, table)
+    titles = {name: class_title(column, name, source.titles.get(column)) for name in values}
+    table["visit"] = table["visit"].where(table["visit"].isin(names))
+    times = timing.times or in_steps(names).times
+    table["time"] = table["visit"].map(times).astype(float) - times[names[0]]
+    assumed, warnings = [], []
+    if timing.is_guessed:
+        warnings.append(f"The order is {', '.join(names)}, as the data first lists them. Check that, or give --order.")
+    elif order is None and not are_numbers:
+        assumed.append(f"The order is {', '.join(names)}, by their names. To state another, give --order.")
+    if early := [titles[name] for name in timing.order if name not in names]:
+        warnings.append(f"Few people have {one_of(early)}, so that is left out. To start there, give --order.")
+    return Visits(column, names, titles, table, timing.unit if timing.times else "", assumed, warnings)
