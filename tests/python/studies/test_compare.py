@@ -126,10 +126,19 @@ def test_doubtful_dates_are_refused_unless_the_order_is_stated(names, message):
 
 def test_doubtful_visits_are_warned_of():
     stray = visits_in([["1", "2"]] * 3 + [["0", "1", "2"]])
-    assert stray.names == ["1", "2"] and "Few people have visit 0" in stray.warnings[0]
+    assert stray.names == ["1", "2"] and "that few have: visit 0" in stray.warnings[0]
+    trial = ["screening", "baseline", "week 4"]
+    assert visits_in([trial]).names == trial[1:] and visits_in([trial], order=trial).names == trial
     missed = visits_in([["2024-01-01", "2024-07-01", "2025-01-01"], ["2024-02-01", "2025-02-01"]])
     assert "visit 2 after 0.498 to 1, " in missed.warnings[0] and "missed a visit" in missed.warnings[0]
     assert "as the data first lists them" in visits_in([["shoes", "barefoot"]]).warnings[0]
+
+
+def test_a_screening_alone_makes_no_pair():
+    cohort = visiting(0, 2, ("screening", "pre"), seconds=6)
+    cohort.trials[3].labels["state"] = "post"
+    with pytest.raises(ValueError, match="nobody has two of the visits pre, post; give"):
+        gl.compare(cohort, "state")
 
 
 def test_conditions_have_no_course():

@@ -239,6 +239,8 @@ def compare(
         outputs=outputs,
     )
     wanted = [position for position, reason in enumerate(_reasons(visits)) if not reason]
+    if not wanted:
+        raise ValueError(f"nobody has two of the visits {listed(visits.names)}; give those to compare with --order")
     measured = {position: measuring(walks[position]) for position in tracked(wanted, "measuring")}
     measured = without_fragments(without_copies(measured, visits.table), visits.table["visit"], min_walking_s)
     recordings = _recordings(visits, [walk.labels.get("placement", "") for walk in walks], measured)

@@ -30,7 +30,7 @@ _STAGES = (
     {"post", "after", "retest"},
     {"follow", "followup", "fu", "retention"},
 )
-_BASELINE = 1
+_SCREENING, _BASELINE = 0, 1
 #: Besides ISO's, with a space for any separator.
 _DATE_FORMATS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"),
@@ -117,7 +117,9 @@ def _of_names(values: Sequence[str]) -> Timing:
 
 
 def timing_of(values: Sequence[str], column: str) -> Timing:
-    """Raises a ValueError for dates that cannot be read for certain."""
+    """A screening is left out if two visits follow. Raises a ValueError for dates that cannot be read for certain."""
+    if len(later := [name for name in values if _stage(name) != _SCREENING]) >= 2:
+        values = later
     if not np.isfinite(numbers := as_numbers(values)).all():
         return _of_dates(values, column) or _of_elapsed_times(values) or _of_names(values)
     are_dates = all(re.fullmatch(r"(19|20)\d{6}", name) for name in values)  # as in 20250131

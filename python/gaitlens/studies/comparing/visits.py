@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.files import PathLike
-from gaitlens._helpers.words import class_name, class_title, listed, name_key, one_of
+from gaitlens._helpers.words import class_name, class_title, listed, name_key
 from gaitlens.datasets.cohort import Cohort, Trial
 from gaitlens.datasets.cycle_selection import CycleSet
 from gaitlens.datasets.table_reading import RecordingTable
@@ -145,9 +145,8 @@ def _numbered(column: str, table: pd.DataFrame, timing: Timing) -> Visits:
     table = table.assign(time=time.transform(lambda own: own - own.min()), visit=time.rank(method="dense"))
     spans = table.groupby("visit")["time"].agg(["min", "max"])
     names = [f"{number:.0f}" for number in spans.index]
-    times = [
-        f"visit {name} after {low:.3g} to {high:.3g}" for name, (low, high) in zip(names, spans.to_numpy(), strict=True)
-    ]
+    ranges = [" to ".join(dict.fromkeys(f"{end:.3g}" for end in span)) for span in spans.to_numpy()]
+    times = [f"visit {name} after {own}" for name, own in zip(names, ranges, strict=True)]
     unit = timing.unit.replace("unit", "units", 1) if timing.unit.startswith("unit") else f"{timing.unit}s"
     note = (
         f"Each person's visits were numbered in the order of time. From their first, in {unit}: {listed(times[1:], 6)}."
@@ -166,7 +165,7 @@ def _numbered(column: str, table: pd.DataFrame, timing: Timing) -> Visits:
 def _stated(order: list[str], column: str) -> Timing:
     """Names that tell no time are taken as evenly spaced."""
     with suppress(ValueError):
-        if (timing := timing_of(order, column)).unit != "visit":
+        if set((timing := timing_of(order, column)).times) == set(order) and timing.unit != "visit":
             return replace(timing, order=order)
     return in_steps(order)
 
@@ -215,6 +214,8 @@ def visits_of(source: Source, walks: Sequence[Walk], within: str, order: Sequenc
         warnings.append(f"The order is {', '.join(names)}, as the data first lists them. Check that, or give --order.")
     elif order is None and not are_numbers:
         assumed.append(f"The order is {', '.join(names)}, by their names. To state another, give --order.")
-    if early := [titles[name] for name in timing.order if name not in names]:
-        warnings.append(f"Few people have {one_of(early)}, so that is left out. To start there, give --order.")
+    if early := [titles[name] for name in values if name not in names]:
+        warnings.append(
+            f"Left out, as a screening or an early visit that few have: {listed(early)}. To start there, give --order."
+        )
     return Visits(column, names, titles, table, timing.unit if timing.times else "", assumed, warnings)
