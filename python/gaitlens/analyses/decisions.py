@@ -161,10 +161,9 @@ class Decisions(Analysis):
 
     def method(self, findings: Tests, summary: Summary) -> str:
         positive = [found["decisions"][CASES].title for found in findings.values() if CASES in found["decisions"]]
+        named = f"The positive class was {in_a_row(positive)}. " if positive else ""
         return (
-            f"The positive class was {in_a_row(positive)}. "
-            * bool(positive)
-            + f"Sensitivity and specificity were found {self._threshold_in_words(self.tasks[0].name, summary)}. "
+            f"{named}Sensitivity and specificity were found {self._threshold_in_words(self.tasks[0].name, summary)}. "
             "Calibration was summarised by its slope and intercept (Van Calster et al. 2019), and clinical use by a "
             "decision curve (Vickers and Elkin 2006)."
         )
