@@ -65,8 +65,7 @@ def render(summary: Summary) -> Report:
     report = Report(record.title, simulated=record.simulated)
     report.summary = "\n".join(task.judgement.sentence for task in summary.tasks.values())
     report.caveats = [task.caveat for task in summary.tasks.values()]
-    remarks = [remark for task in summary.tasks.values() for remark in (*task.remarks, task.protocols_compared)]
-    report.details = [*filter(None, remarks), *record.assumed]
+    report.details = [*(remark for task in summary.tasks.values() for remark in task.remarks), *record.assumed]
     by_task = [_scores_title(task) for task in tasks if len(tasks) > 1]
     for title in (ASKED, PARTICIPANTS, *by_task, WORKS, GAIT, DROVE, VIEW, TRUST, METHODS):
         report.section(title)

@@ -93,7 +93,7 @@ def test_calibration_is_watched_too_and_only_claimed_where_it_ran(ran, monkeypat
 
 
 def test_a_score_on_random_windows_names_the_network_that_earned_it(ran):
-    assert "with that paper's network, against" in repr(ran("force").result)
+    assert repr(ran("force").result).count("with that paper's network, against") == 1
 
 
 def test_the_watcher_sees_a_segmenter_that_learns_from_everyone(monkeypatch, no_pictures):
