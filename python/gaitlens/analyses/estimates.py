@@ -9,7 +9,6 @@ import pandas as pd
 
 from gaitlens._helpers.words import number
 from gaitlens.analyses import DRAWN, INLINE, Analysis, Design, Report, Summary
-from gaitlens.datasets.covariates import covariate_title
 from gaitlens.evaluation.agreement import Limits, limits_of
 from gaitlens.evaluation.examples import has_one_label_each
 from gaitlens.evaluation.scores import pooled
@@ -51,7 +50,7 @@ class Estimates(Analysis):
 
     def draw(self, report: Report, findings: Agreements, summary: Summary) -> None:
         for task in (task for task in summary.evaluation.tasks if task.name in findings):
-            section, title = task_section(report, task), covariate_title(task.name)
+            section, title = task_section(report, task), task.title
             found = findings[task.name]["limits_of_agreement"]
             add_scatter(
                 section, found.points, title, f"A dot for each {found.unit}. A perfect estimate lies on the line."

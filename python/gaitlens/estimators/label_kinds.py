@@ -18,7 +18,8 @@ KINDS: tuple[Kind, ...] = ("class", "ordered", "numeric")
 MOST_CODES = 10  # more different numbers than this are a quantity
 _SCALE_NAME = re.compile(r"severity|stage|hoehn|yahr|grade|score|updrs|rating")
 _CONTROL_WORDS = {"ctrl", "control", "controls", "healthy", "hc", "normal"}
-_ABSENT = {"co", "hs", "nm", "no", "none", "false", "negative", "absent", "usual", "functional", "nonfreezer", "off"}
+_CONTROL_CODES = {"co", "hs", "nm"}  # only as a whole name
+_ABSENT = {"no", "none", "false", "negative", "absent", "usual", "functional", "nonfreezer", "off"}
 
 
 def as_numbers(labels: Iterable[Any]) -> Array:
@@ -40,7 +41,7 @@ def reference_class(classes: Sequence[str]) -> str | None:
     are_letters = all(len(key) == 1 for key in keys)  # then C is the third of A, B and C
     signs = [
         [number == 0 for number in as_numbers(classes)],
-        [key in _CONTROL_WORDS | _ABSENT or (key == "c" and not are_letters) for key in keys],
+        [key in _CONTROL_WORDS | _CONTROL_CODES | _ABSENT or (key == "c" and not are_letters) for key in keys],
         [stem in denials for stem in stems],  # "non-fallers" beside "faller"
         [bool(_CONTROL_WORDS & set(re.split(r"[\W_]+", name.casefold()))) for name in classes],
     ]
@@ -49,7 +50,7 @@ def reference_class(classes: Sequence[str]) -> str | None:
 
 def names_controls(name: str) -> bool:
     """Whether a class is named as healthy people are, and not just as the absence of something."""
-    return name_key(name) in ("co", "hs", "nm") or bool(_CONTROL_WORDS & set(re.split(r"[\W_]+", name.casefold())))
+    return name_key(name) in _CONTROL_CODES or bool(_CONTROL_WORDS & set(re.split(r"[\W_]+", name.casefold())))
 
 
 def has_half_steps(numbers: Array) -> bool:

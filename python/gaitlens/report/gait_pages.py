@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gaitlens._helpers.words import counted, number, without_folders
+from gaitlens._helpers.words import capitalised, counted, number, without_folders
 from gaitlens.gait.measuring import Gait
 from gaitlens.gait.titles import TITLES
 from gaitlens.plots.gait_plots import events_figure
@@ -24,7 +24,7 @@ _METHOD = (
 
 
 def sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:].removesuffix('.')}."
+    return capitalised(text).removesuffix(".") + "."
 
 
 def recording_section(name: str, gait: Gait) -> Section:

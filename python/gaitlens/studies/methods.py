@@ -8,7 +8,6 @@ from typing import Any
 from gaitlens._helpers.words import counted, in_a_row, listed
 from gaitlens.analyses.base import Design
 from gaitlens.analyses.participants import Flow, flow_in_words
-from gaitlens.datasets.covariates import covariate_title
 from gaitlens.estimators.skeleton.scorer import MEMBERS
 from gaitlens.evaluation.baselines import CLIP_LENGTH, CONFOUNDERS, FREEZE_INDEX, title_of
 from gaitlens.evaluation.examples import Task
@@ -63,7 +62,7 @@ def _outcome(task: Task) -> str:
         return "freezing of gait as it was rated"
     if task is ONSET:
         return "the start of a freeze in the next seconds"
-    name, titles = covariate_title(task.name), list(map(task.title_of, task.classes))
+    name, titles = task.title, list(map(task.title_of, task.classes))
     if not titles:
         return f"{name}, as a number"
     return f"{name} ({'in the order ' if task.kind == 'ordered' else ''}{listed(titles, 12)})"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gaitlens._helpers.arrays import plain
-from gaitlens._helpers.words import counted, in_a_row, listed, number
+from gaitlens._helpers.words import capitalised, counted, in_a_row, listed, number
 from gaitlens.estimators.freezing.segmentation import Segmentation
 from gaitlens.evaluation.shortcuts import column_title
 from gaitlens.gait.measuring import features_of, measure
@@ -147,7 +147,7 @@ def gait_of(recording: Recording) -> tuple[dict[str, float], str]:
     if gait.problem:
         return {}, f"This recording's gait parameters are withheld. {gait.problem}" if gait.has_source else ""
     source = f"This recording's are from {counted(len(gait.walk), 'stride')}, found by its {gait.source}."
-    return features_of(gait), " ".join([source, *(f"{text[0].upper()}{text[1:]}." for text in gait.warnings)])
+    return features_of(gait), " ".join([source, *(f"{capitalised(text)}." for text in gait.warnings)])
 
 
 def _says_something(key: str, low: float, high: float) -> bool:
